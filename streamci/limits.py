@@ -1,0 +1,19 @@
+"""Limits that hold for every kind. A kind's own limits stand in its spec module."""
+
+MAX_NAME_LENGTH = 128
+"""Characters in a stream's name."""
+
+MAX_LABEL_LENGTH = 256
+"""Characters in a label such as a source, a group or a state."""
+
+MAX_VECTOR_LENGTH = 256
+"""Numbers in a vector field."""
+
+MAX_ENTRY_BYTES = 4 << 20
+"""Size of one entry of the input stream."""
+
+MAX_CHUNK_ROWS = 1 << 16
+"""Observations in one packed entry."""
+
+KEPT_REJECTIONS = 100
+"""How many of the latest rejected observations are kept with their reasons."""

@@ -1,0 +1,1 @@
+"""Dependent, stationary output: overlapping-batch intervals."""

@@ -1,0 +1,114 @@
+"""An accumulator's state as JSON and arrays, and its form in bytes. Nothing is pickled."""
+
+import json
+import math
+import struct
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamci.errors import NewerFormat, StateError
+
+SNAPSHOT_VERSION = 1
+_MAGIC = b"streamci-snapshot\n"
+_PREFIX = struct.Struct("<HII")  # version, length of the header, CRC-32 of all that follows
+_DTYPES = {np.dtype(code).newbyteorder("<").str for code in "?bhiqBHIQfd"}
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Everything needed to continue an accumulator.
+
+    ``meta`` is strict JSON and small. ``arrays`` may change freely and are bounded in size.
+    ``logs`` may be large, but from one snapshot to the next each only gains rows at its end,
+    which is what keeps the cost of a checkpoint in step with the new data.
+    """
+
+    meta: dict[str, Any] = field(default_factory=dict)
+    arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
+    logs: dict[str, NDArray[Any]] = field(default_factory=dict)
+
+    def parts(self) -> Iterator[tuple[str, str, NDArray[Any]]]:
+        """Yield the section, the name and the content of every array and log."""
+        for section, arrays in (("arrays", self.arrays), ("logs", self.logs)):
+            for name, array in arrays.items():
+                yield section, name, array
+
+    def to_bytes(self) -> bytes:
+        layout = [{"section": s, "name": n, **describe(array)} for s, n, array in self.parts()]
+        header = json.dumps({"meta": self.meta, "parts": layout}, allow_nan=False).encode()
+        body = b"".join([header, *(raw_bytes(array) for _, _, array in self.parts())])
+        return _MAGIC + _PREFIX.pack(SNAPSHOT_VERSION, len(header), zlib.crc32(body)) + body
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        if not data.startswith(_MAGIC):
+            raise StateError("this is not a streamci snapshot")
+        with reading("snapshot"):
+            version, length, checksum = _PREFIX.unpack_from(data, len(_MAGIC))
+            check_version("snapshot", version, SNAPSHOT_VERSION)
+            body = memoryview(data)[len(_MAGIC) + _PREFIX.size :]
+            if zlib.crc32(body) != checksum:
+                raise ValueError("its checksum does not match")
+            header = json.loads(bytes(body[:length]))
+            snapshot = cls(dict(header["meta"]))
+            for part in header["parts"]:
+                start, length = length, length + byte_size(part)
+                snapshot.put(part, body[start:length])
+            return snapshot
+
+    def put(self, part: Mapping[str, Any], content: bytes | memoryview) -> None:
+        """Add the array that ``part`` describes."""
+        if len(content) != byte_size(part):
+            raise ValueError(f"{part['name']} is cut short")
+        section = {"arrays": self.arrays, "logs": self.logs}[part["section"]]
+        section[part["name"]] = np.frombuffer(content, part["dtype"]).reshape(part["shape"])
+
+
+def describe(array: NDArray[Any]) -> dict[str, Any]:
+    dtype = array.dtype.newbyteorder("<").str
+    if dtype not in _DTYPES:
+        raise TypeError(f"a snapshot cannot hold an array of {array.dtype}")
+    return {"dtype": dtype, "shape": list(array.shape)}
+
+
+def raw_bytes(array: NDArray[Any]) -> memoryview:
+    """Return the little-endian bytes of ``array``, without a copy where it is laid out so."""
+    return np.ascontiguousarray(array, array.dtype.newbyteorder("<")).reshape(-1).view("u1").data
+
+
+def byte_size(part: Mapping[str, Any]) -> int:
+    shape = part["shape"]
+    if part["dtype"] not in _DTYPES or not all(type(size) is int and size >= 0 for size in shape):
+        raise ValueError("an array has an impossible type or shape")
+    return int(math.prod(shape) * np.dtype(part["dtype"]).itemsize)
+
+
+def check_version(what: str, found: int, known: int) -> None:
+    if found > known:
+        raise NewerFormat(
+            f"the {what} has format {found}, from a later streamci (this one reads up to {known});"
+            " upgrade streamci"
+        )
+
+
+@contextmanager
+def reading(what: str) -> Iterator[None]:
+    """Report whatever malformed data makes a decoder raise as a StateError."""
+    try:
+        yield
+    except (
+        ValueError,
+        TypeError,
+        LookupError,
+        AttributeError,
+        ArithmeticError,
+        RecursionError,
+        struct.error,
+    ) as error:
+        raise StateError(f"the {what} is damaged: {error!s:.200}") from error

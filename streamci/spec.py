@@ -1,0 +1,233 @@
+"""The options that every kind takes, and the base class by which a kind declares its own.
+
+One declaration serves the Python keywords, the command line, the stored spec and the docs.
+Spec modules import no numpy, so that declaring a stream stays quick.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+from importlib import import_module
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    Any,
+    ClassVar,
+    Literal,
+    Self,
+    cast,
+    get_args,
+    get_origin,
+)
+
+import pydantic
+from pydantic import field_validator, model_validator
+
+from streamci.errors import InputError
+from streamci.fields import Field
+
+if TYPE_CHECKING:
+    from streamci.accumulator import Accumulator
+
+SPEC_VERSION = 1
+
+
+def option(
+    default: Any,
+    help: str,
+    *,
+    flag: str | None = None,
+    metavar: str | None = None,
+    from_file: bool = False,
+    **bounds: Any,
+) -> Any:
+    """Declare an option of a spec.
+
+    The flag is the name with hyphens unless ``flag`` is given. A tuple option is repeatable and
+    a bool gets a ``--no-`` form. With ``from_file`` the command line takes the path of a JSON or
+    TOML file and passes on its content. ``bounds`` are pydantic's ``gt``, ``le`` and so on.
+    """
+    extra: dict[str, Any] = {"flag": flag, "metavar": metavar, "from_file": from_file}
+    return pydantic.Field(default, description=help, json_schema_extra=extra, **bounds)
+
+
+def _as_tuple(value: Any) -> Any:
+    return (value,) if isinstance(value, str) or callable(value) else value
+
+
+Repeatable = pydantic.BeforeValidator(_as_tuple)
+"""Annotation that lets a tuple option take a single item as well."""
+
+
+@dataclass(frozen=True)
+class Target:
+    """The precision wanted of one interval. Given both parts, either suffices."""
+
+    half_width: float | None = None
+    relative: float | None = None
+
+
+def _parse_target(text: str) -> tuple[str, Target]:
+    name, _, amount = (part.strip() for part in text.rpartition("="))
+    try:
+        number = float(amount.removesuffix("%"))
+    except ValueError:
+        number = math.nan
+    if not name or not 0 < number < math.inf:
+        raise ValueError(f"{text!r} should be NAME=D or NAME=R% with a number above 0")
+    return name, Target(relative=number / 100) if amount.endswith("%") else Target(number)
+
+
+class Spec(pydantic.BaseModel):
+    """What to estimate and when to stop.
+
+    A subclass in ``streamci/<folder>/spec.py`` that sets ``kind`` registers that kind.
+    """
+
+    model_config = pydantic.ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True
+    )
+
+    kind: ClassVar[str]
+    """The value of ``--kind``."""
+    purpose: ClassVar[str]
+    """What the kind is for, in one line."""
+    accumulator: ClassVar[str]
+    """The accumulator class, as ``module:Class``."""
+    fields: ClassVar[tuple[Field, ...]]
+    """The fields of an observation."""
+
+    level: float = option(0.95, "Confidence level.", gt=0, lt=1)
+    seed: int = option(0, "Seed of every random draw.", ge=0, lt=2**63)
+    half_width: float | None = option(
+        None, "Stop once the estimate is known to within ± D.", metavar="D", gt=0
+    )
+    relative: float | None = option(
+        None, "Stop once the estimate is known to within this share of itself.", metavar="R", gt=0
+    )
+    targets: Annotated[tuple[str, ...], Repeatable] = option(
+        (),
+        "The target of one interval: a half-width, or a relative one with %. Repeatable.",
+        flag="--target",
+        metavar="NAME=D|NAME=R%",
+    )
+    min_n: int | None = option(None, "Never stop before this many observations.", ge=1, le=10**15)
+    max_n: int | None = option(None, "Give up at this many observations.", ge=1, le=10**15)
+
+    @field_validator("targets", mode="before")
+    @classmethod
+    def _targets_from_mapping(cls, value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return [f"{name}={amount}" for name, amount in value.items()]
+        return value
+
+    @field_validator("targets")
+    @classmethod
+    def _check_targets(cls, value: tuple[str, ...]) -> tuple[str, ...]:
+        names = [_parse_target(text)[0] for text in value]
+        if len(set(names)) < len(names):
+            raise ValueError("an interval is named twice; give each one target")
+        return value
+
+    @model_validator(mode="after")
+    def _check_counts(self) -> Self:
+        if self.min_n and self.max_n and self.min_n > self.max_n:
+            raise ValueError(f"--min-n {self.min_n} is above --max-n {self.max_n}; lower it")
+        return self
+
+    @property
+    def has_precision(self) -> bool:
+        """Whether some interval has a precision target."""
+        return bool(self.half_width or self.relative or self.targets)
+
+    @property
+    def named_targets(self) -> dict[str, Target]:
+        """The targets given with ``--target``, by interval name."""
+        return dict(map(_parse_target, self.targets))
+
+    def target(self, name: str) -> Target | None:
+        """Return the target of the interval called ``name``, if it has one."""
+        if self.targets and (own := self.named_targets.get(name)):
+            return own
+        return Target(self.half_width, self.relative) if self.half_width or self.relative else None
+
+    def check_target_names(self, names: tuple[str, ...]) -> None:
+        """Refuse a ``--target`` for an interval that is not among ``names``."""
+        for name in self.named_targets:
+            if name not in names:
+                raise ValueError(f"--target names {name!r}; the intervals are {', '.join(names)}")
+
+    @classmethod
+    def flag(cls, name: str) -> str:
+        """Return the command-line form of the option ``name``."""
+        return str(cls.hints(name)["flag"] or "--" + name.replace("_", "-"))
+
+    @classmethod
+    def hints(cls, name: str) -> dict[str, Any]:
+        """Return what ``option`` declared about the command-line form of ``name``."""
+        return cast(dict[str, Any], cls.model_fields[name].json_schema_extra)
+
+    @classmethod
+    def metavar(cls, name: str) -> str:
+        """Return the word that stands for the value of ``name`` in help texts."""
+        annotation = cls.model_fields[name].annotation
+        parts = [annotation, *get_args(annotation)]
+        implied = "N" if int in parts else "X" if float in parts else "NAME"
+        return str(cls.hints(name)["metavar"] or implied)
+
+    @classmethod
+    def describe(cls, name: str) -> str:
+        """Return the help of the option ``name`` in Markdown, with its choices and default."""
+        declared = cls.model_fields[name]
+        text, default = declared.description or "", declared.default
+        for part in (declared.annotation, *get_args(declared.annotation)):
+            if get_origin(part) is Literal and len(choices := get_args(part)) > 1:
+                text += f" One of {', '.join(f'`{choice}`' for choice in choices)}."
+        if isinstance(default, bool):
+            return f"{text} Default: {'on' if default else 'off'}."
+        if isinstance(default, tuple):
+            default = " ".join(map(str, default)) or None
+        shown = f"{default:.4g}" if isinstance(default, float) else default
+        return text if default is None else f"{text} Default: `{shown}`."
+
+    @classmethod
+    def parse(cls, options: Mapping[str, Any]) -> Self:
+        """Validate ``options``, and raise InputError about the first that is wrong."""
+        try:
+            return cls.model_validate(dict(options))
+        except pydantic.ValidationError as error:
+            raise InputError(cls._explain(error.errors()[0])) from None
+
+    @classmethod
+    def _explain(cls, problem: Mapping[str, Any]) -> str:
+        message = problem["msg"].removeprefix("Value error, ").replace("Input should", "should")
+        if not problem["loc"]:
+            return str(message)
+        name = str(problem["loc"][0])
+        if name not in cls.model_fields:
+            close = get_close_matches(name, cls.model_fields, 1)
+            hint = f"; did you mean {close[0]}?" if close else ""
+            return f"{name} is not an option of the {cls.kind} kind{hint}"
+        given = "" if problem["type"] == "value_error" else f", not {problem['input']!r:.80}"
+        return f"{cls.flag(name)}: {message}{given}"
+
+    @classmethod
+    def accumulator_class(cls) -> "type[Accumulator[Any]]":
+        module, _, name = cls.accumulator.partition(":")
+        found: type[Accumulator[Any]] = getattr(import_module(module), name)
+        return found
+
+    def build(self) -> "Accumulator[Any]":
+        """Return an empty accumulator for this spec."""
+        return self.accumulator_class()(**dict(self))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the stored form. Defaults are spelt out, so that a later one changes nothing."""
+        for name, value in self:
+            if any(map(callable, value if isinstance(value, tuple) else (value,))):
+                raise InputError(
+                    f"{name} holds a Python function, which cannot be stored or sent to a daemon;"
+                    " use a built-in statistic"
+                )
+        return {"version": SPEC_VERSION, "kind": self.kind, **self.model_dump(mode="json")}

@@ -1,0 +1,83 @@
+"""The parts of a stopping rule that all kinds share: when to look, and what counts as precise."""
+
+import math
+from collections.abc import Callable, Iterable
+
+from streamci.report import Decision, Interval
+from streamci.spec import Spec, Target
+
+_MAX_FORECAST = 10**15
+
+
+def next_look(n: int, first: int, growth: float = 1.05) -> int:
+    """Return the look after one at ``n``, on a schedule that starts at ``first``.
+
+    >>> next_look(0, 100), next_look(100, 100)
+    (100, 105)
+    """
+    return max(first, n + 1, math.floor(n * growth))
+
+
+def allowed_half_width(target: Target, estimate: float) -> float:
+    """Return the largest half-width that meets ``target`` at this estimate."""
+    return max(target.half_width or 0.0, (target.relative or 0.0) * abs(estimate))
+
+
+def reach(interval: Interval) -> float | None:
+    """Return the distance from the estimate to the farther bound, or None without bounds."""
+    bounds = [bound for bound in (interval.low, interval.high) if bound is not None]
+    if interval.estimate is None or not bounds:
+        return None
+    return max(abs(bound - interval.estimate) for bound in bounds)
+
+
+def judge(
+    spec: Spec,
+    n: int,
+    intervals: Iterable[Interval],
+    measure: Callable[[Interval], float | None] = reach,
+) -> Decision:
+    """Stop if every interval with a target is ``ok`` and precise enough.
+
+    ``measure`` gives the half-width to hold against the target; a rule that guards against early
+    stops inflates it. The forecast assumes that it shrinks as 1/√n. An interval of no width
+    never stops a run, and a relative target is not met while the interval holds zero.
+    """
+    intervals = tuple(intervals)
+    targeted = [(item, target) for item in intervals if (target := spec.target(item.name))]
+    absent = sorted(set(spec.named_targets) - {item.name for item in intervals})
+    if absent or not targeted:
+        return Decision(
+            "continue", n, None, f"there is no interval {' '.join(absent[:1]) or 'yet'}"
+        )
+    obstacles = []
+    for interval, target in targeted:
+        if obstacle := _obstacle(interval, measure(interval), target, n):
+            prefix = f"{interval.name}: " if len(targeted) > 1 else ""
+            obstacles.append((obstacle[0], prefix + obstacle[1]))
+    if not obstacles:
+        return Decision("stop", n, n, "the precision target is met", intervals)
+    needed, reason = max(obstacles, key=lambda obstacle: obstacle[0])
+    return Decision("continue", n, math.ceil(needed) if needed < _MAX_FORECAST else None, reason)
+
+
+def _obstacle(
+    interval: Interval, width: float | None, target: Target, n: int
+) -> tuple[float, str] | None:
+    """Return the count needed (infinite if unknown) and the reason, unless the target is met."""
+    doubt = interval.notes[0] if interval.notes else f"the interval is {interval.status}"
+    if width is None or interval.estimate is None or interval.status == "insufficient":
+        return math.inf, doubt
+    if width <= 0:
+        return math.inf, "the interval has no width, so its precision is unknown"
+    # The open side of a one-sided interval says nothing about zero, so mirror the other.
+    low = interval.estimate - width if interval.low is None else interval.low
+    high = interval.estimate + width if interval.high is None else interval.high
+    holds_zero = low <= 0 <= high
+    if holds_zero and not target.half_width:
+        return math.inf, "the interval holds zero, so a relative target cannot be met"
+    allowed = allowed_half_width(target, 0.0 if holds_zero else interval.estimate)
+    if width > allowed:
+        ratio = min(width / allowed, 1e9) if allowed else math.inf
+        return n * ratio**2, f"half-width {width:.3g} is above the target {allowed:.3g}"
+    return None if interval.status == "ok" else (math.inf, doubt)

@@ -1,0 +1,84 @@
+"""Example runs of every kind. Each test folder of a kind supplies ``CASES`` in ``cases.py``."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from streamci.kinds import spec_class
+
+
+@dataclass(frozen=True)
+class Case:
+    """``make(rng)`` returns valid columns by field: arrays of one length, 2-D for a vector."""
+
+    name: str
+    kind: str
+    options: dict
+    make: Callable
+
+    @cached_property
+    def columns(self):
+        return {k: np.asarray(v) for k, v in self.make(np.random.default_rng(0)).items()}
+
+    @property
+    def size(self):
+        return len(next(iter(self.columns.values())))
+
+    def new(self):
+        return spec_class(self.kind).accumulator_class()(**self.options)
+
+    def rows(self, start, end):
+        return {name: column[start:end] for name, column in self.columns.items()}
+
+    def row(self, at):
+        return {name: column[at] for name, column in self.columns.items()}
+
+    @cached_property
+    def expected(self):
+        """The report of one unbroken run in this process."""
+        accumulator = self.new()
+        accumulator.update_many(**self.columns)
+        return accumulator.report()
+
+
+@cache
+def all_cases():
+    paths = sorted(Path(__file__).parents[1].glob("*/cases.py"))
+    folders = [path.parent.name for path in paths if path.parent.name != "support"]
+    return [case for name in folders for case in import_module(f"tests.{name}.cases").CASES]
+
+
+def first_cases():
+    """One case of each kind, for the tests that are slow."""
+    return list({case.kind: case for case in reversed(all_cases())}.values())[::-1]
+
+
+def over(cases):
+    return pytest.mark.parametrize("case", cases, ids=lambda case: f"{case.kind}-{case.name}")
+
+
+def assert_same_report(found, expected, ignore=()):
+    """Equal up to floating-point rounding, apart from the stream's name."""
+    documents = [item if isinstance(item, dict) else item.to_dict() for item in (found, expected)]
+    skipped = {"stream", *ignore}
+    assert_close(*({k: v for k, v in item.items() if k not in skipped} for item in documents))
+
+
+def assert_close(found, expected, path="report"):
+    if isinstance(expected, dict):
+        assert found.keys() == expected.keys(), path
+        for key in expected:
+            assert_close(found[key], expected[key], f"{path}.{key}")
+    elif isinstance(expected, list):
+        assert len(found) == len(expected), f"{path}: {found} != {expected}"
+        for at, pair in enumerate(zip(found, expected, strict=True)):
+            assert_close(*pair, f"{path}[{at}]")
+    elif isinstance(expected, float):
+        assert found == pytest.approx(expected, rel=1e-7, abs=1e-10), f"{path}: {found}, {expected}"
+    else:
+        assert found == expected, f"{path}: {found!r} != {expected!r}"

@@ -1,0 +1,15 @@
+"""Public data files that are not part of the project. Tests that use them skip without them."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+
+
+def shared_file(name):
+    path = Path(os.environ.get("STREAMCI_TEST_FILES", ROOT.parent / "shared")) / name
+    if not path.exists():
+        pytest.skip(f"{name} is not available")
+    return path
