@@ -1,0 +1,1 @@
+"""The daemon: consumes the queues, checkpoints, and answers queries."""

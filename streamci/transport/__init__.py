@@ -1,0 +1,1 @@
+"""Keys, wire format, connection and Client."""

@@ -1,0 +1,174 @@
+"""A connection to a server of any topology, with errors that say what to do."""
+
+import hashlib
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from redis import exceptions
+
+from streamci.errors import ServerError, ServerUnavailable
+from streamci.transport.address import Address
+from streamci.transport.home import embedded_url, home_folder
+
+T = TypeVar("T")
+
+_PASSING_REFUSALS = ("MISCONF", "NOREPLICAS", "BUSY ", "MASTERDOWN", "UNBLOCKED", "READONLY")
+_PASSING_ERRORS = (
+    exceptions.ClusterError,
+    exceptions.TryAgainError,
+    exceptions.ReadOnlyError,
+    exceptions.RedisClusterException,
+)
+
+
+class Script:
+    """A Lua script. Those that must work on a full server declare the ``allow-oom`` flag."""
+
+    def __init__(self, source: str, flags: str = "") -> None:
+        self.source = f"#!lua flags={flags}\n{source}"
+        self.sha = hashlib.sha1(self.source.encode(), usedforsecurity=False).hexdigest()
+
+
+class Connection:
+    """Reaches the server at ``url``, else at STREAMCI_URL, else the embedded one."""
+
+    def __init__(self, url: str | None = None) -> None:
+        url = url or os.environ.get("STREAMCI_URL")
+        self._home = None if url else home_folder()
+        self._address = Address.parse(url) if url else None
+        self._redis: Any = None
+        self._lock = threading.Lock()
+        self._reached = False
+
+    @property
+    def address(self) -> Address:
+        if self._address is None:
+            self._address = Address.parse(embedded_url(self._home or home_folder()))
+        return self._address
+
+    @property
+    def is_cluster(self) -> bool:
+        return self.address.mode == "cluster"
+
+    @contextmanager
+    def use(self) -> Iterator[Any]:
+        """Give the redis-py client, and turn the errors that it raises into ours."""
+        try:
+            if self._redis is None:
+                with self._lock:
+                    self._redis = self._redis or self.address.connect()
+            yield self._redis
+            self._reached = True
+        except (exceptions.RedisError, exceptions.RedisClusterException) as error:
+            raise self._explain(error) from None
+
+    def run(self, script: Script, keys: Sequence[str], *arguments: Any) -> Any:
+        with self.use() as redis:
+            try:
+                return redis.evalsha(script.sha, len(keys), *keys, *arguments)
+            except exceptions.NoScriptError:
+                return redis.eval(script.source, len(keys), *keys, *arguments)
+
+    def persist(self, action: Callable[[], T], seconds: float) -> T:
+        """Repeat an idempotent ``action`` for up to ``seconds`` while the server is unavailable.
+
+        A server that has never answered is reported at once: it is far more often a wrong URL
+        than a restart.
+        """
+        deadline, pause = None, 0.01
+        while True:
+            try:
+                return action()
+            except ServerUnavailable:
+                deadline = deadline or time.monotonic() + seconds
+                if not self._reached or time.monotonic() + pause > deadline:
+                    raise
+            time.sleep(pause)
+            pause = min(2 * pause, 0.25)
+
+    def nodes(self) -> list[Any]:
+        """Return a plain client for each primary. Call it inside ``use``."""
+        if not self.is_cluster:
+            return [self._redis]
+        return [self._redis.get_redis_connection(node) for node in self._redis.get_primaries()]
+
+    def subscribe(self, *channels: str) -> Any:
+        """Return a subscription that the server has confirmed."""
+        with self.use() as redis:
+            node = redis
+            if self.is_cluster:
+                # Messages reach every node. Choosing by a key finds one that is in service.
+                redis.exists(channels[0])
+                node = redis.get_redis_connection(redis.get_node_from_key(channels[0]))
+            subscription = node.pubsub()
+            try:
+                subscription.subscribe(*channels)
+                for _ in channels:
+                    if subscription.get_message(timeout=5) is None:
+                        raise exceptions.TimeoutError("no answer to SUBSCRIBE")
+            except BaseException:
+                subscription.close()
+                raise
+            return subscription
+
+    def listening(self, channels: Sequence[str]) -> list[bool]:
+        """Return for each channel whether someone is subscribed to it."""
+        if not channels:
+            return []
+        with self.use() as redis:
+            if self.is_cluster:
+                nodes = [redis.get_node_from_key(channel) for channel in channels]
+                counts = dict(redis.pubsub_numsub(*channels, target_nodes=nodes[0]))
+                if not all(counts.values()):
+                    counts = self._listeners_on_any_node(channels)
+            else:
+                counts = dict(redis.pubsub_numsub(*channels))
+        return [bool(counts.get(channel.encode())) for channel in channels]
+
+    def _listeners_on_any_node(self, channels: Sequence[str]) -> dict[bytes, int]:
+        counts: dict[bytes, int] = {}
+        for node in self._redis.get_nodes():
+            try:
+                found = self._redis.get_redis_connection(node).pubsub_numsub(*channels)
+            except (exceptions.ConnectionError, exceptions.TimeoutError):
+                continue
+            counts |= {channel: count for channel, count in found if count}
+        return counts
+
+    def close(self) -> None:
+        if self._redis is not None:
+            self._redis.close()
+
+    def _explain(self, error: Exception) -> ServerError:
+        where = f"the server at {self.address.shown}"
+        cause = error.__cause__ if isinstance(error, exceptions.RedisClusterException) else None
+        text = str(error).rstrip(".")
+        for key, secret in self.address.options.items():
+            if key.endswith("password") and secret:
+                text = text.replace(secret, "***")
+        if isinstance(cause or error, exceptions.AuthenticationError):
+            return ServerError(f"{where} refused the login; check the URL's user and password")
+        if isinstance(error, exceptions.NoPermissionError):
+            return ServerError(f"{where} denies this user: {text}; widen the user's ACL")
+        if isinstance(error, exceptions.ConnectionError | exceptions.TimeoutError):
+            if self._home:
+                return ServerUnavailable(
+                    f"the server in {self._home} does not answer; start `streamci serve`"
+                )
+            return ServerUnavailable(f"cannot reach {where} ({text}); start it or correct --url")
+        if isinstance(error, exceptions.AskError) and not self.is_cluster:
+            return ServerError(f"{where} is part of a cluster; use a redis+cluster:// URL")
+        if isinstance(error, exceptions.OutOfMemoryError):
+            self._reached = True
+            return ServerUnavailable(
+                f"{where} is out of memory; let the daemon drain the backlog, or raise maxmemory"
+            )
+        if isinstance(error, _PASSING_ERRORS) or any(word in text for word in _PASSING_REFUSALS):
+            return ServerUnavailable(f"{where} cannot serve this now: {text}")
+        if "unexpected symbol near '#'" in text:
+            return ServerError(f"{where} is too old; streamci needs Redis 7.0 or later, or Valkey")
+        return ServerError(f"{where} refused a command: {text}")

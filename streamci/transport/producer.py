@@ -1,0 +1,164 @@
+"""Appends one writer's observations to one stream, each exactly once."""
+
+import secrets
+import threading
+import time
+from collections import deque
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from streamci.errors import ServerError, Timeout
+from streamci.transport.connection import Connection, Script
+from streamci.transport.keys import StreamKeys
+
+_REMEMBER_SECONDS = 7 * 24 * 3600
+
+# A producer's record is "sequence writer cursor". Checking it and appending are one atomic step,
+# so a chunk sent again after a lost reply is recognised.
+_APPEND = Script("""
+local meta, input, producers, times = KEYS[1], KEYS[2], KEYS[3], KEYS[4]
+local producer, writer, seq, chunk, cursor = ARGV[1], ARGV[2], tonumber(ARGV[3]), ARGV[4], ARGV[5]
+local backlog_limit, remember = tonumber(ARGV[6]), tonumber(ARGV[7])
+local known = redis.call('HMGET', meta, 'action', 'backlog_bytes')
+local action = known[1] or ''
+local record = redis.call('HGET', producers, producer) or ''
+local last, last_writer = string.match(record, '^(%d+) (%S+)')
+last = tonumber(last)
+if last and seq <= last then
+  return {last_writer == writer and 'ok' or 'conflict', action}
+end
+local backlog = redis.call('XLEN', input) > 0 and tonumber(known[2]) or 0
+if backlog > backlog_limit then return {'full', action} end
+redis.call('XADD', input, '*', 'chunk', chunk, 'producer', producer, 'seq', ARGV[3])
+redis.call('HSET', producers, producer, ARGV[3] .. ' ' .. writer .. ' ' .. cursor)
+redis.call('HSET', meta, 'backlog_bytes', backlog + #chunk)
+-- A gap means that the server forgot chunks which it had acknowledged.
+if last and seq > last + 1 then redis.call('HINCRBY', meta, 'lost', seq - last - 1) end
+if producer == writer then
+  local now = tonumber(redis.call('TIME')[1])
+  redis.call('ZADD', times, now, producer)
+  if not last then
+    local silent = redis.call('ZRANGE', times, 0, now - remember, 'BYSCORE', 'LIMIT', 0, 8)
+    for _, old in ipairs(silent) do
+      redis.call('ZREM', times, old)
+      redis.call('HDEL', producers, old)
+    end
+  end
+end
+return {'ok', action}
+""")
+
+
+class Producer:
+    """Numbers chunks and keeps each one until the server has acknowledged it.
+
+    A producer with a ``name`` outlives its process: the server stores a cursor with each chunk,
+    and ``resume`` returns the last one.
+    """
+
+    def __init__(
+        self, connection: Connection, keys: StreamKeys, max_backlog: int, name: str | None = None
+    ) -> None:
+        self.rows: list[Any] = []
+        """Single observations not packed yet: a bare value, or a dict of fields."""
+        self.action = ""
+        self.action_time = float("-inf")
+        self._connection = connection
+        self._keys = keys
+        self._max_backlog = max_backlog
+        self._writer = secrets.token_hex(12)
+        self._name = name or self._writer
+        self._acknowledged = 0
+        self._chunks: deque[tuple[int, bytes, str]] = deque()
+        self._lock = threading.Lock()
+
+    @property
+    def unsent(self) -> bool:
+        return bool(self.rows or self._chunks)
+
+    def resume(self) -> str | None:
+        """Continue the numbering of an earlier producer of this name, and return its cursor."""
+        with self._connection.use() as redis:
+            record = redis.hget(self._keys.producers, self._name)
+        if record is None:
+            return None
+        sequence, _, cursor = record.decode().split(" ", 2)
+        self._acknowledged = int(sequence)
+        return str(cursor)
+
+    def send(self, size: int, columns: Mapping[str, Any], timeout: float) -> None:
+        """Append columns, after the single observations that came before them."""
+        from streamci.transport.wire import encode_chunks
+
+        chunks = list(encode_chunks(size, columns))
+        with self._lock:
+            self._pack_rows()
+            for chunk in chunks:
+                self._enqueue(chunk)
+            self._deliver(timeout)
+
+    def send_with_cursor(self, chunk: bytes, cursor: str, timeout: float) -> None:
+        """Append one chunk and store ``cursor`` in the same atomic step."""
+        with self._lock:
+            self._enqueue(chunk, cursor)
+            self._deliver(timeout)
+
+    def flush(self, timeout: float) -> None:
+        with self._lock:
+            self._pack_rows()
+            self._deliver(timeout)
+
+    def _enqueue(self, chunk: bytes, cursor: str = "") -> None:
+        last = self._chunks[-1][0] if self._chunks else self._acknowledged
+        self._chunks.append((last + 1, chunk, cursor))
+
+    def _pack_rows(self) -> None:
+        # Other threads may append meanwhile, so take a fixed number from the front.
+        if not (rows := self.rows[:]):
+            return
+        from streamci.transport.wire import encode_chunks
+
+        columns = {"value": rows}
+        if any(type(row) is dict for row in rows):
+            rows = [row if type(row) is dict else {"value": row} for row in rows]
+            names = dict.fromkeys(name for row in rows for name in row)
+            columns = {name: [row.get(name) for row in rows] for name in names}
+        chunks = list(encode_chunks(len(rows), columns))
+        del self.rows[: len(rows)]
+        for chunk in chunks:
+            self._enqueue(chunk)
+
+    def _deliver(self, timeout: float) -> None:
+        deadline = time.monotonic() + timeout
+        while self._chunks:
+            sequence, chunk, cursor = self._chunks[0]
+            append = partial(self._append, sequence, chunk, cursor)
+            outcome = self._connection.persist(append, deadline - time.monotonic())
+            if outcome == b"ok":
+                self._acknowledged = sequence
+                self._chunks.popleft()
+                deadline = time.monotonic() + timeout
+            elif outcome == b"conflict":
+                self._chunks.clear()
+                raise ServerError(
+                    f"another process is sending the same input to {self._keys.name}; keep only one"
+                )
+            elif time.monotonic() >= deadline:
+                raise Timeout(
+                    f"the backlog of {self._keys.name} stayed above {self._max_backlog} bytes for"
+                    f" {timeout:g} s; check that the stream is created and a daemon is running"
+                )
+            else:
+                time.sleep(0.02)
+
+    def _append(self, sequence: int, chunk: bytes, cursor: str) -> bytes:
+        keys = self._keys
+        outcome, action = self._connection.run(
+            _APPEND,
+            [keys.meta, keys.input, keys.producers, keys.producer_times],
+            *(self._name, self._writer, sequence, chunk, cursor),
+            *(self._max_backlog, _REMEMBER_SECONDS),
+        )
+        self.action, self.action_time = action.decode(), time.monotonic()
+        return bytes(outcome)

@@ -1,0 +1,127 @@
+"""Gets up-to-date reports from the daemon that owns a stream. Nothing here writes a key."""
+
+import json
+import math
+import secrets
+import threading
+import time
+from dataclasses import replace
+from typing import Any
+
+from streamci.errors import InputError, NoDaemon, ServerUnavailable, StreamFailed, Timeout
+from streamci.report import Report
+from streamci.transport.catalog import StreamStatus, live_daemons, read_status
+from streamci.transport.connection import Connection
+from streamci.transport.keys import StreamKeys, reply_channel, request_channel
+
+_ASK_AGAIN_SECONDS = 0.5
+_TARGET_OPTIONS = ("half_width", "relative", "targets", "max_n")
+
+
+def no_daemon(name: str) -> NoDaemon:
+    return NoDaemon(f"no daemon is serving {name}; start one with `streamci serve`")
+
+
+class Queries:
+    """Asks over a daemon's request channel, and listens for the answer on a channel of its own."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._local = threading.local()
+
+    def query(self, name: str, level: float | None, timeout: float | None) -> Report:
+        """Return a report that covers all that was acknowledged before the call, or a stale one."""
+        if level is not None and not 0 < level < 1:
+            raise InputError(f"--level should be between 0 and 1, such as 0.95, not {level}")
+        deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+        ticket = None
+        while True:
+            status, daemons = self._status(name), live_daemons(self._connection)
+            if not daemons:
+                if status.report is None:
+                    raise no_daemon(name)
+                return replace(status.report, stale=True)
+            if status.report and status.current and level in (None, status.spec.get("level")):
+                return status.report
+            if status.owner in daemons:
+                ticket = ticket or secrets.token_hex(8)
+                if report := self._ask(status.owner, name, level, ticket):
+                    return report
+            else:
+                time.sleep(0.01)
+            if time.monotonic() > deadline:
+                raise Timeout(
+                    f"the daemon has not answered for {name} in {timeout:g} s, with"
+                    f" {status.backlog} entries queued; allow more time"
+                )
+
+    def wait(self, name: str, timeout: float | None, patience: float) -> Report:
+        """Return the report once its decision is final.
+
+        A daemon that goes away during the wait has ``patience`` seconds to come back.
+        """
+        deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+        output, seen, last_served = StreamKeys(name).output, b"$", -math.inf
+        while True:
+            status = self._connection.persist(lambda: self._status(name), patience)
+            report = status.report
+            if report and report.decision and report.decision.final:
+                daemons = self._connection.persist(lambda: live_daemons(self._connection), patience)
+                return replace(report, stale=not daemons)
+            if not any(status.spec.get(key) for key in _TARGET_OPTIONS):
+                raise InputError(
+                    f"{name} has no precision target, so there is nothing to wait for;"
+                    " create it with --half-width or --relative"
+                )
+            try:
+                if live_daemons(self._connection):
+                    last_served = time.monotonic()
+                elif time.monotonic() - last_served > patience:
+                    raise no_daemon(name)
+                if (left := deadline - time.monotonic()) <= 0:
+                    raise Timeout(f"{name} has no final decision after {timeout:g} s")
+                with self._connection.use() as redis:
+                    block = math.ceil(1000 * min(left, 0.25))
+                    for _, entries in redis.xread({output: seen}, block=block):
+                        seen = entries[-1][0]
+            except ServerUnavailable:
+                time.sleep(0.1)
+
+    def close(self) -> None:
+        if subscription := vars(self._local).pop("subscription", None):
+            subscription.close()
+
+    def _status(self, name: str) -> StreamStatus:
+        status = read_status(self._connection, name)
+        if status.error:
+            raise StreamFailed(
+                f"the stream {name} is set aside: {status.error}\n"
+                "Its input is intact, and it is tried again when its daemon restarts."
+            )
+        return status
+
+    def _ask(self, daemon: str, name: str, level: float | None, ticket: str) -> Report | None:
+        local = self._local
+        if not hasattr(local, "subscription"):
+            local.client = secrets.token_hex(8)
+            local.subscription = self._connection.subscribe(reply_channel(local.client))
+        request = {"stream": name, "level": level, "client": local.client, "ticket": ticket}
+        try:
+            answer = self._exchange(daemon, request)
+        except ServerUnavailable:
+            self.close()
+            raise
+        if "error" in answer:
+            raise ServerUnavailable(answer["error"])
+        return Report.from_dict(answer["report"]) if "report" in answer else None
+
+    def _exchange(self, daemon: str, request: dict[str, Any]) -> dict[str, Any]:
+        deadline = time.monotonic() + _ASK_AGAIN_SECONDS
+        with self._connection.use() as redis:
+            redis.publish(request_channel(daemon), json.dumps(request))
+            while (left := deadline - time.monotonic()) > 0:
+                message = self._local.subscription.get_message(True, timeout=left)
+                answer: dict[str, Any] = json.loads(message["data"]) if message else {}
+                if answer.get("ticket") == request["ticket"]:
+                    return answer
+        return {}

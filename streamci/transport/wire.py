@@ -1,0 +1,144 @@
+"""The packed form of many observations in one queue entry.
+
+A chunk is ``SCI``, a version byte, the length of a JSON header as four bytes, the header, and the
+columns' payloads in order, all little-endian. It describes itself, so a producer needs no spec.
+"""
+
+import json
+import math
+import struct
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from streamci.columns import is_missing, is_scalar
+from streamci.errors import InputError
+from streamci.limits import MAX_CHUNK_ROWS, MAX_ENTRY_BYTES, MAX_LABEL_LENGTH, MAX_VECTOR_LENGTH
+from streamci.snapshot import check_version, raw_bytes, reading
+
+WIRE_VERSION = 1
+_MAGIC = b"SCI"
+_PREFIX = struct.Struct("<3sBI")
+_DTYPES = {"f8": "<f8", "i8": "<i8", "coded": "<u4"}
+_MAX_COLUMNS = 32
+# Leaves room for the entry's other fields.
+_MAX_CHUNK_BYTES = MAX_ENTRY_BYTES - 1024
+
+
+def encode_chunks(size: int, columns: Mapping[str, Any]) -> Iterator[bytes]:
+    """Pack columns into as many chunks as the limits on an entry call for.
+
+    Values are not judged here: a bad one travels on, for the daemon to reject with its reason.
+    """
+    for start in range(0, size, MAX_CHUNK_ROWS):
+        yield from _encode_rows(columns, start, min(size, start + MAX_CHUNK_ROWS))
+
+
+def _encode_rows(columns: Mapping[str, Any], start: int, end: int) -> Iterator[bytes]:
+    chunk = encode_chunk(
+        end - start,
+        {name: item if is_scalar(item) else item[start:end] for name, item in columns.items()},
+    )
+    if len(chunk) <= _MAX_CHUNK_BYTES:
+        yield chunk
+    elif end - start == 1:
+        raise InputError(f"one observation is larger than an entry's {MAX_ENTRY_BYTES} bytes")
+    else:
+        yield from _encode_rows(columns, start, (start + end) // 2)
+        yield from _encode_rows(columns, (start + end) // 2, end)
+
+
+def encode_chunk(size: int, columns: Mapping[str, Any]) -> bytes:
+    """Pack ``size`` rows into one chunk, whatever its size.
+
+    >>> decode_chunk(encode_chunk(2, {"value": [1.5, 2.5], "source": "a"}))
+    (2, {'value': array([1.5, 2.5]), 'source': 'a'})
+    """
+    if len(columns) > _MAX_COLUMNS:
+        raise InputError(f"an observation has at most {_MAX_COLUMNS} fields; send only the kind's")
+    layout, payloads = [], []
+    for name, column in columns.items():
+        description, payload = _encode_column(name, column)
+        layout.append({"name": name, **description})
+        payloads.append(payload)
+    header = json.dumps({"n": size, "columns": layout}, separators=(",", ":")).encode()
+    header += b" " * (-len(header) % 8)  # Aligned floats are quicker to sum.
+    return b"".join([_PREFIX.pack(_MAGIC, WIRE_VERSION, len(header)), header, *payloads])
+
+
+def _encode_column(name: str, column: Any) -> tuple[dict[str, Any], bytes | memoryview]:
+    if is_scalar(column):
+        return {"type": "constant", "value": _jsonable(column)}, b""
+    if isinstance(column, list):
+        if all(isinstance(item, float) for item in column):
+            column = np.array(column, np.float64)
+    elif column.ndim > 2:
+        raise InputError(f"{name} has shape {column.shape}; it takes one row per observation")
+    elif column.dtype == np.uint64 or not 0 < math.prod(column.shape[1:]) <= MAX_VECTOR_LENGTH:
+        column = column.tolist()
+    if isinstance(column, np.ndarray):
+        kind = "f8" if column.dtype.kind == "f" else "i8"
+        width = {"width": column.shape[1]} if column.ndim == 2 else {}
+        return {"type": kind, **width}, raw_bytes(column.astype(_DTYPES[kind], copy=False))
+    index: dict[Any, int] = {}
+    codes = [index.setdefault(_jsonable(item), len(index)) for item in column]
+    return {"type": "coded", "values": list(index)}, raw_bytes(np.array(codes, "<u4"))
+
+
+def _jsonable(item: Any, nested: bool = False) -> Any:
+    """Return a hashable JSON value that the daemon will judge as it would ``item``."""
+    if isinstance(item, np.ndarray | np.generic):
+        item = item.tolist()
+    if is_missing(item):
+        return None
+    if isinstance(item, float | int):
+        return int(item) if isinstance(item, int) else item
+    if isinstance(item, list | tuple) and not nested:
+        return tuple(_jsonable(part, True) for part in item[: MAX_VECTOR_LENGTH + 1])
+    text = item.decode(errors="surrogateescape") if isinstance(item, bytes) else str(item)
+    limit = MAX_LABEL_LENGTH if nested else 32 * MAX_VECTOR_LENGTH
+    # The mark keeps what is left of an overlong text from passing as a number.
+    return text if len(text) <= limit else text[:limit] + "[cut]"
+
+
+def decode_chunk(chunk: bytes) -> tuple[int, dict[str, Any]]:
+    """Return the row count and the columns. Raises StateError for anything malformed."""
+    with reading("chunk"):
+        magic, version, length = _PREFIX.unpack_from(chunk)
+        if magic != _MAGIC or not version:
+            raise ValueError("it does not start with SCI and a version")
+        check_version("chunk", version, WIRE_VERSION)
+        offset = _PREFIX.size + length
+        header = json.loads(chunk[_PREFIX.size : offset])
+        size = _count(header["n"], MAX_CHUNK_ROWS, "rows")
+        _count(len(header["columns"]), _MAX_COLUMNS, "columns")
+        columns = {}
+        for description in header["columns"]:
+            column, offset = _decode_column(description, size, chunk, offset)
+            columns[str(description["name"])] = column
+        if offset != len(chunk):
+            raise ValueError("its length does not match its header")
+        return size, columns
+
+
+def _decode_column(
+    description: Mapping[str, Any], size: int, chunk: bytes, offset: int
+) -> tuple[Any, int]:
+    kind = description["type"]
+    if kind == "constant":
+        return _jsonable(description["value"]), offset
+    shape = [size]
+    if "width" in description and kind != "coded":
+        shape.append(_count(description["width"], MAX_VECTOR_LENGTH, "numbers in a row"))
+    array = np.frombuffer(chunk, _DTYPES[kind], math.prod(shape), offset).reshape(shape)
+    if kind != "coded":
+        return array, offset + array.nbytes
+    values = [_jsonable(value) for value in description["values"]]
+    return [values[code] for code in array.tolist()], offset + array.nbytes
+
+
+def _count(number: Any, limit: int, what: str) -> int:
+    if type(number) is not int or not 0 < number <= limit:
+        raise ValueError(f"it must have between 1 and {limit} {what}")
+    return number

@@ -1,0 +1,49 @@
+import os
+import signal
+import stat
+from urllib.parse import unquote
+
+import pytest
+
+from streamci import Client
+from tests.support.processes import Serve, eventually, is_running, streamci
+
+pytestmark = pytest.mark.server
+
+
+def server_pid(home):
+    return int((home / "server.lock").read_text())
+
+
+def test_a_long_home_a_private_socket_and_a_clean_stop(tmp_path, monkeypatch):
+    home = tmp_path / ("a long näme " * 12) / "#home?"
+    monkeypatch.setenv("STREAMCI_HOME", str(home))
+    with Serve() as serve, Client() as client:
+        client.create("s")
+        client.send_many("s", [1.0, 2.0])
+        socket = unquote((home / "address").read_text().strip().removeprefix("unix://"))
+        assert stat.S_IMODE(os.stat(socket).st_mode) == 0o600
+        assert stat.S_IMODE(os.stat(os.path.dirname(socket)).st_mode) == 0o700
+        with client.connection.use() as redis:
+            assert redis.config_get("appendonly", "port") == {"appendonly": "yes", "port": "0"}
+        assert "already running" in streamci("serve", code=1).stderr
+        assert serve.stop() == 0
+    assert not is_running(server_pid(home))
+    assert not os.path.exists(socket)
+    with Serve(), Client() as client:
+        assert client.query("s").n == 2
+
+
+def test_serve_recovers_from_being_killed_and_from_its_server_being_killed(home):
+    with Serve() as first, Client() as client:
+        client.create("s")
+        first.kill()
+        orphan = server_pid(home)
+        client.send_many("s", [1.0, 2.0])
+        with Serve():
+            assert not is_running(orphan)
+            assert client.query("s").n == 2
+            os.kill(server_pid(home), signal.SIGKILL)
+            client.send_many("s", [3.0])
+            eventually(lambda: client.query("s").n == 3)
+    assert not is_running(server_pid(home))
