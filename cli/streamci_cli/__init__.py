@@ -1,0 +1,1 @@
+"""The streamci command: options and rendering, with no statistics."""

@@ -1,0 +1,3 @@
+from streamci_cli.main import main
+
+main()

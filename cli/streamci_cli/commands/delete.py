@@ -1,0 +1,12 @@
+from streamci.transport.client import Client
+from streamci_cli.options import AsJson, Name, Url
+from streamci_cli.output import confirm
+
+EXAMPLE = "delete waits"
+
+
+def command(name: Name, url: Url = None, as_json: AsJson = False) -> None:
+    """Remove a stream with its queue, its state and its reports."""
+    with Client(url) as client:
+        client.delete(name)
+    confirm(as_json, {"stream": name, "deleted": True}, f"deleted {name}")

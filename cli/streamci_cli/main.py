@@ -1,0 +1,83 @@
+"""The entry point: finds the command, and turns errors into a short message and an exit code."""
+
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from importlib import import_module
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+import streamci
+from streamci.errors import InputError, StreamciError
+from streamci_cli.output import BAD_INPUT, FAILURE, warn
+
+COMMANDS = ("demo", "analyze", "serve", "create", "send", "query", "wait", "list", "delete")
+
+
+class _Commands(Mapping[str, Any]):
+    """Imports a command when it is used, so that ``query`` never loads what ``serve`` needs."""
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in COMMANDS:
+            raise KeyError(name)
+        module = import_module(f"streamci_cli.commands.{name}")
+        single = typer.Typer(add_completion=False, rich_markup_mode="markdown")
+        single.command(name, epilog=f"Example: `streamci {module.EXAMPLE}`")(module.command)
+        return typer.main.get_command(single)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(COMMANDS)
+
+    def __len__(self) -> int:
+        return len(COMMANDS)
+
+
+class _Group(TyperGroup):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**{**settings, "commands": _Commands()})
+
+
+app = typer.Typer(
+    cls=_Group,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Start with `streamci demo`, or `streamci analyze FILE`.",
+)
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
+) -> None:
+    """Confidence intervals and stopping decisions on data that is still arriving."""
+    if version:
+        print(f"streamci {streamci.__version__}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+        raise typer.Exit(BAD_INPUT)
+
+
+def main() -> None:
+    try:
+        code = typer.main.get_command(app).main(prog_name="streamci", standalone_mode=False)
+        sys.stdout.flush()
+    except StreamciError as error:
+        warn(f"error: {error}")
+        code = BAD_INPUT if isinstance(error, InputError) else FAILURE
+    except typer.Abort:
+        code = FAILURE
+    except typer.TyperException as error:
+        path = getattr(getattr(error, "ctx", None), "command_path", "streamci")
+        warn(f"error: {error.format_message()}\nSee `{path} --help`.")
+        code = BAD_INPUT
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        code = FAILURE
+    except OSError as error:
+        warn(f"error: {error}")
+        code = FAILURE
+    sys.exit(code)
