@@ -1,0 +1,127 @@
+"""Populations and experiments for the studies and tests of the sequential and regression kinds."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.special import chdtri, ndtri
+
+from streamci import Regression, Sequential
+
+Z = float(ndtri(0.975))
+GIVE_UP = 200_000
+
+
+def contaminated(share, sd):
+    return lambda rng, n: rng.normal(size=n) * np.where(rng.random(n) < share, sd, 1)
+
+
+@dataclass(frozen=True)
+class Population:
+    """``density`` is that at the centre of a symmetric population, which is 0."""
+
+    draw: Callable
+    sd: float
+    density: float | None = None
+
+
+_PEAK = 1 / math.sqrt(2 * math.pi)
+POPULATIONS = {
+    "normal": Population(lambda rng, n: rng.normal(size=n), 1, _PEAK),
+    "contaminated": Population(contaminated(0.05, 3), 1.4**0.5, _PEAK * (0.95 + 0.05 / 3)),
+    "10% at 5 sd": Population(contaminated(0.1, 5), 3.4**0.5, _PEAK * (0.9 + 0.1 / 5)),
+    "Cauchy": Population(lambda rng, n: rng.standard_cauchy(n), math.inf, 1 / math.pi),
+    "Laplace": Population(lambda rng, n: rng.laplace(size=n), 2**0.5, 0.5),
+    "t(5)": Population(lambda rng, n: rng.standard_t(5, n), (5 / 3) ** 0.5),
+    "exponential": Population(lambda rng, n: rng.exponential(size=n) - 1, 1),
+    "lognormal": Population(
+        lambda rng, n: rng.lognormal(size=n) - math.exp(0.5), (math.e * (math.e - 1)) ** 0.5
+    ),
+}
+
+
+@cache
+def sigma(population, estimator):
+    """The asymptotic standard deviation; Huber's, clipped at 1.5 MADs, from a million draws."""
+    source = POPULATIONS[population]
+    if estimator == "mean":
+        return source.sd
+    if estimator == "median":
+        return 1 / (2 * source.density)
+    x = np.abs(source.draw(np.random.default_rng(0), 1_000_000))
+    clip = 1.5 * np.median(x) / ndtri(0.75)
+    return float(np.sqrt(np.mean(np.minimum(x, clip) ** 2)) / np.mean(x < clip))
+
+
+def half_width_for(size, population, estimator="mean"):
+    """The target whose ideal size, with sigma known, is ``size``."""
+    return Z * sigma(population, estimator) / math.sqrt(size)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Of many runs: how many covered, and the final sizes. A run that gave up is a miss."""
+
+    hits: int
+    sizes: np.ndarray
+
+    @property
+    def coverage(self):
+        return self.hits / len(self.sizes)
+
+    def __str__(self):
+        return f"{self.coverage:.3f} ({self.sizes.mean():.0f})"
+
+
+def _finish(accumulator, draw):
+    """Feed until the decision is final. What arrives beyond the stop does not change it."""
+    while not (decision := accumulator.decision).final:
+        accumulator.update_many(**draw(max(200, accumulator.n)))
+    return decision
+
+
+def location_runs(population, runs, seed=0, centre=0.0, **options):
+    rng, draw = np.random.default_rng(seed), POPULATIONS[population].draw
+    hits, sizes = 0, []
+    for run in range(runs):
+        experiment = Sequential(seed=run, max_n=GIVE_UP, **options)
+        decision = _finish(experiment, lambda n: {"value": centre + draw(rng, n)})
+        (interval,) = decision.intervals
+        hits += decision.action == "stop" and interval.low <= centre <= interval.high
+        sizes.append(decision.n)
+    return Outcome(hits, np.array(sizes))
+
+
+def radius_for(size, errors, coefficients):
+    """The ellipsoid's radius whose ideal size (6.6) is ``size``."""
+    return POPULATIONS[errors].sd * math.sqrt(chdtri(coefficients, 0.05) / size)
+
+
+def linear_rows(rng, n, truth, errors="normal"):
+    """Rows of a model with the intercept ``truth[0]`` and correlated columns."""
+    x = rng.normal(size=(n, len(truth) - 1)) + rng.uniform(0, 2, (n, 1))
+    return {"x": x, "y": truth[0] + x @ truth[1:] + POPULATIONS[errors].draw(rng, n)}
+
+
+def regression_runs(errors, coefficients, runs, seed=0, **options):
+    rng, truth = np.random.default_rng(seed), np.arange(1.0, coefficients + 1)
+    hits, sizes = 0, []
+    for run in range(runs):
+        experiment = Regression(seed=run, max_n=GIVE_UP, **options)
+        decision = _finish(experiment, lambda n: linear_rows(rng, n, truth, errors))
+        hits += decision.action == "stop" and experiment.ellipsoid().contains(truth)
+        sizes.append(decision.n)
+    return Outcome(hits, np.array(sizes))
+
+
+def print_table(title, header, rows):
+    """Print Markdown, each row as soon as it is measured."""
+    print(f"\n{title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def marked(outcome, bar=0.935):
+    return f"**{outcome}**" if outcome.coverage < bar else str(outcome)

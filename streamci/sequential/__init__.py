@@ -1,0 +1,1 @@
+"""Independent, costly observations: fixed-width procedures for a location or a regression."""
