@@ -1,0 +1,1 @@
+"""Independent data whose distribution differs by group: Einmahl-He quantile intervals."""

@@ -1,0 +1,49 @@
+"""The formulas of Einmahl and He, section 2."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+Counts = NDArray[np.integer[Any]]
+
+
+def quantile_rank(n: int, probability: float) -> int:
+    """Return which of ``n`` sorted values, counted from 1, is the sample quantile Q(p).
+
+    >>> quantile_rank(10, 0.5), quantile_rank(10, 0.51)
+    (5, 6)
+    """
+    return math.ceil(n * probability)
+
+
+def grouped_variance(sizes: Counts, below: Counts, probability: float) -> float:
+    """Return V(τ) = Σ L(m - L)/(m - 1) / n, for groups of m values, L of them at most Q(τ).
+
+    A group of one has no variance of its own. It adds (L - τ)², whose mean is that variance
+    plus the square of the group's distance from τ, so it errs on the wide side.
+
+    >>> grouped_variance(np.array([2, 2, 1]), np.array([1, 2, 0]), 0.5)
+    0.25
+    """
+    products = np.multiply(below, sizes - below, dtype=np.float64)
+    products /= np.maximum(sizes - 1, 1)
+    singles = below[sizes == 1] - probability
+    return float((products.sum() + np.square(singles).sum()) / sizes.sum())
+
+
+def margin(variance: float, n: int, level: float) -> float:
+    """Return c = z·√(V/n): the interval runs from Q(τ - c) to Q(τ + c)."""
+    return -float(ndtri((1 - level) / 2)) * math.sqrt(variance / n)
+
+
+def count_for_bounds(probability: float, level: float) -> float:
+    """Return the n above which τ ± c stays inside (0, 1) even at the largest V, τ(1 - τ).
+
+    >>> round(count_for_bounds(0.99, 0.95))
+    380
+    """
+    tail = min(probability, 1 - probability)
+    return margin(1, 1, level) ** 2 * (1 - tail) / tail

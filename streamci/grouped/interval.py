@@ -1,0 +1,135 @@
+"""The interval for one quantile, with its status and its comparison with the iid interval."""
+
+import math
+from dataclasses import replace
+
+from streamci.formatting import rounded
+from streamci.grouped.formulas import count_for_bounds, grouped_variance, margin, quantile_rank
+from streamci.grouped.pool import Pool
+from streamci.report import Interval
+
+MIN_INFORMATION = 5
+"""The least n·V, the variance of the count below the quantile, for the normal limit to serve."""
+
+
+def quantile_interval(
+    pool: Pool, name: str, probability: float, level: float, method: str
+) -> Interval:
+    """Return (Q(τ - c), Q(τ + c)) for τ = ``probability``."""
+    n = len(pool)
+    if not n:
+        return Interval(name, None, None, None, level, method, "insufficient", ("no values yet",))
+    runs = pool.sorted
+    estimate = runs.select(quantile_rank(n, probability))
+    ties = runs.count(estimate) - runs.count(_just_below(estimate))
+    iid_variance = probability * (1 - probability)
+    iid = Interval(
+        name, estimate, *_bounds(pool, probability, level, iid_variance, iid_variance), level, "iid"
+    )
+    interval, variance = iid, iid_variance
+    if method != "iid":
+        variance = grouped_variance(pool.sizes(), pool.at_most(estimate, name), probability)
+        lower = variance
+        if ties > max(1, n * margin(variance, n, level)):
+            # The lower bound rules out values below the ties, where V can be far larger.
+            below = pool.at_most(_just_below(estimate), (name, "below"))
+            lower = max(variance, grouped_variance(pool.sizes(), below, probability))
+        if variance:
+            low, high = _bounds(pool, probability, level, lower, variance)
+            interval = replace(iid, low=low, high=high, method=method)
+    if ties == n:
+        interval = replace(interval, low=None, high=None)
+    gain = _gain(interval, iid) if variance else None
+    details = {
+        "variance": variance,
+        "iid_variance": iid_variance,
+        "iid_low": iid.low,
+        "iid_high": iid.high,
+        "gain": gain,
+        "ties": ties,
+    }
+    interval = _assess(replace(interval, details=details), n, probability)
+    if gain is None or method == "iid":
+        return interval
+    return replace(interval, notes=(*interval.notes, _comparison(iid, gain)))
+
+
+def widen_to_neighbours(pool: Pool, interval: Interval) -> Interval:
+    """Stretch an interval that ties have shrunk to a point, as far as the next values seen.
+
+    A point says nothing about precision, but the step to the next value is an honest measure.
+    """
+    point, details = interval.estimate, interval.details
+    if point is None or interval.low != point or interval.high != point:
+        return interval
+    runs = pool.sorted
+    before, after = runs.count(_just_below(point)), runs.count(point) + 1
+    if len(pool) * details["variance"] < MIN_INFORMATION:
+        return interval
+    low, high = runs.select(max(before, 1)), runs.select(min(after, len(pool)))
+    note = "ties fill the interval, so it is widened to the nearest other values"
+    return replace(
+        interval, low=low, high=high, status="ok", notes=(note,), details={**details, "gain": None}
+    )
+
+
+def _just_below(value: float) -> float:
+    return math.nextafter(value, -math.inf)
+
+
+def _bounds(
+    pool: Pool, probability: float, level: float, lower_variance: float, upper_variance: float
+) -> tuple[float | None, float | None]:
+    n = len(pool)
+    low, high = (
+        pool.sorted.select(quantile_rank(n, end)) if 0 < end < 1 else None
+        for end in (
+            probability - margin(lower_variance, n, level),
+            probability + margin(upper_variance, n, level),
+        )
+    )
+    return low, high
+
+
+def _gain(interval: Interval, iid: Interval) -> float | None:
+    """Return the share of the iid interval's width that is saved."""
+    if interval.half_width is None or not iid.half_width:
+        return None
+    return 1 - interval.half_width / iid.half_width
+
+
+def _comparison(iid: Interval, gain: float) -> str:
+    _, low, high = rounded(iid)
+    change = f"{abs(gain):.0%} {'narrower' if gain > 0 else 'wider'} than"
+    return f"{change if abs(gain) > 0.005 else 'as wide as'} the iid interval, {low} to {high}"
+
+
+def _assess(interval: Interval, n: int, probability: float) -> Interval:
+    variance, ties = interval.details["variance"], interval.details["ties"]
+    if ties == n > 1:
+        note = "all values are equal: values that vary are needed"
+        return replace(interval, status="insufficient", notes=(note,))
+    if interval.half_width is None:
+        sides = {"lower": interval.low, "upper": interval.high}
+        missing = " or ".join(side for side, bound in sides.items() if bound is None)
+        needed = max(n + 1, math.ceil(count_for_bounds(probability, interval.level)))
+        note = f"there is no {missing} bound yet: about {needed:,} values are needed"
+        return replace(interval, status="insufficient", notes=(note,))
+    if n * interval.details["iid_variance"] < MIN_INFORMATION:
+        needed = math.ceil(MIN_INFORMATION / interval.details["iid_variance"])
+        note = f"few values lie beyond this quantile: collect at least {needed:,}"
+    elif not variance:
+        note = (
+            "no group has values above the estimate as well as at or below it, so this is the iid"
+            " interval: collect more, or use --method iid"
+        )
+    elif n * variance < MIN_INFORMATION:
+        note = "the groups barely overlap at this quantile: collect more, or use --method iid"
+    elif interval.low == interval.high:
+        note = (
+            f"{ties:,} values are tied at the estimate and leave the interval no width:"
+            " record more digits"
+        )
+    else:
+        return interval
+    return replace(interval, status="unreliable", notes=(note,))

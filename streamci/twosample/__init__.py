@@ -1,0 +1,1 @@
+"""Two samples: common means, differences and ratios, with jackknife intervals."""

@@ -1,0 +1,155 @@
+"""The options of the two-sample kind."""
+
+import math
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import field_validator, model_validator
+
+from streamci.fields import Field
+from streamci.limits import MAX_LABEL_LENGTH
+from streamci.spec import Repeatable, Spec, option
+
+MAX_VALUES = 50_000_000
+"""Observations in both samples together. Every value is kept."""
+
+MIN_VALUES = 3
+"""Values of each sample for an interval: a variance must remain when one is deleted."""
+
+MAX_STATS = 16
+"""Statistics of one stream."""
+
+MAX_REPLICATES = 20_000
+"""Resamples for the bootstrap and the delete-d jackknife."""
+
+RESAMPLED_UNITS = 4096
+"""Past this sample size, a built-in statistic's replicates draw random sets of values."""
+
+DELETED_UNITS = 2000
+"""Past this sample size, a Python function's jackknife deletes random sets of values."""
+
+Function = Callable[[Any, Any], Any]
+
+_DEFAULT_PARAMETERS: dict[str, tuple[float, ...]] = {
+    "graybill-deal": (),
+    "nair": (),
+    "elfessi-pal": (),
+    "chang": (0.5,),
+    "kubokawa": (1.0, 1.0, 1.0),
+    "difference": (),
+    "ratio": (),
+}
+_LARGEST_PARAMETER = 1e6
+
+
+def parse_stat(stat: str) -> tuple[str, tuple[float, ...]]:
+    """Return the name and the parameters of a built-in statistic.
+
+    >>> parse_stat("chang"), parse_stat("kubokawa:1,1,0")
+    (('chang', (0.5,)), ('kubokawa', (1.0, 1.0, 0.0)))
+    """
+    name, colon, text = stat.partition(":")
+    if name not in _DEFAULT_PARAMETERS:
+        known = ", ".join(_DEFAULT_PARAMETERS)
+        raise ValueError(f"{stat!r:.80} is not a statistic of this kind; use one of {known}")
+    if not colon:
+        return name, _DEFAULT_PARAMETERS[name]
+    try:
+        numbers = tuple(map(float, text.split(",")))
+    except ValueError:
+        numbers = (math.nan,)
+    match name, numbers:
+        case "chang", (position,) if 0 <= position <= 1:
+            return name, numbers
+        case "kubokawa", (a, b, c) if (
+            0 < a <= 1 and 0 < b <= _LARGEST_PARAMETER and 0 <= c <= _LARGEST_PARAMETER
+        ):
+            return name, numbers
+    forms = {
+        "chang": "chang:T with T from 0 to 1",
+        "kubokawa": "kubokawa:A,B,C with 0 < A <= 1, 0 < B <= 1e6 and 0 <= C <= 1e6",
+    }
+    raise ValueError(f"{stat!r:.80} should be {forms.get(name, f'plain {name}')}")
+
+
+class TwoSampleSpec(Spec):
+    kind = "two-sample"
+    purpose = "a common mean of two instruments, or the difference or ratio of two variants"
+    accumulator = "streamci.twosample.accumulator:TwoSample"
+    fields = (Field("sample", "label"), Field("value", "number"))
+
+    stats: Annotated[tuple[str | Function, ...], Repeatable] = option(
+        ("graybill-deal",),
+        "What to estimate: a common mean (`graybill-deal`, `nair`, `elfessi-pal`, `chang[:T]`,"
+        " `kubokawa[:A,B,C]`), or the `difference` or `ratio` of the means. Repeatable.",
+        flag="--stat",
+    )
+    variance: Literal["jackknife", "pooled", "paired", "delete-d", "clt", "bootstrap"] = option(
+        "jackknife", "How the standard error is estimated."
+    )
+    samples: tuple[str, ...] | None = option(
+        None,
+        "The labels of the first and the second sample. Without it, the order of arrival.",
+        metavar="A,B",
+    )
+    replicates: int = option(
+        1000, "Resamples for `bootstrap` and `delete-d`.", ge=50, le=MAX_REPLICATES
+    )
+    delete_fraction: float = option(
+        0.5, "The share d/N of the pairs that `delete-d` leaves out.", gt=0, le=0.9
+    )
+
+    @field_validator("stats")
+    @classmethod
+    def _check_stats(cls, stats: tuple[str | Function, ...]) -> tuple[str | Function, ...]:
+        if not 0 < len(stats) <= MAX_STATS:
+            raise ValueError(f"give between 1 and {MAX_STATS} statistics, not {len(stats)}")
+        for stat in stats:
+            if isinstance(stat, str):
+                parse_stat(stat)
+                if stats.count(stat) > 1:
+                    raise ValueError(f"{stat} is given twice; give it once")
+        return stats
+
+    @field_validator("samples", mode="before")
+    @classmethod
+    def _split_samples(cls, value: Any) -> Any:
+        items = [value] if isinstance(value, str) else value
+        if not isinstance(items, list | tuple):
+            return value
+        if len(items) == 1 and isinstance(items[0], str):
+            return [label.strip() for label in items[0].split(",")]
+        return [str(int(item)) if hasattr(item, "__index__") else item for item in items]
+
+    @field_validator("samples")
+    @classmethod
+    def _check_samples(cls, labels: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        if labels is None:
+            return None
+        if len(labels) != 2 or labels[0] == labels[1] or not all(labels):
+            raise ValueError("give two different labels, as in A,B")
+        if any(len(label) > MAX_LABEL_LENGTH or not label.isprintable() for label in labels):
+            raise ValueError(f"a label is printable text of at most {MAX_LABEL_LENGTH} characters")
+        return labels
+
+    @model_validator(mode="after")
+    def _check_combination(self) -> Self:
+        if self.variance == "clt" and any(map(callable, self.stats)):
+            raise ValueError("--variance clt has no formula for a Python function; use jackknife")
+        self.check_target_names(tuple(self.named_stats))
+        return self
+
+    @property
+    def paired(self) -> bool:
+        """Whether the variance treats the i-th values of the two samples as a pair."""
+        return self.variance in ("paired", "delete-d")
+
+    @property
+    def named_stats(self) -> dict[str, str | Function]:
+        """The statistics by the names of their intervals. A function goes by its own name."""
+        named: dict[str, str | Function] = {}
+        for position, stat in enumerate(self.stats, 1):
+            name = stat if isinstance(stat, str) else getattr(stat, "__name__", "function")
+            taken = callable(stat) and (name in named or name in self.stats)
+            named[f"{name}#{position}" if taken else name] = stat
+        return named

@@ -1,0 +1,27 @@
+import numpy as np
+
+from tests.support.cases import Case
+
+
+def instruments(rng):
+    rough = rng.random(3000) < 0.6
+    return {"sample": np.where(rough, "field", "lab"), "value": rng.normal(10, 1 + rough)}
+
+
+def pairs(rng):
+    shared = np.repeat(rng.normal(20, 3, 400), 2)
+    variant = np.arange(800) % 2
+    return {"sample": variant, "value": shared + rng.normal(variant, 1)}
+
+
+def case(name, make, **options):
+    return Case(name, "two-sample", options, make)
+
+
+CASES = [
+    case("common", instruments, half_width=0.1),
+    case("ordered", instruments, stats=["nair", "kubokawa"], samples="lab,field", variance="clt"),
+    case("paired", pairs, stats=["difference", "ratio"], variance="paired", relative=0.2),
+    case("bootstrap", pairs, stats=["ratio"], variance="bootstrap", replicates=50, relative=0.03),
+    case("delete-d", pairs, stats=["difference"], variance="delete-d", replicates=50),
+]
