@@ -1,0 +1,1 @@
+"""Controlled Markov chains: policy values from logged transitions, by a model-based bootstrap."""
