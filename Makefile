@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint faults
 
 demo: .venv/.runtime
 	$(BIN)/streamci demo
@@ -13,6 +13,9 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+faults: .venv/.dev
+	$(BIN)/python -m benchmarks.faults $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

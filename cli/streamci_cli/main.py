@@ -13,7 +13,19 @@ import streamci
 from streamci.errors import InputError, StreamciError
 from streamci_cli.output import BAD_INPUT, FAILURE, warn
 
-COMMANDS = ("demo", "analyze", "serve", "create", "send", "query", "wait", "list", "delete")
+COMMANDS = (
+    "demo",
+    "analyze",
+    "serve",
+    "create",
+    "send",
+    "query",
+    "wait",
+    "list",
+    "delete",
+    "export",
+    "import",
+)
 
 
 class _Commands(Mapping[str, Any]):

@@ -46,8 +46,6 @@ end
 local lost, deletions, position = tonumber(known[4]) or 0, tonumber(known[5]) or 0, step.position
 local added, length, marked = input_info(input)
 
-for i = 4, #ARGV, 2 do redis.call('HSET', state, ARGV[i], ARGV[i + 1]) end
-for _, page in ipairs(step.delete) do redis.call('HDEL', state, page) end
 if marked then
   length = length - redis.call('XTRIM', input, 'MINID', step.keep_from)
 else
@@ -55,6 +53,8 @@ else
   if known[3] then deletions = deletions + 1 end
   position, accounted = '0-0', 0
 end
+for i = 4, #ARGV, 2 do redis.call('HSET', state, ARGV[i], ARGV[i + 1]) end
+for _, page in ipairs(step.delete) do redis.call('HDEL', state, page) end
 -- What is left is unread, so entries neither read nor left were removed by someone else.
 lost = lost + math.max(0, added - accounted - length)
 accounted = added - length
@@ -72,6 +72,7 @@ if lost ~= step.lost or deletions ~= step.deletions then
 elseif report ~= '' then
   redis.call('HSET', meta, 'report', report, 'covered', accounted, 'action', step.action)
   if step.announce ~= '' then
+    redis.call('HSET', meta, 'rate', step.rate, 'rate_until', now[1] + step.rate_lasts)
     redis.call('XADD', output, 'MAXLEN', step.output_cap, '*',
       'type', step.announce, 'json', report)
   end
@@ -106,6 +107,24 @@ class Publication:
     """The type of the entry for the output stream, if there is to be one."""
     point: dict[str, Any] = field(default_factory=dict)
     """The entry for the history, if there is to be one."""
+    rate: tuple[float, float] = (0.0, 0.0)
+    """Observations a second, and the seconds after which that figure is out of date."""
+
+    @property
+    def action(self) -> str:
+        return self.report.decision.action if self.report.decision else ""
+
+    def step(self, report_bytes: int) -> dict[str, Any]:
+        """Return its part of the checkpoint script's arguments."""
+        fitting = settings.OUTPUT_BYTES // report_bytes
+        return {
+            "action": self.action,
+            "announce": self.announce,
+            "output_cap": max(10, min(settings.OUTPUT_ENTRIES, fitting)),
+            "point": json.dumps(self.point) if self.point else "",
+            "rate": self.rate[0],
+            "rate_lasts": self.rate[1],
+        }
 
 
 class Checkpoints:
@@ -152,7 +171,6 @@ class Checkpoints:
         if progress.entries or not self._serial:
             changes = pages.changes(self._snapshot(), self._stored)
         report = json.dumps(publication.report.to_dict(), allow_nan=False) if publication else ""
-        decision = publication.report.decision if publication else None
         milliseconds, sequence = map(int, progress.position.split("-"))
         step = {
             "serial": self._serial,
@@ -166,10 +184,7 @@ class Checkpoints:
             "rejected_cap": settings.REJECTED_ENTRIES,
             "lost": self.lost,
             "deletions": self.deletions,
-            "action": decision.action if decision else "",
-            "announce": publication.announce if publication else "",
-            "output_cap": _output_cap(len(report)),
-            "point": json.dumps(publication.point) if publication and publication.point else "",
+            **(publication.step(len(report)) if publication else {}),
         }
         outcome, *result = self._lease.connection.run(
             _SAVE,
@@ -185,7 +200,7 @@ class Checkpoints:
         complete = result[1:] == [self.lost, self.deletions]
         self.position, self.lost, self.deletions = result[0].decode(), result[1], result[2]
         if complete and publication:
-            self.action = decision.action if decision else ""
+            self.action = publication.action
             self.last_point_n = publication.point.get("n", self.last_point_n)
         return bool(complete)
 
@@ -197,7 +212,3 @@ class Checkpoints:
     def _new_rejections(self) -> Sequence[Rejection]:
         latest_first = reversed(self.accumulator.rejections)
         return list(takewhile(lambda item: item is not self._last_rejection, latest_first))[::-1]
-
-
-def _output_cap(report_bytes: int) -> int:
-    return max(10, min(settings.OUTPUT_ENTRIES, settings.OUTPUT_BYTES // max(report_bytes, 1)))

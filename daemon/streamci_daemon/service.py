@@ -1,5 +1,6 @@
 """Runs a daemon, and the embedded server if one is needed, as a process's main job."""
 
+import logging
 import signal
 import sys
 import threading
@@ -10,9 +11,12 @@ from pathlib import Path
 
 from streamci.errors import StreamciError
 from streamci.transport.connection import Connection
+from streamci_daemon.checks import server_warnings
 from streamci_daemon.daemon import Daemon
 from streamci_daemon.embedded import EmbeddedServer, Fsync
 from streamci_daemon.settings import Settings
+
+log = logging.getLogger("streamci")
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,8 @@ def running(
             url = server.url
         connection = Connection(url)
         stack.callback(connection.close)
+        for warning in server_warnings(connection):
+            log.warning("%s", warning)
         daemon = Daemon(connection, config)
         daemon.start()
         stack.callback(daemon.stop)

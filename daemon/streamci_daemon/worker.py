@@ -16,6 +16,7 @@ from streamci.transport.keys import reply_channel
 from streamci_daemon import consume, settings
 from streamci_daemon.checkpoint import Checkpoints, Progress, Publication, Rewound
 from streamci_daemon.lease import Fenced, Lease
+from streamci_daemon.rate import RateMeter
 from streamci_daemon.settings import Settings
 
 log = logging.getLogger("streamci")
@@ -56,6 +57,7 @@ class Worker:
         self._count = 16
         self._save_at = self._report_at = 0.0
         self._unannounced = False
+        self._meter = RateMeter()
 
     @property
     def position(self) -> str | None:
@@ -126,6 +128,7 @@ class Worker:
         self._store = store = Checkpoints(self.lease)
         self._progress = Progress(store.position)
         self._unannounced, self._report_at = True, 0.0
+        self._meter = RateMeter()
         return store
 
     def _read(self, store: Checkpoints) -> bool:
@@ -178,9 +181,10 @@ class Worker:
         point = {}
         if announce == "decision" or history.is_due(bare.n, store.last_point_n):
             point = history.point(bare, time.time())
+        rate = self._meter.measure(bare.n, start) if announce else (0.0, 0.0)
         while True:
             report = self._dressed(store, bare)
-            if self._save(store, Publication(report, announce, point)):
+            if self._save(store, Publication(report, announce, point, rate)):
                 break
         if announce:
             self._unannounced, self._report_at = False, time.monotonic() + rest

@@ -30,7 +30,8 @@ end
 _STATUS = Script(
     INPUT_INFO
     + """
-local meta = redis.call('HMGET', KEYS[1], 'spec', 'lease', 'error', 'report', 'saved_at', 'covered')
+local meta = redis.call(
+  'HMGET', KEYS[1], 'spec', 'lease', 'error', 'report', 'saved_at', 'covered', 'rate', 'rate_until')
 local backlog = redis.pcall('XLEN', KEYS[2])
 if type(backlog) ~= 'number' then backlog = 0 end
 local current = 0
@@ -40,7 +41,8 @@ if backlog == 0 then
 end
 local now = redis.call('TIME')
 local age = meta[5] and tostring(now[1] + now[2] / 1e6 - meta[5])
-return {meta[1], meta[2], meta[3], meta[4], age, backlog, current}
+local rate = tonumber(now[1]) <= (tonumber(meta[8]) or 0) and meta[7]
+return {meta[1], meta[2], meta[3], meta[4], age, backlog, current, rate}
 """,
     "no-writes",
 )
@@ -77,6 +79,8 @@ class StreamStatus:
     """Queue entries that no checkpoint covers yet."""
     current: bool
     """Whether ``report`` covers everything ever sent."""
+    rate: float
+    """Observations counted per second of late."""
 
 
 def lease_owner(lease: bytes | None) -> str | None:
@@ -85,7 +89,7 @@ def lease_owner(lease: bytes | None) -> str | None:
 
 def read_status(connection: Connection, name: str) -> StreamStatus:
     keys = StreamKeys(name)
-    spec, lease, error, report, age, backlog, current = connection.run(
+    spec, lease, error, report, age, backlog, current, rate = connection.run(
         _STATUS, [keys.meta, keys.input]
     )
     if spec is None:
@@ -103,6 +107,7 @@ def read_status(connection: Connection, name: str) -> StreamStatus:
         checkpoint_age=age and float(age),
         backlog=backlog,
         current=bool(current),
+        rate=float(rate or 0),
     )
 
 

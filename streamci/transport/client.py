@@ -8,6 +8,7 @@ import time
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from streamci.errors import InputError, StreamciError, UnknownStream
@@ -131,6 +132,25 @@ class Client:
         """Return the latest rejected observations that a checkpoint covers, oldest first."""
         items = self._read_list(name, StreamKeys(name).rejected)
         return [Rejection(item["observation"], item["reason"]) for item in items]
+
+    def history(self, name: str) -> list[dict[str, Any]]:
+        """Return brief reports that span the whole run, at counts at least 1% apart."""
+        return self._read_list(name, StreamKeys(name).history)
+
+    def export_stream(self, name: str, path: str | os.PathLike[str]) -> None:
+        """Write a stream's spec, state, queue and reports, as of one moment, to a file."""
+        from streamci.transport import archive
+
+        self._flush_stream(name)
+        archive.write(self._persist(lambda: archive.fetch(self.connection, name)), Path(path))
+
+    def import_stream(self, path: str | os.PathLike[str], name: str | None = None) -> str:
+        """Create a stream from an exported file, under ``name`` if given, and return its name."""
+        from streamci.transport import archive
+
+        content = archive.read(Path(path))
+        archive.install(self.connection, content, name or content.name)
+        return name or content.name
 
     def delete(self, name: str) -> None:
         """Remove a stream with its queue, its state and its reports."""

@@ -4,7 +4,7 @@ import secrets
 import threading
 import time
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -87,21 +87,26 @@ class Producer:
         self._acknowledged = int(sequence)
         return str(cursor)
 
-    def send(self, size: int, columns: Mapping[str, Any], timeout: float) -> None:
-        """Append columns, after the single observations that came before them."""
+    def send(
+        self,
+        size: int,
+        columns: Mapping[str, Any],
+        timeout: float,
+        cursor: Callable[[int], str] = lambda rows: "",
+    ) -> None:
+        """Append columns, after the single observations that came before them.
+
+        ``cursor`` gives the text to store with the chunk that ends after so many of the rows.
+        """
         from streamci.transport.wire import encode_chunks
 
         chunks = list(encode_chunks(size, columns))
         with self._lock:
             self._pack_rows()
-            for chunk in chunks:
-                self._enqueue(chunk)
-            self._deliver(timeout)
-
-    def send_with_cursor(self, chunk: bytes, cursor: str, timeout: float) -> None:
-        """Append one chunk and store ``cursor`` in the same atomic step."""
-        with self._lock:
-            self._enqueue(chunk, cursor)
+            done = 0
+            for rows, chunk in chunks:
+                done += rows
+                self._enqueue(chunk, cursor(done))
             self._deliver(timeout)
 
     def flush(self, timeout: float) -> None:
@@ -126,7 +131,7 @@ class Producer:
             columns = {name: [row.get(name) for row in rows] for name in names}
         chunks = list(encode_chunks(len(rows), columns))
         del self.rows[: len(rows)]
-        for chunk in chunks:
+        for _, chunk in chunks:
             self._enqueue(chunk)
 
     def _deliver(self, timeout: float) -> None:

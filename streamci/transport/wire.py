@@ -24,24 +24,27 @@ _DTYPES = {"f8": "<f8", "i8": "<i8", "coded": "<u4"}
 _MAX_COLUMNS = 32
 # Leaves room for the entry's other fields.
 _MAX_CHUNK_BYTES = MAX_ENTRY_BYTES - 1024
+# A few bytes of codes can stand for long values many times over.
+_MAX_UNPACKED_BYTES = 8 * MAX_ENTRY_BYTES
 
 
-def encode_chunks(size: int, columns: Mapping[str, Any]) -> Iterator[bytes]:
-    """Pack columns into as many chunks as the limits on an entry call for.
+def encode_chunks(size: int, columns: Mapping[str, Any]) -> Iterator[tuple[int, bytes]]:
+    """Pack columns into as many chunks as the limits call for, each with its row count.
 
     Values are not judged here: a bad one travels on, for the daemon to reject with its reason.
+
+    >>> [(_, chunk)] = encode_chunks(2, {"value": [1.5, 2.5], "source": "a"})
+    >>> decode_chunk(chunk)
+    (2, {'value': array([1.5, 2.5]), 'source': 'a'})
     """
     for start in range(0, size, MAX_CHUNK_ROWS):
         yield from _encode_rows(columns, start, min(size, start + MAX_CHUNK_ROWS))
 
 
-def _encode_rows(columns: Mapping[str, Any], start: int, end: int) -> Iterator[bytes]:
-    chunk = encode_chunk(
-        end - start,
-        {name: item if is_scalar(item) else item[start:end] for name, item in columns.items()},
-    )
-    if len(chunk) <= _MAX_CHUNK_BYTES:
-        yield chunk
+def _encode_rows(columns: Mapping[str, Any], start: int, end: int) -> Iterator[tuple[int, bytes]]:
+    rows = {name: item if is_scalar(item) else item[start:end] for name, item in columns.items()}
+    if chunk := _encode_chunk(end - start, rows):
+        yield end - start, chunk
     elif end - start == 1:
         raise InputError(f"one observation is larger than an entry's {MAX_ENTRY_BYTES} bytes")
     else:
@@ -49,21 +52,20 @@ def _encode_rows(columns: Mapping[str, Any], start: int, end: int) -> Iterator[b
         yield from _encode_rows(columns, (start + end) // 2, end)
 
 
-def encode_chunk(size: int, columns: Mapping[str, Any]) -> bytes:
-    """Pack ``size`` rows into one chunk, whatever its size.
-
-    >>> decode_chunk(encode_chunk(2, {"value": [1.5, 2.5], "source": "a"}))
-    (2, {'value': array([1.5, 2.5]), 'source': 'a'})
-    """
+def _encode_chunk(size: int, columns: Mapping[str, Any]) -> bytes | None:
+    """Return one chunk, or None if the rows do not fit in one."""
     if len(columns) > _MAX_COLUMNS:
         raise InputError(f"an observation has at most {_MAX_COLUMNS} fields; send only the kind's")
-    layout, payloads = [], []
+    layout, payloads, unpacked = [], [], 0
     for name, column in columns.items():
         description, payload = _encode_column(name, column)
         layout.append({"name": name, **description})
         payloads.append(payload)
+        unpacked += _unpacked_bytes(description, size, payload)
     header = json.dumps({"n": size, "columns": layout}, separators=(",", ":")).encode()
     header += b" " * (-len(header) % 8)  # Aligned floats are quicker to sum.
+    if unpacked > _MAX_UNPACKED_BYTES or len(header) + sum(map(len, payloads)) > _MAX_CHUNK_BYTES:
+        return None
     return b"".join([_PREFIX.pack(_MAGIC, WIRE_VERSION, len(header)), header, *payloads])
 
 
@@ -86,6 +88,21 @@ def _encode_column(name: str, column: Any) -> tuple[dict[str, Any], bytes | memo
     return {"type": "coded", "values": list(index)}, raw_bytes(np.array(codes, "<u4"))
 
 
+def _unpacked_bytes(description: Mapping[str, Any], size: int, payload: Any) -> int:
+    def weight(item: Any) -> int:
+        if isinstance(item, list | tuple):
+            return sum(len(part) if isinstance(part, str) else 8 for part in item)
+        # Text may hold a vector, with a number for every two characters.
+        return 4 * len(item) if isinstance(item, str) else 8
+
+    if description["type"] == "constant":
+        return size * weight(description["value"])
+    if description["type"] == "coded":
+        weights = np.array([weight(item) for item in description["values"]], np.int64)
+        return int(weights[np.frombuffer(payload, "<u4")].sum())
+    return len(payload)
+
+
 def _jsonable(item: Any, nested: bool = False) -> Any:
     """Return a hashable JSON value that the daemon will judge as it would ``item``."""
     if isinstance(item, np.ndarray | np.generic):
@@ -93,7 +110,7 @@ def _jsonable(item: Any, nested: bool = False) -> Any:
     if is_missing(item):
         return None
     if isinstance(item, float | int):
-        return int(item) if isinstance(item, int) else item
+        return item if isinstance(item, float) else int(item) if abs(item) < 2**1024 else math.inf
     if isinstance(item, list | tuple) and not nested:
         return tuple(_jsonable(part, True) for part in item[: MAX_VECTOR_LENGTH + 1])
     text = item.decode(errors="surrogateescape") if isinstance(item, bytes) else str(item)
@@ -113,9 +130,13 @@ def decode_chunk(chunk: bytes) -> tuple[int, dict[str, Any]]:
         header = json.loads(chunk[_PREFIX.size : offset])
         size = _count(header["n"], MAX_CHUNK_ROWS, "rows")
         _count(len(header["columns"]), _MAX_COLUMNS, "columns")
-        columns = {}
+        columns, unpacked = {}, 0
         for description in header["columns"]:
+            start = offset
             column, offset = _decode_column(description, size, chunk, offset)
+            unpacked += _unpacked_bytes(description, size, memoryview(chunk)[start:offset])
+            if unpacked > _MAX_UNPACKED_BYTES:
+                raise ValueError(f"it unpacks to more than {_MAX_UNPACKED_BYTES} bytes")
             columns[str(description["name"])] = column
         if offset != len(chunk):
             raise ValueError("its length does not match its header")

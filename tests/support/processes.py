@@ -49,14 +49,14 @@ def is_running(pid):
 class Server:
     """A server on loopback with an append-only file. ``redis`` is a plain client of it."""
 
-    def __init__(self, *options, config=None):
+    def __init__(self, *options, config=None, binary=None):
         self.folder = Path(tempfile.mkdtemp(prefix="streamci-test-"))
         self.port = free_port()
         self.url = f"redis://127.0.0.1:{self.port}"
         self.redis = redis.Redis.from_url(self.url, protocol=2)
         (self.folder / "server.conf").write_text(config or 'appendonly yes\nsave ""\n')
         self._command = [
-            *(server_binary(), str(self.folder / "server.conf")),
+            *(binary or server_binary(), str(self.folder / "server.conf")),
             *("--port", str(self.port), "--bind", "127.0.0.1", "--dir", str(self.folder)),
             *map(str, options),
         ]

@@ -1,0 +1,28 @@
+"""How fast observations are being counted."""
+
+from collections import deque
+
+_WINDOW_SECONDS = 10.0
+
+
+class RateMeter:
+    """The rate over the last ten seconds, or since the last reading where data is rarer."""
+
+    def __init__(self) -> None:
+        self._readings: deque[tuple[float, int]] = deque()
+
+    def measure(self, n: int, now: float) -> tuple[float, float]:
+        """Return the rate, and for how many seconds it may be shown without a new reading.
+
+        >>> meter = RateMeter()
+        >>> meter.measure(0, 0.0), meter.measure(50, 10.0)
+        ((0.0, 0.0), (5.0, 33.0))
+        """
+        readings = self._readings
+        while len(readings) > 1 and now - readings[0][0] > _WINDOW_SECONDS:
+            readings.popleft()
+        readings.append((now, n))
+        since, start = readings[0]
+        if now <= since:
+            return 0.0, 0.0
+        return (n - start) / (now - since), 3 + 3 * (now - readings[-2][0])

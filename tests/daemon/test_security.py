@@ -1,0 +1,102 @@
+import shutil
+
+import numpy as np
+import pytest
+import trustme
+
+from streamci import Client
+from streamci.errors import ServerError
+from streamci.transport.connection import Connection
+from streamci_daemon.checks import server_warnings
+from tests.support.processes import Serve, Server, daemon_threads, free_port, streamci
+from tests.support.shared import ROOT
+
+pytestmark = pytest.mark.server
+
+PASSWORD = "s3cr@t/word"
+QUOTED = "s3cr%40t%2Fword"
+
+
+@pytest.fixture
+def guarded(tmp_path):
+    """A server with the shipped configuration and users, and each user's URL."""
+    users = (ROOT / "deploy/users.acl").read_text().replace("CHANGE-ME", PASSWORD)
+    (tmp_path / "users.acl").write_text(users)
+    config = (ROOT / "deploy/valkey.conf").read_text()
+    with Server("--aclfile", tmp_path / "users.acl", config=config) as server:
+        yield lambda user, password=QUOTED: server.url.replace("//", f"//{user}:{password}@")
+
+
+def test_each_shipped_user_can_do_its_job_and_no_more(guarded, tmp_path):
+    with (
+        Serve("--url", guarded("daemon")) as serve,
+        Client(guarded("admin")) as admin,
+        Client(guarded("producer")) as producer,
+        Client(guarded("reader")) as reader,
+    ):
+        admin.create("s", half_width=0.5)
+        producer.send_many("s", [*np.random.default_rng(0).normal(size=5000), "bad"])
+        assert reader.wait("s").decision.action == "stop"
+        assert reader.query("s", level=0.9).n == 5000
+        assert reader.rejections("s") and reader.history("s") and reader.streams()
+        assert producer.status("s").spec["kind"] == "series"
+        assert Client(guarded("producer")).should_stop("s")
+        reader.export_stream("s", tmp_path / "file")
+        admin.import_stream(tmp_path / "file", "copy")
+        admin.delete("copy")
+        for forbidden in (
+            lambda: Client(guarded("reader")).create("t"),
+            lambda: Client(guarded("reader")).delete("s"),
+            lambda: Client(guarded("producer")).delete("s"),
+        ):
+            with pytest.raises(ServerError, match="ACL"):
+                forbidden()
+        assert serve.stop() == 0
+        assert "WARNING" not in serve.log
+        assert "ERROR" not in serve.log
+        assert "s3cr" not in serve.log
+
+
+def test_a_wrong_password_is_named_and_never_shown(guarded):
+    for command in (["serve"], ["query", "s"]):
+        error = streamci(*command, "--url", guarded("daemon", "hunter2"), code=1).stderr
+        assert "refused the login" in error
+        assert "hunter2" not in error
+    assert "hunter2" not in streamci("list", "--help", env={"STREAMCI_URL": "hunter2"}).stdout
+
+
+def test_tls_with_a_client_certificate(tmp_path):
+    authority, port = trustme.CA(), free_port()
+    ca, cert = tmp_path / "ca.pem", tmp_path / "cert.pem"
+    authority.cert_pem.write_to_path(ca)
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(cert)
+    options = ("--tls-cert-file", cert, "--tls-key-file", cert, "--tls-ca-cert-file", ca)
+    url = f"rediss://127.0.0.1:{port}?ssl_certfile={cert}"
+    with Server("--tls-port", port, *options, binary=tls_binary()):
+        with (
+            daemon_threads(f"{url}&ssl_ca_certs={ca}"),
+            Client(f"{url}&ssl_ca_certs={ca}") as client,
+        ):
+            client.create("s")
+            client.send_many("s", [1.0, 2.0])
+            assert client.query("s").n == 2
+        with pytest.raises(ServerError, match="CERTIFICATE_VERIFY_FAILED"):
+            Client(url).streams()
+
+
+def tls_binary():
+    # The embedded server is built without TLS.
+    return shutil.which("redis-server") or pytest.skip("needs a redis-server with TLS on PATH")
+
+
+def test_a_server_that_may_lose_data_is_warned_about(server):
+    assert not server_warnings(Connection(server.url))
+    server.redis.config_set("appendonly", "no", "maxmemory-policy", "allkeys-lru")
+    with Serve("--url", server.url) as serve:
+        assert "appendonly yes" in serve.log
+        assert "allkeys-lru" in serve.log
+
+
+def test_the_embedded_server_can_sync_every_write():
+    with Serve("--fsync", "always"), Connection().use() as redis:
+        assert redis.config_get("appendfsync") == {"appendfsync": "always"}

@@ -1,0 +1,158 @@
+"""Sends a case of every kind through real processes while killing, pausing and cutting them.
+
+The seed fixes which faults come in which order; where exactly each lands is up to the scheduler.
+Run as a module, this file is the producer process.
+"""
+
+import random
+import select
+import signal
+import subprocess
+import sys
+import time
+from collections import Counter
+from contextlib import ExitStack
+
+from streamci.columns import gather_columns
+from streamci.transport.connection import Connection
+from streamci.transport.keys import StreamKeys
+from streamci.transport.producer import Producer
+from tests.support.cases import assert_same_report, first_cases
+from tests.support.processes import Serve, Server, closing_client, eventually
+from tests.support.proxy import Proxy
+from tests.support.shared import ROOT
+
+FAULTS = ("kill_daemon", "kill_server", "cut_replies", "kill_producer", "pause_daemon")
+CHUNKS_PER_STEP = 12
+LEASE_SECONDS = 1.5
+
+
+def produce(url, steps):
+    """For each step number on standard input, send the cases up to the end of that step."""
+    connection, producers = Connection(url), {}
+    for line in sys.stdin:
+        for chunk in range(1, int(line) * CHUNKS_PER_STEP + 1):
+            for case in first_cases():
+                if case.kind not in producers:
+                    producer = Producer(connection, StreamKeys(case.kind), 1 << 30, "harness")
+                    producers[case.kind] = [producer, int(producer.resume() or 0)]
+                producer, start = producers[case.kind]
+                end = case.size * chunk // (steps * CHUNKS_PER_STEP)
+                if end > start:
+                    cursor = lambda rows, start=start: str(start + rows)  # noqa: E731
+                    producer.send(*gather_columns(None, case.rows(start, end)), 60, cursor)
+                    producers[case.kind][1] = end
+                    time.sleep(0.004)
+        print(line, end="", flush=True)
+
+
+class Run:
+    def __init__(self, stack, rng, steps):
+        self.rng, self.steps, self.step = rng, steps, 0
+        self.stack = stack
+        self.server = stack.enter_context(Server())
+        self.proxy = stack.enter_context(Proxy(self.server.port))
+        self.client = stack.enter_context(closing_client(self.server.url))
+        self.seen = {}
+        for case in first_cases():
+            self.client.create(case.kind, case.kind, **case.options)
+        self.start_producer()
+        stack.callback(self.end_producer)
+        self.daemons = [self.new_daemon(), self.new_daemon()]
+
+    def new_daemon(self):
+        self.proxy.cut(0)
+        arguments = ("--url", self.proxy.url, "--lease", LEASE_SECONDS, "--report-every", 0.05)
+        return self.stack.enter_context(Serve(*arguments))
+
+    def start_producer(self):
+        self.producer = subprocess.Popen(
+            [sys.executable, "-m", "tests.support.faults", self.proxy.url, str(self.steps)],
+            cwd=ROOT,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            bufsize=0,
+        )
+        self.producer.stdin.write(b"%d\n" % self.step)
+
+    def end_producer(self):
+        self.producer.kill()
+        self.producer.communicate()
+
+    def finish_step(self):
+        """Wait for the producer, starting it again whenever it gives up."""
+        for _ in range(10):
+            assert select.select([self.producer.stdout], [], [], 90)[0], "the producer hangs"
+            if self.producer.stdout.readline():
+                return
+            self.kill_producer()
+        raise AssertionError("the producer keeps failing")
+
+    def take_step(self, fault):
+        self.finish_step()
+        self.step += 1
+        self.producer.stdin.write(b"%d\n" % self.step)
+        time.sleep(self.rng.uniform(0, 0.004 * CHUNKS_PER_STEP * len(first_cases())))
+        getattr(self, fault)()
+        self.check_that_nothing_seen_is_taken_back()
+
+    def kill_daemon(self):
+        self.daemons.pop(self.rng.randrange(2)).kill()
+        self.daemons.append(self.new_daemon())
+
+    def kill_server(self):
+        self.server.kill()
+        self.server.start()
+
+    def cut_replies(self):
+        # Replies to anything, to a producer's append, or to a checkpoint.
+        self.proxy.cut(self.rng.randint(1, 4), self.rng.choice([b"", b"harness", b"keep_from"]))
+        time.sleep(0.2)
+
+    def kill_producer(self):
+        self.end_producer()
+        self.start_producer()
+
+    def pause_daemon(self):
+        paused = self.rng.choice(self.daemons)
+        paused.process.send_signal(signal.SIGSTOP)
+        try:
+            eventually(lambda: paused.id not in {item.owner for item in self.client.streams()})
+        finally:
+            paused.process.send_signal(signal.SIGCONT)
+
+    def check_that_nothing_seen_is_taken_back(self):
+        for status in self.client.streams():
+            assert status.error is None, status.error
+            before, self.seen[status.name] = self.seen.get(status.name), status.report
+            if before:
+                assert status.report.n >= before.n
+                assert not before.decision.final or status.report.decision == before.decision
+
+    def check_the_result(self):
+        self.finish_step()
+        self.proxy.cut(0)
+        for case in first_cases():
+            assert_same_report(live_report(self.client, case.kind), case.expected)
+            output = self.server.redis.xrange(StreamKeys(case.kind).output)
+            assert sum(fields[b"type"] == b"decision" for _, fields in output) == 1
+
+
+def live_report(client, name):
+    return eventually(lambda: not (report := client.query(name, timeout=30)).stale and report, 60)
+
+
+def run_with_faults(seed, rounds):
+    """Inject every kind of fault ``rounds`` times, check the result, and count what was done."""
+    rng = random.Random(seed)
+    faults = rng.sample(FAULTS * rounds, len(FAULTS) * rounds)
+    with ExitStack() as stack:
+        run = Run(stack, rng, len(faults))
+        for fault in faults:
+            run.take_step(fault)
+        run.check_the_result()
+        return Counter(faults) + Counter({"replies cut": run.proxy.cuts})
+
+
+if __name__ == "__main__":
+    produce(sys.argv[1], int(sys.argv[2]))
