@@ -1,82 +1,207 @@
 """The accumulator of the series kind."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from streamci.accumulator import Accumulator
-from streamci.batch import Batch
+from streamci.batch import Batch, Floats, Ints
 from streamci.report import Decision, Interval
-from streamci.series.blocks import Blocks
-from streamci.series.critical import ob1_critical_value
-from streamci.series.spec import SeriesSpec
+from streamci.series import estimators, tails
+from streamci.series.analysis import LEAST_COUNT, Analysis
+from streamci.series.rule import FIRST_LOOK, decide
+from streamci.series.spec import (
+    MAX_FUNCTION_VALUES,
+    MAX_QUANTILE_VALUES,
+    MAX_SOURCES,
+    SeriesSpec,
+    Statistic,
+)
+from streamci.series.store import Store, View
+from streamci.series.timeline import running_total
+from streamci.series.warmup import Heads
 from streamci.snapshot import Snapshot
-from streamci.stopping import judge, next_look
+from streamci.stopping import next_look
+from streamci.storage import LabelIndex
+from streamci.validation import Refusal, label_text
 
-_MIN_COUNT = 20
-_FIRST_LOOK = 100
-# Looking again and again favours the moments when the variance is underestimated.
-_STOP_INFLATION = 2.27 / 2.14
+_PLAIN = {"mean": estimators.Mean, "variance": estimators.Variance}
+_WITH_ARGUMENT = {
+    "quantile": tails.Quantile,
+    "cvar": tails.ConditionalValueAtRisk,
+    "exceed": estimators.Exceedance,
+    "ar": estimators.Autoregression,
+}
 
 
 class Series(Accumulator[SeriesSpec]):
-    """The mean of dependent, stationary output, by overlapping batches (OB-I of Su et al.).
+    """Statistics of dependent, stationary output, by overlapping batches.
 
-    >>> series = Series()
+    An observation is a ``value`` and, where several replications or chains share a stream, its
+    ``source``. Each of ``stats`` is the text of a built-in statistic, which takes bounded memory,
+    or any function of an array.
+
+    >>> series = Series(stats=["mean", "quantile:0.9"], half_width=0.05)
     >>> series.update_many(np.random.default_rng(1).normal(5, 1, 10_000))
-    >>> interval = series.report().intervals[0]
-    >>> interval.low < 5 < interval.high
-    True
+    >>> interval = series.report()["mean"]
+    >>> interval.low < 5 < interval.high, interval.status
+    (True, 'ok')
+    >>> series.decision.action
+    'stop'
+
+    Reference: Su et al., Overlapping Batch Confidence Intervals on Statistical Functionals.
     """
 
     spec_class = SeriesSpec
 
     def _start(self) -> None:
-        self._blocks = Blocks()
+        self._statistics = self.spec.statistics
+        self._store = Store(self.spec)
+        self._sources = LabelIndex()
+        self._seen = np.zeros(MAX_SOURCES, np.int64)
+        self._fixed_warmup = 0 if self.spec.warmup == "auto" else self.spec.warmup
+        self._automatic: _Warmup | None = None
+        if self.spec.arguments("function"):
+            self.capacity = MAX_FUNCTION_VALUES
+        elif self._store.sketches:
+            self.capacity = MAX_QUANTILE_VALUES
+
+    def _screen(self, batch: Batch) -> Iterable[Refusal]:
+        labels = batch.labels("source")
+        if len(self._sources) + len(labels.names) <= MAX_SOURCES:
+            return ()
+        reason = f"source is new, and the stream already has its limit of {MAX_SOURCES} sources"
+        return [Refusal(self._sources.beyond(labels, MAX_SOURCES), reason)]
+
+    def _admits(self, row: Mapping[str, Any]) -> bool:
+        return label_text(row.get("source")) in self._sources
 
     def _absorb(self, batch: Batch) -> None:
-        self._blocks.add(batch.numbers("value"))
+        values, labels = batch.numbers("value"), batch.labels("source")
+        sources: Ints | int
+        if len(labels.names) == 1:
+            if labels.names[0] not in self._sources:
+                self._sources.add(labels[:1])
+            sources = self._sources[labels.names[0]]
+            values = values[max(0, self._fixed_warmup - self._seen[sources]) :]
+            self._seen[sources] += len(batch)
+        else:
+            values, sources = self._past_warmup(values, self._sources.add(labels))
+        self._store.add(values, sources)
+        self._automatic = None
 
-    @np.errstate(over="ignore", invalid="ignore")
+    def _past_warmup(self, values: Floats, sources: Ints) -> tuple[Floats, Ints]:
+        counts = np.bincount(sources, minlength=MAX_SOURCES)
+        owed = self._fixed_warmup - self._seen
+        self._seen += counts
+        if not (owed[counts > 0] > 0).any():
+            return values, sources
+        order = np.argsort(sources.astype(np.uint16), kind="stable")
+        is_kept = np.empty(len(values), np.bool_)
+        first_kept = running_total(counts)[:-1] + owed
+        is_kept[order] = np.arange(len(values)) >= first_kept[sources[order]]
+        return values[is_kept], sources[is_kept]
+
+    @np.errstate(all="ignore")
     def _intervals(self, level: float) -> Sequence[Interval]:
-        n, spec, blocks = self._n, self.spec, self._blocks
-        mean, square = blocks.sums.sum(axis=1) / max(n, 1)
-        estimate = blocks.shift + mean if n else None
-        bare = Interval("mean", estimate, None, None, level, spec.method, "insufficient")
-        if estimate is None or n < _MIN_COUNT:
-            return [replace(bare, notes=(f"at least {_MIN_COUNT} observations are needed",))]
-        means, lengths = blocks.batch_means(spec.batch_fraction, spec.batches)
-        variance = np.mean(lengths * (means - mean) ** 2 / (1 - lengths / n))
-        if variance == 0:
-            return [replace(bare, notes=("the batches do not vary: data that vary are needed",))]
-        critical = ob1_critical_value(spec.batch_fraction, spec.batches, (1 + level) / 2)
-        width = critical * math.sqrt(variance / n)
-        details = {"effective_size": n * (square - mean**2) / variance}
-        low, high = estimate - width, estimate + width
-        return [Interval("mean", estimate, low, high, level, spec.method, details=details)]
+        if self._store.n:
+            return [analysis.interval(level) for analysis in self._analyses()]
+        notes, method = (self._emptiness(),), self.spec.method
+        return [
+            Interval(item.name, None, None, None, level, method, "insufficient", notes)
+            for item in self._statistics
+        ]
 
     def _next_look(self) -> int:
-        return next_look(self._n, self.spec.min_n or _FIRST_LOOK)
+        return next_look(self._n, max(self.spec.min_n or 0, FIRST_LOOK + self._fixed_warmup))
 
+    @np.errstate(all="ignore")
     def _look(self) -> Decision:
-        (interval,) = self._intervals(self.spec.level)
-        decision = judge(
-            self.spec, self._n, [interval], lambda item: (item.half_width or 0) * _STOP_INFLATION
-        )
-        if not decision.final:
-            return decision
-        means = self._blocks.batch_means(1 / 64, 64)[0]
-        skewness = np.mean(((means - means.mean()) / (means.std() or 1)) ** 3)
-        if (interval.details["effective_size"] or 0) < 100 + 1500 * skewness**2:
-            return Decision("continue", self._n, None, "the run is too short for its correlation")
-        return decision
+        if not self._store.n:
+            return Decision("continue", self._n, None, self._emptiness())
+        return decide(self.spec, self._n, self._analyses())
+
+    def _emptiness(self) -> str:
+        after = " after the warm-up" if self._fixed_warmup else ""
+        return f"at least {LEAST_COUNT} observations are needed{after}"
+
+    def _analyses(self) -> list[Analysis]:
+        view = self._warmup().view if self.spec.warmup == "auto" else self._store.view()
+        return [
+            Analysis(self.spec, item, self._estimator(item, view), self._sources.names)
+            for item in self._statistics
+        ]
+
+    def _estimator(self, statistic: Statistic, view: View) -> estimators.Estimator:
+        if statistic.function is not None:
+            if view.values is None:
+                view = self._store.exact_view().without(self._dropped()[view.timeline.sources])
+            return estimators.Function(view, statistic.function)
+        if statistic.family in _PLAIN:
+            return _PLAIN[statistic.family](view)
+        return _WITH_ARGUMENT[statistic.family](view, statistic.argument)
+
+    @np.errstate(all="ignore")
+    def _warmup(self) -> "_Warmup":
+        """Find the automatic warm-up, on the values themselves so that all statistics share it."""
+        if self._automatic is None:
+            view, dropped = self._store.view(), np.zeros(len(self._sources), np.int64)
+            trace = estimators.Mean(view).trace()
+            heads = Heads(trace).transient() if view.timeline.n >= LEAST_COUNT else None
+            if heads is not None:
+                dropped[view.timeline.sources] = heads
+                view = view.without(heads)
+            self._automatic = _Warmup(view, dropped)
+        return self._automatic
+
+    def _dropped(self) -> Ints:
+        """Return what the automatic warm-up takes from each source."""
+        if self.spec.warmup == "auto" and self._store.n:
+            return self._warmup().dropped
+        return np.zeros(len(self._sources), np.int64)
+
+    def _all_dropped(self) -> Ints:
+        return self._dropped() + np.minimum(self._seen[: len(self._sources)], self._fixed_warmup)
+
+    def _details(self, level: float) -> Mapping[str, Any]:
+        names = self._sources.names
+        details: dict[str, Any] = {"sources": len(names), "exact": self._store.is_exact}
+        if self.spec.warmup:
+            dropped = self._all_dropped().tolist()
+            details["warmup"] = {
+                "dropped": sum(dropped),
+                "by_source": {
+                    name: size for name, size in zip(names, dropped, strict=True) if size
+                },
+            }
+        return details
+
+    def _notes(self) -> Sequence[str]:
+        if not (self.spec.warmup and self._n):
+            return ()
+        dropped = self._all_dropped()
+        if not dropped.any():
+            return ["the automatic warm-up found no transient and dropped nothing"]
+        each = f", at most {dropped.max():,} from a source" if len(dropped) > 1 else ""
+        return [f"the warm-up dropped {dropped.sum():,} of {self._n:,} observations{each}"]
 
     def _state(self) -> Snapshot:
-        return Snapshot({"shift": self._blocks.shift}, {"sums": self._blocks.sums})
+        arrays = {"seen": self._seen[: len(self._sources)], **self._store.arrays()}
+        return Snapshot({}, arrays, {"source_names": self._sources.array})
 
     def _load(self, state: Snapshot) -> None:
-        self._blocks.n = self._n
-        self._blocks.shift = state.meta["shift"]
-        self._blocks.sums[:] = state.arrays["sums"]
+        self._sources = LabelIndex.of(state.logs["source_names"])
+        seen = state.arrays["seen"]
+        if seen.shape != (len(self._sources),) or seen.sum() != self._n or (seen < 0).any():
+            raise ValueError("its sources do not match its count")
+        self._seen[: len(seen)] = seen
+        kept = int(np.maximum(0, self._seen - self._fixed_warmup).sum())
+        self._store.load(kept, len(seen), state.arrays)
+
+
+@dataclass(frozen=True)
+class _Warmup:
+    view: View
+    dropped: Ints

@@ -1,0 +1,219 @@
+"""One statistic at one moment: its bounds, and whether they can be believed."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from streamci.report import Interval, Status
+from streamci.series import multipliers
+from streamci.series.batching import Batching, Fit, fit
+from streamci.series.dependence import Dependence, batch_skewness
+from streamci.series.estimators import Estimator, Function, Mean, Trace
+from streamci.series.spec import SeriesSpec, Statistic
+from streamci.series.stationarity import drifts, outlying_source
+from streamci.series.warmup import Heads
+
+LEAST_COUNT = 20
+_LEAST_TAIL = 5
+_TAIL_PER_BATCH = 3
+_LEAST_EFFECTIVE_SIZE = 40
+_EFFECTIVE_SIZE_PER_BATCH = 4
+# A stop needs an effective size of 100 + 1500·s², for the skewness s of short batches.
+_GUARD_SIZE = 100
+_GUARD_SKEW = 1500
+_STATUS_SKEW = 25
+
+
+class Analysis:
+    """Computes each part on first use, because a look far from the stop needs few of them."""
+
+    def __init__(
+        self, spec: SeriesSpec, statistic: Statistic, estimator: Estimator, sources: Sequence[str]
+    ) -> None:
+        self.spec, self.statistic, self.estimator = spec, statistic, estimator
+        self.batching = Batching.of(spec)
+        self.n = estimator.timeline.n
+        self._sources = sources
+
+    @cached_property
+    def fit(self) -> Fit:
+        return fit(self.estimator, self.batching)
+
+    @cached_property
+    def lack(self) -> str | None:
+        """Why there can be no interval, if that is so."""
+        estimator, length = self.estimator, self.batching.length(self.n)
+        if self.n < LEAST_COUNT:
+            return f"at least {LEAST_COUNT} observations are needed"
+        if length < max(estimator.least_batch, 2 if self.spec.method == "ob3" else 1):
+            return f"batches of {length} are too short: collect more, or raise --batch-fraction"
+        if self._is_constant:
+            return "the data are constant: check the column, or collect until they vary"
+        if estimator.tail_count < _LEAST_TAIL * (1 - 1e-9):
+            return self._thin_tail(_LEAST_TAIL)
+        if math.isfinite(self.fit.error):
+            return None
+        if isinstance(estimator, Function):
+            failure = estimator.failure or "it returned no finite number"
+            return f"the function must give a number on every batch, but {failure}"
+        if self.statistic.family == "ar":
+            return "the fit fails on some batches: give longer sources, or rescale huge values"
+        return "the result is not a finite number: check the data, or rescale very large values"
+
+    @cached_property
+    def dependence(self) -> Dependence:
+        own, *others = map(Dependence.of, self._traces)
+        if isinstance(self.estimator, Function):
+            own = replace(own, skewness=batch_skewness(self.estimator))
+        if self.statistic.family == "ar":
+            # The residuals look independent even when the fit has seen too little to be unbiased.
+            own = replace(own, effective_size=min(own.effective_size, others[0].effective_size))
+        return own
+
+    @property
+    def shortfall(self) -> float:
+        """The factor by which the run must grow before its standard error can end it.
+
+        As the run grows by x, so does the effective size, and s² falls by x.
+        """
+        size = min(self.dependence.effective_size, self.n)
+        skew = _GUARD_SKEW * self.dependence.skewness**2
+        root = math.sqrt(_GUARD_SIZE**2 + 4 * size * skew)
+        return (_GUARD_SIZE + root) / (2 * size) if size else math.inf
+
+    @property
+    def shortfall_note(self) -> str:
+        is_skewed = self.dependence.effective_size >= _GUARD_SIZE
+        return self._too_short("skewness" if is_skewed else "correlation")
+
+    def sketch(self, level: float) -> Interval:
+        """Return the interval without the costlier checks, and so without a final status."""
+        estimator = self.estimator
+        centre = estimator.overall if self.lack else self.fit.centre
+        estimate = estimator.offset + estimator.unit * centre
+        name, method = self.statistic.name, self.spec.method
+        if self.lack:
+            known = estimate if math.isfinite(estimate) else None
+            return Interval(name, known, None, None, level, method, "insufficient", (self.lack,))
+        below, above = (estimator.unit * distance for distance in self._distances(level))
+        low = None if self.spec.side == "upper" else max(estimate - below, estimator.limits[0])
+        high = None if self.spec.side == "lower" else min(estimate + above, estimator.limits[1])
+        return Interval(name, estimate, low, high, level, method)
+
+    def interval(self, level: float) -> Interval:
+        interval = self.sketch(level)
+        if interval.status == "insufficient":
+            return interval
+        notes = [*self._violations, *self._weaknesses(interval)]
+        status: Status = "unreliable" if notes else "ok"
+        if self.spec.anytime and self.shortfall > 1:
+            notes = notes or [self.shortfall_note]
+            interval, status = replace(interval, low=None, high=None), "insufficient"
+        details = {
+            "standard_error": self.estimator.unit * self.fit.error,
+            "effective_size": self.dependence.effective_size,
+            "skewness": round(self.dependence.skewness, 4),
+            "batch_length": self.batching.length(self.n),
+        }
+        return replace(interval, status=status, notes=tuple(notes), details=details)
+
+    def _distances(self, level: float) -> tuple[float, float]:
+        """Return how far the bounds lie below and above the centre."""
+        spec, two_sided = self.spec, self.spec.side == "both"
+        probability = (1 + level) / 2 if two_sided else level
+        if spec.method == "subsampling":
+            ends = [probability, 1 - probability]
+            upper, lower = np.quantile(self.fit.roots, ends, method="inverted_cdf").tolist()
+            return upper, -lower
+        if spec.anytime:
+            critical = multipliers.anytime(self.batching, level, two_sided, self.n / spec.anytime_n)
+        else:
+            critical = self.batching.critical_value(probability)
+        is_corrected = spec.skew_correction and self.statistic.family != "ar"
+        skewness = self.dependence.skewness_of_estimate if is_corrected else 0.0
+        below, above = multipliers.skewed(critical, skewness)
+        return below * self.fit.error, above * self.fit.error
+
+    @cached_property
+    def _traces(self) -> list[Trace]:
+        own = self.estimator.trace()
+        return [own] if self.estimator.shows_level else [own, Mean(self.estimator.view).trace()]
+
+    @property
+    def _is_constant(self) -> bool:
+        view = self.estimator.view
+        if view.values is not None:
+            return bool(view.values.min() == view.values.max())
+        return not view.sums("powers").any()
+
+    @cached_property
+    def _violations(self) -> list[str]:
+        """Notes on signs that the data do not come from one stationary process."""
+        for trace in reversed(self._traces):
+            notes = []
+            dropped = Heads(trace).transient()
+            # A head that reaches the middle may as well be a trend, or a later change of level.
+            if (dropped is None or 3 * dropped.sum() > self.n) and drifts(trace):
+                notes.append("the level drifts: find the cause, or analyse a steady stretch alone")
+            if dropped is not None:
+                notes.append(self._transient(int(dropped.max())))
+            if (source := outlying_source(trace)) is not None:
+                notes.append(
+                    f"the sources disagree, {self._sources[source]!r} most of all:"
+                    " run each for longer, or check that they share their settings"
+                )
+            if notes:
+                return notes
+        return []
+
+    def _weaknesses(self, interval: Interval) -> Iterator[str]:
+        """Notes on why the limit theory may not hold yet."""
+        estimator, dependence = self.estimator, self.dependence
+        batches = self.n / self.batching.length(self.n)
+        # A rounding error in the sums is not variation.
+        if (
+            self.fit.error <= 1e-13 * abs(estimator.overall)
+            or not estimator.unit
+            or (estimator.is_sum and dependence.effective_size > 1e20 * self.n)
+        ):
+            advice = "; exceed:X suits tied values" if self.statistic.family == "quantile" else ""
+            yield f"every batch gives the same value, so the error is unknown: collect more{advice}"
+            return
+        wanted = _TAIL_PER_BATCH * (max(batches, 10) if not estimator.is_sum else 10)
+        if estimator.tail_count < wanted * (1 - 1e-9):
+            yield self._thin_tail(math.ceil(wanted))
+        elif dependence.effective_size < _LEAST_EFFECTIVE_SIZE:
+            yield self._too_short("correlation")
+        elif dependence.effective_size < _STATUS_SKEW * dependence.skewness**2:
+            yield self._too_short("skewness")
+        elif dependence.effective_size < _EFFECTIVE_SIZE_PER_BATCH * batches < self.n:
+            yield "the batches are too short for the correlation: raise --batch-fraction"
+        low = -math.inf if interval.low is None else interval.low
+        high = math.inf if interval.high is None else interval.high
+        for value in self.neighbours(interval.level):
+            if not low <= value <= high:
+                yield f"the values are tied or sparse, and it may as well be {value:.6g}: collect more"
+
+    def neighbours(self, level: float) -> tuple[float, ...]:
+        """Return the next values to which a quantile of tied data could still jump."""
+        margin = Batching().critical_value((1 + level) / 2) * self.dependence.error
+        return self.estimator.neighbours(margin)
+
+    def _too_short(self, cause: str) -> str:
+        size = self.dependence.effective_size
+        return f"the run is too short for its {cause} (effective size {size:,.0f}): collect more"
+
+    def _thin_tail(self, wanted: int) -> str:
+        count = self.estimator.tail_count
+        advice = f"about {round(self.n * wanted / count):,} in all" if count > 1e-6 else "more"
+        found = math.floor(count + 1e-6)
+        return f"too few observations in the tail ({found} of {wanted} needed): collect {advice}"
+
+    def _transient(self, length: int) -> str:
+        if self.spec.warmup == "auto":
+            return "the start still differs from the rest after the warm-up: run for longer"
+        length += self.spec.warmup
+        return f"the start differs from the rest: drop it with --warmup {length} or --warmup auto"

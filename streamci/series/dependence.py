@@ -1,0 +1,70 @@
+"""How much independent information a trace holds, and how far from normal its mean is."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from streamci.batch import Floats, Ints
+from streamci.series.estimators import Estimator, Trace
+from streamci.series.timeline import running_total
+
+_PIECES = 256
+_SHORT_BATCHES = 50
+_LONG_BATCHES = 10
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """What batches of a trace show, whichever batches the interval itself uses.
+
+    ``effective_size`` is n·(variance of one term)/σ², ``error`` the standard error of the trace's
+    mean, and ``skewness`` that of overlapping batches of n/50 values.
+    """
+
+    effective_size: float
+    error: float
+    skewness: float
+
+    @classmethod
+    def of(cls, trace: Trace) -> Self:
+        timeline, n = trace.timeline, trace.timeline.n
+        cuts = timeline.split(_PIECES)
+        edges = timeline.edges[cuts]
+        totals = running_total(np.add.reduceat(trace.sums, cuts[:-1]))
+        totals -= edges * (totals[-1] / n)
+
+        def batches(count: int) -> tuple[Floats, Ints]:
+            span = _span(cuts, count)
+            return totals[span:] - totals[:-span], edges[span:] - edges[:-span]
+
+        sums, sizes = batches(_LONG_BATCHES)
+        long_run = (sums / (sizes * (1 - sizes / n))) @ sums / len(sums)
+        size = float(n * trace.variance / long_run)
+        sums, sizes = batches(_SHORT_BATCHES)
+        skewness = _skewness(sums / np.sqrt(sizes))
+        return cls(size if size > 0 else 0.0, float(np.sqrt(long_run / n)), skewness)
+
+    @property
+    def skewness_of_estimate(self) -> float:
+        return self.skewness / math.sqrt(_SHORT_BATCHES)
+
+
+def batch_skewness(estimator: Estimator) -> float:
+    """Return the skewness of the statistic itself on overlapping batches of n/50 values."""
+    cuts = estimator.timeline.split(_PIECES)
+    span = _span(cuts, _SHORT_BATCHES)
+    return _skewness(estimator.on(cuts[:-span], cuts[span:]))
+
+
+def _span(cuts: Ints, batches: int) -> int:
+    return max(1, round((len(cuts) - 1) / batches))
+
+
+def _skewness(values: Floats) -> float:
+    centred = values - values.sum() / len(values)
+    centred /= np.abs(centred).max()
+    squares = centred * centred
+    skewness = float(squares @ centred * math.sqrt(len(values)) / squares.sum() ** 1.5)
+    return skewness if math.isfinite(skewness) else 0.0
