@@ -83,7 +83,7 @@ class Sequential(Staged[SequentialSpec]):
     def _deviations(self) -> Floats:
         return self._log.array
 
-    def _whole(self, size: float, last: bool = False) -> int:
+    def _whole(self, size: float) -> int:
         return math.floor(size) + 1
 
     @property
@@ -116,12 +116,12 @@ class Sequential(Staged[SequentialSpec]):
         if values.min() == values.max():
             constant = "the values are all equal, so their precision is unknown until some differ"
             return Fit([name], [values[0]], problem=constant if self._n > 1 else too_few)
+        if not math.isfinite(2 * (values.max() - values.min())):
+            return Fit([name], problem=TOO_LARGE)
         sample = self._sample()
         estimate, sigma = sample.fit()
         if name == "median":
             estimate = order_bounds(values, (self._n + 1) // 2)[0]
-        if not math.isfinite(estimate):
-            return Fit([name], problem=TOO_LARGE)
         fit = Fit([name], [estimate], [1.0], sigma)
         if self._n < _LEAST_COUNT[name]:
             return replace(fit, problem=too_few)
@@ -176,7 +176,7 @@ class Sequential(Staged[SequentialSpec]):
             return None
         if ideal_size(critical * fit.sigma, d) < 2 * n:
             if (found := self._critical()) is None:
-                plan.put_off(n, TOO_TIED)
+                plan.put_off(n, fit.doubts[-1] if fit.doubts else TOO_TIED)
                 return None
             critical = found
         plan.critical, plan.sigma, plan.obstacle = critical, fit.sigma, None

@@ -52,13 +52,14 @@ class Plan:
             state = f"the next look is at {_count(self.until)}"
         if n >= limit:
             return state
-        advice = (
-            f"{state}{';' if self.obstacle else ':'} collect {min(self.until, limit) - n:,} more"
-        )
-        if max(self.until, self.needed or 0) > limit:
-            remedy = "raise it or widen" if limit_name == "--max-n" else "widen"
-            advice += f"; the size needed is beyond {limit_name} of {limit:,}: {remedy} the target"
-        return advice
+        remedy = "raise it or widen the target" if limit_name == "--max-n" else "widen the target"
+        beyond = f"beyond {limit_name} of {limit:,}"
+        if self.until > limit and not (self.obstacle and self.needed is None):
+            size = f"; that needs {_count(self.until)}" if self.obstacle else ""
+            return f"{state}{size}, {beyond}: {remedy}"
+        more = f"{';' if self.obstacle else ':'} collect {min(self.until, limit) - n:,} more"
+        warning = f"; the forecast is {beyond}: {remedy}" if (self.needed or 0) > limit else ""
+        return state + more + warning
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)

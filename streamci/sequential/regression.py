@@ -9,7 +9,7 @@ import numpy as np
 
 from streamci.batch import Batch, Floats
 from streamci.report import Decision
-from streamci.sequential.critical import MAX_RESAMPLE, limit_point, residual_pivots
+from streamci.sequential.critical import MAX_RESAMPLE, residual_pivots
 from streamci.sequential.diagnostics import WINDOW, dependence, windows
 from streamci.sequential.leastsquares import (
     Ellipsoid,
@@ -20,7 +20,6 @@ from streamci.sequential.leastsquares import (
     lengths,
 )
 from streamci.sequential.plan import Plan
-from streamci.sequential.sizes import chi_square_allowance
 from streamci.sequential.spec import MAX_COLUMNS, RegressionSpec, max_rows
 from streamci.sequential.staged import TOO_LARGE, Bounds, Fit, Staged
 from streamci.snapshot import Snapshot
@@ -95,11 +94,7 @@ class Regression(Staged[RegressionSpec]):
             self._plan_look()
         self._log.extend(np.column_stack([x[:, : self._width], batch.numbers("y")]))
 
-    def _whole(self, size: float, last: bool = False) -> int:
-        if last and not self.spec.resamples:
-            dimension = len(self._fit.names)
-            chi_square = limit_point(self.spec.level, dimension) ** 2
-            size += chi_square_allowance(dimension, chi_square, self.spec.k)
+    def _whole(self, size: float) -> int:
         return math.floor(size)
 
     @property
@@ -175,8 +170,9 @@ class Regression(Staged[RegressionSpec]):
         return Ellipsoid(np.array(self._fit.estimates), self._root, radius)
 
     def _stop(self, bounds: Bounds, d: float) -> Decision | None:
-        self._final = self._region(d)
-        return super()._stop(bounds, d)
+        if stop := super()._stop(bounds, d):
+            self._final = self._region(d)
+        return stop
 
     @np.errstate(all="ignore")
     def _details(self, level: float) -> Mapping[str, Any]:

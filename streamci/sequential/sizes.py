@@ -20,9 +20,13 @@ def first_size(critical: float, scale: float, d: float, gamma: float) -> float:
     return math.pow(ideal_size(critical * scale, d), 1 / (1 + gamma))
 
 
-def chi_square_allowance(dimension: int, chi_square: float, k: float) -> float:
-    """Return what (6.9) adds to the last stage to make up for the error in σ̂."""
-    return (3 - (dimension - chi_square) / 2) / k - 0.5
+def allowance(dimension: int, chi_square: float, k: float) -> float:
+    """Return what (6.9) adds to the last stage to make up for the error in σ̂.
+
+    >>> round(allowance(1, 1.96**2, 0.5), 1)
+    8.3
+    """
+    return max(0.0, (3 - (dimension - chi_square) / 2) / k - 0.5)
 
 
 def earliest_stop(n: int, ideal: float) -> int:

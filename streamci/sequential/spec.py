@@ -46,6 +46,11 @@ class StagedSpec(Spec):
     )
     gamma: float = option(1 / 3, "A larger value makes the first stage smaller.", gt=0)
     k: float = option(0.5, "The second stage's share of the forecast size.", gt=0, lt=1)
+    allowance: bool = option(
+        True,
+        "With studentized critical points, add about ten observations to the third stage for the"
+        " error in sigma.",
+    )
 
     @field_validator("scale", mode="before")
     @classmethod
@@ -98,6 +103,12 @@ class StagedSpec(Spec):
         """Whether the critical points come from a bootstrap."""
         return self.critical in ("standardized", "studentized")
 
+    @property
+    def adds_allowance(self) -> bool:
+        """Whether the last stage has the extra term of (6.9), which the thesis gives χ² alone."""
+        wanted = self.allowance and self.studentized and self.stages == 3
+        return wanted or self.critical == "chi-square"
+
     def least_size(self, dimension: int) -> int:
         """Return the size of the pilot for so many unknowns, which no first stage is below."""
         return max(self.min_n, dimension + 1) if self.min_n else max(20, dimension + 10)
@@ -145,7 +156,7 @@ class RegressionSpec(StagedSpec):
     fields = (Field("y", "number"), Field("x", "vector", names_option="names"))
 
     critical: Literal["chi-square", "standardized", "studentized"] = option(
-        "chi-square", "Critical points: normal theory or a residual bootstrap."
+        "studentized", "Critical points: normal theory or a residual bootstrap."
     )
     intercept: bool = option(True, "Fit an intercept.")
     names: Annotated[tuple[str, ...], Repeatable] = option(

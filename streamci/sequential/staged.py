@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,7 +15,7 @@ from streamci.report import Decision, Interval
 from streamci.sequential.critical import MAX_RESAMPLE, bootstrap_point, limit_point, student_point
 from streamci.sequential.estimators import spread
 from streamci.sequential.plan import Plan
-from streamci.sequential.sizes import MAX_SIZE, first_size, ideal_size
+from streamci.sequential.sizes import MAX_SIZE, allowance, first_size, ideal_size
 from streamci.sequential.spec import StagedSpec
 from streamci.stopping import allowed_half_width
 
@@ -27,6 +27,9 @@ HOLDS_ZERO = "the interval holds zero, so a relative target cannot be met yet"
 TOO_TIED = "too many values are tied for the bootstrap"
 _PROVISIONAL = "provisional: an ordinary interval on the data so far, not yet the fixed-width one"
 _ALL_DATA = "an ordinary interval on all the data; the fixed-width one is that of the stop"
+# One outlier among tight values can make a studentized point a hundred times Student's. Above this
+# ratio the sample is doubled and tried again, since a size cannot be taken back.
+_ERRATIC = 1.5
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class Fit:
     extents: Sequence[float] = ()
     sigma: float = math.nan
     problem: str | None = None
-    doubts: Sequence[str] = field(default_factory=tuple)
+    doubts: Sequence[str] = ()
 
     def bounds(self, radius: float) -> Bounds:
         pairs = zip(self.estimates, self.extents, strict=True)
@@ -70,8 +73,8 @@ class Staged(Accumulator[S]):
         """Return the bootstrap's draws of the error, in units of σ̂/√n."""
 
     @abstractmethod
-    def _whole(self, size: float, last: bool = False) -> int:
-        """Round a size as the procedure does. ``last`` marks the final stage."""
+    def _whole(self, size: float) -> int:
+        """Round a size as the procedure does."""
 
     @property
     def _fit(self) -> Fit:
@@ -86,8 +89,11 @@ class Staged(Accumulator[S]):
 
     def _ordinary_radius(self, level: float) -> float:
         """Return the radius of the fixed-size region for normal errors."""
-        n, dimension = self._n, len(self._fit.names)
-        return student_point(level, n - dimension, dimension) * (self._fit.sigma / math.sqrt(n))
+        return self._student_point(level) * (self._fit.sigma / math.sqrt(self._n))
+
+    def _student_point(self, level: float) -> float:
+        dimension = len(self._fit.names)
+        return student_point(level, self._n - dimension, dimension)
 
     def _ordinary_bounds(self, level: float) -> Bounds:
         return self._fit.bounds(self._ordinary_radius(level))
@@ -141,7 +147,7 @@ class Staged(Accumulator[S]):
         """Return ξ at this count, or None where ties defeat the bootstrap."""
         spec, limit = self.spec, limit_point(self.spec.level, len(self._fit.names))
         if not spec.resamples:
-            return student_point(spec.level, self._n - 1) if spec.stages == 2 else limit
+            return self._student_point(spec.level) if spec.stages == 2 else limit
         if self._resampled is None or self._resampled[0] != self._n:
             with np.errstate(all="ignore"):
                 point = bootstrap_point(self._pivots(spec.studentized), spec.level)
@@ -186,9 +192,15 @@ class Staged(Accumulator[S]):
             return self._whole(ideal_size(point * spec.sigma_floor, d))
         return self._whole(first_size(point, scale, d, spec.gamma)) if spec.grows_first_stage else 0
 
+    def _last_size(self, ideal: float) -> int:
+        spec, dimension = self.spec, len(self._fit.names)
+        if spec.adds_allowance:
+            ideal += allowance(dimension, limit_point(spec.level, dimension) ** 2, spec.k)
+        return self._whole(ideal)
+
     def _forecast(self, deviation: float) -> None:
         ideal = ideal_size(deviation, self._radius())
-        self._plan.needed = self._whole(ideal, last=True) if ideal < MAX_SIZE else None
+        self._plan.needed = self._last_size(ideal) if ideal < MAX_SIZE else None
 
     def _advance(self) -> Decision | None:
         """End the current stage: fix the next, put it off, or stop."""
@@ -201,10 +213,14 @@ class Staged(Accumulator[S]):
         if not d:
             plan.put_off(n, HOLDS_ZERO)
         elif (critical := self._critical()) is None:
-            plan.put_off(n, TOO_TIED)
+            plan.put_off(n, fit.doubts[-1] if fit.doubts else TOO_TIED)
         else:
             ideal = ideal_size(critical * fit.sigma, d)
-            size = self._whole(self.spec.k * ideal) if remaining > 1 else self._whole(ideal, True)
+            size = self._whole(self.spec.k * ideal) if remaining > 1 else self._last_size(ideal)
+            if size > 2 * n and critical > _ERRATIC * self._student_point(self.spec.level):
+                plan.put_off(n, "a few values sway the bootstrap too much to fix the next size")
+                plan.until = 2 * n
+                return None
             plan.fix(MAX_SIZE if ideal == MAX_SIZE else max(n, size))
             plan.critical, plan.sigma, plan.freedom = critical, fit.sigma, n - len(fit.names)
             self._forecast(critical * fit.sigma)
@@ -235,6 +251,9 @@ class Staged(Accumulator[S]):
 
     def _stop(self, bounds: Bounds, d: float) -> Decision | None:
         """Return the stop with these intervals. A kind may put it off instead."""
+        if not all(-math.inf < low < high < math.inf for low, high in bounds):
+            self._plan.put_off(self._n, "the bounds are beyond floating point: rescale the data")
+            return None
         intervals = self._describe(bounds, self.spec.level, self.spec.method, ())
         reason = f"the {self.spec.method} procedure is complete, with d = {d:.3g}"
         final = tuple(replace(interval, details={"d": d}) for interval in intervals)
