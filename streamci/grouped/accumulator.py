@@ -8,7 +8,7 @@ import numpy as np
 
 from streamci.accumulator import Accumulator
 from streamci.batch import Batch
-from streamci.grouped.interval import quantile_interval, widen_to_neighbours
+from streamci.grouped.interval import quantile_interval
 from streamci.grouped.pool import Pool
 from streamci.grouped.spec import MAX_GROUPS, MAX_VALUES, GroupedSpec
 from streamci.report import Decision, Interval
@@ -60,9 +60,9 @@ class Grouped(Accumulator[GroupedSpec]):
         # Adding zero turns -0.0 into 0.0, which sorting could not tell apart.
         pool.values.extend(batch.numbers("value") + 0.0)
 
-    def _intervals(self, level: float) -> Sequence[Interval]:
+    def _intervals(self, level: float, stopping: bool = False) -> Sequence[Interval]:
         return [
-            quantile_interval(self._pool, name, probability, level, self.spec.method)
+            quantile_interval(self._pool, name, probability, level, self.spec.method, stopping)
             for name, probability in self.spec.probabilities.items()
         ]
 
@@ -92,7 +92,7 @@ class Grouped(Accumulator[GroupedSpec]):
 
     def _look(self) -> Decision:
         n, spec = self._n, self.spec
-        intervals = [widen_to_neighbours(self._pool, item) for item in self._intervals(spec.level)]
+        intervals = self._intervals(spec.level, stopping=True)
         decision = judge(spec, n, intervals)
         if not decision.final:
             return decision

@@ -39,6 +39,15 @@ def margin(variance: float, n: int, level: float) -> float:
     return -float(ndtri((1 - level) / 2)) * math.sqrt(variance / n)
 
 
+def stopping_margin(variance: float, n: int, level: float) -> float:
+    """Return c·(1 + 1/√(nV)), which is z more values on each side.
+
+    The width rests on about 2z·√(nV) spacings and is noisy. A run stops when it happens to be
+    small, and coverage then falls by an amount of the order of 1/√(nV).
+    """
+    return margin(variance, n, level) + margin(1, 1, level) / n
+
+
 def count_for_bounds(probability: float, level: float) -> float:
     """Return the n above which τ ± c stays inside (0, 1) even at the largest V, τ(1 - τ).
 

@@ -4,8 +4,15 @@ import math
 from dataclasses import replace
 
 from streamci.formatting import rounded
-from streamci.grouped.formulas import count_for_bounds, grouped_variance, margin, quantile_rank
+from streamci.grouped.formulas import (
+    count_for_bounds,
+    grouped_variance,
+    margin,
+    quantile_rank,
+    stopping_margin,
+)
 from streamci.grouped.pool import Pool
+from streamci.grouped.runs import SortedRuns
 from streamci.report import Interval
 
 MIN_INFORMATION = 5
@@ -13,32 +20,36 @@ MIN_INFORMATION = 5
 
 
 def quantile_interval(
-    pool: Pool, name: str, probability: float, level: float, method: str
+    pool: Pool, name: str, probability: float, level: float, method: str, stopping: bool = False
 ) -> Interval:
-    """Return (Q(τ - c), Q(τ + c)) for τ = ``probability``."""
+    """Return (Q(τ - c), Q(τ + c)) for τ = ``probability``.
+
+    With ``stopping`` it is the wider interval that a stop is judged by.
+    """
     n = len(pool)
     if not n:
-        return Interval(name, None, None, None, level, method, "insufficient", ("no values yet",))
-    runs = pool.sorted
+        note = "there are no values yet"
+        return Interval(name, None, None, None, level, method, "insufficient", (note,))
+    runs, margin_for = pool.sorted, stopping_margin if stopping else margin
+
+    def bound(side: int, variance: float) -> float | None:
+        end = probability + side * margin_for(variance, n, level)
+        return runs.select(quantile_rank(n, end)) if 0 < end < 1 else None
+
     estimate = runs.select(quantile_rank(n, probability))
     ties = runs.count(estimate) - runs.count(_just_below(estimate))
-    iid_variance = probability * (1 - probability)
-    iid = Interval(
-        name, estimate, *_bounds(pool, probability, level, iid_variance, iid_variance), level, "iid"
-    )
-    interval, variance = iid, iid_variance
+    variance = iid_variance = probability * (1 - probability)
+    interval = iid = Interval(name, estimate, bound(-1, variance), bound(1, variance), level, "iid")
     if method != "iid":
-        variance = grouped_variance(pool.sizes(), pool.at_most(estimate, name), probability)
-        lower = variance
+        lower = variance = grouped_variance(pool.sizes(), pool.at_most(estimate, name), probability)
         if ties > max(1, n * margin(variance, n, level)):
             # The lower bound rules out values below the ties, where V can be far larger.
             below = pool.at_most(_just_below(estimate), (name, "below"))
             lower = max(variance, grouped_variance(pool.sizes(), below, probability))
         if variance:
-            low, high = _bounds(pool, probability, level, lower, variance)
-            interval = replace(iid, low=low, high=high, method=method)
+            interval = replace(iid, low=bound(-1, lower), high=bound(1, variance), method=method)
     if ties == n:
-        interval = replace(interval, low=None, high=None)
+        interval = replace(interval, low=None, high=None, method=method)
     gain = _gain(interval, iid) if variance else None
     details = {
         "variance": variance,
@@ -49,46 +60,27 @@ def quantile_interval(
         "ties": ties,
     }
     interval = _assess(replace(interval, details=details), n, probability)
+    if stopping and interval.half_width == 0 and n * variance >= MIN_INFORMATION:
+        return _widen_to_neighbours(runs, interval, estimate)
     if gain is None or method == "iid":
         return interval
     return replace(interval, notes=(*interval.notes, _comparison(iid, gain)))
 
 
-def widen_to_neighbours(pool: Pool, interval: Interval) -> Interval:
+def _widen_to_neighbours(runs: SortedRuns, interval: Interval, point: float) -> Interval:
     """Stretch an interval that ties have shrunk to a point, as far as the next values seen.
 
     A point says nothing about precision, but the step to the next value is an honest measure.
     """
-    point, details = interval.estimate, interval.details
-    if point is None or interval.low != point or interval.high != point:
-        return interval
-    runs = pool.sorted
-    before, after = runs.count(_just_below(point)), runs.count(point) + 1
-    if len(pool) * details["variance"] < MIN_INFORMATION:
-        return interval
-    low, high = runs.select(max(before, 1)), runs.select(min(after, len(pool)))
+    low = runs.select(max(runs.count(_just_below(point)), 1))
+    high = runs.select(min(runs.count(point) + 1, len(runs)))
     note = "ties fill the interval, so it is widened to the nearest other values"
-    return replace(
-        interval, low=low, high=high, status="ok", notes=(note,), details={**details, "gain": None}
-    )
+    details = {**interval.details, "gain": None}
+    return replace(interval, low=low, high=high, status="ok", notes=(note,), details=details)
 
 
 def _just_below(value: float) -> float:
     return math.nextafter(value, -math.inf)
-
-
-def _bounds(
-    pool: Pool, probability: float, level: float, lower_variance: float, upper_variance: float
-) -> tuple[float | None, float | None]:
-    n = len(pool)
-    low, high = (
-        pool.sorted.select(quantile_rank(n, end)) if 0 < end < 1 else None
-        for end in (
-            probability - margin(lower_variance, n, level),
-            probability + margin(upper_variance, n, level),
-        )
-    )
-    return low, high
 
 
 def _gain(interval: Interval, iid: Interval) -> float | None:

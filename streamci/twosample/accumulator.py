@@ -96,11 +96,14 @@ class TwoSample(Accumulator[TwoSampleSpec]):
         return [note] if note else []
 
     def _next_look(self) -> int:
-        n, needed = self._n, self._decision and self._decision.needed
-        # A look reads every value, so skip those that cannot succeed. Even a width that is all
-        # due to one outlier shrinks no faster than 1/n, and then it needs √(n·needed) values.
-        hopeless = min(2 * n, math.isqrt(n * (needed or 0)))
-        return max(hopeless, next_look(n, max(_FIRST_LOOK, self.spec.min_n or 0)))
+        n = self._n
+        regular = next_look(n, max(_FIRST_LOOK, self.spec.min_n or 0))
+        if not (self._decision and self._decision.needed):
+            return regular
+        # A look reads every value, so skip those that cannot succeed. A width falls fastest
+        # when it is all due to one outlier in the smaller sample, and then as 1/size.
+        excess = min(2, math.sqrt(self._decision.needed / n))
+        return max(regular, n + math.floor(min(map(len, self._logs)) * (excess - 1)))
 
     def _look(self) -> Decision:
         n, spec = self._n, self.spec

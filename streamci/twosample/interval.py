@@ -20,7 +20,7 @@ from streamci.twosample.spec import MIN_VALUES, Function, TwoSampleSpec, parse_s
 from streamci.twosample.statistics import build_statistic
 
 # The sample size from which each variance gives normal data about the coverage it should.
-_RELIABLE_FROM = {"jackknife": 10, "pooled": 10, "paired": 10, "delete-d": 10}
+_RELIABLE_FROM = {"jackknife": 10, "pooled": 10, "paired": 15, "delete-d": 10}
 _RELIABLE_OTHERWISE = 25
 _DOMINATED = 2
 # Stopping picks the moments when the variance is too small, the more so the fewer values it
@@ -81,7 +81,7 @@ def two_sample_interval(
         doubts = [*found.doubts, *constant, None if constant else _too_few(spec, size, found)]
         notes = list(dict.fromkeys(filter(None, doubts)))
         status = "unreliable" if notes or (surplus and not stopping) else "ok"
-    if surplus:
+    if surplus and size:
         notes.append(surplus if stopping else f"{surplus}: send the missing values")
     details = {"standard_error": found.error, "effective_count": found.effective_count}
     if found.weight is not None:
