@@ -1,4 +1,4 @@
-"""A check of the independence that the procedures assume."""
+"""Checks of what the procedures assume: independence, and a nearly normal estimate."""
 
 import math
 
@@ -53,3 +53,8 @@ def dependence(values: Floats) -> str | None:
     if chdtrc(_BLOCKS - 1, between * (n - 1) / total) < _BLOCKS_P:
         return "autocorrelated (their level drifts)"
     return None
+
+
+def size_for_skewness(standardized: Floats) -> int:
+    """Return Cochran's rule of thumb, 25·skewness², for the size at which a mean is normal."""
+    return math.ceil(25 * float(np.mean(standardized * standardized * standardized)) ** 2)

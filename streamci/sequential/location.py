@@ -9,7 +9,7 @@ import numpy as np
 from streamci.batch import Batch, Floats
 from streamci.report import Decision, Interval
 from streamci.sequential.critical import limit_point, location_pivots, sign_rank
-from streamci.sequential.diagnostics import dependence, thinned, windows
+from streamci.sequential.diagnostics import dependence, size_for_skewness, thinned, windows
 from streamci.sequential.estimators import (
     Estimator,
     Huber,
@@ -220,15 +220,27 @@ class Sequential(Staged[SequentialSpec]):
                 self._plan.put_off(self._n, "values tied at the median leave it less precise")
                 return None
         stop = super()._stop(bounds, d)
-        if stop and spec.estimator == "huber" and spec.scale == "mad":
+        if stop and (note := self._skew_note(d)):
+            return replace(stop, intervals=(replace(stop.intervals[0], notes=(note,)),))
+        return stop
+
+    def _skew_note(self, d: float) -> str | None:
+        spec, fit, values = self.spec, self._fit, self._log.array
+        if spec.estimator == "mean" and self._ordinary_radius(spec.level) > d / 2:
+            wanted = size_for_skewness((values - fit.estimates[0]) / fit.sigma)
+            if wanted > self._n:
+                return (
+                    "the data are skewed, so the mean may be covered less often than stated;"
+                    f" --min-n {wanted} is safer"
+                )
+        elif spec.estimator == "huber" and spec.scale == "mad":
             settled = self._sample(spec.huber_h * spread(values)[0]).fit()[0]
-            if abs(settled - estimate) > d / 2:
-                note = (
+            if abs(settled - fit.estimates[0]) > d / 2:
+                return (
                     "the data are skewed, so Huber's centre depends on the pilot's scale; to"
                     f" compare runs, give each --scale {self._plan.scale:.3g}"
                 )
-                return replace(stop, intervals=(replace(stop.intervals[0], notes=(note,)),))
-        return stop
+        return None
 
     def _state(self) -> Snapshot:
         return Snapshot(self._plan.to_dict(), logs={"values": self._log.array})
