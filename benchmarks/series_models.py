@@ -16,11 +16,19 @@ class Model(ABC):
     long_run_variance: float
 
     @abstractmethod
-    def sample(self, rng, n): ...
+    def sample(self, rng, n, first=None):
+        """Return n values, of which the first is ``first`` if that is given."""
 
     @abstractmethod
     def _truths(self):
         """Return, by family of statistic, the true value as a function of the argument."""
+
+    def chunks(self, rng, size):
+        """Yield one endless run in pieces."""
+        chunk = self.sample(rng, size)
+        while True:
+            yield chunk
+            chunk = self.sample(rng, size + 1, first=chunk[-1])[1:]
 
     def truth(self, stat):
         """Return the true value of a statistic such as ``mean`` or ``quantile:0.95``."""
@@ -50,9 +58,9 @@ class AR1(Model):
     def sd(self):
         return 1 / math.sqrt(1 - self.phi**2)
 
-    def sample(self, rng, n):
+    def sample(self, rng, n, first=None):
         noise = rng.standard_normal(n)
-        noise[0] *= self.sd
+        noise[0] = noise[0] * self.sd if first is None else first
         return lfilter([1.0], [1.0, -self.phi], noise) if self.phi else noise
 
     def _truths(self):
@@ -84,12 +92,12 @@ class MM1(Model):
         load = self.load
         return load * (2 + 5 * load - 4 * load**2 + load**3) / (1 - load) ** 4
 
-    def sample(self, rng, n, first_wait=None):
-        """Lindley's recursion, from the steady state unless ``first_wait`` is given."""
-        if first_wait is None:
-            first_wait = rng.exponential(1 / (1 - self.load)) * (rng.random() < self.load)
+    def sample(self, rng, n, first=None):
+        """Lindley's recursion, from the steady state unless ``first`` is given."""
+        if first is None:
+            first = rng.exponential(1 / (1 - self.load)) * (rng.random() < self.load)
         steps = rng.standard_exponential(n) - rng.standard_exponential(n) / self.load
-        steps[0] = first_wait
+        steps[0] = first
         walk = steps.cumsum()
         return walk - np.minimum(np.minimum.accumulate(walk), 0)
 
@@ -125,8 +133,10 @@ class Lognormal(Model):
     def long_run_variance(self):
         return math.e * (math.e - 1 + 2 * np.expm1(self.phi ** np.arange(1, 5000)).sum())
 
-    def sample(self, rng, n):
-        return np.exp(AR1(self.phi).sample(rng, n) / AR1(self.phi).sd)
+    def sample(self, rng, n, first=None):
+        normal = AR1(self.phi)
+        start = None if first is None else math.log(first) * normal.sd
+        return np.exp(normal.sample(rng, n, start) / normal.sd)
 
     def _truths(self):
         return {"mean": lambda _: math.exp(0.5), "quantile": lambda p: math.exp(ndtri(p))}
@@ -146,9 +156,12 @@ class Sticky(Model):
     def long_run_variance(self):
         return (1 + self.hold) / (1 - self.hold)
 
-    def sample(self, rng, n):
+    def sample(self, rng, n, first=None):
         draw = (rng.random(n) > self.hold).cumsum()
-        return rng.standard_exponential(draw[-1] + 1)[draw]
+        values = rng.standard_exponential(draw[-1] + 1)
+        if first is not None:
+            values[draw[0]] = first
+        return values[draw]
 
     def _truths(self):
         return {"mean": lambda _: 1, "quantile": lambda p: -math.log(1 - p)}
@@ -168,8 +181,10 @@ class RareEvents(Model):
     def long_run_variance(self):
         return self.rate * (1 - self.rate)
 
-    def sample(self, rng, n):
-        return (rng.random(n) < self.rate).astype(float)
+    def sample(self, rng, n, first=None):
+        events = (rng.random(n) < self.rate).astype(float)
+        events[0] = events[0] if first is None else first
+        return events
 
     def _truths(self):
         return {"mean": lambda _: self.rate}

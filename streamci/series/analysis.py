@@ -19,12 +19,16 @@ from streamci.series.warmup import Heads
 LEAST_COUNT = 20
 _LEAST_TAIL = 5
 _TAIL_PER_BATCH = 3
+_LEAST_OK_COUNT = 100
 _LEAST_EFFECTIVE_SIZE = 40
+_LEAST_SHORT_SIZE = 80
 _EFFECTIVE_SIZE_PER_BATCH = 4
 # A stop needs an effective size of 100 + 1500·s², for the skewness s of short batches.
 _GUARD_SIZE = 100
 _GUARD_SKEW = 1500
 _STATUS_SKEW = 25
+# Batch quantiles are less skewed than the indicators whose skewness is measured.
+_QUANTILE_SKEW = 0.75
 
 
 class Analysis:
@@ -132,10 +136,16 @@ class Analysis:
             critical = multipliers.anytime(self.batching, level, two_sided, self.n / spec.anytime_n)
         else:
             critical = self.batching.critical_value(probability)
-        is_corrected = spec.skew_correction and self.statistic.family != "ar"
-        skewness = self.dependence.skewness_of_estimate if is_corrected else 0.0
+        error, family = self.fit.error, self.statistic.family
+        # On AR coefficients the paper's interval covers too much already.
+        if not spec.skew_correction or family == "ar":
+            return critical * error, critical * error
+        skewness = self.dependence.skewness_of_estimate
+        skewness *= _QUANTILE_SKEW if family == "quantile" else 1
+        time = self.n / max(self.dependence.effective_size, 1)
+        error *= multipliers.short_run(time, self.batching.length(self.n))
         below, above = multipliers.skewed(critical, skewness)
-        return below * self.fit.error, above * self.fit.error
+        return below * error, above * error
 
     @cached_property
     def _traces(self) -> list[Trace]:
@@ -185,7 +195,12 @@ class Analysis:
         wanted = _TAIL_PER_BATCH * (max(batches, 10) if not estimator.is_sum else 10)
         if estimator.tail_count < wanted * (1 - 1e-9):
             yield self._thin_tail(math.ceil(wanted))
-        elif dependence.effective_size < _LEAST_EFFECTIVE_SIZE:
+        elif self.n < _LEAST_OK_COUNT:
+            yield f"too few observations to judge their correlation: collect {_LEAST_OK_COUNT}"
+        elif (
+            dependence.effective_size < _LEAST_EFFECTIVE_SIZE
+            or dependence.short_size < _LEAST_SHORT_SIZE
+        ):
             yield self._too_short("correlation")
         elif dependence.effective_size < _STATUS_SKEW * dependence.skewness**2:
             yield self._too_short("skewness")

@@ -19,13 +19,15 @@ _LONG_BATCHES = 10
 class Dependence:
     """What batches of a trace show, whichever batches the interval itself uses.
 
-    ``effective_size`` is n·(variance of one term)/σ², ``error`` the standard error of the trace's
-    mean, and ``skewness`` that of overlapping batches of n/50 values.
+    ``effective_size`` is n·(variance of one term)/σ² and ``error`` the standard error of the
+    trace's mean, both from batches of n/10 values. Batches of n/50 give the ``skewness``, and the
+    ``short_size``: an effective size that varies far less, but is never much below 50.
     """
 
     effective_size: float
     error: float
     skewness: float
+    short_size: float
 
     @classmethod
     def of(cls, trace: Trace) -> Self:
@@ -35,16 +37,19 @@ class Dependence:
         totals = running_total(np.add.reduceat(trace.sums, cuts[:-1]))
         totals -= edges * (totals[-1] / n)
 
-        def batches(count: int) -> tuple[Floats, Ints]:
+        def batches(count: int) -> tuple[Floats, float]:
+            """Return the standardised sums of overlapping batches, and the σ² they give."""
             span = _span(cuts, count)
-            return totals[span:] - totals[:-span], edges[span:] - edges[:-span]
+            sizes = edges[span:] - edges[:-span]
+            roots = (totals[span:] - totals[:-span]) / np.sqrt(sizes * (1 - sizes / n))
+            return roots, roots @ roots / len(roots)
 
-        sums, sizes = batches(_LONG_BATCHES)
-        long_run = (sums / (sizes * (1 - sizes / n))) @ sums / len(sums)
-        size = float(n * trace.variance / long_run)
-        sums, sizes = batches(_SHORT_BATCHES)
-        skewness = _skewness(sums / np.sqrt(sizes))
-        return cls(size if size > 0 else 0.0, float(np.sqrt(long_run / n)), skewness)
+        def size(long_run_variance: float) -> float:
+            ratio = float(n * trace.variance / long_run_variance)
+            return ratio if ratio > 0 else 0.0
+
+        (_, long_run), (roots, short_run) = batches(_LONG_BATCHES), batches(_SHORT_BATCHES)
+        return cls(size(long_run), math.sqrt(long_run / n), _skewness(roots), size(short_run))
 
     @property
     def skewness_of_estimate(self) -> float:

@@ -8,11 +8,10 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamci.batch import Floats, Ints
 
-_SLOTS = 1 << 14
+_SLOTS = 1 << 15
 
 
 def quantile_rank(counts: Any, level: float) -> Any:
@@ -84,24 +83,28 @@ def cuts_from(values: Floats) -> Floats:
     return np.sort(cuts)
 
 
-def bin_numbers(cuts: Floats, values: Floats) -> Ints:
-    """Return ``cuts.searchsorted(values, "right")``, several times faster on shuffled values."""
+def bin_numbers(cuts: Floats, bins: Bins, values: Floats) -> tuple[Ints, Ints]:
+    """Return ``cuts.searchsorted(values, "right")``, and the values that may widen their bins.
+
+    A table of even slots places the values that lie well inside the range of a bin, in a tenth
+    of the time of a search.
+    """
     start, end = cuts[len(cuts) // 64], cuts[-1 - len(cuts) // 64]
-    density = (_SLOTS - 2) / (end - start)
+    density = 0.5 * _SLOTS / (end - start)
     if not 0 < density < math.inf:
-        return cuts.searchsorted(values, "right")
+        return cuts.searchsorted(values, "right"), np.arange(len(values))
 
-    def slots(points: Floats) -> NDArray[np.intp]:
-        scaled = points - start
+    def slots(points: Floats) -> Ints:
+        scaled = points - (start - (end - start) / 2)
         scaled *= density
-        return scaled.clip(-1, _SLOTS - 2, out=scaled).astype(np.intp)
+        return scaled.clip(0, _SLOTS - 1, out=scaled).astype(np.int64)
 
-    # A table of even slots gives the first candidate; two steps then settle nearly all values.
-    widths = np.diff(slots(cuts) + 1, prepend=-1, append=_SLOTS - 1)
-    found = np.roll(np.repeat(np.arange(len(cuts) + 1), widths), -1).take(slots(values))
-    limits = np.append(cuts, np.inf)
-    for _ in range(2):
-        found += values >= limits.take(found)
-    unsettled = np.flatnonzero(values >= limits.take(found))
-    found[unsettled] = cuts.searchsorted(values[unsettled], "right")
-    return found
+    first, last = slots(bins.low) + 1, slots(bins.high)
+    wide = np.flatnonzero(first < last)
+    edges = np.concatenate([[0], np.column_stack([first[wide], last[wide]]).ravel(), [_SLOTS]])
+    entries = np.full(len(edges) - 1, -1)
+    entries[1::2] = wide
+    found = entries.repeat(edges[1:] - edges[:-1]).take(slots(values), mode="clip")
+    unsure = np.flatnonzero(found < 0)
+    found[unsure] = cuts.searchsorted(values[unsure], "right")
+    return found, unsure

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamci.batch import Ints
+from streamci.batch import Ints, Mask
 from streamci.series.spec import MAX_SOURCES
 from streamci.series.timeline import Selection, Timeline, running_total
 
@@ -44,11 +44,16 @@ class Runs:
 class Merge:
     """How the rows of a table combine when the block size doubles."""
 
-    order: Ints
     firsts: Ints
+    """The first old row of each new one."""
+    seconds: Ints
+    """The other old rows, of which a new row has at most one."""
+    targets: Ints
+    """The new row of each old one."""
 
     def apply(self, table: NDArray[Any]) -> NDArray[Any]:
-        merged: NDArray[Any] = np.add.reduceat(table[self.order], self.firsts, axis=0)
+        merged: NDArray[Any] = table.take(self.firsts, axis=0)
+        merged[self.targets[self.seconds]] += table.take(self.seconds, axis=0)
         return merged
 
 
@@ -80,9 +85,7 @@ class Layout:
             firsts, rows = self._place_one(int(runs.sources[0]), start, len(runs.values))
         else:
             firsts, rows = self._place_many(runs)
-        counts = np.empty_like(firsts)
-        counts[:-1], counts[-1] = firsts[1:], len(runs.values)
-        self.table[rows, 1] += counts - firsts
+        self.table[:, 1][rows] += stretch_sizes(firsts, len(runs.values))
         return firsts, rows
 
     def double(self) -> Merge:
@@ -91,9 +94,11 @@ class Layout:
         order = np.arange(self.rows)[order]
         positions = timeline.edges[:-1] - np.repeat(timeline.starts, np.diff(timeline.bounds))
         self.size *= 2
-        firsts = np.flatnonzero(self._start(self._ordinal(positions)) == positions)
-        merge = Merge(order, firsts)
-        sources, counts = self.table[order[firsts], 0], merge.apply(self.table[:, 1])
+        is_first = self._start(self._ordinal(positions)) == positions
+        targets = np.empty_like(order)
+        targets[order] = is_first.cumsum() - 1
+        merge = Merge(order[is_first], order[~is_first], targets)
+        sources, counts = self.table[merge.firsts, 0], merge.apply(self.table[:, 1])
         self._adopt(np.column_stack([sources, counts]))
         return merge
 
@@ -107,6 +112,14 @@ class Layout:
         order = np.argsort(sources.astype(np.uint16), kind="stable")
         bounds = running_total(np.bincount(sources)[present])
         return Timeline(running_total(counts[order]), bounds, present), order
+
+    def reaches_second_half(self) -> Mask:
+        """Return, for each row, whether its block ends beyond the middle of its source."""
+        timeline, order = self.timeline()
+        middles = np.repeat(timeline.starts + timeline.lengths / 2, np.diff(timeline.bounds))
+        reaches = np.empty(self.rows, np.bool_)
+        reaches[order] = timeline.edges[1:] > middles
+        return reaches
 
     def _adopt(self, table: Ints) -> None:
         self.table, self.rows = table, len(table)
@@ -153,6 +166,12 @@ class Layout:
         self.table = with_rows(self.table, self.rows + count)
         self.table[self.rows : self.rows + count, 0] = sources
         self.rows += count
+
+
+def stretch_sizes(firsts: Ints, total: int) -> Ints:
+    ends = np.empty_like(firsts)
+    ends[:-1], ends[-1] = firsts[1:], total
+    return ends - firsts
 
 
 def with_rows(table: NDArray[Any], rows: int) -> NDArray[Any]:

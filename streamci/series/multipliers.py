@@ -28,6 +28,19 @@ def skewed(critical: float, skewness: float) -> tuple[float, float]:
     return max(inverse(critical), critical), max(-inverse(-critical), critical)
 
 
+def short_run(correlation_time: float, batch_length: int) -> float:
+    """Return the factor on the standard error for batches not much longer than the correlation.
+
+    With τ = n/(effective size), batches of m values lose the share (τ - 1/τ)/2m of σ² on an AR(1)
+    process, and more on any other reversible chain. This restores twice that, up to a doubling.
+
+    >>> short_run(1.0, 100), round(short_run(20.0, 100), 3)
+    (1.0, 1.095)
+    """
+    time = max(correlation_time, 1)
+    return math.sqrt(1 + min(1, (time - 1 / time) / batch_length))
+
+
 def anytime(batching: Batching, level: float, two_sided: bool, progress: float) -> float:
     """Return Robbins' normal-mixture boundary, tightest where ``progress`` is 1.
 

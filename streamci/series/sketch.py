@@ -1,11 +1,12 @@
 """A histogram of every block on one grid that is dense near a quantile."""
 
+import copy
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamci.batch import Floats, Ints
+from streamci.batch import Floats, Ints, Mask
 from streamci.series.histogram import Bins, bin_numbers, cuts_from, quantile_rank, ranks_around
 from streamci.series.layout import Merge, with_rows
 from streamci.series.timeline import Selection
@@ -25,8 +26,9 @@ class Sketch:
     the owner calls ``settle`` at a fixed count, so that a grid can be drawn to fit them.
     """
 
-    def __init__(self, level: float) -> None:
+    def __init__(self, level: float, keeps_excess: bool) -> None:
         self.level = level
+        self._keeps_excess = keeps_excess
         self.cuts = np.zeros(BINS - 1)
         self.low, self.high = np.full(BINS, np.inf), np.full(BINS, -np.inf)
         self.counts = np.zeros((0, BINS), np.float32)
@@ -40,22 +42,28 @@ class Sketch:
         self.excess = with_rows(self.excess, row_count)
         self.pending.append((values, rows))
 
-    def settle(self, redraw: bool) -> None:
-        """Count the pending values, on a new grid if asked or if they crowd into one bin."""
+    def settle(self, redraw: bool, lasting: Mask | None) -> None:
+        """Count the pending values, on a new grid if asked or if they crowd into one bin.
+
+        If a warm-up may yet drop some rows, the grid is fitted to those that are ``lasting``.
+        """
         values, rows = self.waiting()
         self.pending = []
         if redraw:
             self.spare_grids = _SPARE_GRIDS
         else:
-            bins = bin_numbers(self.cuts, values)
+            bins, unsure = self._locate(values)
             if redraw := self.spare_grids > 0 and self._is_crowded(values, bins):
                 self.spare_grids -= 1
         if redraw:
-            self._redraw(np.sort(values))
-            bins = bin_numbers(self.cuts, values)
+            self._redraw(np.sort(values if lasting is None else values[lasting[rows]]), lasting)
+            bins, unsure = self._locate(values)
+        self._widen(values[unsure], bins[unsure])
         self._count(values, rows, bins)
 
     def merge(self, merge: Merge) -> None:
+        values, rows = self.waiting()
+        self.pending = [(values, merge.targets[rows])]
         self.counts, self.excess = merge.apply(self.counts), merge.apply(self.excess)
 
     def waiting(self) -> tuple[Floats, Ints]:
@@ -69,11 +77,13 @@ class Sketch:
     def view(self, rows: Selection) -> tuple[Bins, NDArray[np.float32], Floats]:
         """Return the bins, and the counts and excesses of ``rows`` with the pending values in."""
         values, pending_rows = self.waiting()
-        copy = Sketch(self.level)
-        copy.low, copy.high, copy.pivot = self.low.copy(), self.high.copy(), self.pivot
-        copy.counts, copy.excess = self.counts.copy(), self.excess.copy()
-        copy._count(values, pending_rows, bin_numbers(self.cuts, values))
-        return Bins.between(self.cuts, copy.low, copy.high), copy.counts[rows], copy.excess[rows]
+        bins, unsure = self._locate(values)
+        trial = copy.copy(self)
+        trial.low, trial.high = self.low.copy(), self.high.copy()
+        trial.counts, trial.excess = self.counts.copy(), self.excess.copy()
+        trial._widen(values[unsure], bins[unsure])
+        trial._count(values, pending_rows, bins)
+        return trial._bins(), trial.counts[rows], trial.excess[rows]
 
     def arrays(self, row_count: int) -> dict[str, NDArray[Any]]:
         values, rows = self.waiting()
@@ -96,16 +106,31 @@ class Sketch:
         if (arrays["rows"] >= len(self.counts)).any():
             raise ValueError("a value belongs to no block")
 
-    def _count(self, values: Floats, rows: Ints, bins: Ints) -> None:
+    def _bins(self) -> Bins:
+        return Bins.between(self.cuts, self.low, self.high)
+
+    def _locate(self, values: Floats) -> tuple[Ints, Ints]:
+        return bin_numbers(self.cuts, self._bins(), values)
+
+    def _widen(self, values: Floats, bins: Ints) -> None:
         np.minimum.at(self.low, bins, values)
         np.maximum.at(self.high, bins, values)
-        np.add.at(self.counts.reshape(-1), rows * BINS + bins, np.float32(1))
+
+    def _count(self, values: Floats, rows: Ints, bins: Ints) -> None:
+        bins += rows * BINS
+        np.add.at(self.counts.reshape(-1), bins, np.float32(1))
+        if not self._keeps_excess:
+            return
         above = np.flatnonzero(values > self.pivot)
         self.excess += np.bincount(rows[above], values[above] - self.pivot, len(self.excess))
 
     def _is_crowded(self, values: Floats, bins: Ints) -> bool:
         sizes = np.bincount(bins)
-        crowded = np.flatnonzero(sizes > len(values) // 5)
+        crowded = np.flatnonzero(sizes > len(values) // 5).tolist()
+        # Where their own quantile falls, a bin must be fine compared with the tail too.
+        own = sizes.cumsum().searchsorted(self.level * len(values))
+        if sizes[own] > max(min(self.level, 1 - self.level), 0.01) * len(values):
+            crowded.append(own)
         # A bin that holds a single tied value loses nothing, however full it is.
         return any(
             self.low[number] != self.high[number]
@@ -113,29 +138,43 @@ class Sketch:
             for number in crowded
         )
 
-    def _redraw(self, recent: Floats) -> None:
+    def _redraw(self, recent: Floats, lasting: Mask | None) -> None:
         """Move the counts to a grid that fits them and the sorted values ``recent``."""
-        old = Bins.between(self.cuts, self.low, self.high)
-        totals = self.counts.sum(axis=0, dtype=np.float64)
+        old = self._bins()
+        is_used = self.counts.any(axis=0)
+        fitted = self.counts if lasting is None else self.counts[: len(lasting)][lasting]
+        totals = fitted.sum(axis=0, dtype=np.float64)
         n = round(totals.sum()) + len(recent)
         ranks = ranks_around(self.level, n, BINS - 1 - _RECENT_CUTS)
         ranks = np.append(ranks, quantile_rank(n, self.level))
-        *overall, pivot = _joint_values(old, totals, recent, ranks)
+        overall = _joint_values(old, totals, recent, ranks)
+        overall, pivot = overall[:-1], overall[-1]
         own = recent[ranks_around(self.level, len(recent), _RECENT_CUTS).astype(np.int64) - 1]
         self.cuts = cuts_from(np.concatenate([overall, own]))
 
-        used = np.flatnonzero(self.counts.any(axis=1))
-        counts = self.counts[used].astype(np.float64)
-        change = old.excess_change(self.pivot, np.array([pivot]))[0]
-        self.excess[used] += counts @ np.where(totals > 0, change, 0)
+        if lasting is not None:
+            # A pivot left high up in a transient would leave the true tail to the coarse bins.
+            pivot = min(pivot, recent[int(quantile_rank(len(recent), self.level)) - 1])
+        if self._keeps_excess:
+            change = old.excess_change(self.pivot, np.array([pivot]))[0]
+            self.excess += np.einsum("ij,j->i", self.counts, np.where(is_used, change, 0))
         self.pivot = float(pivot)
-        self.counts[used] = counts @ np.diff(old.share_below(self.cuts).T, prepend=0, append=1)
+        shares = np.diff(old.share_below(self.cuts).T, prepend=0, append=1)
+        self.counts = _spread(self.counts, shares * is_used[:, None])
 
         seen = np.concatenate([self.low, self.high])
         seen = seen[np.isfinite(seen)]
         self.low, self.high = np.full(BINS, np.inf), np.full(BINS, -np.inf)
-        np.minimum.at(self.low, self.cuts.searchsorted(seen, "right"), seen)
-        np.maximum.at(self.high, self.cuts.searchsorted(seen, "right"), seen)
+        self._widen(seen, self.cuts.searchsorted(seen, "right"))
+
+
+def _spread(counts: NDArray[np.float32], shares: Floats) -> NDArray[np.float32]:
+    """Return ``counts @ shares``, where each old bin has a share in only a few new ones."""
+    old = np.ascontiguousarray(counts.T)
+    new = np.zeros_like(old)
+    for source, target in np.argwhere(shares).tolist():
+        new[target] += old[source] * float(shares[source, target])
+    return np.ascontiguousarray(new.T)
 
 
 def _joint_values(bins: Bins, totals: Floats, recent: Floats, ranks: Floats) -> Floats:

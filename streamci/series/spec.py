@@ -93,7 +93,9 @@ class SeriesSpec(Spec):
         "Values to drop from the start of each source, or `auto` to find them.",
         metavar="N|auto",
     )
-    skew_correction: bool = option(True, "Widen the side on which skewed output misses.")
+    skew_correction: bool = option(
+        True, "Widen the interval on skewed output and short runs. Off, it is the paper's."
+    )
     anytime: bool = option(False, "Wider intervals that hold however often they are read.")
     anytime_n: int = option(
         10_000, "The count near which `--anytime` intervals are tightest.", ge=1, le=10**15

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamci.batch import Floats, Ints
-from streamci.series.layout import FULL_BLOCKS, Layout, Runs, with_rows
+from streamci.series.layout import FULL_BLOCKS, Layout, Runs, stretch_sizes, with_rows
 from streamci.series.sketch import PENDING, Sketch
 from streamci.series.spec import EXACT_VALUES, MAX_SOURCES, SeriesSpec
 from streamci.series.terms import Terms, Units
@@ -30,8 +30,12 @@ class Store:
         self.units = Units()
         self.layout = Layout()
         self.sums = np.zeros((0, self.terms.width))
-        self.sketches = {level: Sketch(level) for level in spec.arguments("quantile", "cvar")}
+        self.sketches = {
+            level: Sketch(level, level in spec.arguments("cvar"))
+            for level in spec.arguments("quantile", "cvar")
+        }
         self._history = self.terms.empty_history()
+        self._may_drop = spec.warmup == "auto"
         self._keeps_values = bool(spec.arguments("function"))
         self._values, self._sources = Log(np.float64), Log(np.uint16)
 
@@ -45,8 +49,6 @@ class Store:
         while start < len(values):
             if self.n == EXACT_VALUES:
                 self._form_blocks()
-            if self.n == self.layout.size * FULL_BLOCKS:
-                self._double()
             period = PENDING if self.sketches else self.layout.size * FULL_BLOCKS
             period = EXACT_VALUES if self.n < EXACT_VALUES else period
             part = slice(start, start + period - self.n % period)
@@ -96,7 +98,7 @@ class Store:
         if count != n or ((sources < 0) | (sources >= min(source_count, MAX_SOURCES))).any():
             raise ValueError("its blocks do not match its counts")
         if not self.is_exact:
-            self.layout = Layout.of(1 << ((n - 1) // FULL_BLOCKS).bit_length(), arrays["blocks"])
+            self.layout = Layout.of(1 << (n // FULL_BLOCKS).bit_length(), arrays["blocks"])
             self.units = Units(*arrays["units"].tolist())
             self.sums, self._history = arrays["sums"], arrays["history"]
             for number, sketch in enumerate(self.sketches.values()):
@@ -109,29 +111,37 @@ class Store:
             self._sources.extend(np.full(len(values), sources, np.uint16))
         if not self.is_exact:
             self._summarise(Runs.of(values, sources))
+            if is_full := self.n == self.layout.size * FULL_BLOCKS:
+                self._double()
             if self.n % PENDING == 0:
-                for sketch in self.sketches.values():
-                    sketch.settle(redraw=self.n == self.layout.size * FULL_BLOCKS)
+                self._settle(redraw=is_full)
+
+    def _settle(self, redraw: bool) -> None:
+        lasting = self.layout.reaches_second_half() if self._may_drop and self.sketches else None
+        for sketch in self.sketches.values():
+            sketch.settle(redraw, lasting)
 
     def _form_blocks(self) -> None:
         runs = Runs.of(self._values.array, self._sources.array)
         self.units = Units.of(runs.values)
         self._summarise(runs)
-        for sketch in self.sketches.values():
-            sketch.settle(redraw=True)
+        self._settle(redraw=True)
         if not self._keeps_values:
             self._values, self._sources = Log(np.float64), Log(np.uint16)
 
     def _summarise(self, runs: Runs) -> None:
         firsts, rows = self.layout.place(runs)
-        sums = np.empty((self.terms.width, len(rows)))
-        for number, column in enumerate(self.terms.columns(runs, self.units, self._history)):
-            np.add.reduceat(column, firsts, out=sums[number])
+        sums = self.terms.sums(runs, self.units, self._history, firsts)
         self.sums = with_rows(self.sums, self.layout.rows)
-        self.sums[rows] += sums.T
+        # Only the first stretch of a source can fall in a block that has sums already.
+        if len(runs.sources) == 1:
+            self.sums[rows[0]] += sums[:, 0]
+            self.sums[self.layout.rows - len(rows) + 1 : self.layout.rows] = sums.T[1:]
+        else:
+            self.sums[rows] += sums.T
         if self.sketches:
             values = runs.values.copy()
-            row_of_value = np.repeat(rows, np.diff(firsts, append=len(values)))
+            row_of_value = rows.repeat(stretch_sizes(firsts, len(values)))
             for sketch in self.sketches.values():
                 sketch.add(values, row_of_value, self.layout.rows)
 

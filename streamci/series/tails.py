@@ -40,7 +40,7 @@ class ExactTail:
     def excess(self, value: float, scale: float) -> tuple[Floats, float]:
         """Return each cell's sum of (x - value)⁺/scale, and the total of the squares."""
         excess = np.maximum(0, self._values - value) / scale
-        return excess, float(excess @ excess)
+        return excess, float(np.einsum("i,i", excess, excess))
 
 
 class SketchedTail:
@@ -53,7 +53,8 @@ class SketchedTail:
 
     @cached_property
     def _totals(self) -> Floats:
-        totals: Floats = self._counts.sum(axis=0, dtype=np.float64)
+        edges = np.append(np.arange(0, len(self._counts), 64), len(self._counts))
+        totals: Floats = range_sums(self._counts, edges[:-1], edges[1:]).sum(axis=0)
         return totals
 
     def order_statistics(
@@ -74,7 +75,11 @@ class SketchedTail:
 
     def counts_below(self, value: float, inclusive: bool) -> Floats:
         shares = self._bins.share_below(np.array([value]), inclusive)[0]
-        counts: Floats = np.einsum("ij,j->i", self._counts, shares)
+        # The shares are 1 up to the bin that holds the value, and 0 beyond it.
+        whole = min(int((shares == 1).sum()), len(shares) - 1)
+        counts: Floats = (
+            self._counts[:, :whole].sum(axis=1) + self._counts[:, whole] * shares[whole]
+        )
         return counts
 
     def excess(self, value: float, scale: float) -> tuple[Floats, float]:
@@ -84,13 +89,8 @@ class SketchedTail:
         sizes = self._totals[used]
         means = np.maximum(0, self._bins.low / 2 + self._bins.high / 2 - value)[used] / scale
         # The top bins are too wide for their middles to be their means; the exact sum gives that.
-        wide = min(
-            len(sizes) - 1,
-            int(
-                sizes.cumsum().searchsorted(0.9 * sizes[means > 0].sum() + sizes[means <= 0].sum())
-            ),
-        )
-        means[wide:] = (excess.sum() - sizes[:wide] @ means[:wide]) / sizes[wide:].sum()
+        top = sizes[::-1].cumsum()[::-1] <= max(0.1 * sizes[means > 0].sum(), sizes[-1])
+        means[top] = (excess.sum() - sizes[~top] @ means[~top]) / sizes[top].sum()
         return excess, float(sizes @ means**2)
 
 

@@ -3,12 +3,11 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from streamci.batch import Floats
+from streamci.batch import Floats, Ints
 from streamci.series.layout import Runs
 from streamci.series.spec import MAX_SOURCES, SeriesSpec
 from streamci.series.timeline import running_total
@@ -27,13 +26,15 @@ class Units:
         sample = np.sort(values[:: len(values) // 64 + 1])
         shift = float(sample[len(sample) // 2])
         spread = sample[len(sample) * 3 // 4] / 2 - sample[len(sample) // 4] / 2
+        if abs(shift) < 8 * spread:
+            shift = 0.0
         spread = spread or values.max() / 2 - values.min() / 2 or abs(shift)
         exponent = math.frexp(spread)[1]
         return cls(shift, 1.0 if abs(exponent) < 100 else math.ldexp(0.5, exponent))
 
     def standardise(self, values: Floats) -> Floats:
         if self.scale == 1:
-            return values - self.shift
+            return values - self.shift if self.shift else values
         return values / self.scale - self.shift / self.scale
 
 
@@ -64,13 +65,30 @@ class Terms:
         """Return room for the last values of each source, which are the next ones' lags."""
         return np.full((MAX_SOURCES, max(self._orders, default=0)), np.nan)
 
-    def columns(self, runs: Runs, units: Units, history: Floats) -> Iterator[NDArray[Any]]:
-        """Yield each column, valid until the next is asked for, and move ``history`` on."""
+    def sums(self, runs: Runs, units: Units, history: Floats, firsts: Ints) -> Floats:
+        """Return each column's sums over the stretches that start at ``firsts``, as its row."""
+        sums = np.empty((self.width, len(firsts)))
+        if (
+            self.width == 2
+            and len(firsts) > 2
+            and (firsts[2:] - firsts[1:-1] == firsts[2] - firsts[1]).all()
+        ):
+            # The mean of one long source: square whole blocks without storing the squares.
+            values = units.standardise(runs.values)
+            np.add.reduceat(values, firsts, out=sums[0])
+            blocks = values[firsts[1] : firsts[-1]].reshape(len(firsts) - 2, -1)
+            np.einsum("ij,ij->i", blocks, blocks, out=sums[1, 1:-1])
+            for row, end in ((0, values[: firsts[1]]), (-1, values[firsts[-1] :])):
+                sums[1, row] = np.einsum("i,i", end, end)
+        else:
+            for row, column in enumerate(self.columns(runs, units, history)):
+                np.add.reduceat(column, firsts, out=sums[row])
+        return sums
+
+    def columns(self, runs: Runs, units: Units, history: Floats) -> Iterator[Floats]:
+        """Yield each column, and move ``history`` on."""
         standard = units.standardise(runs.values)
         yield standard
-        if self.width == 2:
-            yield np.square(standard, out=standard)
-            return
         power = standard
         for _ in range(1, self._powers):
             yield (power := power * standard)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -95,11 +96,18 @@ def range_sums(table: NDArray[Any], first: Ints, last: Ints) -> Floats:
     >>> range_sums(np.arange(5.0), np.array([0, 2]), np.array([2, 5]))
     array([1., 9.])
     """
-    if table.size > 8192:
+    if table.size <= 8192:
+        totals = running_total(table.astype(np.float64, copy=False))
+    else:
         # A cumulative sum is many times slower than a plain one, so add up the stretches first.
         edges = distinct(np.sort(np.concatenate([first, last])))
-        table = np.add.reduceat(table[: edges[-1]], edges[:-1], axis=0, dtype=np.float64)
         first, last = edges.searchsorted(first), edges.searchsorted(last)
-    totals = running_total(table.astype(np.float64, copy=False))
+        if table[0].size < 200:
+            totals = running_total(np.add.reduceat(table[: edges[-1]], edges[:-1], axis=0))
+        else:
+            # Both of those go column by column, which is slow on long rows.
+            totals = np.zeros((len(edges), table.shape[1]))
+            for row, (start, end) in enumerate(pairwise(edges.tolist())):
+                np.add(totals[row], np.add.reduce(table[start:end]), out=totals[row + 1])
     sums: Floats = totals[last] - totals[first]
     return sums
