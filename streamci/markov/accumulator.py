@@ -24,6 +24,8 @@ from streamci.storage import LabelIndex, Log
 from streamci.validation import Refusal
 
 _FIRST_LOOK = 100
+# Working arrays of this many rows stay in the processor's cache.
+_CACHED_ROWS = 1 << 15
 
 
 class Markov(Accumulator[MarkovSpec]):
@@ -76,17 +78,20 @@ class Markov(Accumulator[MarkovSpec]):
 
     def _absorb(self, batch: Batch) -> None:
         self._analysis = None
-        transitions = state, _, following = self._alphabet.add(batch)
-        rewards = batch.numbers("reward")
-        logged = rewards if self._logs_rewards else None
         if "rewards" in self.spec.parts and not self._ignores_rewards:
-            self._ignores_rewards = not np.isnan(rewards).all()
-        rows = self._counts.add(self._alphabet.shape, transitions, logged)
-        numbers = self._episodes.add(self._n, batch.labels("episode"), state, following)
+            self._ignores_rewards = not np.isnan(batch.numbers("reward")).all()
+        for start in range(0, len(batch), _CACHED_ROWS):
+            self._count(self._n + start, batch[start : start + _CACHED_ROWS])
+
+    def _count(self, n: int, batch: Batch) -> None:
+        transitions = state, _, following = self._alphabet.add(batch)
+        rewards = batch.numbers("reward") if self._logs_rewards else None
+        rows = self._counts.add(self._alphabet.shape, transitions, rewards)
+        numbers = self._episodes.add(n, batch.labels("episode"), state, following)
         if self._kept:
             self._kept["episode"].extend(numbers)
             self._kept["row"].extend(rows)
-            self._kept["reward"].extend(() if logged is None else logged)
+            self._kept["reward"].extend(() if rewards is None else rewards)
 
     def _analyse(self) -> Analysis:
         if self._analysis is None:

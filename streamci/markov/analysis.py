@@ -16,13 +16,13 @@ from streamci.markov.influence import RULE_OF_THREE, measure
 from streamci.markov.model import OPTIMAL
 from streamci.markov.selection import Selection
 from streamci.markov.spec import MAX_REWARD, Method, resolves
-from streamci.markov.values import Replicates, replicate, solve, table
+from streamci.markov.values import Replicates, quantile_bounds, replicate, solve, table
 from streamci.report import Interval
 
-_MAX_RARE_SHARE = 0.05
+_MAX_RARE_WEIGHT = 0.05
 # The next three are in half-widths of a 95% interval.
 _MAX_RARE_SHIFT = 0.25
-_MAX_SINGLE_SHIFT = 0.5
+_MAX_SINGLE_SHIFT = 1.25
 _MAX_OPTIMISM = 0.1
 _MIN_EPISODES = 30
 # Among tied actions the estimate is too high by some b, and replicates, whose noise about the
@@ -33,6 +33,7 @@ _FLAT = (
     "no variation was seen: the value is exact only if the transitions and rewards that it rests"
     " on are deterministic"
 )
+_WIDENED = "the intervals of a stop are widened to allow for rare outcomes and tied actions"
 _TIED = (
     "the best actions are not settled, which biases the optimal value upward; collect more data,"
     " or evaluate a fixed policy"
@@ -41,20 +42,15 @@ _TIED = (
 
 @dataclass(frozen=True)
 class Doubt:
-    """Why an interval is unreliable, and the margins that would make it safe, if any would."""
+    """Why an interval is unreliable, and the pairs to collect."""
 
     note: str
-    margins: tuple[float, float] | None = None
     pairs: tuple[int, ...] = ()
 
-
-def quantile_bounds(draws: Floats, level: float) -> tuple[Floats, Floats]:
-    """Return the percentile interval (q_{α/2}, q_{1-α/2}) of each sorted row (section 4.3)."""
-    low, high = (
-        max(1, math.ceil(draws.shape[1] * share - 1e-9)) - 1
-        for share in ((1 - level) / 2, (1 + level) / 2)
-    )
-    return draws[:, low], draws[:, high]
+    @property
+    def is_lasting(self) -> bool:
+        """Whether no amount of data may remove it."""
+        return self.note in (_FLAT, _TIED)
 
 
 class Analysis:
@@ -80,15 +76,34 @@ class Analysis:
         return [interval for interval, _ in self._assess(level, method, True)]
 
     def for_stopping(self, level: float, method: Method, draw: bool = True) -> list[Interval]:
-        """Return the intervals, widened and ``ok`` where a margin answers the doubt about them.
+        """Return the intervals for a decision, which are a little wider.
 
         Tied actions and deterministic parts of a model do not go away with more data, so they
-        must not hold up a stop for ever. Without ``draw``, ties are not looked for.
+        get a margin and hold up no stop. Without ``draw``, ties are not looked for.
         """
-        return [
-            _widened(interval, doubt.margins) if doubt and doubt.margins else interval
-            for interval, doubt in self._assess(level, method, draw)
-        ]
+        found = []
+        for row, (interval, doubt) in enumerate(self._assess(level, method, draw)):
+            if interval.status == "ok" or (doubt and doubt.is_lasting):
+                interval = self._widened(row, interval, draw and OPTIMAL in self.solutions)
+            found.append(interval)
+        return found
+
+    def _widened(self, row: int, interval: Interval, for_ties: bool) -> Interval:
+        assert interval.low is not None and interval.high is not None
+        found, flat = self.influence, interval.low == interval.high
+        # An interval is narrow when large outcomes happen to be too few. The score interval for
+        # a count allows for that with z²/2 more of them.
+        below = above = ndtri((1 - interval.level) / 2) ** 2 / 2 * found.seen_shift[row]
+        if flat:
+            below = above = RULE_OF_THREE * found.total_shift[row] + found.rounding[row]
+        if for_ties:
+            # A tie can pass for a small gap by chance, so the margin does not wait for the flag.
+            bias = _TIE_FACTOR * self.replicates.optimism[row]
+            least, most = (points[row] for points in self.replicates.regret)
+            below, above = below + max(bias, most, 0), above - min(bias, least, 0)
+        low, high = _clipped(interval.name, interval.low - below, interval.high + above)
+        notes, details = (_WIDENED,), {"flat": flat}
+        return replace(interval, low=low, high=high, status="ok", notes=notes, details=details)
 
     def _bounds(self, level: float, method: Method) -> tuple[Floats, Floats]:
         centre = self.estimates
@@ -122,7 +137,7 @@ class Analysis:
                 )
                 continue
             doubt = self._doubt(row, widths[row], float(optimism[row]))
-            if general and (doubt is None or doubt.margins):
+            if general and (doubt is None or doubt.is_lasting):
                 doubt = general
             details: dict[str, Any] = {}
             if doubt and doubt.pairs:
@@ -163,20 +178,18 @@ class Analysis:
             )
         noise = found.rounding[row]
         if (
-            found.rare_share[row] > _MAX_RARE_SHARE
+            found.rare_weight[row] > _MAX_RARE_WEIGHT
             or found.rare_shift[row] > _MAX_RARE_SHIFT * width + noise
         ):
             pairs = sorted(pair for pair in found.rare_pairs[row].tolist() if pair >= 0)
             others = " among others" if found.rare_count[row] > len(pairs) else ""
             return self._collect("rests on rarely visited pairs", pairs, others)
         if width == 0:
-            margin = RULE_OF_THREE * found.total_shift[row] + noise
-            return Doubt(_FLAT, (margin, margin))
+            return Doubt(_FLAT)
         if found.largest_shift[row] > _MAX_SINGLE_SHIFT * width + noise:
             return self._collect("rests on few outcomes", [int(found.weakest_pair[row])])
         if abs(optimism) > _MAX_OPTIMISM * width + noise:
-            margin = _TIE_FACTOR * optimism
-            return Doubt(_TIED, (max(margin, 0), max(-margin, 0)))
+            return Doubt(_TIED)
         return None
 
     def _collect(self, cause: str, pairs: list[int], others: str = "") -> Doubt:
@@ -189,11 +202,3 @@ class Analysis:
 
 def _clipped(name: str, low: float, high: float) -> tuple[float, float]:
     return (max(low, 0.0), min(high, 1.0)) if name[0] == "P" else (low, high)
-
-
-def _widened(interval: Interval, margins: tuple[float, float]) -> Interval:
-    assert interval.low is not None and interval.high is not None
-    flat = interval.low == interval.high
-    low, high = _clipped(interval.name, interval.low - margins[0], interval.high + margins[1])
-    note = "widened for " + ("outcomes not seen so far" if flat else "the bias of tied actions")
-    return replace(interval, low=low, high=high, status="ok", notes=(note,), details={"flat": flat})

@@ -42,6 +42,9 @@ class Chain:
         self.counts = self._by_edge(counts.counts)
         self.visits = self.graph.by_pair(self.counts)
         self.state_visits = self.visits.reshape(self.shape).sum(axis=1)
+        entered = np.bincount(self.graph.following, self.counts, size)
+        self.dead_ends = entered * (self.state_visits == 0)
+        """How often each state that was never left has been entered."""
 
         self.starts = np.zeros(size)
         self.starts[state_of] = episodes.starts[:size] / episodes.count
@@ -103,9 +106,7 @@ class Chain:
     def _terminal(self, rewards: Floats) -> Mask:
         if (declared := self.spec.terminal_states) is not None:
             return np.array([name in declared for name in self.states])
-        entered = np.bincount(self.graph.following, self.counts, len(self.states))
-        never_left = (self.state_visits == 0) & ~rewards.any(axis=1)
-        terminal: Mask = never_left & (entered >= self.spec.min_visits)
+        terminal: Mask = (self.dead_ends >= self.spec.min_visits) & ~rewards.any(axis=1)
         return terminal
 
     def _table(self, rows: Mapping[str, Mapping[str, float]]) -> Floats:

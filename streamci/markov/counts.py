@@ -26,7 +26,7 @@ class Counts:
 
     def add(
         self, shape: tuple[int, int], transitions: tuple[Ints, Ints, Ints], rewards: Floats | None
-    ) -> NDArray[np.int32]:
+    ) -> Ints:
         """Count the transitions of a model of ``shape``, and return the row of each."""
         states, actions = shape
         if self._rows.shape != (states, actions, states):
@@ -34,13 +34,13 @@ class Counts:
             self._rows[tuple(self.edges.T)] = np.arange(len(self.edges))
         state, action, following = transitions
         cells = (state * actions + action) * states + following
-        rows = self._rows.take(cells)
+        rows = self._rows.take(cells).astype(np.int64)
         if (new := rows < 0).any():
             self._append(cells[new], None if rewards is None else rewards[new])
-            rows = self._rows.take(cells)
+            rows[new] = self._rows.take(cells[new])
         np.add.at(self.counts, rows, 1)
         if rewards is not None:
-            deviations = rewards - self.moments[rows, 0]
+            deviations = rewards - self.moments[:, 0][rows]
             np.add.at(self.moments[:, 1], rows, deviations)
             np.add.at(self.moments[:, 2], rows, deviations**2)
             low, high = self.extremes
@@ -63,8 +63,8 @@ class Counts:
         self.edges = arrays["edges"].astype(np.int16).reshape(size, 3)
         self.moments = arrays["moments"].astype(np.float64).reshape(size, 3)
         self.extremes = arrays["extremes"].astype(np.float64).reshape(2)
-        cells = np.ravel_multi_index(tuple(self.edges.T), (*shape, shape[0])) if size else []
-        if len(np.unique(cells)) < size or (self.counts < 1).any() or self.counts.sum() != n:
+        cells = np.ravel_multi_index(tuple(self.edges.T), (*shape, shape[0])) if size else 0
+        if np.unique(cells).size < size or (self.counts < 1).any() or self.counts.sum() != n:
             raise ValueError("its transition counts contradict each other")
         if not np.isfinite(self.moments).all():
             raise ValueError("its rewards are not finite")

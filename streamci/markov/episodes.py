@@ -11,7 +11,7 @@ from streamci.batch import Ints, Labels
 from streamci.markov.spec import MAX_OPEN_EPISODES, MAX_SIMULATED, MAX_STATES
 
 # Quiet episodes are closed at multiples of this count, so that chunking cannot matter.
-_SWEEP = 1 << 14
+_SWEEP = 1 << 15
 _SEPARATOR = b"\xff"
 
 

@@ -22,6 +22,7 @@ RULE_OF_THREE = 3
 
 _BLOCK_ROWS = 128
 _NAMED = 3
+_HORIZON = 10
 _MIN_OUTCOMES = 5
 
 
@@ -37,14 +38,16 @@ class Influence:
     """By the delta method with multinomial rows (section 4.3)."""
     rounding: Floats
     """The width that rounding alone could give."""
-    rare_share: Floats
-    """The share of the weight w that lies on rarely visited pairs."""
+    rare_weight: Floats
+    """The weight w on rarely visited pairs, over the horizon 1/(1 - γ) or at most ten steps."""
     rare_shift: Floats
     """The shift by a surprise at every rarely visited pair."""
     largest_shift: Floats
     """The largest shift by a single surprise."""
     total_shift: Floats
     """The shift by a surprise at every pair."""
+    seen_shift: Floats
+    """The largest shift by one more of an outcome that its pair may already have shown."""
     rare_pairs: Ints
     """The rarely visited pairs that matter most, padded with -1."""
     rare_count: Ints
@@ -59,7 +62,13 @@ def measure(chain: Chain, selection: Selection, solutions: Mapping[str, Solution
     """Return the influence figures of every selected quantity."""
     size = len(selection.names)
     found = Influence(
-        *np.zeros((6, size)),
+        standard_error=np.zeros(size),
+        rounding=np.zeros(size),
+        rare_weight=np.zeros(size),
+        rare_shift=np.zeros(size),
+        largest_shift=np.zeros(size),
+        total_shift=np.zeros(size),
+        seen_shift=np.zeros(size),
         rare_pairs=np.full((size, _NAMED), -1),
         rare_count=np.zeros(size, np.int64),
         weakest_pair=np.zeros(size, np.int64),
@@ -94,6 +103,9 @@ class _Slopes:
         unknown = np.ptp([0, *chain.extremes]) / (1 - graph.discount)
         jump = np.where(chain.visits > 0, np.maximum(rise, fall), unknown)
         self.surprise = jump / (chain.visits + 1)
+        noise = np.abs(chain.extremes[:, None] - chain.edge_reward).max(axis=0)
+        extreme = np.abs(self.residuals) + noise * (chain.edge_variance > 0)
+        self.repeat = np.maximum.reduceat(extreme, graph.firsts) / (chain.visits + 1)
         # The optimal value also rests on each action that a few surprises would make the best.
         gap = np.repeat(values, graph.actions) - solution.worth
         close = (chain.visits == 0) | (gap * (chain.visits + 1) < RULE_OF_THREE * rise)
@@ -121,7 +133,9 @@ class _Slopes:
         """Return, by pair, the covariance of the two policies' means of r + γV(s′)."""
         chain = self.chain
         products = self.residuals * other.residuals + chain.edge_variance
-        return chain.graph.by_pair(chain.counts * products) / np.maximum(chain.visits, 1.0) ** 2
+        divisor = np.maximum(chain.visits, 1.0) ** 2
+        covariance: Floats = chain.graph.by_pair(chain.counts * products) / divisor
+        return covariance
 
     @cached_property
     def _rows(self) -> Floats:
@@ -144,6 +158,7 @@ def _of_values(
         exposed *= chain.live
         exposure += exposed
         shifts += exposed * side.surprise
+        found.seen_shift[rows] += (weights * side.repeat).max(axis=1)
         found.rounding[rows] += side.rounding
         silent = (occupancy > 0) & side.solution.left_out
         found.left_out[rows] = np.where(silent.any(1), silent.argmax(1), found.left_out[rows])
@@ -153,7 +168,7 @@ def _of_values(
     found.standard_error[rows] = np.sqrt(variance)
 
     rare = chain.visits < chain.spec.min_visits
-    found.rare_share[rows] = exposure @ rare / np.maximum(exposure.sum(axis=1), 1e-300)
+    found.rare_weight[rows] = exposure @ rare / min(1 / (1 - chain.graph.discount), _HORIZON)
     found.rare_shift[rows] = shifts @ rare
     found.largest_shift[rows] = shifts.max(axis=1)
     found.total_shift[rows] = shifts.sum(axis=1)
@@ -170,10 +185,10 @@ def _of_probabilities(found: Influence, chain: Chain, rows: Ints, cells: Ints) -
     share = hits / np.maximum(visits, 1)
     found.standard_error[rows] = np.sqrt(share * (1 - share) / np.maximum(visits, 1))
     rare = visits < chain.spec.min_visits
-    found.rare_share[rows] = found.rare_count[rows] = rare
+    found.rare_weight[rows] = found.rare_count[rows] = rare
     found.rare_pairs[rows, 0] = np.where(rare, pairs, -1)
     found.weakest_pair[rows] = pairs
-    found.total_shift[rows] = 1 / (visits + 1)
+    found.total_shift[rows] = found.seen_shift[rows] = 1 / (visits + 1)
     # The bootstrap of a proportion fails on a handful of hits or of misses, however many visits.
     few = np.minimum(hits, visits - hits) < _MIN_OUTCOMES
     found.largest_shift[rows] = np.where(few, np.inf, 0)

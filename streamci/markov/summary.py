@@ -55,6 +55,11 @@ def notes(analysis: Analysis) -> list[str]:
             "states that were entered and never left count as terminal, with value 0:"
             f" {listing(_terminal(analysis))}; --terminal declares them"
         )
+    if len(ends := np.flatnonzero((chain.dead_ends > 1) & ~chain.terminal)):
+        found.append(
+            f"episodes ended in states never left: {listing(chain.states[at] for at in ends)};"
+            " if they are terminal, name every terminal state with --terminal"
+        )
     if chain.breaks:
         found.append(
             f"breaks: {chain.breaks:,} (a state differed from its episode's last next_state, so a"

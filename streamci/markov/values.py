@@ -1,5 +1,6 @@
 """The values of the selected policies, under the estimated kernel and under its replicates."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
@@ -33,13 +34,15 @@ class Solution:
 class Replicates:
     """The bootstrap distribution of every selected quantity.
 
-    ``draws`` has a sorted row per quantity. ``optimism`` is how far a quantity's median moves
-    because each replicate picks its own best actions. ``agreement`` is, by state, the share of
-    replicates in which the estimated best action is best.
+    ``draws`` has a sorted row per quantity. Each replicate picks its own best actions instead of
+    the estimated ones: ``optimism`` is how far that moves a quantity's median, and ``regret`` has
+    the 2.5% and 97.5% points of what it adds to single replicates. ``agreement`` is, by state, the
+    share of replicates in which the estimated best action is best.
     """
 
     draws: Floats
     optimism: Floats
+    regret: tuple[Floats, Floats]
     agreement: Floats
 
 
@@ -85,7 +88,21 @@ def replicate(
             best = bellman.best_actions(graph, worth, chain.allowed)
             agreeing += best[:, np.arange(graph.states), solutions[OPTIMAL].choice].sum(axis=0)
         free.append(selection.gather(kernels.probability, tables))
-    draws = np.sort(np.hstack(free))
-    count = draws.shape[1]
-    optimism = draws[:, count // 2] - (np.sort(np.hstack(held)) if held else draws)[:, count // 2]
-    return Replicates(draws, optimism, agreeing / count)
+    draws = np.hstack(free)
+    if not held:
+        nothing = np.zeros(len(draws))
+        return Replicates(np.sort(draws), nothing, (nothing, nothing), agreeing)
+    fixed, count = np.hstack(held), draws.shape[1]
+    regret = quantile_bounds(np.sort(draws - fixed), 0.95)
+    draws.sort()
+    fixed.sort()
+    return Replicates(draws, draws[:, count // 2] - fixed[:, count // 2], regret, agreeing / count)
+
+
+def quantile_bounds(draws: Floats, level: float) -> tuple[Floats, Floats]:
+    """Return the percentile interval (q_{α/2}, q_{1-α/2}) of each sorted row (section 4.3)."""
+    low, high = (
+        max(1, math.ceil(draws.shape[1] * share - 1e-9)) - 1
+        for share in ((1 - level) / 2, (1 + level) / 2)
+    )
+    return draws[:, low].copy(), draws[:, high].copy()
