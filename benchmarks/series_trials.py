@@ -2,6 +2,7 @@
 
 import zlib
 from dataclasses import dataclass
+from unittest import mock
 
 import numpy as np
 
@@ -68,6 +69,28 @@ def at_stop(model, runs, stat="mean", **options):
         decisions.append(series.decision)
     intervals = [decision.intervals[0] for decision in decisions]
     return Outcomes.of(intervals, model.truth(stat), [decision.n for decision in decisions])
+
+
+def replications(model, sources, length, runs, **options):
+    """Take the interval for the mean of several runs that each start at 0."""
+    labels = np.repeat(np.arange(sources), length)
+    intervals = []
+    for rng in generators(runs, "sources", model.name, sources, length):
+        values = np.concatenate([model.sample(rng, length, first=0.0) for _ in range(sources)])
+        intervals.append(report_of(values, labels, **options).intervals[0])
+    return Outcomes.of(intervals, model.truth("mean"), [len(labels)] * runs)
+
+
+def summary_errors(values, stats):
+    """Return each statistic's largest departure from the exact computation, in half-widths."""
+    summarised = report_of(values, stats=stats)
+    with mock.patch("streamci.series.store.EXACT_VALUES", len(values)):
+        exact = report_of(values, stats=stats)
+    return [
+        max(abs(getattr(found, end) - getattr(wanted, end)) for end in ("estimate", "low", "high"))
+        / wanted.half_width
+        for found, wanted in zip(summarised.intervals, exact.intervals, strict=True)
+    ]
 
 
 def watched(model, n, runs, **options):

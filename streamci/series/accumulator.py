@@ -1,6 +1,6 @@
 """The accumulator of the series kind."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ from streamci.batch import Batch, Floats, Ints
 from streamci.report import Decision, Interval
 from streamci.series import estimators, tails
 from streamci.series.analysis import LEAST_COUNT, Analysis
-from streamci.series.rule import FIRST_LOOK, decide
+from streamci.series.rule import FIRST_LOOK, decide, look_after
 from streamci.series.spec import (
     MAX_FUNCTION_VALUES,
     MAX_QUANTILE_VALUES,
@@ -23,12 +23,14 @@ from streamci.series.store import Store, View
 from streamci.series.timeline import running_total
 from streamci.series.warmup import Heads
 from streamci.snapshot import Snapshot
-from streamci.stopping import next_look
 from streamci.storage import LabelIndex
 from streamci.validation import Refusal, label_text
 
-_PLAIN = {"mean": estimators.Mean, "variance": estimators.Variance}
-_WITH_ARGUMENT = {
+_PLAIN: dict[str, Callable[[View], estimators.Estimator]] = {
+    "mean": estimators.Mean,
+    "variance": estimators.Variance,
+}
+_WITH_ARGUMENT: dict[str, Callable[[View, float], estimators.Estimator]] = {
     "quantile": tails.Quantile,
     "cvar": tails.ConditionalValueAtRisk,
     "exceed": estimators.Exceedance,
@@ -115,7 +117,8 @@ class Series(Accumulator[SeriesSpec]):
         ]
 
     def _next_look(self) -> int:
-        return next_look(self._n, max(self.spec.min_n or 0, FIRST_LOOK + self._fixed_warmup))
+        first = max(self.spec.min_n or 0, FIRST_LOOK + self._fixed_warmup)
+        return look_after(self._n, first, self._decision.needed if self._decision else None)
 
     @np.errstate(all="ignore")
     def _look(self) -> Decision:

@@ -10,8 +10,8 @@ import numpy as np
 from streamci.report import Interval, Status
 from streamci.series import multipliers
 from streamci.series.batching import Batching, Fit, fit
-from streamci.series.dependence import Dependence, batch_skewness
-from streamci.series.estimators import Estimator, Function, Mean, Trace
+from streamci.series.dependence import Dependence, batch_shape
+from streamci.series.estimators import ROUNDING, Estimator, Function, Mean, Trace
 from streamci.series.spec import SeriesSpec, Statistic
 from streamci.series.stationarity import drifts, outlying_source
 from streamci.series.warmup import Heads
@@ -58,20 +58,21 @@ class Analysis:
             return "the data are constant: check the column, or collect until they vary"
         if estimator.tail_count < _LEAST_TAIL * (1 - 1e-9):
             return self._thin_tail(_LEAST_TAIL)
-        if math.isfinite(self.fit.error):
+        if math.isfinite(self.fit.error) and estimator.unit:
             return None
         if isinstance(estimator, Function):
             failure = estimator.failure or "it returned no finite number"
             return f"the function must give a number on every batch, but {failure}"
         if self.statistic.family == "ar":
             return "the fit fails on some batches: give longer sources, or rescale huge values"
-        return "the result is not a finite number: check the data, or rescale very large values"
+        return "the result is beyond the range of floating point: rescale the values"
 
     @cached_property
     def dependence(self) -> Dependence:
         own, *others = map(Dependence.of, self._traces)
         if isinstance(self.estimator, Function):
-            own = replace(own, skewness=batch_skewness(self.estimator))
+            skewness, kurtosis = batch_shape(self.estimator)
+            own = replace(own, skewness=skewness, kurtosis=kurtosis)
         if self.statistic.family == "ar":
             # The residuals look independent even when the fit has seen too little to be unbiased.
             own = replace(own, effective_size=min(own.effective_size, others[0].effective_size))
@@ -84,16 +85,16 @@ class Analysis:
         As the run grows by x, so does the effective size, and s² falls by x.
         """
         size = min(self.dependence.effective_size, self.n)
-        skew = _GUARD_SKEW * self.dependence.skewness**2
+        skew = _GUARD_SKEW * self.dependence.non_normality
         root = math.sqrt(_GUARD_SIZE**2 + 4 * size * skew)
         return (_GUARD_SIZE + root) / (2 * size) if size else math.inf
 
     @property
     def shortfall_note(self) -> str:
         is_skewed = self.dependence.effective_size >= _GUARD_SIZE
-        return self._too_short("skewness" if is_skewed else "correlation")
+        return self._too_short("rare extremes" if is_skewed else "correlation")
 
-    def sketch(self, level: float) -> Interval:
+    def outline(self, level: float, half_width: float | None = None) -> Interval:
         """Return the interval without the costlier checks, and so without a final status."""
         estimator = self.estimator
         centre = estimator.overall if self.lack else self.fit.centre
@@ -103,15 +104,22 @@ class Analysis:
             known = estimate if math.isfinite(estimate) else None
             return Interval(name, known, None, None, level, method, "insufficient", (self.lack,))
         below, above = (estimator.unit * distance for distance in self._distances(level))
+        if half_width is not None:
+            below = above = half_width
         low = None if self.spec.side == "upper" else max(estimate - below, estimator.limits[0])
         high = None if self.spec.side == "lower" else min(estimate + above, estimator.limits[1])
         return Interval(name, estimate, low, high, level, method)
 
-    def interval(self, level: float) -> Interval:
-        interval = self.sketch(level)
+    def interval(self, level: float, half_width: float | None = None) -> Interval:
+        """Return the interval with its status. At a stop, ``half_width`` sets its bounds."""
+        interval = self.outline(level, half_width)
         if interval.status == "insufficient":
             return interval
-        notes = [*self._violations, *self._weaknesses(interval)]
+        if self._is_flat:
+            advice = "; exceed:X suits tied values" if self.statistic.family == "quantile" else ""
+            notes = [f"every batch gives the same value, so no error shows: collect more{advice}"]
+        else:
+            notes = [*self._violations, *self._weaknesses(interval)]
         status: Status = "unreliable" if notes else "ok"
         if self.spec.anytime and self.shortfall > 1:
             notes = notes or [self.shortfall_note]
@@ -159,6 +167,14 @@ class Analysis:
             return bool(view.values.min() == view.values.max())
         return not view.sums("powers").any()
 
+    @property
+    def _is_flat(self) -> bool:
+        """Whether the batches differ by rounding at most, as on tied or periodic data."""
+        error, size = self.fit.error, abs(self.estimator.overall)
+        if self.estimator.is_sum:
+            return error <= ROUNDING * math.sqrt(max(self._traces[0].variance, 0)) < math.inf
+        return error <= (ROUNDING if self.statistic.family == "ar" else 1e-15) * size
+
     @cached_property
     def _violations(self) -> list[str]:
         """Notes on signs that the data do not come from one stationary process."""
@@ -183,15 +199,6 @@ class Analysis:
         """Notes on why the limit theory may not hold yet."""
         estimator, dependence = self.estimator, self.dependence
         batches = self.n / self.batching.length(self.n)
-        # A rounding error in the sums is not variation.
-        if (
-            self.fit.error <= 1e-13 * abs(estimator.overall)
-            or not estimator.unit
-            or (estimator.is_sum and dependence.effective_size > 1e20 * self.n)
-        ):
-            advice = "; exceed:X suits tied values" if self.statistic.family == "quantile" else ""
-            yield f"every batch gives the same value, so the error is unknown: collect more{advice}"
-            return
         wanted = _TAIL_PER_BATCH * (max(batches, 10) if not estimator.is_sum else 10)
         if estimator.tail_count < wanted * (1 - 1e-9):
             yield self._thin_tail(math.ceil(wanted))
@@ -202,20 +209,16 @@ class Analysis:
             or dependence.short_size < _LEAST_SHORT_SIZE
         ):
             yield self._too_short("correlation")
-        elif dependence.effective_size < _STATUS_SKEW * dependence.skewness**2:
-            yield self._too_short("skewness")
+        elif dependence.effective_size < _STATUS_SKEW * dependence.non_normality:
+            yield self._too_short("rare extremes")
         elif dependence.effective_size < _EFFECTIVE_SIZE_PER_BATCH * batches < self.n:
             yield "the batches are too short for the correlation: raise --batch-fraction"
         low = -math.inf if interval.low is None else interval.low
         high = math.inf if interval.high is None else interval.high
-        for value in self.neighbours(interval.level):
+        margin = Batching().critical_value((1 + interval.level) / 2) * dependence.error
+        for value in estimator.neighbours(margin):
             if not low <= value <= high:
-                yield f"the values are tied or sparse, and it may as well be {value:.6g}: collect more"
-
-    def neighbours(self, level: float) -> tuple[float, ...]:
-        """Return the next values to which a quantile of tied data could still jump."""
-        margin = Batching().critical_value((1 + level) / 2) * self.dependence.error
-        return self.estimator.neighbours(margin)
+                yield f"values are tied or sparse, and it may also be {value:.6g}: collect more"
 
     def _too_short(self, cause: str) -> str:
         size = self.dependence.effective_size

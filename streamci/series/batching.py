@@ -1,7 +1,7 @@
 """The variance estimators of Su et al., Overlapping Batch Confidence Intervals (section 3)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -14,6 +14,8 @@ from streamci.series.timeline import Timeline
 
 _LARGE_BATCHES = 101
 _SMALL_BATCHES = 4096
+# Where each batch costs a sort or a fit, more than this add time but no precision.
+_MOST_COSTLY_BATCHES = 5000
 _AREA_STEPS = 32
 _AREA_BLOCKS = 4
 _MAX_AREA_TERMS = 1 << 20
@@ -69,6 +71,8 @@ class Fit:
 def fit(estimator: Estimator, batching: Batching) -> Fit:
     """Apply OB-I (12), OB-II (13), OB-III (15), or subsampling (appendix A.1)."""
     timeline, centre = estimator.timeline, estimator.overall
+    if batching.count > _MOST_COSTLY_BATCHES and (batching.method == "ob3" or not estimator.is_sum):
+        batching = replace(batching, count=_MOST_COSTLY_BATCHES)
     first, last = batching.stretches(timeline)
     shares = (timeline.edges[last] - timeline.edges[first]) / timeline.n
     deviations = estimator.on(first, last) - centre
@@ -96,7 +100,10 @@ def _areas(estimator: Estimator, first: Ints, last: Ints) -> Floats:
     steps = longest if is_full else max(2, min(longest // estimator.least_batch, _AREA_STEPS))
     ends = timeline.snap(starts + sizes[:, None] * (np.arange(1, steps + 1) / steps))
     ends = np.maximum(ends, first[:, None] + 1)
-    prefixes = estimator.on(np.repeat(first, steps), ends.ravel()).reshape(ends.shape)
+    parts = [slice(start, start + 256) for start in range(0, len(first), 256)]
+    prefixes = np.concatenate(
+        [estimator.on(first[part].repeat(steps), ends[part].ravel()) for part in parts]
+    ).reshape(ends.shape)
     times = (timeline.edges[ends] - starts) / sizes[:, None]
     widths = np.diff(times, prepend=0)
     bridge = (times * (prefixes - prefixes[:, -1:]))[:, :-1]

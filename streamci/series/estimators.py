@@ -13,6 +13,9 @@ from streamci.batch import Floats, Ints
 from streamci.series.store import View
 from streamci.series.timeline import Timeline, range_sums
 
+ROUNDING = 1e-11
+"""Relative differences between sums up to this are rounding, as on periodic data."""
+
 
 @dataclass(frozen=True)
 class Trace:

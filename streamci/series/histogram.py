@@ -97,7 +97,7 @@ def bin_numbers(cuts: Floats, bins: Bins, values: Floats) -> tuple[Ints, Ints]:
     def slots(points: Floats) -> Ints:
         scaled = points - (start - (end - start) / 2)
         scaled *= density
-        return scaled.clip(0, _SLOTS - 1, out=scaled).astype(np.int64)
+        return np.asarray(scaled.clip(0, _SLOTS - 1, out=scaled), np.int64)
 
     first, last = slots(bins.low) + 1, slots(bins.high)
     wide = np.flatnonzero(first < last)

@@ -9,28 +9,40 @@ from streamci.series import multipliers
 from streamci.series.analysis import Analysis
 from streamci.series.batching import Batching, fit
 from streamci.series.spec import SeriesSpec
-from streamci.stopping import allowed_half_width, judge, reach
+from streamci.stopping import allowed_half_width, judge, next_look, reach
 
 FIRST_LOOK = 100
 _MAX_FORECAST = 10**15
+_FAR = 4
+
+
+def look_after(n: int, first: int, needed: int | None) -> int:
+    """Return the next look: they are 5% apart, but only every fourth is taken far from the stop.
+
+    >>> look_after(1000, 100, 2000), look_after(1000, 100, 9000)
+    (1050, 1214)
+    """
+    look = next_look(n, first)
+    if n >= first and (needed or 0) > _FAR * n:
+        for _ in range(3):
+            look = next_look(look, first)
+    return look
 
 
 def decide(spec: SeriesSpec, n: int, analyses: Sequence[Analysis]) -> Decision:
     """Return the decision at a look. At a stop, each interval is its estimate ± its target."""
     targeted = {item.statistic.name: item for item in analyses if spec.target(item.statistic.name)}
-    sketches = [item.sketch(spec.level) for item in targeted.values()]
-    widths = {item.name: _width(targeted[item.name], item) for item in sketches}
-    decision = judge(spec, n, sketches, lambda item: widths[item.name])
+    outlines = [item.outline(spec.level) for item in targeted.values()]
+    widths = {item.name: _width(targeted[item.name], item) for item in outlines}
+    decision = judge(spec, n, outlines, lambda item: widths[item.name])
     if decision.final:
-        intervals = [item.interval(spec.level) for item in analyses]
-        decision = judge(spec, n, intervals, lambda item: widths[item.name])
+        decision = judge(spec, n, map(_at_target, analyses), lambda item: widths[item.name])
     elif decision.needed is None:
         return decision
 
     short = [item for item in targeted.values() if not item.lack and item.shortfall > 1]
     if not short:
-        final = tuple(_at_target(targeted.get(item.name), item) for item in decision.intervals)
-        return replace(decision, intervals=final)
+        return decision
     worst = max(short, key=lambda item: item.shortfall)
     count = n + worst.n * (worst.shortfall - 1)
     needed = max(math.ceil(count), decision.needed or 0) if count < _MAX_FORECAST else None
@@ -40,9 +52,9 @@ def decide(spec: SeriesSpec, n: int, analyses: Sequence[Analysis]) -> Decision:
     return Decision("continue", n, needed, prefix + worst.shortfall_note)
 
 
-def _width(analysis: Analysis, sketch: Interval) -> float | None:
+def _width(analysis: Analysis, outline: Interval) -> float | None:
     """Return the half-width to hold against the target."""
-    if sketch.status == "insufficient":
+    if outline.status == "insufficient":
         return None
     spec, estimator = analysis.spec, analysis.estimator
     if not analysis.fit.error:
@@ -54,15 +66,12 @@ def _width(analysis: Analysis, sketch: Interval) -> float | None:
         # The calibration holds for the default batches, so they have to agree.
         default = multipliers.at_stop(Batching(), level) * fit(estimator, Batching()).error
         width = max(width, default)
-    return max(width * estimator.unit, (reach(sketch) or 0.0) if spec.anytime else 0.0)
+    return max(width * estimator.unit, (reach(outline) or 0.0) if spec.anytime else 0.0)
 
 
-def _at_target(analysis: Analysis | None, interval: Interval) -> Interval:
-    if analysis is None or interval.estimate is None:
-        return interval
-    target, estimate = analysis.spec.target(interval.name), interval.estimate
-    assert target is not None
-    width, (floor, ceiling) = allowed_half_width(target, estimate), analysis.estimator.limits
-    low = None if interval.low is None else max(estimate - width, floor)
-    high = None if interval.high is None else min(estimate + width, ceiling)
-    return replace(interval, low=low, high=high)
+def _at_target(analysis: Analysis) -> Interval:
+    level, target = analysis.spec.level, analysis.spec.target(analysis.statistic.name)
+    estimate = analysis.outline(level).estimate
+    if target is None or estimate is None:
+        return analysis.interval(level)
+    return analysis.interval(level, allowed_half_width(target, estimate))

@@ -130,7 +130,7 @@ class Sketch:
         # Where their own quantile falls, a bin must be fine compared with the tail too.
         own = sizes.cumsum().searchsorted(self.level * len(values))
         if sizes[own] > max(min(self.level, 1 - self.level), 0.01) * len(values):
-            crowded.append(own)
+            crowded.append(int(own))
         # A bin that holds a single tied value loses nothing, however full it is.
         return any(
             self.low[number] != self.high[number]
@@ -141,7 +141,7 @@ class Sketch:
     def _redraw(self, recent: Floats, lasting: Mask | None) -> None:
         """Move the counts to a grid that fits them and the sorted values ``recent``."""
         old = self._bins()
-        is_used = self.counts.any(axis=0)
+        is_used = self.counts.sum(axis=0) > 0
         fitted = self.counts if lasting is None else self.counts[: len(lasting)][lasting]
         totals = fitted.sum(axis=0, dtype=np.float64)
         n = round(totals.sum()) + len(recent)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from streamci.batch import Floats
-from streamci.series.estimators import Trace
+from streamci.series.estimators import ROUNDING, Trace
 from streamci.series.timeline import distinct, running_total
 
 _SOURCE_PIECES = 32
@@ -69,10 +69,16 @@ def drifts(trace: Trace) -> bool:
         return False
     edges = timeline.edges[cuts]
     means = np.add.reduceat(sums, cuts[:-1]) / (edges[1:] - edges[:-1])
+    if means.max() - means.min() <= ROUNDING * abs(means[0]):
+        return False
     means -= means.sum() / _GROUPS
     steps = means[1:] - means[:-1]
     noise = steps @ steps / (2 * len(steps))
-    if not 0 < noise * _GROUP_CORRELATION_TIMES < variance - means @ means / _GROUPS:
+    if (
+        not variance * ROUNDING**2
+        < noise * _GROUP_CORRELATION_TIMES
+        < variance - means @ means / _GROUPS
+    ):
         return False
     standard = means / math.sqrt(noise)
     return could_cut(standard) and adwin_cuts(standard)

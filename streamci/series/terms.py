@@ -98,7 +98,7 @@ class Terms:
             lags = _lags(standard, runs, history)
             for order in self._orders:
                 whole = ~np.isnan(lags[order - 1])
-                factors = [np.where(whole, x, 0.0) for x in (1.0, *lags[:order], standard)]
+                factors = [whole * 1.0, *(np.where(whole, x, 0) for x in (*lags[:order], standard))]
                 for row, column in zip(*np.triu_indices(order + 2), strict=True):
                     yield factors[row] * factors[column]
 

@@ -58,8 +58,9 @@ class Timeline:
     def snap(self, positions: NDArray[Any]) -> Ints:
         """Return the index of the edge nearest to each position."""
         if self.is_exact:
-            return np.rint(positions).astype(np.int64)
-        return self._middles.searchsorted(positions)
+            return np.asarray(np.rint(positions), np.int64)
+        nearest: Ints = self._middles.searchsorted(positions)
+        return nearest
 
     def split(self, pieces: int) -> Ints:
         """Return the edge indices of at most ``pieces`` nearly equal pieces, none empty."""

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from streamci.batch import Floats, Ints
-from streamci.series.estimators import Trace
+from streamci.series.estimators import ROUNDING, Trace
 
 _HEAD_LENGTHS = np.array([0, 1, 2, *np.rint(2 ** np.arange(1.5, 62, 0.5))])
 _PIECES = 16
@@ -91,4 +91,6 @@ def _late_sigma(trace: Trace, middles: Ints) -> float:
     sums, edges = np.add.reduceat(trace.sums[kept], cuts[:-1]), timeline.edges[cuts]
     sizes = edges[1:] - edges[:-1]
     centred = sums - sizes * (sums.sum() / timeline.n)
+    if np.abs(centred).max() <= ROUNDING * np.abs(sums).max():
+        return 0.0
     return float(np.sqrt((centred / sizes) @ centred / (len(sums) - 1)))
