@@ -99,6 +99,17 @@ class Chain:
         left_out = silent & ~self.terminal & (given is not None)
         return shares / shares.sum(axis=1, keepdims=True), left_out
 
+    def reward_range(self) -> Floats:
+        """Return the least and the greatest reward that one more visit of each pair could bring.
+
+        That is any reward in the log, unless no pair has ever paid two different ones.
+        """
+        seen = self.counts > 0
+        rewards, pairs = self.edge_reward[seen], self.graph.pair[seen]
+        vary = self.edge_variance.any() or np.diff(rewards)[np.diff(pairs) == 0].any()
+        unsure = self.logs_rewards & (vary | (self.visits < self.spec.min_visits))
+        return np.where(unsure, self.extremes[:, None], self.rewards)
+
     def pair_labels(self, pair: int) -> tuple[str, str]:
         state, action = divmod(pair, len(self.actions))
         return self.states[state], self.actions[action]

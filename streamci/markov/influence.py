@@ -97,7 +97,7 @@ class _Slopes:
         outcomes = chain.edge_reward + graph.discount * values[graph.following]
         self.residuals = np.where(chain.counts > 0, outcomes - solution.worth[graph.pair], 0)
 
-        low, high = chain.extremes if chain.logs_rewards else (chain.rewards, chain.rewards)
+        low, high = chain.reward_range()
         rise = high + graph.discount * values.max() - solution.worth
         fall = solution.worth - low - graph.discount * values.min()
         unknown = np.ptp([0, *chain.extremes]) / (1 - graph.discount)

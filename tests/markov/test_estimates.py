@@ -154,3 +154,12 @@ def test_transition_probabilities_need_neither_rewards_nor_a_discount(rng):
     (item,) = fitted(river_swim().log(rng, 2000), stats="P(0,1,1)").report().intervals
     assert item.status == "ok"
     assert 0.22 < item.low < 0.3 < item.high < 0.38
+
+
+def test_logged_rewards_that_never_vary_are_as_good_as_those_of_a_model(rng):
+    columns, options = river_swim().log(rng, 3000, rewards=True), {"stats": "V[uniform]"}
+    given = fitted(columns, model=river_swim().model(), **options).report().intervals
+    found = fitted(columns, discount=0.95, **options).report().intervals
+    for one, other in zip(given, found, strict=True):
+        assert (other.low, other.high) == pytest.approx((one.low, one.high))
+        assert other.status == one.status == "ok"
