@@ -3,7 +3,7 @@
 import math
 import re
 
-from streamci.report import Decision, Interval
+from streamci.report import Decision, Interval, Report
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 MISSING = "-"
@@ -39,6 +39,31 @@ def rounded(interval: Interval) -> tuple[str, str, str]:
 
 def percent(level: float) -> str:
     return f"{100 * level:.6g}%"
+
+
+def progress(report: Report) -> float | None:
+    """Return the share of the needed observations that has arrived, if that is known."""
+    decision = report.decision
+    if decision and decision.action == "stop":
+        return 1.0
+    return min(0.99, decision.n / decision.needed) if decision and decision.needed else None
+
+
+def duration(seconds: float) -> str:
+    """Return a rough time.
+
+    >>> duration(42), duration(5400)
+    ('42 s', '1.5 h')
+    """
+    for size, unit in ((86400, "d"), (3600, "h"), (60, "min")):
+        if seconds >= 1.5 * size:
+            return f"{seconds / size:,.{1 if seconds < 10 * size else 0}f} {unit}"
+    return f"{max(1, round(seconds))} s"
+
+
+def interval_line(interval: Interval) -> str:
+    estimate, low, high = rounded(interval)
+    return f"{interval.name} {estimate} [{low}, {high}] {interval.status}"
 
 
 def decision_line(decision: Decision) -> str:

@@ -1,5 +1,6 @@
 """The entry point: finds the command, and turns errors into a short message and an exit code."""
 
+import io
 import os
 import sys
 from collections.abc import Iterator, Mapping
@@ -16,6 +17,7 @@ from streamci_cli.output import BAD_INPUT, FAILURE, warn
 COMMANDS = (
     "demo",
     "analyze",
+    "run",
     "serve",
     "create",
     "send",
@@ -74,6 +76,9 @@ def _root(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A label must not be what fails on a terminal that cannot show it.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         code = typer.main.get_command(app).main(prog_name="streamci", standalone_mode=False)
         sys.stdout.flush()

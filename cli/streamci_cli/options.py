@@ -20,11 +20,3 @@ Timeout = Annotated[
     float | None,
     typer.Option("--timeout", metavar="SECONDS", min=0, help="Give up after this long."),
 ]
-Columns = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--column",
-        metavar="[FIELD=]NAME",
-        help="The column of `value`, or of another field, by header or by number from 1.",
-    ),
-]

@@ -56,6 +56,11 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[str]], numeric: Sequen
     return result
 
 
+def bar(share: float, width: int = 20) -> str:
+    filled = int(share * width)
+    return f"[{'#' * filled}{'.' * (width - filled)}] {int(100 * share)}%"
+
+
 def show_report(report: Report, as_json: bool, every: bool = False) -> None:
     if as_json:
         print_json(report.to_dict())

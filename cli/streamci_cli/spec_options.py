@@ -2,10 +2,8 @@
 
 import inspect
 import typing
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import wraps
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
@@ -13,6 +11,7 @@ from streamci.errors import InputError
 from streamci.kinds import DEFAULT_KIND, all_kinds, spec_class
 from streamci.readers.documents import read_document
 from streamci.spec import Spec
+from streamci_cli.signatures import Command, expand, keyword
 
 
 @dataclass(frozen=True)
@@ -22,7 +21,11 @@ class SpecOptions:
     kind: str | None
     given: dict[str, Any]
 
-    def parse(self, **defaults: Any) -> Spec:
+    @property
+    def empty(self) -> bool:
+        return self.kind is None and not self.given
+
+    def parse(self) -> Spec:
         spec = spec_class(self.kind or DEFAULT_KIND)
         options = dict(self.given)
         for name, value in self.given.items():
@@ -34,27 +37,17 @@ class SpecOptions:
                 )
             if spec.hints(name)["from_file"]:
                 options[name] = read_document(value)
-        return spec.parse(defaults | options)
+        return spec.parse(options)
 
 
-def takes_spec(command: Callable[..., None]) -> Callable[..., None]:
+def takes_spec(command: Command) -> Command:
     """Replace the parameter ``spec`` of ``command`` by ``--kind`` and every kind's options."""
     kinds = "\n\n".join(f"**{name}**: {spec.purpose}" for name, spec in all_kinds().items())
     help = f"What the data is (default: {DEFAULT_KIND}).\n\n{kinds}"
     added = [_parameter("kind", str, "--kind", "KIND", help, "Every kind")]
     added += [_declared(name, owners) for name, owners in _owners().items()]
 
-    @wraps(command)
-    def wrapper(**arguments: Any) -> None:
-        values = {item.name.removeprefix("spec_"): arguments.pop(item.name) for item in added}
-        kind = values.pop("kind")
-        given = {name: value for name, value in values.items() if value not in (None, [])}
-        command(spec=SpecOptions(kind, given), **arguments)
-
-    own = [item for item in inspect.signature(command).parameters.values() if item.name != "spec"]
-    wrapper.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {item.name: item.annotation for item in [*own, *added]}
-    return wrapper
+    return expand(command, "spec", added, lambda given: SpecOptions(given.pop("kind", None), given))
 
 
 def _owners() -> dict[str, list[type[Spec]]]:
@@ -98,9 +91,4 @@ def _parameter(
         rich_help_panel=panel,
         show_default=False,
     )
-    return inspect.Parameter(
-        f"spec_{name}",
-        inspect.Parameter.KEYWORD_ONLY,
-        default=None,
-        annotation=Annotated[value_type | None, option],
-    )
+    return keyword(name, value_type, option)

@@ -1,7 +1,6 @@
 """Runs a daemon, and the embedded server if one is needed, as a process's main job."""
 
 import logging
-import signal
 import sys
 import threading
 from collections.abc import Iterator
@@ -55,23 +54,3 @@ def running(
         daemon.start()
         stack.callback(daemon.stop)
         yield Service(url, connection, daemon, server)
-
-
-def stop_on_signals() -> threading.Event:
-    """Return an event that the first signal sets. A second one raises KeyboardInterrupt."""
-    stopping = threading.Event()
-    received = False
-
-    def handle(number: int, frame: object) -> None:
-        nonlocal received
-        if received:
-            raise KeyboardInterrupt
-        received = True
-        # From another thread: the interrupted one may hold the event's lock.
-        threading.Thread(target=stopping.set).start()
-
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-        number = getattr(signal, name, None)
-        if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):
-            signal.signal(number, handle)
-    return stopping

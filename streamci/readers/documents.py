@@ -1,4 +1,4 @@
-"""Reads a model or configuration file."""
+"""Reads a model or a configuration file."""
 
 import json
 import tomllib
@@ -6,12 +6,38 @@ from pathlib import Path
 from typing import Any
 
 from streamci.errors import InputError
+from streamci.readers.decoding import marked_encoding
 
 
-def read_document(path: str) -> Any:
+def read_document(path: str | Path) -> Any:
     """Return the content of a JSON file, or of a TOML file if the name ends in ``.toml``."""
     try:
-        text = Path(path).read_text(encoding="utf-8-sig")
-        return tomllib.loads(text) if path.lower().endswith(".toml") else json.loads(text)
-    except (OSError, ValueError) as error:
+        data = Path(path).read_bytes()
+        text = data.decode(marked_encoding(data) or "utf-8").strip("\ufeff\x1a")
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+        if str(path).lower().endswith(".toml"):
+            return tomllib.loads(text)
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        # Labels must match those in the data, so a code page cannot be guessed.
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not {error.encoding}; save it as UTF-8") from None
+    except json.JSONDecodeError as error:
+        near = text[max(0, error.pos - 20) : error.pos + 20].strip()
+        raise InputError(
+            f"{path}: line {error.lineno}, column {error.colno}: {error.msg}, near {near!r}; JSON"
+            " takes straight double quotes, and no comments or trailing commas"
+        ) from None
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in found:
+            raise ValueError(f"the key {key!r} appears twice in one object; keep one")
+        found[key] = value
+    return found

@@ -1,70 +1,102 @@
-"""Reads bare numbers, JSON Lines, and CSV with ``#`` comments."""
+"""The one reader of files and pipes: finds the format by content, in constant memory."""
 
-import csv
-import json
+import bz2
+import gzip
+import io
+import lzma
+import os
+import select
+import shutil
+import stat
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
-from itertools import chain, islice
+import tempfile
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from typing import Any
 
 from streamci.errors import InputError
 from streamci.fields import Field
-from streamci.readers.selection import parse_choices, select
+from streamci.readers.arrays import TypedTable
+from streamci.readers.options import BLOCK_BYTES, ReadOptions, Rows
+from streamci.readers.tally import Tally
+from streamci.readers.text import PATIENCE_SECONDS, TextReader
+from streamci.readers.workbook import sheet_text
 
-_ROWS = 8192
+_COMPRESSED: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh91AY": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_NPY, _PARQUET, _ZIP, _XLS = b"\x93NUMPY", b"PAR1\x15", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-def read_columns(
-    path: str, fields: Sequence[Field], choices: Sequence[str]
-) -> Iterator[tuple[int, dict[str, Any]]]:
-    """Yield row counts and columns by field. Cells stay text, for the accumulator to judge."""
-    chosen = parse_choices(fields, choices)
+@contextmanager
+def naming(name: str) -> Iterator[None]:
+    """Put the input's name before the message of whatever goes wrong in reading it."""
     try:
-        with ExitStack() as stack:
-            file = (
-                sys.stdin if path == "-" else stack.enter_context(open(path, encoding="utf-8-sig"))
-            )
-            lines = (line for line in file if line.strip() and not line.startswith("#"))
-            if (first := next(lines, None)) is None:
-                return
-            names, rows = _table(first, lines)
-            sample = list(islice(rows, 1))
-            numeric = [
-                bool(sample) and _is_number(_cell(sample[0], at)) for at in range(len(names))
-            ]
-            selected = select(fields, chosen, names, numeric)
-            rows = chain(sample, rows)
-            while block := list(islice(rows, _ROWS)):
-                yield len(block), {name: _pick(block, at) for name, at in selected.items()}
-    except (OSError, ValueError, csv.Error) as error:
-        raise InputError(f"{path}: {error}") from None
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"cannot read {name}: {getattr(error, 'strerror', 0) or error}") from None
 
 
-def _table(first: str, lines: Iterator[str]) -> tuple[list[str], Iterator[list[Any]]]:
-    if first.lstrip().startswith("{"):
-        names = list(json.loads(first))
-        objects = map(json.loads, chain([first], lines))
-        return names, ([item.get(name) for name in names] for item in objects)
-    cells = next(csv.reader([first]))
-    if any(map(_is_number, cells)):
-        return [""] * len(cells), csv.reader(chain([first], lines))
-    return cells, csv.reader(lines)
+def read_rows(
+    path: str,
+    fields: Sequence[Field],
+    options: ReadOptions,
+    tally: Tally,
+    progress: Callable[[float], None] = lambda share: None,
+    live: bool = False,
+) -> Iterator[Rows]:
+    """Yield the rows of a file, or of standard input for ``-``.
+
+    ``progress`` is told the share of a regular file that has been read. With ``live``, the first
+    rows of a slow pipe are not held back for long.
+    """
+    with naming(tally.name), ExitStack() as stack:
+        raw: Any = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
+        status = os.fstat(raw.fileno())
+        size = status.st_size if stat.S_ISREG(status.st_mode) else 0
+        file, start = raw, raw.peek(8)
+        for magic, decompress in _COMPRESSED.items():
+            if start.startswith(magic):
+                file = stack.enter_context(io.BufferedReader(decompress(raw)))
+                start = file.peek(8)
+        if start.startswith(_XLS):
+            raise InputError("this is an old .xls workbook; save it as .xlsx or CSV")
+        binary = start.startswith((_NPY, _PARQUET, _ZIP))
+        if binary and (path == "-" or file is not raw or not size):
+            # These formats are read out of order, which takes a real file.
+            copy = stack.enter_context(tempfile.NamedTemporaryFile())
+            shutil.copyfileobj(file, copy)
+            copy.flush()
+            file, path, size = copy, copy.name, 0
+        if start.startswith((_NPY, _PARQUET)):
+            table = TypedTable(fields, options, tally)
+            yield from (table.npy if start.startswith(_NPY) else table.parquet)(path, progress)
+            return
+        if binary:
+            blocks, tally.unit = sheet_text(file, options.sheet), "row"
+            options = replace(options, delimiter="\t", encoding="utf-8")
+        else:
+            live = live and file is raw and not size and sys.platform != "win32"
+            blocks = _blocks(file, live)
+        reader = TextReader(fields, options, tally)
+        for block in blocks:
+            yield from reader.feed(block) if block else ()
+            if live and not binary:
+                yield from reader.hurry()
+            if size:
+                progress(raw.tell() / size)
+        yield from reader.finish()
 
 
-def _pick(rows: list[list[Any]], columns: list[int]) -> list[Any]:
-    if len(columns) == 1:
-        return [_cell(row, columns[0]) for row in rows]
-    return [[_cell(row, at) for at in columns] for row in rows]
-
-
-def _cell(row: list[Any], at: int) -> Any:
-    return row[at] if at < len(row) else None
-
-
-def _is_number(cell: Any) -> bool:
-    try:
-        float(cell)
-    except (TypeError, ValueError):
-        return False
-    return True
+def _blocks(file: Any, live: bool) -> Iterator[bytes]:
+    """Yield the content, and for a live pipe an empty block whenever it has been quiet."""
+    while block := file.read1(BLOCK_BYTES) if live else file.read(BLOCK_BYTES):
+        yield block
+        while live and not select.select([file], [], [], PATIENCE_SECONDS)[0]:
+            yield b""

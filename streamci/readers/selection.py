@@ -1,5 +1,7 @@
 """Decides which column of a table feeds which field."""
 
+import re
+import unicodedata
 from collections.abc import Sequence
 from difflib import get_close_matches
 
@@ -7,6 +9,8 @@ from streamci.errors import InputError
 from streamci.fields import Field
 
 _SHOWN = 12
+_JOINERS = str.maketrans("", "", " _-")
+_UNIT = re.compile(r"(?<=.) [(\[][^()\[\]]*[)\]]$")
 
 
 def parse_choices(fields: Sequence[Field], choices: Sequence[str]) -> dict[str, list[str]]:
@@ -19,7 +23,7 @@ def parse_choices(fields: Sequence[Field], choices: Sequence[str]) -> dict[str, 
     chosen: dict[str, list[str]] = {}
     for choice in choices:
         name, equals, column = choice.partition("=")
-        name = _key(name).replace("-", "_")
+        name = name_key(name).replace("-", "_")
         if not equals or name not in by_name:
             name, column = "value", choice
         if name not in by_name:
@@ -37,15 +41,35 @@ def parse_choices(fields: Sequence[Field], choices: Sequence[str]) -> dict[str, 
 
 
 def find_column(wanted: str, names: Sequence[str]) -> int | None:
-    """Return the position of a column, by its exact name or else ignoring case and spaces."""
-    for same in (str.strip, _key):
-        found = [at for at, name in enumerate(names) if same(name) == same(wanted)]
+    """Return the position of a column, by its exact name or else ignoring case and spaces.
+
+    A unit in brackets may be left off, as long as that leaves one column.
+
+    >>> find_column("potential energy", ["Step", "Potential Energy (kJ/mole)"])
+    1
+    """
+    for same in (str.strip, name_key, _loose_key):
+        key = name_key(wanted).translate(_JOINERS) if same is _loose_key else same(wanted)
+        found = [at for at, name in enumerate(names) if name and same(name) == key]
         if len(found) > 1:
             numbers = " and ".join(str(at + 1) for at in found)
             raise InputError(f"columns {numbers} are both called {wanted}; give --column a number")
         if found:
             return found[0]
     return None
+
+
+def has_names(wanted: Sequence[str], names: Sequence[str]) -> bool:
+    try:
+        return all(find_column(name, names) is not None for name in wanted)
+    except InputError:
+        return True
+
+
+def wanted_names(fields: Sequence[Field], chosen: dict[str, list[str]]) -> list[str]:
+    """Return the names by which to know the header: those given, or else the fields' own."""
+    given = [name for names in chosen.values() for name in names if not name.strip().isdecimal()]
+    return given or [field.name for field in fields if field.required and field.name not in chosen]
 
 
 def select(
@@ -67,8 +91,12 @@ def select(
         if field.name == "value" and (len(free) == 1 or (len(names) == 1 and not taken)):
             selected["value"] = free or [0]
         elif field.name == "value" and free:
+            maybe_one = len(names) == 2 and not any(names)
+            hint = ", or give --decimal , if each line is one number" if maybe_one else ""
             listed = _listing([names[at] or str(at + 1) for at in free])
-            raise InputError(f"several columns are numeric ({listed}); choose one with --column")
+            raise InputError(
+                f"several columns are numeric ({listed}); choose one with --column{hint}"
+            )
         else:
             raise InputError(
                 f"no column gives {field.name}; name one with --column {field.name}=NAME"
@@ -98,5 +126,10 @@ def _listing(names: Sequence[str]) -> str:
     return shown + (", ..." if len(names) > _SHOWN else "")
 
 
-def _key(name: str) -> str:
-    return " ".join(name.split()).casefold()
+def name_key(name: str) -> str:
+    """Return what is left of a name without letter case, stray spaces and Unicode variants."""
+    return " ".join(unicodedata.normalize("NFKC", name).replace("\u200b", "").split()).casefold()
+
+
+def _loose_key(name: str) -> str:
+    return _UNIT.sub("", name_key(name)).translate(_JOINERS)

@@ -7,12 +7,13 @@ from typing import Annotated
 
 import typer
 
-from streamci.formatting import rounded
+from streamci.formatting import interval_line
 from streamci.report import Report
 from streamci.transport.client import Client
 from streamci_cli.options import AsJson
 from streamci_cli.render import show_report
-from streamci_daemon.service import running, stop_on_signals
+from streamci_cli.signals import stop_on_signals
+from streamci_daemon.service import running
 from streamci_daemon.settings import Settings
 
 EXAMPLE = "demo --seed 7"
@@ -20,7 +21,7 @@ EXAMPLE = "demo --seed 7"
 _ARRIVAL_RATE = 0.8
 _TRUE_WAIT = 4
 _HALF_WIDTH = 0.15
-_BAR = 41
+_BAR = 31
 
 
 def command(
@@ -68,10 +69,9 @@ def _line(report: Report) -> str:
     cells = [" "] * _BAR
     if interval.low is not None and interval.high is not None:
         first, last = (
-            min(_BAR - 1, max(0, round(_BAR // 2 + 10 * (bound - _TRUE_WAIT))))
+            min(_BAR - 1, max(0, round(_BAR // 2 + 8 * (bound - _TRUE_WAIT))))
             for bound in (interval.low, interval.high)
         )
         cells[first : last + 1] = "=" * (last + 1 - first)
     cells[_BAR // 2] = "|"
-    estimate, low, high = rounded(interval)
-    return f"n = {report.n:>9,} {''.join(cells)} {estimate} [{low}, {high}]"
+    return f"n = {report.n:>9,} {''.join(cells)} {interval_line(interval)}"

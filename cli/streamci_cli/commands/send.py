@@ -2,38 +2,73 @@ from typing import Annotated
 
 import typer
 
-from streamci.errors import UnknownStream
+from streamci.errors import InputError, StreamciError, UnknownStream
+from streamci.fields import Field
 from streamci.kinds import DEFAULT_KIND, spec_class
+from streamci.readers.options import ReadOptions
 from streamci.transport.client import Client
-from streamci_cli.inputs import observations
-from streamci_cli.options import AsJson, Columns, Name, Url
+from streamci_cli.following import follow_files
+from streamci_cli.inputs import Inputs
+from streamci_cli.options import AsJson, Name, Url
 from streamci_cli.output import confirm, warn
+from streamci_cli.read_options import takes_reading
 
 EXAMPLE = "send waits run1.csv --column wait"
 
 
+@takes_reading
 def command(
     name: Name,
+    reading: ReadOptions,
     files: Annotated[
         list[str] | None, typer.Argument(metavar="[FILE...]", help="Default: standard input.")
     ] = None,
-    columns: Columns = None,
+    follow: Annotated[
+        bool, typer.Option("--follow", help="Go on sending as the files grow, until Ctrl-C.")
+    ] = False,
     source: Annotated[
         str | None, typer.Option(help="The replication or chain. Default: each file is one.")
     ] = None,
-    kind: Annotated[str, typer.Option(help="The kind of a stream not yet created.")] = DEFAULT_KIND,
+    kind: Annotated[str | None, typer.Option(help="The kind of a stream not yet created.")] = None,
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
     """Append observations from files or standard input."""
-    sent = 0
     with Client(url) as client:
-        try:
-            kind = client.status(name).spec["kind"]
-        except UnknownStream:
-            warn(f"{name} is not created yet; the observations wait for `streamci create {name}`")
-        fields = spec_class(kind).fields
-        for size, batch in observations(files or ["-"], fields, columns or [], source):
-            client.send_many(name, batch)
+        fields = _fields(client, name, kind)
+        inputs = Inputs(files or ["-"], fields, reading, source)
+        if follow and list(inputs.paths) != ["-"]:
+            sent, notes = follow_files(client, name, inputs.paths, fields, reading, source)
+        else:
+            sent, notes = _send(client, name, inputs), inputs.notes()
+    for note in notes:
+        warn(note)
+    document = {"stream": name, "sent": sent, "notes": notes}
+    confirm(as_json, document, f"sent {sent:,} observation{'s' * (sent != 1)} to {name}")
+
+
+def _fields(client: Client, name: str, kind: str | None) -> tuple[Field, ...]:
+    try:
+        declared = client.status(name).spec.get("kind")
+    except UnknownStream:
+        warn(f"{name} is not created yet; the observations wait for `streamci create {name}`")
+        return spec_class(kind or DEFAULT_KIND).fields
+    if kind not in (None, declared):
+        raise InputError(f"{name} is of the kind {declared}, not {kind}; leave out --kind")
+    return spec_class(str(declared)).fields
+
+
+def _send(client: Client, name: str, inputs: Inputs) -> int:
+    inputs.check()
+    sent = 0
+    try:
+        for size, columns in inputs.rows(live=True):
+            client.send_many(name, columns)
             sent += size
-    confirm(as_json, {"stream": name, "sent": sent}, f"sent {sent:,} observations to {name}")
+    except StreamciError as error:
+        if sent:
+            error.args = (
+                f"{error}\nAt least the first {sent:,} rows were sent; do not repeat them.",
+            )
+        raise
+    return sent

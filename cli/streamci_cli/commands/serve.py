@@ -7,8 +7,9 @@ from streamci.errors import InputError
 from streamci.formatting import printable
 from streamci.transport.home import home_folder
 from streamci_cli.options import Url
+from streamci_cli.signals import stop_on_signals
 from streamci_daemon.embedded import Fsync
-from streamci_daemon.service import running, stop_on_signals
+from streamci_daemon.service import running
 from streamci_daemon.settings import Settings
 
 EXAMPLE = "serve --url redis://localhost:6379"

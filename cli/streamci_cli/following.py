@@ -1,0 +1,68 @@
+"""Sends growing files, with each file's cursor stored in the same step as its rows."""
+
+import hashlib
+import os
+import socket
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from streamci.columns import gather_columns
+from streamci.errors import InputError
+from streamci.fields import Field
+from streamci.readers.follow import Cursor, Follower
+from streamci.readers.options import ReadOptions
+from streamci.transport.client import Client
+from streamci.transport.keys import StreamKeys
+from streamci.transport.producer import Producer
+from streamci_cli.inputs import with_source
+from streamci_cli.output import warn
+from streamci_cli.signals import stop_on_signals
+
+_POLL_SECONDS = 0.1
+
+
+def follow_files(
+    client: Client,
+    name: str,
+    paths: Sequence[str],
+    fields: Sequence[Field],
+    options: ReadOptions,
+    source: str | None,
+) -> tuple[int, list[str]]:
+    """Send until a signal comes, and return the number of rows sent and the reader's notes."""
+    stopping, sent, told = stop_on_signals(), 0, set[tuple[str, int]]()
+    with ExitStack() as stack:
+        followed = []
+        for path in paths:
+            if path == "-" or (os.path.exists(path) and not os.path.isfile(path)):
+                raise InputError(f"--follow needs regular files, and {path} is none")
+            # Machines may use the same path, but a given source is the same on any of them.
+            identity = f"{source or socket.gethostname()}:{os.path.abspath(path)}"
+            digest = hashlib.sha256(os.fsencode(identity)).hexdigest()[:24]
+            producer = Producer(
+                client.connection, StreamKeys(name), client.max_backlog, f"file-{digest}"
+            )
+            cursor = producer.resume()
+            if not os.path.exists(path):
+                warn(f"waiting for {path} to appear")
+            follower = Follower(Path(path), fields, options, Cursor.parse(cursor or "{}"), warn)
+            followed.append((stack.enter_context(closing(follower)), producer, source or identity))
+        while not stopping.is_set():
+            for follower, producer, label in followed:
+                for rows, before in follower.poll():
+                    size, columns = gather_columns(None, with_source(fields, rows, label)[1])
+                    producer.send(size, columns, client.timeout, before.after)
+                    sent += size
+                    if stopping.is_set():
+                        break
+                # Each kind of problem is told when it first occurs, and counted at the end.
+                for tally in follower.tallies:
+                    if (notes := tally.notes()) and (tally.name, len(notes)) not in told:
+                        told.add((tally.name, len(notes)))
+                        for note in notes:
+                            warn(note)
+            stopping.wait(_POLL_SECONDS)
+    return sent, [
+        note for item, _, _ in followed for tally in item.tallies for note in tally.notes()
+    ]

@@ -1,0 +1,1 @@
+"""Runs a simulator, reads its output, and ends it at the stop."""

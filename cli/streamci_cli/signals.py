@@ -1,0 +1,24 @@
+"""The first signal finishes, the second forces."""
+
+import signal
+import threading
+
+
+def stop_on_signals() -> threading.Event:
+    """Return an event that the first signal sets. A second one raises KeyboardInterrupt."""
+    stopping = threading.Event()
+    received = False
+
+    def handle(number: int, frame: object) -> None:
+        nonlocal received
+        if received:
+            raise KeyboardInterrupt
+        received = True
+        # From another thread: the interrupted one may hold the event's lock.
+        threading.Thread(target=stopping.set).start()
+
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):
+            signal.signal(number, handle)
+    return stopping

@@ -1,0 +1,73 @@
+"""One line of a table: whether it is a comment, and its cells."""
+
+import csv
+import re
+
+from streamci.readers.options import MAX_LINE_BYTES
+
+SPACES = " "
+"""The delimiter that stands for any run of white space."""
+WHOLE_LINE = "\n"
+"""The delimiter of a table with one column."""
+
+csv.field_size_limit(max(csv.field_size_limit(), 2 * MAX_LINE_BYTES))
+
+# "#N/A" is a spreadsheet's cell, and "@timestamp" or "%CPU" a column's name.
+_COMMENT = re.compile(
+    r'\s*(?:"?#(?!N/A|NA\b|NV\b|NULL!|DIV/0!|VALUE!|NUM!|REF!|NAME\?)|//|[@%!](?:\s|$)|%%|@TYPE\b)'
+)
+_COMMENT_MARK = re.compile(r"\s*(?:#! FIELDS|#+|//|%+|!)")
+_RULE = re.compile(r"[-=_*+|:~\s]*[-=_*~]{3}[-=_*+|:~\s]*|\s*&\s*|```\w*\s*")
+_EMPTY = re.compile(r'[\s,;|"\0]*')
+_LEGEND = re.compile(r'@\s*(?:xaxis\s+label|s\d+\s+legend)\s+"(.*)"')
+
+
+def is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line)) and not line.startswith('"#",')
+
+
+def is_filler(line: str) -> bool:
+    """Whether the line is blank, has only empty cells, or is a rule such as ``-----``."""
+    return bool(_EMPTY.fullmatch(line) or (len(line) < 1000 and _RULE.fullmatch(line)))
+
+
+def split(line: str, delimiter: str) -> list[str] | None:
+    """Return the cells without their surrounding spaces, or None if a quote is still open.
+
+    >>> split('a, "b,c" ,1', ","), split(" 1  2 # note", SPACES)
+    (['a', 'b,c', '1'], ['1', '2'])
+    """
+    if delimiter == WHOLE_LINE:
+        return [line.strip().strip('"').strip()]
+    if '"' not in line:
+        if delimiter == SPACES:
+            return line.partition(" #")[0].split()
+        return [cell.strip() for cell in line.split(delimiter)]
+    if delimiter == SPACES:
+        line = line.replace("\t", " ").strip()
+    # A second, empty line becomes a row of its own unless an open quote swallows it.
+    rows = list(csv.reader([line, ""], delimiter=delimiter, skipinitialspace=True))
+    return [cell.strip() for cell in rows[0]] if len(rows) == 2 else None
+
+
+def header_readings(line: str, delimiter: str) -> list[list[str]]:
+    """Return the ways in which the line may name columns, the likeliest first."""
+    if line.lstrip().startswith("@ "):
+        return []
+    mark = _COMMENT_MARK.match(line) if is_comment(line) else None
+    texts = [line[mark.end() :], line] if mark else [line]
+    readings = [cells for text in texts if (cells := split(text, delimiter))]
+    if delimiter == SPACES:
+        # Aligned tables keep names with spaces apart by wider gaps, and may add units.
+        readings.append(re.split(r"\s{2,}|\t", texts[0].strip()))
+        readings.append(re.findall(r"\S+(?: [(\[][^)\]]*[)\]])?", texts[0]))
+    return [[_unquoted(name) for name in names] for names in readings]
+
+
+def legend_names(lines: list[str]) -> list[str]:
+    """Return the names that the axis label and the legends of an .xvg file give its columns."""
+    return [match[1] for line in lines if (match := _LEGEND.match(line))]
+
+
+def _unquoted(name: str) -> str:
+    return name[1:-1] if len(name) > 2 and name[0] == name[-1] == "'" else name

@@ -1,0 +1,138 @@
+"""The spellings of numbers, and which of point and comma marks the decimals."""
+
+import math
+import re
+from collections.abc import Iterable
+from functools import cache
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import FailFast, TypeAdapter, ValidationError
+
+from streamci.batch import Floats
+from streamci.errors import InputError
+
+_MISSING = {
+    *("", "na", "n/a", "n.a.", "nan", "-nan", "+nan", "null", "none", "nil", "<na>", "missing"),
+    *("-", "--", "–", "—", ".", "?", "\\n", "#n/a", "#na", "#nv", "#null!"),
+}
+_WORDS = {"true": "1", "false": "0"}
+_INFINITE = re.compile(r"[+-]?(inf(inity)?|∞|1\.#\w+)|#(div/0|value|num|ref)!|#name\?")
+_PLAIN = str.maketrans("−–‐‑\xa0\u202f\u2009’", "----   '", "\u200b\u200e\u200f")
+_PLAIN |= {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
+_NUMBER = re.compile(
+    r"(?P<sign>[+-]?) ?[$€£¥]? ?(?P<inner>[+-]?)(?P<digits>[.,]?\d(?:[\d.,' _]*\d)?[.,]?)"
+    r"(?:[ed](?P<exponent>[+-]?\d{1,4}))?(?P<after>-?) ?(?:(?P<percent>%)|[$€£¥])?"
+)
+
+
+def _digits(decimal: str, thousands: str) -> re.Pattern[str]:
+    groups = rf"[1-9]\d{{0,2}}(?P<mark>[{thousands}' _])\d{{3}}(?:(?P=mark)\d{{3}})*"
+    lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if thousands == "," else ""
+    return re.compile(rf"(?P<whole>\d*|{groups}{lakhs})(?:[{decimal}](?P<fraction>\d*))?")
+
+
+_DIGITS = {".": _digits(".", ","), ",": _digits(",", ".")}
+
+
+def is_missing_text(cell: str) -> bool:
+    return cell.strip().casefold() in _MISSING
+
+
+def parse_number(cell: str, decimal: str) -> float | None:
+    """Return the number that ``cell`` spells with this decimal mark, if any.
+
+    >>> [parse_number(cell, ".") for cell in ("1,234.5", "1.5D+02", "(3)", "12%", "1,5")]
+    [1234.5, 150.0, -3.0, 0.12, None]
+    """
+    text = cell.partition(" #")[0].translate(_PLAIN).strip().casefold()
+    text = text.removeprefix("=").strip("\"'")
+    if text.startswith("(") and text.endswith(")"):
+        text = "-" + text[1:-1]
+    if not (match := _NUMBER.fullmatch(_WORDS.get(text, text))):
+        return math.inf if _INFINITE.fullmatch(text) else None
+    signs = match["sign"] + match["inner"] + match["after"]
+    if len(signs) > 1 or not (digits := _DIGITS[decimal].fullmatch(match["digits"])):
+        return None
+    whole = "".join(filter(str.isdecimal, digits["whole"]))
+    exponent = int(match["exponent"] or 0) - (2 if match["percent"] else 0)
+    return float(f"{signs}{whole}.{digits['fraction'] or 0}e{exponent}")
+
+
+def looks_numeric(cell: str) -> bool:
+    """Whether ``cell`` is a number with either decimal mark."""
+    try:
+        return not math.isnan(float(cell))
+    except ValueError:
+        return parse_number(cell, ".") is not None or parse_number(cell, ",") is not None
+
+
+@cache
+def _float_list() -> TypeAdapter[list[float]]:
+    # Pydantic's parser rounds correctly, and is several times quicker than float().
+    return TypeAdapter(Annotated[list[float], FailFast()], config={"allow_inf_nan": False})
+
+
+class Numbers:
+    """Reads the numbers of one input, in which one decimal mark holds throughout.
+
+    The mark is taken from the first number that only one mark explains. Until then ``1,234``
+    is an error, and so is ``1.234`` if ``doubt_points``.
+    """
+
+    def __init__(self, decimal: str | None, doubt_points: bool = False) -> None:
+        self.decimal = decimal
+        self._doubt_points = doubt_points
+        self._assumed_point = False
+
+    def learn(self, cells: Iterable[Any]) -> None:
+        """Settle the decimal mark by the majority of the cells that show it."""
+        if self.decimal:
+            return
+        votes = 0
+        for cell in cells:
+            if isinstance(cell, str) and ("." in cell or "," in cell):
+                votes += (parse_number(cell, ",") is None) - (parse_number(cell, ".") is None)
+                if abs(votes) >= 20:
+                    break
+        if votes < 0 and self._assumed_point:
+            raise InputError("the numbers mix decimal points and commas; choose with --decimal")
+        if votes:
+            self.decimal = "." if votes > 0 else ","
+
+    def quick(self, cells: list[Any]) -> Floats | None:
+        """Return the cells if all are plain finite numbers, and else None."""
+        if self.decimal != "." and isinstance(cells[0], str):
+            try:
+                text = "\0".join(cells)
+            except TypeError:
+                return None
+            if "." in text:
+                self.learn(cells[:50])
+                if self.decimal == "," or (self._doubt_points and not self.decimal):
+                    return None
+                self._assumed_point = True
+            elif self.decimal == ",":
+                cells = text.replace(",", ".").split("\0")
+        return plain_floats(cells)
+
+    def parse(self, cell: str, place: str) -> float | None:
+        if self.decimal:
+            return parse_number(cell, self.decimal)
+        point, comma = parse_number(cell, "."), parse_number(cell, ",")
+        if point is None or comma is None:
+            return comma if point is None else point
+        if point != comma and ("," in cell or self._doubt_points):
+            raise InputError(
+                f"{place}: {cell.strip()} is {point:.15g} with a decimal point and {comma:.15g}"
+                " with a decimal comma; say which with --decimal . or --decimal ,"
+            )
+        self._assumed_point |= point != comma
+        return point
+
+
+def plain_floats(cells: list[Any]) -> Floats | None:
+    try:
+        return np.fromiter(_float_list().validate_python(cells), np.float64, len(cells))
+    except ValidationError:
+        return None

@@ -1,0 +1,47 @@
+"""What to read and how."""
+
+import codecs
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from streamci.errors import InputError
+
+Rows = tuple[int, dict[str, Any]]
+"""A row count, and the columns by field."""
+
+MAX_LINE_BYTES = 1 << 20
+BLOCK_BYTES = 1 << 18
+
+_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The reading options of the command line. What is None is found from the input."""
+
+    columns: tuple[str, ...] = ()
+    match: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header: bool | None = None
+    sheet: str | None = None
+    strict: bool = False
+
+    def __post_init__(self) -> None:
+        if self.delimiter is not None:
+            object.__setattr__(self, "delimiter", _DELIMITERS.get(self.delimiter, self.delimiter))
+            if len(self.delimiter) != 1 or self.delimiter in '"\r\n':
+                raise InputError("--delimiter takes one character, or the word tab or space")
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"--decimal takes . or , and not {self.decimal}")
+        try:
+            if self.encoding is not None:
+                "".encode(self.encoding)
+                object.__setattr__(self, "encoding", codecs.lookup(self.encoding).name)
+            re.compile(self.match or "")
+        except LookupError:
+            raise InputError(f"--encoding {self.encoding} is unknown; try cp1252") from None
+        except re.error as error:
+            raise InputError(f"--match is not a regular expression: {error}") from None

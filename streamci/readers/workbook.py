@@ -1,0 +1,60 @@
+"""Turns a sheet of an .xlsx workbook into tab-separated text, a line for each row."""
+
+import warnings
+from collections.abc import Iterator
+from itertools import islice
+from typing import IO, Any
+
+from streamci.errors import InputError
+from streamci.readers.arrays import optional_module
+from streamci.readers.selection import find_column
+
+_BATCH_ROWS = 1024
+
+
+def sheet_text(file: IO[bytes], wanted: str | None) -> Iterator[bytes]:
+    openpyxl = optional_module("openpyxl", "xlsx")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        sheet = _choose(book.worksheets, wanted)
+        width = min(sheet.max_column or 0, 1000)
+        # Some writers state a wrong size, which would cut the sheet short.
+        sheet.reset_dimensions()
+        rows = sheet.iter_rows(values_only=True)
+        while batch := list(islice(rows, _BATCH_ROWS)):
+            width = max(width, *map(len, batch))
+            padded = ([*row, *[None] * (width - len(row))] for row in batch)
+            yield "".join("\t".join(map(_text, row)) + "\n" for row in padded).encode()
+    except InputError:
+        raise
+    except Exception as error:
+        # openpyxl lets through whatever its ZIP and XML readers raise.
+        raise InputError(
+            f"this is not a readable .xlsx workbook ({error}); save it as CSV"
+        ) from None
+
+
+def _choose(sheets: list[Any], wanted: str | None) -> Any:
+    names = [sheet.title for sheet in sheets]
+    if wanted is not None:
+        if (at := find_column(wanted, names)) is not None:
+            return sheets[at]
+        if wanted.isdecimal() and 1 <= int(wanted) <= len(sheets):
+            return sheets[int(wanted) - 1]
+        raise InputError(f"there is no sheet {wanted}; the sheets are {', '.join(names)}")
+    filled = [sheet for sheet in sheets if _has_numbers(sheet)] or sheets[:1]
+    if len(filled) > 1:
+        titles = ", ".join(sheet.title for sheet in filled)
+        raise InputError(f"several sheets hold numbers ({titles}); choose one with --sheet")
+    return filled[0]
+
+
+def _has_numbers(sheet: Any) -> bool:
+    rows = islice(sheet.iter_rows(values_only=True), 200)
+    return any(isinstance(cell, int | float) for row in rows for cell in row)
+
+
+def _text(cell: Any) -> str:
+    text = "" if cell is None else " ".join(str(cell).splitlines()).replace("\t", " ")
+    return '"' + text.replace('"', '""') + '"' if '"' in text else text

@@ -1,0 +1,61 @@
+import json
+import subprocess
+
+from tests.support.processes import COMMAND, environment, eventually, streamci, streamci_json
+
+
+def start(*arguments):
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    return subprocess.Popen([*COMMAND, *map(str, arguments)], env=environment(), text=True, **pipes)
+
+
+def test_follow_resumes_after_being_killed(server, client, daemon, tmp_path):
+    client.create("s")
+    (path := tmp_path / "out.csv").write_text("t,w\n1,1\n2,2\n3,")
+    arguments = ("send", "s", path, "--column", "w", "--follow", "--json", "--url", server.url)
+    with start(*arguments) as first:
+        try:
+            eventually(lambda: client.query("s").n == 2)
+        finally:
+            first.kill()
+    with path.open("a") as file:
+        file.write("3\n4,6\n")
+    with start(*arguments) as second:
+        try:
+            eventually(lambda: client.query("s").n >= 4)
+        finally:
+            second.terminate()
+        assert json.loads(second.communicate()[0])["sent"] == 2
+    report = client.query("s")
+    assert (second.returncode, report.n, report.intervals[0].estimate) == (0, 4, 3)
+
+
+def test_a_slow_pipe_is_forwarded_at_once(server, client, daemon):
+    client.create("s")
+    with start("send", "s", "--url", server.url) as sender:
+        for count, line in enumerate(["starting\n1.5\n", "2.5\n"], 1):
+            sender.stdin.write(line)
+            sender.stdin.flush()
+            eventually(lambda count=count: client.query("s").n == count)
+        sender.communicate()
+    assert client.query("s").intervals[0].estimate == 2
+
+
+def test_an_error_in_any_file_sends_nothing(server, client, daemon, tmp_path):
+    client.create("s")
+    files = tmp_path / "good", tmp_path / "bad"
+    files[0].write_text("1\n2\n")
+    files[1].write_text("1\n" * 200_000 + "oops\n")
+    error = streamci("send", "s", *files, "--strict", "--url", server.url, code=2).stderr
+    assert "bad: line 200001" in error
+    assert client.query("s").n == 0
+    assert "line 200001" in streamci_json("send", "s", *files, "--url", server.url)["notes"][0]
+    assert client.query("s").rejected == 1
+    assert "line 200001" in client.rejections("s")[0].observation
+
+
+def test_analyze_tells_what_it_left_out_and_refuses_an_empty_input():
+    report = streamci_json("analyze", "-", input="w\n1\nNA\n3\n")
+    assert (report["n"], report["rejected"]) == (2, 1)
+    assert "line 3" in report["notes"][-1]
+    assert "no observation" in streamci("analyze", "-", input="w\n", code=2).stderr
