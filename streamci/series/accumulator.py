@@ -65,6 +65,7 @@ class Series(Accumulator[SeriesSpec]):
         self._seen = np.zeros(MAX_SOURCES, np.int64)
         self._fixed_warmup = 0 if self.spec.warmup == "auto" else self.spec.warmup
         self._automatic: _Warmup | None = None
+        self._sizes: dict[str, float | None] | None = None
         if self.spec.arguments("function"):
             self.capacity = MAX_FUNCTION_VALUES
         elif self._store.sketches:
@@ -92,7 +93,7 @@ class Series(Accumulator[SeriesSpec]):
         else:
             values, sources = self._past_warmup(values, self._sources.add(labels))
         self._store.add(values, sources)
-        self._automatic = None
+        self._automatic = self._sizes = None
 
     def _past_warmup(self, values: Floats, sources: Ints) -> tuple[Floats, Ints]:
         counts = np.bincount(sources, minlength=MAX_SOURCES)
@@ -109,12 +110,15 @@ class Series(Accumulator[SeriesSpec]):
     @np.errstate(all="ignore")
     def _intervals(self, level: float) -> Sequence[Interval]:
         if self._store.n:
-            return [analysis.interval(level) for analysis in self._analyses()]
-        notes, method = (self._emptiness(),), self.spec.method
-        return [
-            Interval(item.name, None, None, None, level, method, "insufficient", notes)
-            for item in self._statistics
-        ]
+            intervals = [analysis.interval(level) for analysis in self._analyses()]
+        else:
+            rest = level, self.spec.method
+            intervals = [
+                Interval(item.name, None, None, None, *rest, "insufficient", (self._emptiness(),))
+                for item in self._statistics
+            ]
+        self._sizes = {item.name: item.details.get("effective_size") for item in intervals}
+        return intervals
 
     def _next_look(self) -> int:
         first = max(self.spec.min_n or 0, FIRST_LOOK + self._fixed_warmup)
@@ -182,13 +186,22 @@ class Series(Accumulator[SeriesSpec]):
         return details
 
     def _notes(self) -> Sequence[str]:
-        if not (self.spec.warmup and self._n):
-            return ()
+        if self._sizes is None:
+            self._intervals(self.spec.level)
+        sizes = [
+            f"{float(f'{size:.3g}'):,.0f}" + (f" ({name})" if len(self._statistics) > 1 else "")
+            for name, size in (self._sizes or {}).items()
+            if size
+        ]
+        notes = [f"effective sample size: {', '.join(sizes)}"] if sizes else []
+        return [*notes, self._warmup_note()] if self.spec.warmup and self._n else notes
+
+    def _warmup_note(self) -> str:
         dropped = self._all_dropped()
         if not dropped.any():
-            return ["the automatic warm-up found no transient and dropped nothing"]
+            return "the automatic warm-up found no transient and dropped nothing"
         each = f", at most {dropped.max():,} from a source" if len(dropped) > 1 else ""
-        return [f"the warm-up dropped {dropped.sum():,} of {self._n:,} observations{each}"]
+        return f"the warm-up dropped {dropped.sum():,} of {self._n:,} observations{each}"
 
     def _state(self) -> Snapshot:
         arrays = {"seen": self._seen[: len(self._sources)], **self._store.arrays()}

@@ -23,9 +23,9 @@ _LEAST_OK_COUNT = 100
 _LEAST_EFFECTIVE_SIZE = 40
 _LEAST_SHORT_SIZE = 80
 _EFFECTIVE_SIZE_PER_BATCH = 4
-# A stop needs an effective size of 100 + 1500·s², for the skewness s of short batches.
+# A stop needs an effective size of 100 + 1200·s², for the skewness s of short batches.
 _GUARD_SIZE = 100
-_GUARD_SKEW = 1500
+_GUARD_SKEW = 1200
 _STATUS_SKEW = 25
 # Batch quantiles are less skewed than the indicators whose skewness is measured.
 _QUANTILE_SKEW = 0.75
@@ -124,12 +124,16 @@ class Analysis:
         if self.spec.anytime and self.shortfall > 1:
             notes = notes or [self.shortfall_note]
             interval, status = replace(interval, low=None, high=None), "insufficient"
-        details = {
-            "standard_error": self.estimator.unit * self.fit.error,
-            "effective_size": self.dependence.effective_size,
-            "skewness": round(self.dependence.skewness, 4),
-            "batch_length": self.batching.length(self.n),
-        }
+        details = (
+            {}
+            if self._is_flat
+            else {
+                "standard_error": self.estimator.unit * self.fit.error,
+                "effective_size": self.dependence.effective_size,
+                "skewness": round(self.dependence.skewness, 4),
+                "batch_length": self.batching.length(self.n),
+            }
+        )
         return replace(interval, status=status, notes=tuple(notes), details=details)
 
     def _distances(self, level: float) -> tuple[float, float]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import field_validator, model_validator
@@ -106,10 +106,10 @@ class SeriesSpec(Spec):
     def _check_stats(cls, stats: tuple[Any, ...]) -> tuple[Any, ...]:
         if not 1 <= len(stats) <= MAX_STATS:
             raise ValueError(f"give between 1 and {MAX_STATS} statistics, not {len(stats)}")
-        names = [Statistic.parse(stat).name for stat in stats]
-        for name in names:
-            if names.count(name) > 1:
-                raise ValueError(f"two statistics are called {name}; give each its own name")
+        for stat in stats:
+            Statistic.parse(stat)
+            if stats.count(stat) > 1:
+                raise ValueError(f"{stat!r:.60} is given twice; give it once")
         return stats
 
     @field_validator("warmup", mode="before")
@@ -129,7 +129,15 @@ class SeriesSpec(Spec):
 
     @property
     def statistics(self) -> tuple[Statistic, ...]:
-        return tuple(map(Statistic.parse, self.stats))
+        """The statistics. A function whose name is taken gets its place added: ``mean#2``."""
+        parsed = [Statistic.parse(stat) for stat in self.stats]
+        names = [item.name for item in parsed]
+        return tuple(
+            replace(item, name=f"{item.name}#{place}")
+            if item.function is not None and names.count(item.name) > 1
+            else item
+            for place, item in enumerate(parsed, 1)
+        )
 
     def arguments(self, *families: str) -> list[float]:
         """Return the distinct arguments of the statistics of these families, in order."""

@@ -62,18 +62,30 @@ class Heads:
         excess = np.where(sizes > 0, excess / self._sigma, 0)
         variance = sizes * (1 + sizes / self._left)
         if np.abs(excess).max() > self._material:
-            own = _clearest(excess, variance, _BEYOND_DOUBT, self._material)
+            # Every source is another chance for an excursion, whose tail may be exponential.
+            threshold = _BEYOND_DOUBT + 2 * math.log(len(steps))
+            own = _clearest(excess, variance, threshold, self._material)
             if own.any():
                 return np.maximum(steps, own)
         if len(steps) > 1:
-            pooled = excess.sum(axis=0), variance.sum(axis=0)
-            if common := _clearest(*pooled, _BEYOND_DOUBT, self._material):
+            if common := _clearest(*_pooled(excess, variance), _BEYOND_DOUBT, self._material):
                 return np.maximum(steps, common)
         if (is_cut := steps > 0).any():
             near = np.s_[is_cut, : steps.max() + _LOOK_AHEAD + 1]
-            if further := _clearest(excess[near].sum(axis=0), variance[near].sum(axis=0), _LIKELY):
+            if further := _clearest(*_pooled(excess[near], variance[near]), _LIKELY):
                 return np.maximum(steps, further * is_cut)
         return None
+
+
+def _pooled(excess: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """Return the sources' total excess and its variance.
+
+    σ² overstates the variance of a short head. Enough sources show it by their own scatter.
+    """
+    total = variance.sum(axis=0)
+    if len(excess) >= _PIECES:
+        total = np.minimum(total, len(excess) * excess.var(axis=0, ddof=1))
+    return excess.sum(axis=0), total
 
 
 def _clearest(excess: Floats, variance: Floats, threshold: float, least: float = 0) -> Ints:
