@@ -220,12 +220,18 @@ class Sequential(Staged[SequentialSpec]):
                 self._plan.put_off(self._n, "values tied at the median leave it less precise")
                 return None
         stop = super()._stop(bounds, d)
-        if stop and (note := self._skew_note(d)):
+        if stop and (note := self._caution(d)):
             return replace(stop, intervals=(replace(stop.intervals[0], notes=(note,)),))
         return stop
 
-    def _skew_note(self, d: float) -> str | None:
+    def _caution(self, d: float) -> str | None:
+        """Return what the user should know about a final interval that is still ``ok``."""
         spec, fit, values = self.spec, self._fit, self._log.array
+        if spec.estimator == "median" and spec.procedure == "jureckova-sen":
+            return (
+                "for the median this rule covers less often than stated; --procedure three-stage"
+                " is safer"
+            )
         if spec.estimator == "mean" and self._ordinary_radius(spec.level) > d / 2:
             wanted = size_for_skewness((values - fit.estimates[0]) / fit.sigma)
             if wanted > self._n:

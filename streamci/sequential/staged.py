@@ -106,7 +106,7 @@ class Staged(Accumulator[S]):
         fit = self._fit
         if not fit.problem:
             return self._describe(self._ordinary_bounds(level), level, method, [note])
-        estimates = list(fit.estimates) or [None for _ in fit.names]
+        estimates: Sequence[float | None] = fit.estimates or [None] * len(fit.names)
         return [
             Interval(name, estimate, None, None, level, method, "insufficient", (fit.problem,))
             for name, estimate in zip(fit.names, estimates, strict=True)

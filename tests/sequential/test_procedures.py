@@ -72,6 +72,11 @@ def test_jureckova_sen_reports_the_inverted_score_test():
     )
 
 
+def test_jureckova_sen_warns_of_its_coverage_for_the_median():
+    decision = run(half_width=0.3, procedure="jureckova-sen", estimator="median").decision
+    assert "three-stage is safer" in decision.intervals[0].notes[0]
+
+
 def test_the_bootstrap_rule_stops_when_resampled_means_stay_within_d():
     x = X[: run(half_width=0.3, procedure="bootstrap").decision.n]
     means = np.random.default_rng(1).choice(x, (10_000, len(x))).mean(axis=1)
