@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint faults
+.PHONY: demo test lint faults bench docs
 
 demo: .venv/.runtime
 	$(BIN)/streamci demo
@@ -13,6 +13,12 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+bench: .venv/.bench
+	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+docs: .venv/.dev
+	$(BIN)/python -m tests.support.reference
 
 faults: .venv/.dev
 	$(BIN)/python -m benchmarks.faults $(ARGS)

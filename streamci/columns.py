@@ -30,6 +30,10 @@ def gather_columns(first: Any, named: Mapping[str, Any]) -> tuple[int, dict[str,
     return next(iter(sizes.values())), columns
 
 
+def slice_columns(columns: Mapping[str, Any], start: int, end: int) -> dict[str, Any]:
+    return {name: item if is_scalar(item) else item[start:end] for name, item in columns.items()}
+
+
 def is_scalar(column: Any) -> bool:
     return not isinstance(column, list | np.ndarray)
 

@@ -138,6 +138,16 @@ class Report:
                 return interval
         raise KeyError(name)
 
+    def __repr__(self) -> str:
+        from streamci.presentation import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from streamci.presentation import as_html
+
+        return as_html(self)
+
     def to_dict(self) -> dict[str, Any]:
         return {
             **vars(self),

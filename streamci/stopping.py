@@ -23,6 +23,12 @@ def allowed_half_width(target: Target, estimate: float) -> float:
     return max(target.half_width or 0.0, (target.relative or 0.0) * abs(estimate))
 
 
+def target_edges(target: Target | None, estimate: float) -> list[float]:
+    """Return the bounds of the widest interval about ``estimate`` that meets ``target``."""
+    width = allowed_half_width(target, estimate) if target else 0
+    return [estimate - width, estimate + width] if width else []
+
+
 def reach(interval: Interval) -> float | None:
     """Return the distance from the estimate to the farther bound, or None without bounds."""
     bounds = [bound for bound in (interval.low, interval.high) if bound is not None]

@@ -31,3 +31,7 @@ def test_the_unchanged_simulator():
     command = (sys.executable, EXAMPLES / "queue_waits.py")
     report = streamci_json("run", "--relative", 0.05, "--jobs", 2, "--", *command)
     assert report["decision"]["intervals"][0]["estimate"] == pytest.approx(1, rel=0.1)
+
+
+def test_the_river_validation():
+    assert output(sys.executable, EXAMPLES / "river_validation.py").endswith("ok)\n")

@@ -15,18 +15,8 @@ from streamci.errors import InputError, StreamciError
 from streamci_cli.output import BAD_INPUT, FAILURE, warn
 
 COMMANDS = (
-    "demo",
-    "analyze",
-    "run",
-    "serve",
-    "create",
-    "send",
-    "query",
-    "wait",
-    "list",
-    "delete",
-    "export",
-    "import",
+    *("demo", "analyze", "run", "serve", "create", "send", "query", "wait", "watch", "list"),
+    *("history", "rejected", "delete", "export", "import"),
 )
 
 

@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -15,6 +16,14 @@ Url = Annotated[
     ),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+Plot = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Draw the band against n, as .png, .svg or .pdf."),
+]
+Http = Annotated[
+    str | None,
+    typer.Option(metavar="[HOST:]PORT", help="Serve the page, the JSON API and the metrics."),
+]
 AllRows = Annotated[bool, typer.Option("--all", help="Show every interval of a long report.")]
 Timeout = Annotated[
     float | None,

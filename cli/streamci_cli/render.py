@@ -5,8 +5,9 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from streamci.formatting import decision_line, percent, printable, rounded
-from streamci.report import Interval, Report
+from streamci.formatting import printable
+from streamci.presentation import HEADERS, MAX_ROWS, NUMERIC, Block, blocks
+from streamci.report import Report
 from streamci_cli.output import print_json
 
 if TYPE_CHECKING:
@@ -14,10 +15,10 @@ if TYPE_CHECKING:
     from rich.table import Table
     from rich.text import Text
 
-_MAX_ROWS = 24
-_MAX_NOTES = 8
 _STYLED = ("status", "state", "decision")
 STYLES = {
+    "title": "bold",
+    "aside": "dim",
     "ok": "green",
     "unreliable": "yellow",
     "insufficient": "dim",
@@ -64,46 +65,13 @@ def bar(share: float, width: int = 20) -> str:
 def show_report(report: Report, as_json: bool, every: bool = False) -> None:
     if as_json:
         print_json(report.to_dict())
-    else:
-        screen = console()
-        for part in report_view(report, every):
-            screen.print(part)
+        return
+    screen = console()
+    for block in blocks(report, None if every else MAX_ROWS, "; --all shows them"):
+        screen.print(block_view(block))
 
 
-def report_view(report: Report, every: bool = False) -> "list[RenderableType]":
-    title = f"{report.stream} ({report.kind})" if report.stream else report.kind
-    rejected = f", {report.rejected:,} rejected" if report.rejected else ""
-    parts: list[RenderableType] = [text(f"{title}: n = {report.n:,}{rejected}", "bold")]
-    if report.stale:
-        parts.append(text("STALE: no daemon is running; this is its last report", STYLES["stale"]))
-    parts += _intervals_view(report.intervals, every)
-    parts += [text(f"note: {note}") for note in report.notes]
-    if decision := report.decision:
-        parts.append(text(decision_line(decision), STYLES.get(decision.action, "")))
-        if decision.final and decision.intervals != report.intervals:
-            parts += _intervals_view(decision.intervals, every)
-    return parts
-
-
-def _intervals_view(intervals: Sequence[Interval], every: bool) -> "list[RenderableType]":
-    if not intervals:
-        return []
-    shown = intervals if every else intervals[:_MAX_ROWS]
-    headers = ("name", "estimate", "low", "high", "level", "method", "status")
-    rows = [(i.name, *rounded(i), percent(i.level), i.method, i.status) for i in shown]
-    parts: list[RenderableType] = [table(headers, rows, headers[1:5])]
-    if hidden := intervals[len(shown) :]:
-        doubtful = sum(interval.status != "ok" for interval in hidden)
-        parts.append(
-            text(f"... and {len(hidden)} more, {doubtful} not ok; --all shows them", "dim")
-        )
-    notes: dict[str, list[str]] = {}
-    for interval in shown:
-        for note in interval.notes:
-            notes.setdefault(note, []).append(interval.name)
-    for note, names in list(notes.items())[: None if every else _MAX_NOTES]:
-        about = names[0] + (f" and {len(names) - 1} more" if len(names) > 1 else "")
-        parts.append(text(f"note: {note}" if len(names) == len(shown) else f"{about}: {note}"))
-    if not every and len(notes) > _MAX_NOTES:
-        parts.append(text(f"... and {len(notes) - _MAX_NOTES} more notes; --all shows them", "dim"))
-    return parts
+def block_view(block: Block) -> "RenderableType":
+    if block.rows:
+        return table(HEADERS, block.rows, NUMERIC)
+    return text(block.text, STYLES.get(block.style, ""))

@@ -23,6 +23,7 @@ log = logging.getLogger("streamci")
 
 # Reports that nobody asked for may take a fifth of a stream's time.
 _REPORT_REST = 4
+_HISTORY_GROWTH = 1.25
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Worker:
         self._failure: str | None = None
         self._stalled = False
         self._count = 16
-        self._save_at = self._report_at = 0.0
+        self._save_at = self._report_at = self._rested_at = 0.0
         self._unannounced = False
         self._meter = RateMeter()
 
@@ -165,7 +166,11 @@ class Worker:
             announce = "decision"
         elif self._unannounced and (self.leaving or now >= self._report_at):
             announce = "report"
-        if announce or ready:
+        # A quick run would leave a history of two or three points at the cadence alone.
+        grown = (
+            store.accumulator.n > _HISTORY_GROWTH * store.last_point_n and now >= self._rested_at
+        )
+        if announce or ready or grown:
             report = self._publish(store, announce)
             self._answer(store, report, ready)
         elif self.verify or (
@@ -177,7 +182,8 @@ class Worker:
     def _publish(self, store: Checkpoints, announce: str) -> Report:
         start = time.monotonic()
         bare = store.accumulator.report()
-        rest = max(self._config.report_every, _REPORT_REST * (time.monotonic() - start))
+        end = time.monotonic()
+        self._rested_at = end + _REPORT_REST * (end - start)
         point = {}
         if announce == "decision" or history.is_due(bare.n, store.last_point_n):
             point = history.point(bare, time.time())
@@ -187,7 +193,8 @@ class Worker:
             if self._save(store, Publication(report, announce, point, rate)):
                 break
         if announce:
-            self._unannounced, self._report_at = False, time.monotonic() + rest
+            self._unannounced = False
+            self._report_at = max(end + self._config.report_every, self._rested_at)
         if announce == "decision" and report.decision:
             log.info("%s: %s at n = %d", self.name, report.decision.action, report.decision.n)
         return report

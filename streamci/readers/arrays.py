@@ -1,12 +1,12 @@
 """Reads typed tables: NumPy's .npy and Parquet."""
 
 from collections.abc import Callable, Iterator, Sequence
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from streamci.errors import InputError
+from streamci.extras import optional_module
 from streamci.fields import Field
 from streamci.readers.conversion import Converter
 from streamci.readers.numbers import Numbers
@@ -15,17 +15,6 @@ from streamci.readers.selection import parse_choices, select
 from streamci.readers.tally import Tally
 
 _BATCH_ROWS = 1 << 16
-
-
-def optional_module(name: str, extra: str) -> Any:
-    """Import a module that only an extra installs."""
-    try:
-        return import_module(name)
-    except ImportError:
-        package = name.partition(".")[0]
-        raise InputError(
-            f"this needs {package}; install it, or streamci with the extra [{extra}]"
-        ) from None
 
 
 class TypedTable:

@@ -9,13 +9,13 @@ from streamci.errors import InputError
 from streamci.readers.decoding import marked_encoding
 
 
-def read_document(path: str | Path) -> Any:
-    """Return the content of a JSON file, or of a TOML file if the name ends in ``.toml``."""
+def read_document(path: str | Path, toml: bool = False) -> Any:
+    """Return the content of a JSON file, or of TOML if told so or by the name's ending."""
     try:
         data = Path(path).read_bytes()
         text = data.decode(marked_encoding(data) or "utf-8").strip("\ufeff\x1a")
         text = text.replace("\r\n", "\n").replace("\r", "\n")
-        if str(path).lower().endswith(".toml"):
+        if toml or str(path).lower().endswith(".toml"):
             return tomllib.loads(text)
         return json.loads(text, object_pairs_hook=_without_repeats)
     except OSError as error:

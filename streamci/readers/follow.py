@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import IO, Self
 
+from streamci.columns import slice_columns
 from streamci.fields import Field
 from streamci.readers.options import BLOCK_BYTES, ReadOptions, Rows
 from streamci.readers.reader import naming
@@ -82,7 +83,7 @@ class _Reading:
             before = self.cursor
             self._rows += size
             if taken < size:
-                yield (size - taken, {name: c[taken:] for name, c in columns.items()}), before
+                yield (size - taken, slice_columns(columns, taken, size)), before
 
 
 class Follower:

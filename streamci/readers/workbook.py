@@ -6,7 +6,7 @@ from itertools import islice
 from typing import IO, Any
 
 from streamci.errors import InputError
-from streamci.readers.arrays import optional_module
+from streamci.extras import optional_module
 from streamci.readers.selection import find_column
 
 _BATCH_ROWS = 1024

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from streamci.columns import is_missing, is_scalar
+from streamci.columns import is_missing, is_scalar, slice_columns
 from streamci.errors import InputError
 from streamci.limits import MAX_CHUNK_ROWS, MAX_ENTRY_BYTES, MAX_LABEL_LENGTH, MAX_VECTOR_LENGTH
 from streamci.snapshot import check_version, raw_bytes, reading
@@ -42,8 +42,7 @@ def encode_chunks(size: int, columns: Mapping[str, Any]) -> Iterator[tuple[int, 
 
 
 def _encode_rows(columns: Mapping[str, Any], start: int, end: int) -> Iterator[tuple[int, bytes]]:
-    rows = {name: item if is_scalar(item) else item[start:end] for name, item in columns.items()}
-    if chunk := _encode_chunk(end - start, rows):
+    if chunk := _encode_chunk(end - start, slice_columns(columns, start, end)):
         yield end - start, chunk
     elif end - start == 1:
         raise InputError(f"one observation is larger than an entry's {MAX_ENTRY_BYTES} bytes")

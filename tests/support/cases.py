@@ -82,3 +82,17 @@ def assert_close(found, expected, path="report"):
         assert found == pytest.approx(expected, rel=1e-7, abs=1e-10), f"{path}: {found}, {expected}"
     else:
         assert found == expected, f"{path}: {found!r} != {expected!r}"
+
+
+HOSTILE = '=1+<img src=x onerror=alert(1)>[red]\x1b[2J"\\$^$'
+"""A label that means something to a spreadsheet, a page, rich, a terminal, and matplotlib."""
+
+
+def send_hostile_labels(client, name):
+    """Create a stream whose intervals' names and rejections hold ``HOSTILE``."""
+    client.create(name, "markov", discount=0.5, replicates=100)
+    states = np.random.default_rng(0).choice([HOSTILE, "b"], 301)
+    rewards = np.random.default_rng(1).random(300)
+    client.send_many(name, state=states[:-1], action="a", next_state=states[1:], reward=rewards)
+    client.send(name, state="b", action="a", next_state="b", reward=HOSTILE)
+    assert any(HOSTILE in interval.name for interval in client.query(name).intervals)

@@ -1,13 +1,18 @@
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, islice
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from streamci import history
+from streamci.accumulator import Accumulator
+from streamci.columns import slice_columns
 from streamci.errors import InputError
+from streamci.plot import check_plot_path, save_plot
 from streamci.readers.options import ReadOptions
 from streamci_cli.inputs import Inputs, with_column_names
-from streamci_cli.options import AllRows, AsJson
+from streamci_cli.options import AllRows, AsJson, Plot
 from streamci_cli.read_options import takes_reading
 from streamci_cli.render import show_report
 from streamci_cli.spec_options import SpecOptions, takes_spec
@@ -21,18 +26,42 @@ def command(
     files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Files, or - for input.")],
     spec: SpecOptions,
     reading: ReadOptions,
+    plot: Plot = None,
     every: AllRows = False,
     as_json: AsJson = False,
 ) -> None:
     """Report on files, with no server. Each file is a source."""
     parsed = spec.parse()
+    if plot:
+        check_plot_path(plot)
     inputs = Inputs(files, parsed.fields, reading)
     batches = inputs.rows()
     first = list(islice(batches, 1))
     accumulator = with_column_names(parsed, inputs.tallies[-1]).build()
+    points: list[history.Point] = []
     for size, columns in chain(first, batches):
-        accumulator.ingest(size, columns)
+        if plot:
+            points += _ingest_in_steps(accumulator, size, columns, points[-1]["n"] if points else 0)
+        else:
+            accumulator.ingest(size, columns)
     if not any(tally.usable for tally in inputs.tallies):
         raise InputError(f"no observation was found: {inputs.notes()[0]}")
     report = accumulator.report()
     show_report(replace(report, notes=(*report.notes, *inputs.notes())), as_json, every)
+    if plot:
+        save_plot([*points, history.point(report)], report, accumulator.spec, plot)
+
+
+def _ingest_in_steps(
+    accumulator: Accumulator[Any], size: int, columns: dict[str, Any], last: int
+) -> Iterator[history.Point]:
+    """Ingest the rows, and report whenever the count has grown by a tenth since ``last``."""
+    start = 0
+    while start < size:
+        due = max(last + 5, last * 11 // 10)
+        end = min(size, start + due - accumulator.n)
+        accumulator.ingest(end - start, slice_columns(columns, start, end))
+        if accumulator.n == due:
+            last = due
+            yield history.point(accumulator.report())
+        start = end

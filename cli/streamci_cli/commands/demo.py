@@ -1,7 +1,11 @@
 import random
+import sys
 import tempfile
-import time
+import threading
+import webbrowser
 from collections.abc import Iterator
+from contextlib import ExitStack
+from itertools import islice
 from pathlib import Path
 from typing import Annotated
 
@@ -10,13 +14,15 @@ import typer
 from streamci.formatting import interval_line
 from streamci.report import Report
 from streamci.transport.client import Client
-from streamci_cli.options import AsJson
+from streamci_cli.options import AsJson, Http
+from streamci_cli.output import NOT_PRECISE, warn
 from streamci_cli.render import show_report
 from streamci_cli.signals import stop_on_signals
 from streamci_daemon.service import running
 from streamci_daemon.settings import Settings
+from streamci_daemon.web.server import listen, serving
 
-EXAMPLE = "demo --seed 7"
+EXAMPLE = "demo --open"
 
 _ARRIVAL_RATE = 0.8
 _TRUE_WAIT = 4
@@ -26,34 +32,50 @@ _BAR = 31
 
 def command(
     seed: Annotated[int, typer.Option(help="Seed of the simulation.")] = 0,
+    http: Http = None,
+    browse: Annotated[bool, typer.Option("--open", help="Show the page in a browser.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Simulate a queue through a private server and daemon, until its mean wait is known."""
     stopping = stop_on_signals()
-    with (
-        tempfile.TemporaryDirectory(prefix="streamci-demo-") as home,
-        running(None, Path(home), Settings(report_every=0.25)) as service,
-        Client(service.url) as client,
-    ):
+    with ExitStack() as stack:
+        listener = stack.enter_context(listen(http or "0", None)) if http or browse else None
+        home = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="streamci-demo-")))
+        service = stack.enter_context(running(None, home, Settings(report_every=0.25)))
+        client = stack.enter_context(Client(service.url))
         client.create("waits", half_width=_HALF_WIDTH)
+        if listener:
+            warn(
+                f"the page is at {(page := stack.enter_context(serving(listener, service, None)))}"
+            )
+            if browse:
+                threading.Thread(target=webbrowser.open, args=[page], daemon=True).start()
         if not as_json:
             print(f"An M/M/1 queue whose true mean wait (|) is {_TRUE_WAIT}, to ± {_HALF_WIDTH}:\n")
-        customers, step = _waits(random.Random(seed)), 500
-        while not client.should_stop("waits"):
-            start = time.monotonic()
-            for _, wait in zip(range(step), customers, strict=False):
-                client.send("waits", wait)
-            report = client.query("waits")
+        # Paced for the eye; unpaced, the run takes about a second.
+        for report in _simulate(client, seed):
             if not as_json:
                 print(_line(report), flush=True)
-            step = min(report.n // 2, 100_000)
-            # Paced for the eye; unpaced, the run takes about a second.
-            if stopping.wait(max(0, start + 0.25 - time.monotonic())):
-                raise typer.Exit(130)
-        report = client.wait("waits")
-    if not as_json:
-        print()
-    show_report(report, as_json)
+            if stopping.wait(1 if listener else 0.2):
+                raise typer.Exit(NOT_PRECISE)
+        if not as_json:
+            print()
+        show_report(client.wait("waits"), as_json)
+        if listener:
+            sys.stdout.flush()
+            warn("the page stays up until Ctrl-C")
+            service.supervise(stopping)
+
+
+def _simulate(client: Client, seed: int) -> Iterator[Report]:
+    customers, step = _waits(random.Random(seed)), 500
+    while True:
+        for wait in islice(customers, step):
+            client.send("waits", wait)
+        yield (report := client.query("waits"))
+        if report.decision and report.decision.final:
+            return
+        step = min(report.n // 2, 100_000)
 
 
 def _waits(generator: random.Random) -> Iterator[float]:

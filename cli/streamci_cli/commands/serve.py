@@ -1,30 +1,45 @@
 import logging
+from contextlib import ExitStack
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from streamci.errors import InputError
-from streamci.formatting import printable
+from streamci.transport.catalog import declare
 from streamci.transport.home import home_folder
-from streamci_cli.options import Url
+from streamci_cli.config import read_config
+from streamci_cli.options import Http, Url
 from streamci_cli.signals import stop_on_signals
 from streamci_daemon.embedded import Fsync
 from streamci_daemon.service import running
 from streamci_daemon.settings import Settings
+from streamci_daemon.web.server import listen, serving
 
-EXAMPLE = "serve --url redis://localhost:6379"
+EXAMPLE = "serve --http 8080 --config streams.toml"
 
 
 def command(
     url: Url = None,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Declare the streams in this TOML file.")
+    ] = None,
+    http: Http = None,
+    token: Annotated[
+        str | None,
+        typer.Option(
+            "--token",
+            envvar="STREAMCI_HTTP_TOKEN",
+            metavar="TOKEN",
+            help="What the page and the API ask for. Needed on any address but loopback.",
+        ),
+    ] = None,
     report_every: Annotated[
         float, typer.Option(metavar="SECONDS", min=0.01, help="The cadence of the output stream.")
     ] = Settings.report_every,
     lease: Annotated[
         float,
-        typer.Option(
-            metavar="SECONDS", min=0.5, help="How long a silent daemon keeps its streams."
-        ),
+        typer.Option(metavar="SECONDS", min=0.5, help="How long a silent daemon keeps streams."),
     ] = Settings.lease_seconds,
     fsync: Annotated[
         Fsync | None,
@@ -34,14 +49,19 @@ def command(
     """Run the daemon, and the embedded server unless a URL is given."""
     if url and fsync:
         raise InputError("--fsync is for the embedded server; set `appendfsync` on your own")
+    specs = read_config(config) if config else {}
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     log = logging.getLogger("streamci")
     log.setLevel(logging.INFO)
     stopping = stop_on_signals()
     settings = Settings(report_every=report_every, lease_seconds=lease)
-    with running(url, home_folder(), settings, fsync or "everysec") as service:
-        log.info(
-            "daemon %s serving %s", service.daemon.id, printable(service.connection.address.shown)
-        )
+    with ExitStack() as stack:
+        listener = stack.enter_context(listen(http, token)) if http else None
+        service = stack.enter_context(running(url, home_folder(), settings, fsync or "everysec"))
+        for name, spec in specs.items():
+            declare(service.connection, name, spec)
+        if listener:
+            log.info("page at %s", stack.enter_context(serving(listener, service, token)))
+        log.info("daemon %s serving %s", service.daemon.id, service.connection.address.shown)
         service.supervise(stopping)
     log.info("stopped")

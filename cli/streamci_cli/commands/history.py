@@ -1,0 +1,85 @@
+import csv
+import re
+import sys
+from datetime import UTC, datetime
+from typing import Annotated, Any
+
+import typer
+
+from streamci import history
+from streamci.errors import InputError
+from streamci.formatting import printable, rounded
+from streamci.presentation import STALE
+from streamci.report import Interval
+from streamci.transport.client import Client
+from streamci.transport.overview import course, overviews
+from streamci_cli.options import AsJson, Name, Plot, Url
+from streamci_cli.output import print_json, warn
+from streamci_cli.render import console, table
+
+EXAMPLE = "history waits --plot waits.png"
+
+_HEADERS = ("time", "n", "name", "estimate", "low", "high", "status", "decision")
+_TABLE_ROWS = 30
+_FORMULA = re.compile(r"(^|;)(?=[\s\"]*[=+@-])")
+
+
+def command(
+    name: Name,
+    count: Annotated[
+        int | None,
+        typer.Option("--points", min=2, help="Thin to this many. Default: all, or a screenful."),
+    ] = None,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
+    plot: Plot = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show how the intervals have moved over the whole run."""
+    if as_csv and as_json:
+        raise InputError("--csv and --json exclude each other; give one")
+    with Client(url, timeout=1) as client:
+        (item,) = overviews(client, [name])
+        points = course(client, item.report)
+    if plot:
+        from streamci.kinds import load_spec
+        from streamci.plot import check_plot_path, save_plot
+
+        check_plot_path(plot)
+        save_plot(points, item.report, load_spec(item.status.spec), plot)
+    if not (as_csv or as_json) and points:
+        count = count or max(4, _TABLE_ROWS // max(1, len(points[-1]["intervals"])))
+    points = history.thinned(points, count) if count else points
+    if as_json:
+        print_json({"stream": name, "stale": not item.served, "points": points})
+    elif as_csv:
+        rows = [
+            _row(point, interval, exact=True) for point in points for interval in point["intervals"]
+        ]
+        csv.writer(sys.stdout, lineterminator="\n").writerows([_HEADERS, *rows])
+    else:
+        rows = [
+            _row(point, interval, exact=False)
+            for point in points
+            for interval in point["intervals"]
+        ]
+        console().print(table(_HEADERS, rows, ("n", "estimate", "low", "high")))
+    if not item.served:
+        warn(STALE)
+
+
+def _row(point: history.Point, interval: dict[str, Any], exact: bool) -> list[Any]:
+    moment = datetime.fromtimestamp(point["time"], UTC) if point["time"] else None
+    end = [interval["status"], point["action"] or ""]
+    if not exact:
+        time = f"{moment.astimezone():%m-%d %H:%M:%S}" if moment else "latest"
+        numbers = rounded(Interval(**interval, level=0.5, method=""))
+        return [time, f"{point['n']:,}", interval["name"], *numbers, *end]
+    time = moment.isoformat(timespec="milliseconds") if moment else ""
+    exactly = [interval[key] for key in ("estimate", "low", "high")]
+    return [time, point["n"], _spreadsheet_text(interval["name"]), *exactly, *end]
+
+
+def _spreadsheet_text(label: str) -> str:
+    """Keep a spreadsheet from running a label, or a part that it splits off, as a formula."""
+    return _FORMULA.sub(r"\1'", printable(label))

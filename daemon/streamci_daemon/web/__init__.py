@@ -1,0 +1,1 @@
+"""The read-only page, the JSON API, the probes and the metrics."""
