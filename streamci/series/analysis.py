@@ -124,17 +124,17 @@ class Analysis:
         if self.spec.anytime and self.shortfall > 1:
             notes = notes or [self.shortfall_note]
             interval, status = replace(interval, low=None, high=None), "insufficient"
-        details = (
-            {}
-            if self._is_flat
-            else {
-                "standard_error": self.estimator.unit * self.fit.error,
-                "effective_size": self.dependence.effective_size,
-                "skewness": round(self.dependence.skewness, 4),
-                "batch_length": self.batching.length(self.n),
-            }
-        )
-        return replace(interval, status=status, notes=tuple(notes), details=details)
+        return replace(interval, status=status, notes=tuple(notes), details=self._details())
+
+    def _details(self) -> dict[str, float]:
+        if self._is_flat:
+            return {}
+        return {
+            "standard_error": self.estimator.unit * self.fit.error,
+            "effective_size": self.dependence.effective_size,
+            "skewness": round(self.dependence.skewness, 4),
+            "batch_length": self.batching.length(self.n),
+        }
 
     def _distances(self, level: float) -> tuple[float, float]:
         """Return how far the bounds lie below and above the centre."""
@@ -217,6 +217,10 @@ class Analysis:
             yield self._too_short("rare extremes")
         elif dependence.effective_size < _EFFECTIVE_SIZE_PER_BATCH * batches < self.n:
             yield "the batches are too short for the correlation: raise --batch-fraction"
+        # The mean of batches that span the data is near the whole, unless they are biased.
+        is_spanned = self.batching.count >= batches
+        if is_spanned and abs(self.fit.centre - estimator.overall) > self.fit.error:
+            yield "the batches are biased, and so is their mean: use --method ob1, or collect more"
         low = -math.inf if interval.low is None else interval.low
         high = math.inf if interval.high is None else interval.high
         margin = Batching().critical_value((1 + interval.level) / 2) * dependence.error

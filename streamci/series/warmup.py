@@ -67,9 +67,9 @@ class Heads:
             own = _clearest(excess, variance, threshold, self._material)
             if own.any():
                 return np.maximum(steps, own)
-        if len(steps) > 1:
-            if common := _clearest(*_pooled(excess, variance), _BEYOND_DOUBT, self._material):
-                return np.maximum(steps, common)
+        pooled = _pooled(excess, variance) if len(steps) > 1 else None
+        if pooled and (common := _clearest(*pooled, _BEYOND_DOUBT, self._material)):
+            return np.maximum(steps, common)
         if (is_cut := steps > 0).any():
             near = np.s_[is_cut, : steps.max() + _LOOK_AHEAD + 1]
             if further := _clearest(*_pooled(excess[near], variance[near]), _LIKELY):

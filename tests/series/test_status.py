@@ -98,6 +98,16 @@ def test_a_quantile_between_two_tied_values_stops_only_if_the_target_spans_them(
         assert report.decision.action == action
 
 
+def test_ob2_is_flagged_where_short_batches_are_biased():
+    values = AR1(0.9).sample(np.random.default_rng(0), 3000)
+    biased, fair = (
+        interval_of(values, stats=stat, method="ob2", batch_fraction=0.05)
+        for stat in ("ar:1", "mean")
+    )
+    assert "biased" in biased.notes[-1]
+    assert fair.status == "ok"
+
+
 def test_small_batches_on_correlated_data_are_flagged():
     values = AR1(0.95).sample(np.random.default_rng(0), 5000)
     assert "raise --batch-fraction" in interval_of(values, batch_fraction=0).notes[0]
