@@ -5,9 +5,11 @@ import sys
 import numpy as np
 
 from benchmarks import twosample_models as models
+from benchmarks.coverage_grouped import header, row
 
 PAPER_RUNS = 10_000
 RUNS = 2000
+FUNCTION_RUNS = 1000
 
 # The jackknife column of Table 1 of Steland and Chang, for N = 25, 50 and 75.
 PRINTED = {
@@ -34,17 +36,8 @@ STOPS = [
     ("lognormal", "graybill-deal", "jackknife", 0.15),
     ("lognormal", "difference", "jackknife", 0.4),
     ("5% events", "difference", "jackknife", 0.05),
+    ("normal", models.median_gap, "bootstrap", 0.3),
 ]
-
-
-def row(*cells):
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def header(*cells):
-    print()
-    row(*cells)
-    print("|---" * len(cells) + "|")
 
 
 def paper():
@@ -68,10 +61,18 @@ def stop():
     for number, (noise, stat, variance, target) in enumerate(STOPS):
         rng = np.random.default_rng([2, number])
         options = {"stats": stat, "variance": variance, "half_width": target, "replicates": 200}
-        runs = [models.stopped_run(rng, noise, seed=run, **options) for run in range(RUNS)]
+        count = FUNCTION_RUNS if callable(stat) else RUNS
+        runs = [models.stopped_run(rng, noise, seed=run, **options) for run in range(count)]
         coverage, n = np.mean(runs, axis=0)
         mark = " (miss)" if coverage < 0.935 else ""
-        row(noise, stat, variance, f"± {target}", f"{n:,.0f}", f"{coverage:.3f}{mark}")
+        row(
+            noise,
+            getattr(stat, "__name__", stat),
+            variance,
+            f"± {target}",
+            f"{n:,.0f}",
+            f"{coverage:.3f}{mark}",
+        )
 
 
 def small():

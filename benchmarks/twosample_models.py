@@ -18,8 +18,16 @@ NOISE = {
 MEAN = 10.0
 
 
+def median_gap(first, second):
+    """The difference of the medians, at a fraction of the cost of two calls of ``np.median``."""
+    first.sort()
+    second.sort()
+    a, b = len(first) // 2, len(second) // 2
+    return (first[a] + first[~a] - second[b] - second[~b]) / 2
+
+
 def truth(stat):
-    return {"difference": 0.0, "ratio": 1.0}.get(stat, MEAN)
+    return {"difference": 0.0, "median_gap": 0.0, "ratio": 1.0}.get(stat, MEAN)
 
 
 def draw(rng, noise, pairs, scales=(1, 2)):

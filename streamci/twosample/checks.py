@@ -1,4 +1,4 @@
-"""Checks of what a two-sample interval assumes. Each returns a note, or None if all is well."""
+"""Checks of what a two-sample interval assumes. A note comes back where one fails."""
 
 import math
 import sys
@@ -62,14 +62,9 @@ def denominator_is_vague(denominator: Sample) -> str | None:
     return "the second sample's mean is too near zero for a symmetric interval: collect more"
 
 
-def not_smooth(changes: Floats, values: Floats) -> str | None:
+def moves_in_steps(changes: Floats, values: Floats) -> bool:
     """Spot a statistic such as a median, which deletions move to only a few distinct values."""
-    if 4 * len(np.unique(changes)) >= min(len(changes), len(np.unique(values))):
-        return None
-    return (
-        "the function moves in steps, as a median does, and then the jackknife can be far off:"
-        ' use variance="bootstrap" or "delete-d"'
-    )
+    return 4 * len(np.unique(changes)) < min(len(changes), len(np.unique(values)))
 
 
 def _standard_error(sample: Sample) -> float:

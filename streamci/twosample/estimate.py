@@ -16,6 +16,10 @@ from streamci.twosample.statistics import CommonMean, Ratio, Statistic
 Random = Callable[[], np.random.Generator]
 
 NO_VARIANCE = "the variance is zero: values that vary are needed"
+_STEPS = (
+    "the function moves in steps, as a median does, and then the jackknife can be far off:"
+    ' use variance="bootstrap" or "delete-d"'
+)
 
 
 @dataclass
@@ -89,9 +93,12 @@ def estimate_function(
     # A function may ignore one sample, or be a quantile of tied values that no deletion moves.
     moved = [pair for pair in zip(deletions, (first, second), strict=False) if np.ptp(pair[0])]
     counts = [variances.effective_count(changes) for changes, _ in moved]
-    result.effective_count = min(counts, default=min(len(first), len(second)) / 3)
-    if spec.variance not in ("bootstrap", "delete-d"):
-        result.doubts += [checks.not_smooth(*pair) for pair in moved]
+    result.effective_count = min(counts, default=min(len(first), len(second)))
+    if not moved or any(checks.moves_in_steps(*pair) for pair in moved):
+        # The variance of a quantile rests on the values around it, about √n of them.
+        result.effective_count = math.sqrt(result.effective_count)
+        if not spec.resamples:
+            result.doubts.append(_STEPS)
     return result
 
 

@@ -23,8 +23,6 @@ from streamci.twosample.statistics import build_statistic
 _RELIABLE_FROM = {"jackknife": 10, "pooled": 10, "paired": 15, "delete-d": 10}
 _RELIABLE_OTHERWISE = 25
 _DOMINATED = 2
-# Stopping picks the moments when the variance is too small, the more so the fewer values it
-# rests on. Intervals for a stop are wider by this over the effective count.
 _STOP_PENALTY = 1.5
 
 
@@ -76,7 +74,7 @@ def two_sample_interval(
     else:
         width = critical * found.error
         if stopping:
-            width *= 1 + _STOP_PENALTY / max(found.effective_count or 0, 1)
+            width *= _stop_factor(spec, found)
         low, high = found.value - width, found.value + width
         doubts = [*found.doubts, *constant, None if constant else _too_few(spec, size, found)]
         notes = list(dict.fromkeys(filter(None, doubts)))
@@ -89,6 +87,12 @@ def two_sample_interval(
     return Interval(
         name, found.value, low, high, level, spec.variance, status, tuple(notes), details
     )
+
+
+def _stop_factor(spec: TwoSampleSpec, found: Estimate) -> float:
+    """Stopping picks the moments when the variance is too small, the more so the noisier it is."""
+    replicate_noise = (2 * spec.replicates) ** -0.5 if spec.resamples else 0.0
+    return 1 + _STOP_PENALTY / max(found.effective_count or 0, 1) + replicate_noise
 
 
 def _too_few(spec: TwoSampleSpec, size: int, found: Estimate) -> str | None:

@@ -145,6 +145,11 @@ class TwoSampleSpec(Spec):
         return self.variance in ("paired", "delete-d")
 
     @property
+    def resamples(self) -> bool:
+        """Whether the variance comes from random replicates."""
+        return self.variance in ("bootstrap", "delete-d")
+
+    @property
     def named_stats(self) -> dict[str, str | Function]:
         """The statistics by the names of their intervals. A function goes by its own name."""
         named: dict[str, str | Function] = {}

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks import twosample_models as models
+from benchmarks.twosample_models import median_gap
 from streamci import InputError, TwoSample
 from streamci.errors import StateError
 from tests.support.coverage import assert_rate_at_least
@@ -140,14 +141,12 @@ def test_a_variance_that_rests_on_few_values_is_flagged_and_does_not_stop():
     assert both.decision.needed > 3000
 
 
-def median_gap(x, y):
-    return np.median(x) - np.median(y)
-
-
 def test_the_jackknife_of_a_median_is_flagged_and_its_bootstrap_is_not():
     assert_flagged(in_turns(*normal(60), stats=median_gap), "unreliable", "moves in steps")
     both = in_turns(*normal(60), stats=median_gap, variance="bootstrap", replicates=100)
-    assert both.report()["median_gap"].status == "ok"
+    interval = both.report()["median_gap"]
+    assert interval.status == "ok"
+    assert interval.details["effective_count"] == pytest.approx(np.sqrt(60))
 
 
 def test_a_function_stops_a_run_and_cannot_change_the_data():
