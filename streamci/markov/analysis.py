@@ -34,6 +34,7 @@ _FLAT = (
     " on are deterministic"
 )
 _WIDENED = "the intervals of a stop are widened to allow for rare outcomes and tied actions"
+_MIRRORED = "a pivot interval fails while the best actions are in doubt; use --method percentile"
 _TIED = (
     "the best actions are not settled, which biases the optimal value upward; collect more data,"
     " or evaluate a fixed policy"
@@ -126,7 +127,6 @@ class Analysis:
         low, high = self._bounds(0.95, method)
         widths = ((high - low) / 2).tolist()
         looks_for_ties = draw and OPTIMAL in self.solutions
-        optimism = self.replicates.optimism if looks_for_ties else np.zeros(len(widths))
         general = self._general_doubt(level, method)
         for row, name in enumerate(self.selection.names):
             if lack := self._lack(name, method):
@@ -136,7 +136,7 @@ class Analysis:
                     None,
                 )
                 continue
-            doubt = self._doubt(row, widths[row], float(optimism[row]))
+            doubt = self._doubt(row, widths[row], method, looks_for_ties)
             if general and (doubt is None or doubt.is_lasting):
                 doubt = general
             details: dict[str, Any] = {}
@@ -169,7 +169,7 @@ class Analysis:
             return Doubt("there are too few replicates for this level; raise --replicates")
         return None
 
-    def _doubt(self, row: int, width: float, optimism: float) -> Doubt | None:
+    def _doubt(self, row: int, width: float, method: Method, for_ties: bool) -> Doubt | None:
         found = self.influence
         if (state := found.left_out[row]) >= 0:
             return Doubt(
@@ -188,8 +188,12 @@ class Analysis:
             return Doubt(_FLAT)
         if found.largest_shift[row] > _MAX_SINGLE_SHIFT * width + noise:
             return self._collect("rests on few outcomes", [int(found.weakest_pair[row])])
-        if abs(optimism) > _MAX_OPTIMISM * width + noise:
-            return Doubt(_TIED)
+        if for_ties:
+            limit, replicates = _MAX_OPTIMISM * width + noise, self.replicates
+            if method == "pivot" and any(abs(points[row]) > limit for points in replicates.regret):
+                return Doubt(_MIRRORED)
+            if abs(replicates.optimism[row]) > limit:
+                return Doubt(_TIED)
         return None
 
     def _collect(self, cause: str, pairs: list[int], others: str = "") -> Doubt:

@@ -168,3 +168,11 @@ def test_any_accepted_data_gives_a_report(rng, method, scale):
         assert report.n == n
         assert report.decision.action == "continue"
         assert scale >= 1 or report["J[optimal]"].status != "ok"
+
+
+def test_a_pivot_interval_is_unreliable_while_a_best_action_is_in_doubt(rng):
+    options = {"model": river_swim().model(), "method": "pivot", "replicates": 200}
+    report = fitted(river_swim().log(rng, 3000), **options).report()
+    assert report.details["best_actions"]["0"]["agreement"] < 0.9
+    assert "use --method percentile" in report["V[optimal](1)"].notes[0]
+    assert report["V[uniform](1)"].status == "ok"
