@@ -13,12 +13,17 @@ if TYPE_CHECKING:
     from streamci.accumulator import Accumulator as Accumulator
     from streamci.errors import InputError as InputError
     from streamci.errors import StreamciError as StreamciError
+    from streamci.grouped.accumulator import Grouped as Grouped
+    from streamci.markov.accumulator import Markov as Markov
     from streamci.report import Decision as Decision
     from streamci.report import Interval as Interval
     from streamci.report import Report as Report
+    from streamci.sequential.location import Sequential as Sequential
+    from streamci.sequential.regression import Regression as Regression
     from streamci.series.accumulator import Series as Series
     from streamci.snapshot import Snapshot as Snapshot
     from streamci.transport.client import Client as Client
+    from streamci.twosample.accumulator import TwoSample as TwoSample
 
 _MODULES = {
     "Accumulator": "accumulator",

@@ -43,7 +43,7 @@ def test_the_compose_file():
 
 def test_the_kubernetes_manifests():
     validator = str(Path(sys.executable).with_name("kubernetes-validate"))
-    assert check(validator, "--strict", DEPLOY / "kubernetes.yaml").count("Validated") == 4
+    assert check(validator, "--strict", DEPLOY / "kubernetes.yaml").count("passed for") == 4
 
 
 @pytest.mark.server

@@ -53,6 +53,13 @@ def test_jobs_are_separate_sources_with_their_own_seeds(tmp_path):
     assert len({job_seed("0", number) for number in range(50_000)}) == 50_000
 
 
+def test_jobs_that_ignore_their_seeds_are_refused(tmp_path):
+    code = "random.seed(1)\nfor _ in range(500): print(random.random())"
+    result = streamci("run", "--jobs", 2, *python(code), cwd=tmp_path, code=2)
+    assert "STREAMCI_SEED" in result.stderr
+    assert not result.stdout
+
+
 def test_repeated_runs_count_in_launch_order(tmp_path):
     script = 'n=${STREAMCI_SOURCE#run-}; [ $n -le 2 ] && sleep 0.5; echo "result: $n"'
     options = ("--repeat", "--jobs", 4, "--max-n", 3)

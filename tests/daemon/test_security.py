@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import numpy as np
@@ -10,6 +11,7 @@ from streamci.transport.connection import Connection
 from streamci_daemon.checks import server_warnings
 from tests.support.processes import Serve, Server, daemon_threads, free_port, streamci
 from tests.support.shared import ROOT
+from tests.support.topologies import cluster, command
 
 pytestmark = pytest.mark.server
 
@@ -58,30 +60,32 @@ def test_each_shipped_user_can_do_its_job_and_no_more(guarded, tmp_path):
 
 
 def test_a_wrong_password_is_named_and_never_shown(guarded):
-    for command in (["serve"], ["query", "s"]):
-        error = streamci(*command, "--url", guarded("daemon", "hunter2"), code=1).stderr
+    for words in (["serve"], ["query", "s"]):
+        error = streamci(*words, "--url", guarded("daemon", "hunter2"), code=1).stderr
         assert "refused the login" in error
         assert "hunter2" not in error
     assert "hunter2" not in streamci("list", "--help", env={"STREAMCI_URL": "hunter2"}).stdout
 
 
-def test_tls_with_a_client_certificate(tmp_path):
-    authority, port = trustme.CA(), free_port()
-    ca, cert = tmp_path / "ca.pem", tmp_path / "cert.pem"
+def certificates(folder):
+    """Return a server's options for TLS, and the query of a URL that trusts it."""
+    authority, ca, cert = trustme.CA(), folder / "ca.pem", folder / "cert.pem"
     authority.cert_pem.write_to_path(ca)
     authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(cert)
     options = ("--tls-cert-file", cert, "--tls-key-file", cert, "--tls-ca-cert-file", ca)
-    url = f"rediss://127.0.0.1:{port}?ssl_certfile={cert}"
+    return options, f"ssl_certfile={cert}&ssl_ca_certs={ca}"
+
+
+def test_tls_with_a_client_certificate(tmp_path):
+    (options, query), port = certificates(tmp_path), free_port()
+    url = f"rediss://127.0.0.1:{port}?{query}"
     with Server("--tls-port", port, *options, binary=tls_binary()):
-        with (
-            daemon_threads(f"{url}&ssl_ca_certs={ca}"),
-            Client(f"{url}&ssl_ca_certs={ca}") as client,
-        ):
+        with daemon_threads(url), Client(url) as client:
             client.create("s")
             client.send_many("s", [1.0, 2.0])
             assert client.query("s").n == 2
         with pytest.raises(ServerError, match="CERTIFICATE_VERIFY_FAILED"):
-            Client(url).streams()
+            Client(url.partition("&")[0]).streams()
 
 
 def tls_binary():
@@ -100,3 +104,39 @@ def test_a_server_that_may_lose_data_is_warned_about(server):
 def test_the_embedded_server_can_sync_every_write():
     with Serve("--fsync", "always"), Connection().use() as redis:
         assert redis.config_get("appendfsync") == {"appendfsync": "always"}
+
+
+def test_the_shipped_users_on_a_cluster_with_the_documented_additions():
+    text = (ROOT / "docs/operations.md").read_text()
+    additions = re.search(r"On a cluster add `(.*?)`", text)[1].split()
+    users = (ROOT / "deploy/users.acl").read_text().replace("CHANGE-ME", "word").splitlines()
+    with cluster() as (url, nodes):
+        for node in nodes:
+            for line in reversed(users):
+                command(node, "ACL", "SETUSER", *line.split()[1:], *additions)
+        daemon, admin, producer, reader = (
+            url.replace("//", f"//{user}:word@")
+            for user in ("daemon", "admin", "producer", "reader")
+        )
+        with daemon_threads(daemon), Client(producer) as sender:
+            Client(admin).create("s")
+            sender.send_many("s", [1.0, 2.0])
+            assert Client(reader).query("s", level=0.9).n == 2
+
+
+def test_sentinel_over_tls_with_its_own_password(tmp_path):
+    options, query = certificates(tmp_path)
+    ports = free_port(), free_port()
+    config = (
+        f"sentinel monitor main 127.0.0.1 {ports[0]} 1\nsentinel auth-pass main one\n"
+        "requirepass two\ntls-replication yes\n"
+    )
+    url = f"rediss+sentinel://:one@127.0.0.1:{ports[1]}/main/3?sentinel_password=two&{query}"
+    with (
+        Server("--tls-port", ports[0], "--requirepass", "one", *options, binary=tls_binary()),
+        Server("--sentinel", "--tls-port", ports[1], *options, config=config, binary=tls_binary()),
+        daemon_threads(url),
+        Client(url) as client,
+    ):
+        client.create("s")
+        assert client.query("s").n == 0

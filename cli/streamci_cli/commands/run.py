@@ -93,7 +93,7 @@ def _run(plan: "Plan", sink: Sink, as_json: bool, every: bool) -> None:
         stopping.set()
     report = sink.report()
     assert report is not None
-    if report.n or not isinstance(failure, InputError):
+    if not isinstance(failure, InputError) or (report.n and plan.jobs == 1):
         show_report(replace(report, notes=(*report.notes, *runner.notes)), as_json, every)
     if failure:
         raise failure

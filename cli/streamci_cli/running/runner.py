@@ -7,7 +7,9 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
+from streamci.columns import slice_columns
 from streamci.errors import InputError, StreamciError
 from streamci.readers.options import BLOCK_BYTES, ReadOptions, Rows
 from streamci.readers.reader import naming
@@ -21,6 +23,7 @@ _TICK_SECONDS = 0.02
 # Finished runs wait for those launched before them. Past this many for each job, none is launched.
 _LOOK_AHEAD = 16
 _KEPT_NOTES = 10
+_OPENING_ROWS = 200
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,13 @@ class _Run:
     unread: bytearray = field(default_factory=bytearray)
     read_at: float = 0.0
     held: list[Rows] = field(default_factory=list)
+    opening: list[str] = field(default_factory=list)
     ended: bool = False
+
+
+def _is_varied(rows: list[str]) -> bool:
+    """Whether the rows change too often for another run to repeat them by chance."""
+    return sum(before != after for before, after in pairwise(rows)) >= len(rows) // 5
 
 
 class Runner:
@@ -57,6 +66,7 @@ class Runner:
         self._plan, self._sink = plan, sink
         self._runs: deque[_Run] = deque()
         self._launched = 0
+        self._openings: dict[tuple[str, ...], str] = {}
 
     def run(self, stopping: threading.Event, tick: Callable[[], None]) -> None:
         """Return at the final decision, when the jobs have ended, or when ``stopping`` is set."""
@@ -140,8 +150,24 @@ class Runner:
 
     def _hand_over(self, run: _Run, source: str | None) -> None:
         for rows in run.held:
+            if not self._plan.repeat:
+                self._refuse_twins(run, rows)
             self._sink.add(with_source(self._sink.fields, rows, source), run.tally)
         run.held.clear()
+
+    def _refuse_twins(self, run: _Run, rows: Rows) -> None:
+        """Copies that ignore their seeds would pass for independent runs that agree."""
+        if len(run.opening) == _OPENING_ROWS:
+            return
+        columns = slice_columns(rows[1], 0, _OPENING_ROWS - len(run.opening)).values()
+        run.opening += [" ".join(map(str, row)) for row in zip(*columns, strict=True)]
+        if len(run.opening) == _OPENING_ROWS and _is_varied(run.opening):
+            twin = self._openings.setdefault(tuple(run.opening), run.tally.name)
+            if twin != run.tally.name:
+                raise InputError(
+                    f"{twin} and {run.tally.name} print the same values, so they are not"
+                    " independent; seed the program from the variable STREAMCI_SEED"
+                )
 
     def _collect(self) -> None:
         """Count the runs that have ended. Repeated ones count in launch order, since the time

@@ -1,0 +1,74 @@
+"""Writes the tables of options in docs/ from their declarations. ``make docs`` runs it."""
+
+import re
+
+import typer
+
+from streamci.kinds import spec_class
+from streamci.spec import Spec
+from streamci_cli.main import COMMANDS, app
+from tests.support.shared import ROOT
+
+_MARKED = re.compile(r"(<!-- options: (?P<name>[\w-]+) -->\n).*?(<!-- end -->)", re.DOTALL)
+_SHARED = ("url", "as_json", "every")
+
+
+def _table(headers, rows):
+    lines = [headers, ["---"] * len(headers), *rows]
+    cells = ([" ".join(cell.split()).replace("|", "\\|") for cell in line] for line in lines)
+    return "".join(f"| {' | '.join(line)} |\n" for line in cells)
+
+
+def _spec_table(spec, names):
+    def flag(name):
+        if spec.model_fields[name].annotation in (bool, bool | None):
+            return f"`--[no-]{spec.flag(name)[2:]}`"
+        return f"`{spec.flag(name)} {spec.metavar(name)}`"
+
+    rows = [(flag(name), f"`{name}`", spec.describe(name)) for name in names]
+    return _table(("option", "Python", "meaning"), rows)
+
+
+def _parameters(command):
+    return typer.main.get_command(app).commands[command].params
+
+
+def _option(parameter):
+    takes = "" if parameter.is_flag else f" {parameter.metavar or parameter.name.upper()}"
+    default = (
+        ""
+        if parameter.default is None or parameter.is_flag
+        else f" Default: `{parameter.default}`."
+    )
+    flags = "/".join([*parameter.opts, *parameter.secondary_opts])
+    return f"`{flags}{takes}`", (parameter.help or "") + default
+
+
+def _command_rows():
+    for command in COMMANDS:
+        for item in _parameters(command):
+            own = not item.name.startswith(("spec_", "reading_")) and item.name not in _SHARED
+            if own and item.param_type_name == "option":
+                yield f"`{command}`", *_option(item)
+
+
+def table_for(name):
+    if name == "every-kind":
+        return _spec_table(Spec, Spec.model_fields)
+    if name == "commands":
+        return _table(("command", "option", "meaning"), _command_rows())
+    if name == "reading":
+        found = [item for item in _parameters("send") if item.name.startswith("reading_")]
+        return _table(("option", "meaning"), map(_option, found))
+    spec = spec_class(name)
+    own = [option for option in spec.model_fields if option not in Spec.model_fields]
+    return _spec_table(spec, own) + "\nSee also the [options of every kind](cli.md#the-spec).\n"
+
+
+def with_current_tables(text):
+    return _MARKED.sub(lambda match: match[1] + table_for(match["name"]) + match[3], text)
+
+
+if __name__ == "__main__":
+    for page in (ROOT / "docs").glob("*.md"):
+        page.write_text(with_current_tables(page.read_text()))

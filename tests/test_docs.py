@@ -1,0 +1,84 @@
+"""The commands and code in the README and the docs run, and print what the pages say."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+from tests.support.processes import Serve, Server, daemon_threads, environment
+from tests.support.reference import with_current_tables
+from tests.support.shared import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^(<!-- printed -->\n)?```(\w+)(?: title=(\S+))?\n(.*?)^```", re.M | re.S)
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def run(*command, cwd, **variables):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    env = environment({"PATH": path, **variables})
+    result = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True, timeout=170)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+def words(text):
+    return " ".join(text.split())
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name
+)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    """A block with a title is a file. One that starts ``serve`` is the page's daemon."""
+    code, printed, serve = {"sh": "", "python": ""}, [], None
+    for marked, language, title, body in BLOCK.findall(page.read_text()):
+        if title:
+            (tmp_path / title).write_text(body)
+        elif marked:
+            printed.append(body)
+        elif body.startswith("streamci serve"):
+            serve = shlex.split(body.replace("8080", "0"), comments=True)[2:]
+        elif body.startswith("make "):
+            # These would run the tests again, or the demo that has a test of its own.
+            assert "streamci demo" in run("sh", "-ec", body.replace("make", "make -n"), cwd=ROOT)
+        elif language in code:
+            code[language] += body
+    if "redis-cli" in code["sh"] and not shutil.which("redis-cli"):
+        pytest.skip("needs redis-cli")
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    with ExitStack() as stack:
+        if serve is None:
+            url = stack.enter_context(Server()).url
+            stack.enter_context(daemon_threads(url))
+        else:
+            stack.enter_context(Serve(*serve))
+        variables = {"STREAMCI_URL": url} if serve is None else {}
+        output = run("bash", "-ec", code["sh"], cwd=tmp_path, **variables)
+        output += run(sys.executable, "-c", code["python"], cwd=tmp_path, **variables)
+    assert output
+    for text in printed:
+        assert words(text) in words(output)
+
+
+@every_page
+def test_the_tables_of_options_are_current(page):
+    assert page.read_text() == with_current_tables(page.read_text()), "run `make docs`"
+
+
+@every_page
+def test_links_lead_somewhere(page):
+    prose = re.sub(r"`[^`]*`", "", BLOCK.sub("", page.read_text()))
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
