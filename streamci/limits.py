@@ -9,6 +9,9 @@ MAX_LABEL_LENGTH = 256
 MAX_VECTOR_LENGTH = 256
 """Numbers in a vector field."""
 
+MAX_FIELDS = 32
+"""Fields of one observation, counting those that its kind does not have."""
+
 MAX_ENTRY_BYTES = 4 << 20
 """Size of one entry of the input stream."""
 

@@ -90,6 +90,8 @@ def byte_size(part: Mapping[str, Any]) -> int:
 
 
 def check_version(what: str, found: int, known: int) -> None:
+    if found < 1:
+        raise StateError(f"the {what} is damaged: there never was a format {found}")
     if found > known:
         raise NewerFormat(
             f"the {what} has format {found}, from a later streamci (this one reads up to {known});"

@@ -31,14 +31,16 @@ def follow_files(
     source: str | None,
 ) -> tuple[int, list[str]]:
     """Send until a signal comes, and return the number of rows sent and the reader's notes."""
-    stopping, sent, told = stop_on_signals(), 0, set[tuple[str, int]]()
+    stopping, sent = stop_on_signals(), 0
     with ExitStack() as stack:
         followed = []
         for path in paths:
             if path == "-" or (os.path.exists(path) and not os.path.isfile(path)):
                 raise InputError(f"--follow needs regular files, and {path} is none")
             # Machines may use the same path, but a given source is the same on any of them.
-            identity = f"{source or socket.gethostname()}:{os.path.abspath(path)}"
+            identity = (
+                f"{source or socket.gethostname()}:{Path(path).parent.resolve() / Path(path).name}"
+            )
             digest = hashlib.sha256(os.fsencode(identity)).hexdigest()[:24]
             producer = Producer(
                 client.connection, StreamKeys(name), client.max_backlog, f"file-{digest}"
@@ -56,13 +58,10 @@ def follow_files(
                     sent += size
                     if stopping.is_set():
                         break
-                # Each kind of problem is told when it first occurs, and counted at the end.
-                for tally in follower.tallies:
-                    if (notes := tally.notes()) and (tally.name, len(notes)) not in told:
-                        told.add((tally.name, len(notes)))
-                        for note in notes:
-                            warn(note)
+                for note in (note for tally in follower.tallies for note in tally.news()):
+                    warn(note)
             stopping.wait(_POLL_SECONDS)
-    return sent, [
-        note for item, _, _ in followed for tally in item.tallies for note in tally.notes()
-    ]
+    notes = [note for item, _, _ in followed for tally in item.tallies for note in tally.notes()]
+    if waiting := sum(follower.waiting for follower, _, _ in followed):
+        notes.append(f"{waiting} lines were too few to show their format; give --column or --match")
+    return sent, notes

@@ -3,10 +3,11 @@
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
+from streamci.accumulator import Accumulator
 from streamci.errors import InputError
 from streamci.fields import Field
 from streamci.formatting import printable
@@ -37,6 +38,14 @@ def with_column_names(spec: Spec, tally: Tally) -> Spec:
             with suppress(InputError):
                 spec = spec.parse({**dict(spec), option: names})
     return spec
+
+
+def rejection_notes(accumulator: Accumulator[Any], tallies: Iterable[Tally]) -> list[str]:
+    """Explain the rejections that are the kind's own, and so unknown to the reader."""
+    if accumulator.rejected <= sum(tally.rows - tally.usable for tally in tallies):
+        return []
+    reasons = {item.reason: item.observation for item in reversed(accumulator.rejections)}
+    return [f"rejected {seen}: {reason}" for reason, seen in list(reasons.items())[:3]]
 
 
 class Inputs:

@@ -17,7 +17,7 @@ def stop_on_signals() -> threading.Event:
         # From another thread: the interrupted one may hold the event's lock.
         threading.Thread(target=stopping.set).start()
 
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+    for name in ("SIGINT", "SIGTERM", "SIGQUIT", "SIGHUP"):
         number = getattr(signal, name, None)
         if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):
             signal.signal(number, handle)

@@ -58,11 +58,14 @@ class LineDecoder:
         self._decoder: codecs.IncrementalDecoder | None = None
         self._start = b""
         self._open_line = ""
-        self._after_return = False
+        self._after_return = self._hole = False
 
     def feed(self, data: bytes, final: bool = False) -> list[str]:
         if self._decoder is None:
-            data = self._start = self._start + data
+            data = self._start + data
+            # A log that was emptied under its writer begins with a hole.
+            self._hole |= data.startswith(bytes(4))
+            data = self._start = data.lstrip(b"\0") if self._hole else data
             if len(data) < 4 and b"\n" not in data and not final:
                 return []
             self._decoder = self._choose(data)

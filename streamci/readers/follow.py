@@ -10,12 +10,14 @@ from typing import IO, Self
 
 from streamci.columns import slice_columns
 from streamci.fields import Field
+from streamci.readers.openings import is_distinctive, row_checksums
 from streamci.readers.options import BLOCK_BYTES, ReadOptions, Rows
 from streamci.readers.reader import naming
 from streamci.readers.tally import Tally
 from streamci.readers.text import TextReader
 
 _CHECKED_BYTES = 1024
+_OPENING_ROWS = 64
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,8 @@ class Cursor:
     """A place in a file, which is known by its content and not by its name or inode.
 
     The file starts with ``size`` bytes whose CRC-32 is ``crc``, and its first ``rows`` rows have
-    been taken. ``sample`` and ``names`` make a later reader find the same rows in it.
+    been taken. ``sample`` and ``names`` make a later reader find the same rows in it. ``opening``
+    has a checksum for each of the first rows, which shows if the same data is written anew.
     """
 
     size: int = 0
@@ -31,6 +34,7 @@ class Cursor:
     rows: int = 0
     sample: int = 0
     names: Sequence[str] = ()
+    opening: Sequence[int] = ()
 
     @classmethod
     def parse(cls, text: str) -> Self:
@@ -50,20 +54,37 @@ class Cursor:
 
 
 class _Reading:
-    """One pass over one file, from its start, which drops the rows that a cursor has taken."""
+    """One pass over one file, from its start, which drops the rows that have been taken.
 
-    def __init__(self, file: IO[bytes], reader: TextReader, cursor: Cursor) -> None:
-        self.file, self.reader = file, reader
-        self._resumed = cursor
+    Those are the rows of ``cursor`` if the file is ``resumed``. Otherwise the file is new, unless
+    it turns out to open with the same rows as the cursor's.
+    """
+
+    def __init__(
+        self,
+        file: IO[bytes],
+        reader: TextReader,
+        cursor: Cursor,
+        resumed: bool,
+        tell: Callable[[str], None],
+    ) -> None:
+        self.file, self.reader, self._tell = file, reader, tell
+        self._earlier = cursor
+        self._taken = cursor.rows if resumed else 0
+        self._undecided = not resumed and is_distinctive(cursor.opening)
+        self._held: list[Rows] = []
+        self._opening: list[int] = []
         self._size = self._crc = self._rows = 0
         self._head = self._tail = b""
 
     @property
     def cursor(self) -> Cursor:
-        if self._size < self._resumed.size:
-            return replace(self._resumed, rows=max(self._rows, self._resumed.rows))
-        rows = max(self._rows, self._resumed.rows)
-        return Cursor(self._size, self._crc, rows, self.reader.sample, self.reader.names)
+        if self._undecided or self._rows < self._taken:
+            return self._earlier
+        reader = self.reader
+        return Cursor(
+            self._size, self._crc, self._rows, reader.sample, reader.names, (*self._opening,)
+        )
 
     def read(self) -> bytes | None:
         """Return the next bytes, or None if those before them are no longer what was read."""
@@ -78,10 +99,33 @@ class _Reading:
         return block
 
     def fresh(self, batches: Iterator[Rows]) -> Iterator[tuple[Rows, Cursor]]:
-        for size, columns in batches:
-            taken = min(size, max(0, self._resumed.rows - self._rows))
+        for rows in batches:
+            self._held.append(rows)
+            self._opening += row_checksums(rows, _OPENING_ROWS - len(self._opening))
+            known = list(self._earlier.opening)
+            if self._undecided and self._opening[: len(known)] == known:
+                self._taken = self._earlier.rows
+                self._tell(
+                    f"{self.file.name} opens with rows that were already sent, so its first"
+                    f" {self._taken:,} rows are not sent again"
+                )
+            elif self._undecided and self._opening == known[: len(self._opening)]:
+                continue
+            yield from self._release()
+
+    def finish(self) -> Iterator[tuple[Rows, Cursor]]:
+        yield from self.fresh(self.reader.finish(complete=False))
+        if self._held:
+            self._tell(f"{self.file.name} held only rows that were already sent")
+
+    def _release(self) -> Iterator[tuple[Rows, Cursor]]:
+        self._undecided = False
+        while self._held:
+            size, columns = self._held.pop(0)
+            taken = min(size, max(0, self._taken - self._rows))
+            self._rows += taken
             before = self.cursor
-            self._rows += size
+            self._rows += size - taken
             if taken < size:
                 yield (size - taken, slice_columns(columns, taken, size)), before
 
@@ -107,7 +151,7 @@ class Follower:
         with naming(str(self._path)):
             while True:
                 if self._reading is None:
-                    yield from self._open()
+                    yield from self._open(first=not self.tallies)
                 if (reading := self._reading) is None:
                     return
                 # Asked before the last read, so that nothing written before the move is missed.
@@ -118,6 +162,11 @@ class Follower:
                     yield from reading.fresh(reading.reader.hurry())
                     return
                 yield from self._leave(reading, truncated=block is None)
+
+    @property
+    def waiting(self) -> int:
+        """The number of lines held back because their format is not yet plain."""
+        return self._reading.reader.waiting if self._reading else 0
 
     def close(self) -> None:
         if self._reading:
@@ -132,54 +181,52 @@ class Follower:
         return now.st_size > 0 and not os.path.samestat(now, os.fstat(reading.file.fileno()))
 
     def _leave(self, reading: _Reading, truncated: bool) -> Iterator[tuple[Rows, Cursor]]:
-        self._tell(f"{self._path} was {'truncated' if truncated else 'replaced'}; starting again")
+        self._tell(f"{self._path} was {'truncated' if truncated else 'replaced'}")
         self._reading = None
         with reading.file:
-            copied = truncated and (yield from self._finish_copy(reading.cursor))
-            if not copied:
-                yield from reading.fresh(reading.reader.finish(complete=False))
-                self._cursor = Cursor(names=reading.reader.names)
+            self._cursor = reading.cursor
+            if not (truncated and (yield from self._finish_copy())):
+                yield from reading.finish()
+                self._cursor = reading.cursor
 
-    def _open(self) -> Iterator[tuple[Rows, Cursor]]:
+    def _open(self, first: bool) -> Iterator[tuple[Rows, Cursor]]:
         try:
             file = self._path.open("rb")
         except FileNotFoundError:
             return
-        if not self._cursor.is_in(file) and not (yield from self._finish_copy(self._cursor)):
+        resumed = self._cursor.is_in(file)
+        if first and not resumed and not (yield from self._finish_copy()):
             self._tell(
-                f"{self._path} is not the file that was being followed, and no copy of that lies"
-                " beside it; rows that it gained meanwhile are not sent"
+                f"{self._path} has changed since it was last followed, and no copy of the old file"
+                " lies beside it; rows that the old one gained meanwhile are not sent"
             )
-            self._cursor = Cursor(names=self._cursor.names)
-        self._reading = self._begin(file, self._cursor)
+        self._reading = self._begin(file, resumed)
 
-    def _finish_copy(self, cursor: Cursor) -> Generator[tuple[Rows, Cursor], None, bool]:
+    def _finish_copy(self) -> Generator[tuple[Rows, Cursor], None, bool]:
         """Take the rest of the file from where rotation has put it, if that can be found."""
         siblings = [
             path
             for path in self._path.parent.iterdir()
             if path.name.startswith(self._path.stem) and path != self._path and path.is_file()
         ]
+        siblings.sort(key=os.path.getmtime, reverse=True)
         # Without a row, a header alone would match the files of other runs.
-        for path in sorted(siblings, key=os.path.getmtime, reverse=True) if cursor.rows else ():
+        for number, path in enumerate(siblings if self._cursor.rows else ()):
             with path.open("rb") as file:
-                if cursor.is_in(file):
-                    reading = self._begin(file, cursor)
+                if self._cursor.is_in(file):
+                    reading = self._begin(file, resumed=True)
                     while block := reading.read():
                         yield from reading.fresh(reading.reader.feed(block))
-                    yield from reading.fresh(reading.reader.finish(complete=False))
-                    self._cursor = Cursor(names=reading.reader.names)
-                    later = [
-                        p.name for p in siblings if os.path.getmtime(p) > os.path.getmtime(path)
-                    ]
-                    if later:
-                        self._tell(f"files newer than {path.name} are not sent: {', '.join(later)}")
+                    yield from reading.finish()
+                    self._cursor = reading.cursor
+                    if later := ", ".join(newer.name for newer in siblings[:number]):
+                        self._tell(f"files newer than {path.name} are not sent: {later}")
                     return True
         return False
 
-    def _begin(self, file: IO[bytes], cursor: Cursor) -> _Reading:
-        self.tallies = [*self.tallies[-9:], Tally(file.name, self._options.strict)]
-        reader = TextReader(
-            self._fields, self._options, self.tallies[-1], cursor.sample, cursor.names
-        )
-        return _Reading(file, reader, cursor)
+    def _begin(self, file: IO[bytes], resumed: bool) -> _Reading:
+        cursor, tally = self._cursor, Tally(file.name, self._options.strict)
+        self.tallies = [*self.tallies[-9:], tally]
+        sample = cursor.sample if resumed else 0
+        reader = TextReader(self._fields, self._options, tally, sample, cursor.names)
+        return _Reading(file, reader, cursor, resumed, self._tell)

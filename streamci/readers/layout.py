@@ -33,6 +33,8 @@ class Layout:
     """The first rows."""
     named: bool = False
     """Whether the header was recognised by the names that were asked for."""
+    commented: bool = False
+    """Whether that header is a comment."""
     strays: tuple[int, ...] = ()
     """Lines above the table that look like its rows."""
 
@@ -73,7 +75,7 @@ def find_layout(
         occurs = delimiter in (SPACES, WHOLE_LINE) or any(delimiter in lines[at] for at in content)
         if not (occurs or options.delimiter):
             continue
-        sample = _Sample(lines, content, delimiter, needs_numbers)
+        sample = _Sample(lines, content, delimiter, needs_numbers, bool(options.columns))
         layout = sample.by_names(wanted) if wanted and options.header is not False else None
         layout = layout or sample.by_shape(options.header)
         if not layout or not (
@@ -118,9 +120,10 @@ def _all_have_commas(layout: Layout) -> bool:
 
 
 def _refuse_guesses(layout: Layout, lines: list[str], options: ReadOptions) -> None:
-    if any(layout.names):
+    # A column's number suggests several columns, and the one "name" may be a title.
+    if layout.named or (any(layout.names) and not options.columns):
         return
-    if not any(layout.numeric) and options.header is None:
+    if not (any(layout.numeric) or any(layout.names)) and options.header is None:
         raise InputError(
             "no column is numeric, so the first line may be a header or data; name the columns with"
             " --column FIELD=NAME, or give --header or --no-header"
@@ -138,11 +141,12 @@ class _Sample:
     """The first lines, split by one delimiter."""
 
     def __init__(
-        self, lines: list[str], content: list[int], delimiter: str, needs_numbers: bool
+        self, lines: list[str], content: list[int], delimiter: str, needs_numbers: bool, asked: bool
     ) -> None:
         self._lines = lines
         self._delimiter = delimiter
         self._needs_numbers = needs_numbers
+        self._asked = asked
         split = ((at, line_cells.split(lines[at], delimiter)) for at in content)
         self._rows: list[_Row] = [(at, cells) for at, cells in split if cells]
 
@@ -183,8 +187,15 @@ class _Sample:
         between = [i for i, _ in after if i < first[0][0]]
         if len(set(between) - {i for i, _ in rows}) > (0 if self._delimiter == SPACES else 2):
             return None
-        kept = [cells for _, cells in first]
-        return Layout(self._delimiter, names, numeric, at + 1, kept, named=True), first[0][0]
+        above = [(i, fit(cells, len(names))) for i, cells in self._rows if i < at]
+        strays = tuple(i for i, row in above if row and any(numeric) and is_data(row, numeric))
+        # With rows right above it, a line of words such as "bad value" is a message.
+        if self._delimiter == SPACES and at - 1 in strays and not self._asked:
+            return None
+        kept, commented = [cells for _, cells in first], line_cells.is_comment(self._lines[at])
+        return Layout(
+            self._delimiter, names, numeric, at + 1, kept, True, commented, strays
+        ), first[0][0]
 
     def _has_row_names(self, at: int, names: list[str], first: _Row) -> bool:
         """R writes a quoted name before each row, and none for that column."""

@@ -11,7 +11,7 @@ from streamci.readers.cells import is_comment, is_filler
 from streamci.readers.conversion import Converter
 from streamci.readers.numbers import Numbers, looks_numeric
 from streamci.readers.options import ReadOptions, Rows
-from streamci.readers.selection import name_key, parse_choices, select
+from streamci.readers.selection import is_guessed, name_key, parse_choices, select
 from streamci.readers.tally import Tally
 
 
@@ -47,9 +47,10 @@ class JsonParser:
         tally: Tally,
     ) -> None:
         names = list({name_key(key): key for record in sample for key in record}.values())
-        numeric = [any(_is_numeric(_get(record, name)) for record in sample) for name in names]
+        numeric = [_may_be_numeric(name, sample) for name in names]
         selected = select(fields, parse_choices(fields, options.columns), names, numeric)
         tally.names = {field: [names[at] for at in ats] for field, ats in selected.items()}
+        self.guessed = len(names) > 1 and is_guessed(fields, options.columns, tally.names)
         # An optional field may be absent from all of the first lines.
         self._keys = {field.name: [field.name] for field in fields} | tally.names
         self._required = {field.name for field in fields if field.required}
@@ -84,8 +85,12 @@ def _get(record: dict[str, Any], key: str) -> Any:
     return next((item for name, item in record.items() if name_key(name) == name_key(key)), None)
 
 
-def _is_numeric(item: Any) -> bool:
-    return isinstance(item, int | float) or (isinstance(item, str) and looks_numeric(item))
+def _may_be_numeric(key: str, sample: list[dict[str, Any]]) -> bool:
+    items = [item for record in sample if (item := _get(record, key)) is not None]
+    return not items or any(
+        isinstance(item, int | float) or (isinstance(item, str) and looks_numeric(item))
+        for item in items
+    )
 
 
 class MatchParser:

@@ -72,6 +72,14 @@ def wanted_names(fields: Sequence[Field], chosen: dict[str, list[str]]) -> list[
     return given or [field.name for field in fields if field.required and field.name not in chosen]
 
 
+def is_guessed(
+    fields: Sequence[Field], choices: Sequence[str], names: dict[str, list[str]]
+) -> bool:
+    """Whether ``value`` was given its column for no better reason than that it is numeric."""
+    unnamed = "value" in names and not has_names(["value"], names["value"])
+    return unnamed and "value" not in parse_choices(fields, choices)
+
+
 def select(
     fields: Sequence[Field], chosen: dict[str, list[str]], names: Sequence[str], numeric: list[bool]
 ) -> dict[str, list[int]]:

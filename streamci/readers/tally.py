@@ -36,6 +36,7 @@ class Tally:
         self.names: dict[str, list[str]] = {}
         """The names of the columns that each field was read from."""
         self._strict = strict
+        self._told = 0
         self._counts: dict[Problem, _Count] = {}
         self._remarks: list[str] = []
 
@@ -64,6 +65,12 @@ class Tally:
     @property
     def usable(self) -> int:
         return self.rows - self.count("missing") - self.count("unreadable")
+
+    def news(self) -> list[str]:
+        """Return the notes if a problem is new or has grown tenfold, for telling during a run."""
+        stage = len(self._remarks) + sum(len(str(count.total)) for count in self._counts.values())
+        told, self._told = self._told, stage
+        return self.notes() if stage > told else []
 
     def notes(self) -> list[str]:
         notes = []

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from streamci.columns import slice_columns
 from streamci.errors import InputError
 from streamci.fields import Field
 from streamci.readers.cells import SPACES, is_comment, is_filler, split
@@ -12,6 +13,7 @@ from streamci.readers.layout import Layout, find_layout, fit
 from streamci.readers.options import ReadOptions, Rows
 from streamci.readers.records import JsonParser, MatchParser, json_record
 from streamci.readers.selection import parse_choices, wanted_names
+from streamci.readers.stan import warmup_rows
 from streamci.readers.table import TableParser
 from streamci.readers.tally import Tally
 
@@ -23,6 +25,7 @@ _MAX_SAMPLE_LINES = 1 << 16
 _MAX_SAMPLE_CHARACTERS = 16 << 20
 _CONVINCING_ROWS = 100
 _LIVE_ROWS = 10
+_FEW_ROWS = 3
 
 
 class TextReader:
@@ -51,9 +54,14 @@ class TextReader:
         if options.match is not None:
             self._parser = MatchParser(fields, options, tally)
         self._held: list[str] = []
-        self._held_size = 0
+        self._held_size = self._warmup = 0
         self._next_sample = sample or _FIRST_SAMPLE
         self._examined = (time.monotonic(), 0)
+
+    @property
+    def waiting(self) -> int:
+        """The number of lines held back because their format is not yet plain."""
+        return len(self._held)
 
     def feed(self, data: bytes) -> Iterator[Rows]:
         """Yield the rows of the lines that ``data`` completes."""
@@ -82,14 +90,14 @@ class TextReader:
         if self._parser is None:
             yield from self._decide(len(self._held), "last")
         if self._parser:
-            yield from self._parser.finish()
+            yield from self._past_warmup(self._parser.finish())
         labels = {field.name for field in self._fields if field.type == "label"}
         if self._decoder.guessed and labels & self._tally.names.keys():
             self._tally.remark("not UTF-8, so labels were read as Windows-1252; see --encoding")
 
     def _take(self, lines: list[str], first: int) -> Iterator[Rows]:
         if self._parser:
-            yield from self._parser.parse(lines, first)
+            yield from self._past_warmup(self._parser.parse(lines, first))
             return
         self._held += lines
         self._held_size += sum(map(len, lines))
@@ -111,7 +119,11 @@ class TextReader:
         start, strays = 0, tuple[int, ...]()
         try:
             if records := self._json_sample(content):
-                self._parser = JsonParser(records, self._fields, self._options, self._tally)
+                parser = JsonParser(records, self._fields, self._options, self._tally)
+                # The first record may be an announcement, with a seed as its only number.
+                if parser.guessed and moment == "live" and len(records) < _FEW_ROWS:
+                    return
+                self._parser = parser
                 start = next(at for at, line in enumerate(lines) if json_record(line) is not None)
             elif layout := self._layout(lines, content, moment):
                 self._parser = TableParser(layout, self._fields, self._options, self._tally)
@@ -126,7 +138,18 @@ class TextReader:
         for at in strays:
             self._tally.add("skipped", at + 1, lines[at])
         held, self._held, self.sample = self._held, [], count
-        yield from self._parser.parse(held[start:], start + 1)
+        if warmup := warmup_rows(lines[:start]):
+            self._warmup = warmup
+            self._tally.remark(f"the first {warmup:,} rows are Stan's warm-up, and were left out")
+        yield from self._past_warmup(self._parser.parse(held[start:], start + 1))
+
+    def _past_warmup(self, batches: Iterator[Rows]) -> Iterator[Rows]:
+        for size, columns in batches:
+            dropped = min(size, self._warmup)
+            self._warmup -= dropped
+            self._tally.rows -= dropped
+            if dropped < size:
+                yield size - dropped, slice_columns(columns, dropped, size) if dropped else columns
 
     def _json_sample(self, content: list[str]) -> list[dict[str, object]]:
         bracketed = [line for line in content if line.lstrip()[:1] in "{["]
@@ -162,6 +185,9 @@ class TextReader:
             fit(split(content[-1], layout.delimiter) or [], layout.width)
         ]
         words = [row[0] for row in layout.rows if not any(map(str.isdigit, row[0][:1]))]
-        settings = len(set(words)) > len(layout.rows) // 2
-        enough = _CONVINCING_ROWS if settings else _LIVE_ROWS
+        enough = _LIVE_ROWS
+        if len(set(words)) > len(layout.rows) // 2:
+            enough = _CONVINCING_ROWS
+        elif len(set(words)) == 1:
+            enough = _FEW_ROWS
         return layout if (plain and ends_it) or len(layout.rows) >= enough else None

@@ -2,6 +2,7 @@
 
 import json
 import secrets
+import time
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -120,11 +121,18 @@ def _json_object(text: bytes | None) -> dict[str, Any] | None:
     return data if isinstance(data, dict) else None
 
 
-def live_daemons(connection: Connection) -> list[str]:
-    """Return the daemons that hold a lease and are still connected."""
-    leased = sorted(daemon.decode() for daemon in connection.run(_LEASED, [DAEMONS]))
-    listening = connection.listening([request_channel(daemon) for daemon in leased])
-    return [daemon for daemon, there in zip(leased, listening, strict=True) if there]
+def live_daemons(connection: Connection, patience: float = 0.0) -> list[str]:
+    """Return the daemons that hold a lease and are still connected.
+
+    If none is connected, one with a lease has ``patience`` seconds to find a restarted server.
+    """
+    deadline = time.monotonic() + patience
+    while True:
+        leased = sorted(daemon.decode() for daemon in connection.run(_LEASED, [DAEMONS]))
+        listening = connection.listening([request_channel(daemon) for daemon in leased])
+        if any(listening) or not leased or time.monotonic() >= deadline:
+            return [daemon for daemon, there in zip(leased, listening, strict=True) if there]
+        time.sleep(0.05)
 
 
 def stream_names(connection: Connection) -> list[str]:

@@ -70,6 +70,7 @@ class Client:
         """Buffer one observation. Fields other than ``value`` go by keyword."""
         producer = self._producers.get(name) or self._producer(name)
         if fields or not isinstance(value, float):
+            producer.admit(fields)
             value = {key: _detached(item) for key, item in fields.items()} | (
                 {} if fields and value is None else {"value": _detached(value)}
             )

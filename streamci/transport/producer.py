@@ -4,11 +4,12 @@ import secrets
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
-from streamci.errors import ServerError, Timeout
+from streamci.errors import InputError, ServerError, Timeout
+from streamci.limits import MAX_FIELDS
 from streamci.transport.connection import Connection, Script
 from streamci.transport.keys import StreamKeys
 
@@ -70,12 +71,20 @@ class Producer:
         self._writer = secrets.token_hex(12)
         self._name = name or self._writer
         self._acknowledged = 0
+        self._fields = {"value"}
         self._chunks: deque[tuple[int, bytes, str]] = deque()
         self._lock = threading.Lock()
 
     @property
     def unsent(self) -> bool:
         return bool(self.rows or self._chunks)
+
+    def admit(self, fields: Iterable[str]) -> None:
+        """Refuse an observation whose field names would make the buffer impossible to pack."""
+        if not self._fields.issuperset(fields):
+            if len(names := self._fields.union(fields)) > MAX_FIELDS:
+                raise InputError(f"a stream takes {MAX_FIELDS} field names; send only its kind's")
+            self._fields = names
 
     def resume(self) -> str | None:
         """Continue the numbering of an earlier producer of this name, and return its cursor."""

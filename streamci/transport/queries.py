@@ -5,6 +5,7 @@ import math
 import secrets
 import threading
 import time
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +16,8 @@ from streamci.transport.connection import Connection
 from streamci.transport.keys import StreamKeys, reply_channel, request_channel
 
 _ASK_AGAIN_SECONDS = 0.5
+_CATCH_UP_SECONDS = 1.0
+_RECONNECT_SECONDS = 0.8
 _TARGET_OPTIONS = ("half_width", "relative", "targets", "max_n")
 
 
@@ -36,7 +39,8 @@ class Queries:
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
         ticket = None
         while True:
-            status, daemons = self._status(name), live_daemons(self._connection)
+            status = self._status(name)
+            daemons = live_daemons(self._connection, _RECONNECT_SECONDS)
             if not daemons:
                 if status.report is None:
                     raise no_daemon(name)
@@ -66,15 +70,17 @@ class Queries:
             status = self._connection.persist(lambda: self._status(name), patience)
             report = status.report
             if report and report.decision and report.decision.final:
-                daemons = self._connection.persist(lambda: live_daemons(self._connection), patience)
-                return replace(report, stale=not daemons)
+                # The live intervals should cover what was sent, but not at the cost of a late stop.
+                with suppress(Timeout, ServerUnavailable, StreamFailed):
+                    return self.query(name, None, _CATCH_UP_SECONDS)
+                return report
             if not any(status.spec.get(key) for key in _TARGET_OPTIONS):
                 raise InputError(
                     f"{name} has no precision target, so there is nothing to wait for;"
                     " create it with --half-width or --relative"
                 )
             try:
-                if live_daemons(self._connection):
+                if live_daemons(self._connection, _RECONNECT_SECONDS):
                     last_served = time.monotonic()
                 elif time.monotonic() - last_served > patience:
                     raise no_daemon(name)

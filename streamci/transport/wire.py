@@ -14,14 +14,19 @@ import numpy as np
 
 from streamci.columns import is_missing, is_scalar, slice_columns
 from streamci.errors import InputError
-from streamci.limits import MAX_CHUNK_ROWS, MAX_ENTRY_BYTES, MAX_LABEL_LENGTH, MAX_VECTOR_LENGTH
+from streamci.limits import (
+    MAX_CHUNK_ROWS,
+    MAX_ENTRY_BYTES,
+    MAX_FIELDS,
+    MAX_LABEL_LENGTH,
+    MAX_VECTOR_LENGTH,
+)
 from streamci.snapshot import check_version, raw_bytes, reading
 
 WIRE_VERSION = 1
 _MAGIC = b"SCI"
 _PREFIX = struct.Struct("<3sBI")
 _DTYPES = {"f8": "<f8", "i8": "<i8", "coded": "<u4"}
-_MAX_COLUMNS = 32
 # Leaves room for the entry's other fields.
 _MAX_CHUNK_BYTES = MAX_ENTRY_BYTES - 1024
 # A few bytes of codes can stand for long values many times over.
@@ -53,8 +58,8 @@ def _encode_rows(columns: Mapping[str, Any], start: int, end: int) -> Iterator[t
 
 def _encode_chunk(size: int, columns: Mapping[str, Any]) -> bytes | None:
     """Return one chunk, or None if the rows do not fit in one."""
-    if len(columns) > _MAX_COLUMNS:
-        raise InputError(f"an observation has at most {_MAX_COLUMNS} fields; send only the kind's")
+    if len(columns) > MAX_FIELDS:
+        raise InputError(f"an observation has at most {MAX_FIELDS} fields; send only the kind's")
     layout, payloads, unpacked = [], [], 0
     for name, column in columns.items():
         description, payload = _encode_column(name, column)
@@ -122,13 +127,13 @@ def decode_chunk(chunk: bytes) -> tuple[int, dict[str, Any]]:
     """Return the row count and the columns. Raises StateError for anything malformed."""
     with reading("chunk"):
         magic, version, length = _PREFIX.unpack_from(chunk)
-        if magic != _MAGIC or not version:
-            raise ValueError("it does not start with SCI and a version")
+        if magic != _MAGIC:
+            raise ValueError("it does not start with SCI")
         check_version("chunk", version, WIRE_VERSION)
         offset = _PREFIX.size + length
         header = json.loads(chunk[_PREFIX.size : offset])
         size = _count(header["n"], MAX_CHUNK_ROWS, "rows")
-        _count(len(header["columns"]), _MAX_COLUMNS, "columns")
+        _count(len(header["columns"]), MAX_FIELDS, "columns")
         columns, unpacked = {}, 0
         for description in header["columns"]:
             start = offset

@@ -54,7 +54,7 @@ def test_jobs_are_separate_sources_with_their_own_seeds(tmp_path):
 
 
 def test_jobs_that_ignore_their_seeds_are_refused(tmp_path):
-    code = "random.seed(1)\nfor _ in range(500): print(random.random())"
+    code = "random.seed(1)\nfor _ in range(12): print(random.random())"
     result = streamci("run", "--jobs", 2, *python(code), cwd=tmp_path, code=2)
     assert "STREAMCI_SEED" in result.stderr
     assert not result.stdout
@@ -82,6 +82,8 @@ def test_a_staged_experiment_by_repeated_runs():
         ("seq 5; sleep 600 & kill -9 $$", (), 1, "signal 9", 5),
         ("echo usage: sim; echo try again; exit 2", (), 1, "exit status 2", 0),
         ("echo hello", (), 2, "without printing an observation", None),
+        ("sleep 600 & seq 5", ("--grace", 0.2), 3, "ended before", 5),
+        ("echo Seed: 7; echo Mean wait: 4.2", ("--repeat",), 2, "pick it with --match", None),
         ("seq 2", ("--repeat",), 2, "takes one from each run", None),
     ],
 )

@@ -41,6 +41,12 @@ def test_a_slow_pipe_is_forwarded_at_once(server, client, daemon):
     assert client.query("s").intervals[0].estimate == 2
 
 
+def test_what_is_sent_before_create_keeps_the_fields_of_its_kind(server, client, daemon):
+    streamci("send", "s", "--url", server.url, input="group,value\na,1\nb,2\n")
+    client.create("s", "grouped")
+    assert client.query("s").n == 2
+
+
 def test_an_error_in_any_file_sends_nothing(server, client, daemon, tmp_path):
     client.create("s")
     files = tmp_path / "good", tmp_path / "bad"
@@ -59,3 +65,6 @@ def test_analyze_tells_what_it_left_out_and_refuses_an_empty_input():
     assert (report["n"], report["rejected"]) == (2, 1)
     assert "line 3" in report["notes"][-1]
     assert "no observation" in streamci("analyze", "-", input="w\n", code=2).stderr
+    table = "sample,value\na,1\nb,2\nc,3\n"
+    report = streamci_json("analyze", "-", "--kind", "two-sample", input=table)
+    assert "sample='c'" in report["notes"][-1]

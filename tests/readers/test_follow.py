@@ -85,6 +85,21 @@ def test_a_writer_may_go_on_with_the_old_file_until_it_starts_the_new_one(tail):
     assert tail.poll() == [1, 2, 3]
 
 
+@pytest.mark.parametrize("restart", [False, True])
+@pytest.mark.parametrize("header", ["t,w", "time,w"])
+@pytest.mark.parametrize("atomic", [False, True])
+def test_a_file_written_anew_with_the_same_rows_counts_them_once(tail, atomic, header, restart):
+    tail.write("\n" + "".join(f"{number},{number}\n" for number in range(3, 101)))
+    tail.poll()
+    for count in (5, 90, 110, 120):
+        target = tail.path.with_name("scratch") if atomic else tail.path
+        target.write_text(f"{header}\n" + "".join(f"{n},{n}\n" for n in range(1, count + 1)))
+        target.rename(tail.path)
+        if restart:
+            tail.restart()
+        assert tail.poll() == list(range(1, max(count, 100) + 1))
+
+
 def test_a_restart_in_the_middle_of_a_batch_resumes_at_the_row(tail):
     tail.write("\n" + "".join(f"0,{number}\n" for number in range(3, 100_000)))
     (_, columns), before = next(tail.follower.poll())

@@ -50,7 +50,8 @@ CLEAN = {
     "bare": ("1.5\n-2.25\n1234.5", ()),
     "header": ("wait time\n1.5\n-2.25\n1234.5\n", ()),
     "named like the field": ("t,Value\n1,1.5\n2,-2.25\n3,1234.5\n", ()),
-    "the only numeric column": ("day,w\nmon,1.5\ntue,-2.25\nwed,1234.5\n", ()),
+    "keyword": ("wait: 1.5\nwait: -2.25\nwait: 1234.5\n", ()),
+    "a hole at the start": ("\0" * 50 + "1.5\n-2.25\n1234.5", ()),
     "by number": ("1 1.5\n2   -2.25\n3\t1234.5 # late\n", ("2",)),
     "tabs": ("t\t W \n1\t1.5\n2\t-2.25\n3\t1234.5\n", ("w",)),
     "semicolons": ("sep=;\nt;w\n1;1,5\n2;-2,25\n3;1.234,5\n", ("w",)),
@@ -120,6 +121,10 @@ def test_a_log_of_several_runs_follows_its_headers():
         ("a,b\n1,2\n", (), r"several columns are numeric \(a, b\)"),
         ("wait,b\n1,2\n", ("wiat",), "did you mean wait"),
         ("w,w\n1,2\n", ("w",), "columns 1 and 2"),
+        ("id,w\n1,4ms\n2,4ms\n3,5ms\n", (), "id, counts the rows"),
+        ("id,w\n0,nan\n", (), r"several columns are numeric \(id, w\)"),
+        ("seed: 1\nwait: 2\n", (), "several kinds.*--match"),
+        ("Starting\n1,5\n2,5\n", ("1",), "one number or two"),
         ("some words\nand more\n", (), "--match"),
         ('[\n  {\n "w": 1\n  }\n]\n', (), "not JSON Lines"),
         (bytes(range(256)), (), "not text"),
@@ -128,6 +133,34 @@ def test_a_log_of_several_runs_follows_its_headers():
 def test_doubt_is_named_with_the_option_that_settles_it(content, columns, message):
     with pytest.raises(InputError, match=message):
         read(content, *columns)
+
+
+def fours(form, start=1, end=100):
+    return "".join(form.format(number) + "\n" for number in range(start, end + 1))
+
+
+@pytest.mark.parametrize(
+    ("content", "columns", "told"),
+    [
+        ("t w\n" + fours("{} 4", 1, 50) + "w exceeded\n" + fours("{} 4", 51), ("w",), "line 52"),
+        ("t w\n" + fours("{} 4", 1, 50) + "t was cut\n" + fours("{} 4", 51), ("w",), "line 52"),
+        ("t w\n" + fours("{} 4", 1, 50) + "\nall saved\n" + fours("{} 4", 51), ("w",), "line 53"),
+        (fours("{} 4", 1, 50) + "bad value\n" + fours("{} 4", 51), ("2",), "line 51"),
+        ("seed: 9\n" + fours("wait: 4") + "elapsed: 9\n", (), "lines 1, 102"),
+        ("1 9\nt w\n" + fours("{} 4"), ("w",), "line 1"),
+        ("t,w\n" + fours("{},4") + "\nserver,busy\n1,9\n", ("w",), "lines 103, 104"),
+        ("t w\n" + fours("{} 4") + "\nbin count\n1 9\n", ("w",), "lines 103, 104"),
+        ("t,w\n" + fours("{},4") + ",9\nStd Dev,9\n", ("w",), "lines 102, 103"),
+        ('n,w\n"a,9\n' + fours("b,4", 1, 99) + 'c",4\n', ("w",), "line 2"),
+        ("day,w\n" + fours("mon,4"), (), "read w, the only numeric column"),
+        ("# num_warmup = 2\n# save_warmup = 1\nw\n9\n9\n" + fours("4"), ("w",), "warm-up"),
+    ],
+)
+def test_what_is_not_data_is_left_out_and_told(content, columns, told):
+    for piece in (40, 100_000):
+        found, tally = read(content, *columns, piece=piece)
+        assert found["value"] == [4] * 100
+        assert told in tally.notes()[0]
 
 
 def test_the_options_settle_it():

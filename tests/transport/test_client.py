@@ -48,6 +48,14 @@ def test_a_failed_send_is_kept_for_the_next_flush(server, client, daemon):
     assert eventually(lambda: not (report := client.query("s")).stale and report).n == 3
 
 
+def test_an_observation_that_cannot_be_packed_spoils_no_other(client, daemon):
+    client.create("s")
+    client.send("s", 1.0)
+    with pytest.raises(InputError, match="32 field names"):
+        client.send("s", 2.0, **{f"f{number}": 0 for number in range(40)})
+    assert client.query("s").n == 1
+
+
 def test_threads_can_share_a_client(server, daemon):
     with Client(server.url, flush_size=64, flush_interval=0.001) as client:
         client.create("s")

@@ -1,6 +1,7 @@
 """No input makes a decoder crash or allocate past the limits."""
 
 import json
+import os
 import struct
 import tracemalloc
 import zlib
@@ -18,7 +19,12 @@ from streamci.transport.wire import decode_chunk, encode_chunks
 from streamci_daemon.consume import fold
 from tests.support.cases import assert_same_report, first_cases, over
 
-quick = settings(max_examples=60, deadline=None, derandomize=True, database=None)
+quick = settings(
+    max_examples=int(os.environ.get("FUZZ_EXAMPLES", 60)),
+    deadline=None,
+    derandomize=True,
+    database=None,
+)
 scalars = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5)
 documents = st.recursive(
     scalars, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=3), inner)

@@ -11,7 +11,7 @@ from streamci.columns import slice_columns
 from streamci.errors import InputError
 from streamci.plot import check_plot_path, save_plot
 from streamci.readers.options import ReadOptions
-from streamci_cli.inputs import Inputs, with_column_names
+from streamci_cli.inputs import Inputs, rejection_notes, with_column_names
 from streamci_cli.options import AllRows, AsJson, Plot
 from streamci_cli.read_options import takes_reading
 from streamci_cli.render import show_report
@@ -44,10 +44,11 @@ def command(
             points += _ingest_in_steps(accumulator, size, columns, points[-1]["n"] if points else 0)
         else:
             accumulator.ingest(size, columns)
-    if not any(tally.usable for tally in inputs.tallies):
-        raise InputError(f"no observation was found: {inputs.notes()[0]}")
+    notes = rejection_notes(accumulator, inputs.tallies) + inputs.notes()
+    if not accumulator.n:
+        raise InputError(f"no observation was counted: {notes[0]}")
     report = accumulator.report()
-    show_report(replace(report, notes=(*report.notes, *inputs.notes())), as_json, every)
+    show_report(replace(report, notes=(*report.notes, *notes)), as_json, every)
     if plot:
         save_plot([*points, history.point(report)], report, accumulator.spec, plot)
 

@@ -83,9 +83,10 @@ def _run(plan: "Plan", sink: Sink, as_json: bool, every: bool) -> None:
     from streamci_cli.running.runner import CommandFailed, Runner
     from streamci_cli.running.status_line import StatusLine
 
-    stopping, runner, failure = stop_on_signals(), Runner(plan, sink), None
+    line = StatusLine(sink)
+    stopping, runner, failure = stop_on_signals(), Runner(plan, sink, line.tell), None
     try:
-        with StatusLine(sink) as line:
+        with line:
             runner.run(stopping, line.tick)
     except (CommandFailed, InputError) as error:
         failure = error

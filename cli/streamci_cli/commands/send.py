@@ -1,10 +1,11 @@
+from dataclasses import replace
 from typing import Annotated
 
 import typer
 
 from streamci.errors import InputError, StreamciError, UnknownStream
 from streamci.fields import Field
-from streamci.kinds import DEFAULT_KIND, spec_class
+from streamci.kinds import DEFAULT_KIND, all_kinds, spec_class
 from streamci.readers.options import ReadOptions
 from streamci.transport.client import Client
 from streamci_cli.following import follow_files
@@ -52,10 +53,20 @@ def _fields(client: Client, name: str, kind: str | None) -> tuple[Field, ...]:
         declared = client.status(name).spec.get("kind")
     except UnknownStream:
         warn(f"{name} is not created yet; the observations wait for `streamci create {name}`")
-        return spec_class(kind or DEFAULT_KIND).fields
+        return spec_class(kind).fields if kind else _fields_of_any_kind()
     if kind not in (None, declared):
         raise InputError(f"{name} is of the kind {declared}, not {kind}; leave out --kind")
     return spec_class(str(declared)).fields
+
+
+def _fields_of_any_kind() -> tuple[Field, ...]:
+    """Read as for a series, but pass on a column that another kind would need."""
+    fields = {field.name: field for field in spec_class(DEFAULT_KIND).fields}
+    # A vector's columns cannot be known by name, so that kind needs --kind in any case.
+    for spec in all_kinds().values():
+        if all(field.type != "vector" for field in spec.fields):
+            fields = {field.name: replace(field, required=False) for field in spec.fields} | fields
+    return tuple(fields.values())
 
 
 def _send(client: Client, name: str, inputs: Inputs) -> int:
@@ -65,6 +76,10 @@ def _send(client: Client, name: str, inputs: Inputs) -> int:
         for size, columns in inputs.rows(live=True):
             client.send_many(name, columns)
             sent += size
+    except KeyboardInterrupt:
+        for note in [*inputs.notes(), f"interrupted; at least the first {sent:,} rows were sent"]:
+            warn(note)
+        raise
     except StreamciError as error:
         if sent:
             error.args = (

@@ -1,5 +1,6 @@
 """Feeds the output of the jobs to a sink until its decision is final."""
 
+import re
 import select
 import signal
 import threading
@@ -7,10 +8,9 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
 
-from streamci.columns import slice_columns
 from streamci.errors import InputError, StreamciError
+from streamci.readers.openings import is_distinctive, row_checksums
 from streamci.readers.options import BLOCK_BYTES, ReadOptions, Rows
 from streamci.readers.reader import naming
 from streamci.readers.tally import Tally
@@ -23,7 +23,8 @@ _TICK_SECONDS = 0.02
 # Finished runs wait for those launched before them. Past this many for each job, none is launched.
 _LOOK_AHEAD = 16
 _KEPT_NOTES = 10
-_OPENING_ROWS = 200
+_OPENING_ROWS = 1000
+_LINE_WITH_DIGIT = re.compile(rb"^.*\d", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -50,23 +51,20 @@ class _Run:
     tally: Tally
     unread: bytearray = field(default_factory=bytearray)
     read_at: float = 0.0
+    heard_at: float = field(default_factory=time.monotonic)
+    numeric_lines: int = 0
     held: list[Rows] = field(default_factory=list)
-    opening: list[str] = field(default_factory=list)
+    opening: list[int] = field(default_factory=list)
     ended: bool = False
 
 
-def _is_varied(rows: list[str]) -> bool:
-    """Whether the rows change too often for another run to repeat them by chance."""
-    return sum(before != after for before, after in pairwise(rows)) >= len(rows) // 5
-
-
 class Runner:
-    def __init__(self, plan: Plan, sink: Sink) -> None:
+    def __init__(self, plan: Plan, sink: Sink, tell: Callable[[str], None]) -> None:
         self.notes: list[str] = []
-        self._plan, self._sink = plan, sink
+        self._plan, self._sink, self._tell = plan, sink, tell
         self._runs: deque[_Run] = deque()
         self._launched = 0
-        self._openings: dict[tuple[str, ...], str] = {}
+        self._openings: dict[tuple[int, ...], str] = {}
 
     def run(self, stopping: threading.Event, tick: Callable[[], None]) -> None:
         """Return at the final decision, when the jobs have ended, or when ``stopping`` is set."""
@@ -117,19 +115,27 @@ class Runner:
             status = run.job.status
             data = run.job.read() if run.job.output in ready or status is not None else b""
             run.unread += data
-            # After a crash, a child that keeps the output open must not keep us waiting.
-            if status is not None and (run.job.drained or (status and not data)):
+            now = time.monotonic()
+            run.heard_at = now if data or status is None else run.heard_at
+            # A child that the command left behind may keep the output open for ever.
+            quiet = not data and (status or now - run.heard_at > self._plan.grace)
+            if status is not None and (run.job.drained or quiet):
                 run.ended = True
                 end_jobs([run.job], self._plan.polite, self._plan.grace)
                 self._finish(run, complete=status == 0)
-            elif len(run.unread) >= BLOCK_BYTES or time.monotonic() - run.read_at > _TICK_SECONDS:
+            elif len(run.unread) >= BLOCK_BYTES:
                 self._parse(run)
-                if not self._plan.repeat:
-                    self._deliver(run, run.reader.hurry())
+            elif not self._plan.repeat and now - run.read_at > _TICK_SECONDS:
+                self._parse(run)
+                self._deliver(run, run.reader.hurry())
+                for note in run.tally.news():
+                    self._tell(note)
 
     def _parse(self, run: _Run) -> None:
         data, run.read_at = bytes(run.unread), time.monotonic()
         run.unread.clear()
+        if self._plan.repeat:
+            run.numeric_lines += len(_LINE_WITH_DIGIT.findall(data))
         if data:
             self._deliver(run, run.reader.feed(data))
 
@@ -157,17 +163,18 @@ class Runner:
 
     def _refuse_twins(self, run: _Run, rows: Rows) -> None:
         """Copies that ignore their seeds would pass for independent runs that agree."""
-        if len(run.opening) == _OPENING_ROWS:
+        if is_distinctive(run.opening):
             return
-        columns = slice_columns(rows[1], 0, _OPENING_ROWS - len(run.opening)).values()
-        run.opening += [" ".join(map(str, row)) for row in zip(*columns, strict=True)]
-        if len(run.opening) == _OPENING_ROWS and _is_varied(run.opening):
-            twin = self._openings.setdefault(tuple(run.opening), run.tally.name)
-            if twin != run.tally.name:
-                raise InputError(
-                    f"{twin} and {run.tally.name} print the same values, so they are not"
-                    " independent; seed the program from the variable STREAMCI_SEED"
-                )
+        for checksum in row_checksums(rows, _OPENING_ROWS - len(run.opening)):
+            run.opening.append(checksum)
+            if is_distinctive(run.opening):
+                twin = self._openings.setdefault(tuple(run.opening), run.tally.name)
+                if twin != run.tally.name:
+                    raise InputError(
+                        f"{twin} and {run.tally.name} print the same values, so they are not"
+                        " independent; seed the program from the variable STREAMCI_SEED"
+                    )
+                return
 
     def _collect(self) -> None:
         """Count the runs that have ended. Repeated ones count in launch order, since the time
@@ -180,21 +187,24 @@ class Runner:
             if run.job.status:
                 name = "the command" if run.tally.name == "output" else run.tally.name
                 raise CommandFailed(f"{name} {run.job.describe_exit()}")
-            self._check_output(run.tally)
+            self._check_output(run)
             self._hand_over(run, self._plan.source_prefix or None)
             self._note(run)
             self._runs.remove(run)
 
-    def _check_output(self, tally: Tally) -> None:
+    def _check_output(self, run: _Run) -> None:
+        tally, reading = run.tally, self._plan.reading
         if not tally.rows or (self._plan.repeat and not tally.usable):
             raise InputError(
                 f"{tally.name}: the command ended without printing an observation; it must print"
                 " numbers on its standard output, or lines for --match to pick them from"
             )
         single = [field.name for field in self._sink.fields if field.required] == ["value"]
-        if self._plan.repeat and single and tally.usable > 1:
+        # With so few lines, "Seed: 7" is as likely to be taken for the data as the result is.
+        count = tally.usable if reading.match or reading.columns else run.numeric_lines
+        if self._plan.repeat and single and count > 1:
             raise InputError(
-                f"{tally.name} printed {tally.usable} values, and --repeat takes one from each run;"
+                f"{tally.name} printed {count} numbers, and --repeat takes one from each run;"
                 " pick it with --match"
             )
 

@@ -1,6 +1,8 @@
 """Where a command's observations go: an accumulator here, or a stream on a server."""
 
+import time
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Protocol
 
 from streamci.fields import Field
@@ -10,7 +12,10 @@ from streamci.report import Report
 from streamci.spec import Spec
 from streamci.transport.client import Client
 from streamci.transport.queries import no_daemon
-from streamci_cli.inputs import with_column_names
+from streamci_cli.inputs import rejection_notes, with_column_names
+from streamci_cli.output import warn
+
+_CHECK_SECONDS = 1.0
 
 
 class Sink(Protocol):
@@ -28,12 +33,12 @@ class LocalSink:
     def __init__(self, spec: Spec) -> None:
         self.fields: Sequence[Field] = spec.fields
         self._accumulator = spec.build()
-        self._named = False
+        self._tallies: set[Tally] = set()
 
     def add(self, rows: Rows, tally: Tally) -> None:
-        if not self._named:
+        if not self._tallies:
             self._accumulator = with_column_names(self._accumulator.spec, tally).build()
-            self._named = True
+        self._tallies.add(tally)
         self._accumulator.ingest(*rows)
 
     def is_final(self) -> bool:
@@ -41,13 +46,18 @@ class LocalSink:
         return decision is not None and decision.final
 
     def report(self, exact: bool = True) -> Report | None:
-        return self._accumulator.report()
+        report = self._accumulator.report()
+        return replace(
+            report, notes=(*report.notes, *rejection_notes(self._accumulator, self._tallies))
+        )
 
 
 class StreamSink:
     def __init__(self, client: Client, name: str, fields: Sequence[Field]) -> None:
         self.fields = fields
         self._client, self._name = client, name
+        self._check_at = time.monotonic() + _CHECK_SECONDS
+        self._problem: str | None = None
         # Without a daemon nothing would ever stop the jobs.
         if client.query(name).stale:
             raise no_daemon(name)
@@ -56,7 +66,19 @@ class StreamSink:
         self._client.send_many(self._name, rows[1])
 
     def is_final(self) -> bool:
+        if time.monotonic() > self._check_at:
+            self._check_at = time.monotonic() + _CHECK_SECONDS
+            self._check()
         return self._client.should_stop(self._name)
+
+    def _check(self) -> None:
+        """End the run if its stream is deleted. Data for a daemon that may return can wait."""
+        problem = self._client.status(self._name).error
+        if not problem and not self._client.daemons():
+            problem = "no daemon is running"
+        if problem and problem != self._problem:
+            warn(f"{self._name} cannot reach a decision for now, and its data waits: {problem}")
+        self._problem = problem
 
     def report(self, exact: bool = True) -> Report | None:
         return self._client.query(self._name) if exact else self._client.status(self._name).report

@@ -6,6 +6,7 @@ import time
 from typing import Self
 
 from streamci.formatting import duration, interval_line, printable, progress
+from streamci_cli.output import warn
 from streamci_cli.render import bar
 from streamci_cli.running.sinks import Sink
 
@@ -41,6 +42,10 @@ class StatusLine:
             left = ((report.decision.needed or 0) - report.n) * (now - self._start) / gained
             parts.append(f"{duration(left)} left")
         self._write("  ".join(parts))
+
+    def tell(self, message: str) -> None:
+        self._write("")
+        warn(message)
 
     def _write(self, line: str) -> None:
         if self._shown:
