@@ -5,6 +5,7 @@ import sys
 import numpy as np
 
 from benchmarks import grouped_models as models
+from benchmarks.tables import header, row
 from streamci import Grouped
 
 RUNS = 4000
@@ -19,16 +20,6 @@ PRINTED = {
     ("triangular", "II"): (94.8, 94.9, 95.2, 94.8),
     ("triangular", "III"): (94.8, 95.0, 94.8, 94.8),
 }
-
-
-def row(*cells):
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def header(*cells):
-    print()
-    row(*cells)
-    print("|---" * len(cells) + "|")
 
 
 def covers(interval, truth):

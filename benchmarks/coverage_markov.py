@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks.markov_models import clicks, gamble, normal_noise, random_world, river_swim
+from benchmarks.tables import print_table
 from streamci import Markov
 
 SEED = 2026
@@ -62,12 +63,6 @@ def mark(share, met):
     return f"{share:.3f}" if met else f"**{share:.3f}**"
 
 
-def show(title, header, rows):
-    print(f"\n### {title}\n")
-    for row in (header, ["---"] * len(header), *rows):
-        print("| " + " | ".join(map(str, row)) + " |", flush=True)
-
-
 def generator(*key):
     return np.random.default_rng([SEED, *key])
 
@@ -99,15 +94,15 @@ def river(runs):
             paper = ", ".join(f"{x / 1000:.3f}" for x in PAPER[policy, method][SIZES.index(n)])
             rows.append([method, n, *shares, paper, tally.width(names[0])])
         header = ["method", "n", *states, "paper: first, middle, last", "half-width of V(0)"]
-        show(f"RiverSwim, {policy} policy, all intervals ({runs} runs)", header, rows)
+        print_table(f"RiverSwim, {policy} policy, all intervals ({runs} runs)", header, rows)
     rows = [
         [policy, n, *(tallies["percentile", n].ok_cell(f"V[{policy}]({s})") for s in range(6))]
         for policy in ("uniform", "optimal")
         for n in SIZES
     ]
-    show("RiverSwim, ok percentile intervals (their number)", ["policy", "n", *states], rows)
+    print_table("RiverSwim, ok percentile intervals (their number)", ["policy", "n", *states], rows)
     header = ["method", "n", "cells with 100 ok", "lowest of them", "all ok intervals"]
-    show("RiverSwim, ok intervals over all V and Q", header, [
+    print_table("RiverSwim, ok intervals over all V and Q", header, [
         [method, n, *ok_summary(tally)] for (method, n), tally in tallies.items() if n > 100
     ])  # fmt: skip
 
@@ -153,7 +148,7 @@ def drift(runs):
     rows, names = [], ["V[uniform](0)", "V[uniform](5)", "V[optimal](2)"]
     for n in (2000, 20_000):
         rows += measured(n, world, partial(make, n), names, runs, model=world.model())
-    show("A behaviour policy that drifts from 50% to 98% right", ["n", *MEASURED], rows)
+    print_table("A behaviour policy that drifts from 50% to 98% right", ["n", *MEASURED], rows)
 
 
 def models(runs):
@@ -174,7 +169,7 @@ def models(runs):
 
         label = f"{label}, n = {n}"
         rows += measured(label, world, make, names, runs // fewer, discount=world.discount)
-    show("Logged rewards, with only a discount given", ["model", *MEASURED], rows)
+    print_table("Logged rewards, with only a discount given", ["model", *MEASURED], rows)
 
 
 def stop(runs):
@@ -207,7 +202,7 @@ def stop(runs):
         shares = [mark(share, share >= 0.93) for share in (covered, within)]
         rows.append([label, f"`{name}`", f"{option} {amount}", *shares, f"{mean:.0f}"])
     header = ["model", "interval", "target", "interval covers", "within the target", "mean n"]
-    show(f"At the stop ({runs // 2} runs; bold below 0.93)", header, rows)
+    print_table(f"At the stop ({runs // 2} runs; bold below 0.93)", header, rows)
 
 
 STUDIES = {"river": river, "drift": drift, "models": models, "stop": stop}

@@ -100,13 +100,13 @@ def intervals():
         (MM1(), 50_000, "quantile:0.95"),
     ]
     headers = ("case", "streamci covers", "half-width", "arviz covers", "half-width")
-    print_table(headers, (interval_row(*cell) for cell in cells))
+    print_table("Intervals", headers, (interval_row(*cell) for cell in cells))
 
 
 def stops():
     headers = ("case", "streamci covers", "count / ideal", "kim-convergence: ± target covers")
     headers += ("its own interval covers", "count / ideal")
-    print_table(headers, (stop_row(MM1(), half_width) for half_width in (0.8, 0.4, 0.2)))
+    print_table("Stops", headers, (stop_row(MM1(), half_width) for half_width in (0.8, 0.4, 0.2)))
 
 
 if __name__ == "__main__":

@@ -5,7 +5,8 @@ Run: python -m benchmarks.coverage_regression
 
 from itertools import product
 
-from benchmarks.sequential_models import marked, print_table, radius_for, regression_runs
+from benchmarks.sequential_models import marked, radius_for, regression_runs
+from benchmarks.tables import print_table
 
 ERRORS = ("normal", "t(5)")
 

@@ -5,7 +5,8 @@ Run: python -m benchmarks.coverage_sequential [thesis|defaults|critical|procedur
 
 import sys
 
-from benchmarks.sequential_models import half_width_for, location_runs, marked, print_table
+from benchmarks.sequential_models import half_width_for, location_runs, marked
+from benchmarks.tables import print_table
 
 CRITICAL = ("normal", "standardized", "studentized")
 # By table, population and least first stage, then by d: the mean size and coverage for CRITICAL.

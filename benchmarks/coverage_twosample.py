@@ -5,7 +5,7 @@ import sys
 import numpy as np
 
 from benchmarks import twosample_models as models
-from benchmarks.coverage_grouped import header, row
+from benchmarks.tables import header, row
 
 PAPER_RUNS = 10_000
 RUNS = 2000

@@ -116,12 +116,5 @@ def regression_runs(errors, coefficients, runs, seed=0, **options):
     return Outcome(hits, np.array(sizes))
 
 
-def print_table(title, header, rows):
-    """Print Markdown, each row as soon as it is measured."""
-    print(f"\n{title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
-    for row in rows:
-        print(f"| {' | '.join(map(str, row))} |", flush=True)
-
-
 def marked(outcome, bar=0.935):
     return f"**{outcome}**" if outcome.coverage < bar else str(outcome)

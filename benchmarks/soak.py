@@ -36,4 +36,4 @@ def rows(total):
 
 if __name__ == "__main__":
     headers = ("n", "time", "daemon's peak", "server's peak", "server's data once drained")
-    print_table(headers, rows(int(float(sys.argv[1])) if sys.argv[1:] else 10**9))
+    print_table(None, headers, rows(int(float(sys.argv[1])) if sys.argv[1:] else 10**9))

@@ -132,4 +132,4 @@ def rows():
 
 
 if __name__ == "__main__":
-    print_table(("measurement", "result"), rows())
+    print_table(None, ("measurement", "result"), rows())

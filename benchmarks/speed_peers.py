@@ -222,4 +222,4 @@ def reader_rows():
 if __name__ == "__main__":
     groups = (ingest_rows, report_rows, server_rows, reader_rows)
     headers = ("work", "time", "against", "its time", "ratio", "target")
-    print_table(headers, (found for group in groups for found in group()))
+    print_table(None, headers, (found for group in groups for found in group()))

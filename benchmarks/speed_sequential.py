@@ -8,7 +8,8 @@ import tracemalloc
 
 import numpy as np
 
-from benchmarks.sequential_models import linear_rows, print_table
+from benchmarks.sequential_models import linear_rows
+from benchmarks.tables import print_table
 from streamci import Regression, Sequential
 
 SIZES = (1000, 10_000, 100_000, 1_000_000)

@@ -1,9 +1,17 @@
-"""The Markdown tables that the studies print."""
+"""The Markdown tables that the studies print, each row as soon as it is known."""
 
 
-def print_table(headers, rows):
-    """Print each row as soon as it is known, since a row may take minutes."""
-    print(f"\n| {' | '.join(map(str, headers))} |\n{'|---' * len(headers)}|")
-    for row in rows:
-        print(f"| {' | '.join(map(str, row))} |", flush=True)
-    print()
+def row(*cells):
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def header(*cells, title=None):
+    print(f"\n### {title}\n" if title else "")
+    row(*cells)
+    print("|---" * len(cells) + "|")
+
+
+def print_table(title, headers, rows):
+    header(*headers, title=title)
+    for cells in rows:
+        row(*cells)
