@@ -95,7 +95,9 @@ def find_layout(
 def _is_used(layout: Layout, row: str) -> bool:
     """Whether the delimiter does anything: one column can only have it at the end of each row."""
     ends_rows = layout.delimiter != SPACES and row.rstrip().endswith(layout.delimiter)
-    return layout.width > 1 or layout.delimiter == WHOLE_LINE or ends_rows
+    if layout.delimiter == WHOLE_LINE:
+        return not all(cells[0].endswith(",") for cells in layout.rows) or not layout.rows
+    return layout.width > 1 or ends_rows
 
 
 def _merit(layout: Layout, most: int) -> tuple[bool, ...]:
@@ -210,7 +212,8 @@ class _Sample:
             return None
         width = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
         shaped = [(at, row) for at, cells in rows if (row := fit(cells, width))]
-        while width > 1 and not any(cells[width - 1] for _, cells in shaped):
+        above = [row for row in self._rows if row[0] < shaped[0][0] and len(row[1]) == width][-1:]
+        while width > 1 and not any(cells[width - 1] for _, cells in above + shaped):
             width -= 1
         shaped = [(at, row) for at, cells in rows if (row := fit(cells, width))]
         numeric = _numeric_columns(shaped, width)
@@ -233,7 +236,18 @@ class _Sample:
         prose = [at for at, cells in self._rows if not all(map(is_missing_text, cells))]
         rank = {at: number for number, at in enumerate(prose)}
         ranks = [rank.get(at, 0) for at, _ in data]
-        gaps = [i + 1 for i, (a, b) in enumerate(pairwise(ranks)) if b - a > _PROSE_LINES]
+        width = len(data[0][1])
+        headings = {
+            at
+            for at, cells in self._rows
+            if cells[-1].endswith(":")
+            or (len(cells) == width > 1 and set(map(_type, cells)) == {"text"})
+        }
+        gaps = [
+            i + 1
+            for i, (a, b) in enumerate(pairwise(ranks))
+            if b - a > _PROSE_LINES or not headings.isdisjoint(prose[a + 1 : b])
+        ]
         runs = list(pairwise([0, *gaps, len(data)]))
         enough = min(_PROSE_LINES, max(end - begin for begin, end in runs))
         return next(begin for begin, end in runs if end - begin >= enough)

@@ -50,7 +50,7 @@ class JsonParser:
         numeric = [_may_be_numeric(name, sample) for name in names]
         selected = select(fields, parse_choices(fields, options.columns), names, numeric)
         tally.names = {field: [names[at] for at in ats] for field, ats in selected.items()}
-        self.guessed = len(names) > 1 and is_guessed(fields, options.columns, tally.names)
+        self.guessed = is_guessed(fields, options.columns, tally.names)
         # An optional field may be absent from all of the first lines.
         self._keys = {field.name: [field.name] for field in fields} | tally.names
         self._required = {field.name for field in fields if field.required}

@@ -67,10 +67,14 @@ class RowFilter:
         # "1 234" is two numbers, unless the first rows or the name show it to be one.
         self._one_word = layout.delimiter == WHOLE_LINE and not layout.named
         self._one_word &= not any(" " in cell for cell in firsts)
+        # Among plain numbers, a lone "50%" tells of progress.
+        self._no_shares = layout.width == 1 and 2 * sum("%" in c for c in firsts) < len(firsts)
 
     def passes(self, row: list[str]) -> bool:
         first = row[0]
         if first in self._summaries or (self._numbered and not looks_numeric(first)):
+            return False
+        if self._no_shares and "%" in first:
             return False
         if self._one_word and len(words := first.split()) > 1 and all(map(looks_numeric, words)):
             return False

@@ -56,7 +56,7 @@ class TextReader:
         self._held: list[str] = []
         self._held_size = self._warmup = 0
         self._next_sample = sample or _FIRST_SAMPLE
-        self._examined = (time.monotonic(), 0)
+        self._examined: tuple[float, int] | None = None
 
     @property
     def waiting(self) -> int:
@@ -70,10 +70,11 @@ class TextReader:
 
     def hurry(self) -> Iterator[Rows]:
         """For a live input: yield the lines held back, if their format is already plain."""
-        when, count = self._examined
-        if self._parser or self.sample or count == len(self._held):
+        if self._parser or self.sample or not self._held:
             return
-        if time.monotonic() - when >= PATIENCE_SECONDS or not count:
+        # Lines that come close behind the first may show it to be a banner.
+        when, count = self._examined = self._examined or (time.monotonic(), 0)
+        if count < len(self._held) and time.monotonic() - when >= PATIENCE_SECONDS:
             self._examined = (time.monotonic(), len(self._held))
             yield from self._decide(len(self._held), "live")
 
@@ -157,7 +158,7 @@ class TextReader:
         if records and (2 * len(records) >= len(content) or content[-1].lstrip()[:1] == "{"):
             return records
         opening = "".join("".join(content[:3]).split())
-        if opening.startswith(("[{", '{"')):
+        if opening.startswith(("[{", '{"')) and not records:
             raise InputError(
                 "this is not JSON Lines, which has one whole object on each line; convert a JSON"
                 " document with, for example, jq -c '.[]'"
