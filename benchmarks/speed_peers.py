@@ -1,5 +1,6 @@
 """Each piece of work beside a peer, on the same data in the same run."""
 
+import gc
 import subprocess
 import sys
 import tempfile
@@ -62,15 +63,21 @@ def ingest_rows():
         lambda: each(Series().update, SINGLES),
         lambda: each(stats.Var().update, SINGLES),
     )
-    yield row("`update_many`, mean, a value", "river `Var.update`", many, variance, faster=50)
+    yield row(
+        "`update_many`, mean, to n = 4e6, a value", "river `Var.update`", many, variance, faster=50
+    )
     yield row("the same", "`np.sum`", many, total, at_most=10)
     yield row("`update`, one value", "river `Var.update`", single, variance, at_most=1)
-    ours, theirs = alternating(
+    # A quantile's grid is drawn anew whenever the count doubles, which a short run feels.
+    short, long, theirs = alternating(
         5,
         lambda: each(Series(stats="quantile:0.95").update_many, CHUNKS),
+        lambda: each(Series(stats="quantile:0.95").update_many, CHUNKS * 24),
         lambda: each(stats.Quantile(0.95).update, SINGLES),
     )
-    yield row("`update_many`, quantile, a value", "river `Quantile.update`", ours, theirs, faster=5)
+    for count, ours in (("4e6", short), ("1e8", long)):
+        work = f"`update_many`, quantile, to n = {count}, a value"
+        yield row(work, "river `Quantile.update`", ours, theirs, faster=5)
 
 
 def report_after_new_data(stat, n):
@@ -220,6 +227,8 @@ def reader_rows():
 
 
 if __name__ == "__main__":
+    # The peers' many modules would make each collection slow, at the cost of whoever allocates.
+    gc.freeze()
     groups = (ingest_rows, report_rows, server_rows, reader_rows)
     headers = ("work", "time", "against", "its time", "ratio", "target")
     print_table(None, headers, (found for group in groups for found in group()))

@@ -22,7 +22,7 @@ from streamci.validation import Refusal, describe_row, is_plain, validate
 
 S = TypeVar("S", bound=Spec)
 
-_BUFFER_ROWS = 4096
+_BUFFER_ROWS = 8192
 _SLICE_ROWS = 1 << 20
 _NEVER = 1 << 62
 
@@ -55,8 +55,8 @@ class Accumulator(ABC, Generic[S]):
         # look, so the count and the decision are exact without a flush.
         self._values: list[float] = []
         self._rows: list[dict[str, Any]] = []
-        self._room = 0
-        self._buffers_values = False
+        self._spare = 0
+        """How many bare values ``update`` may buffer without a further check."""
         self._start()
         if self.spec.has_precision or self.spec.max_n:
             self._plan_look()
@@ -138,11 +138,9 @@ class Accumulator(ABC, Generic[S]):
 
     def update(self, value: Any = None, **fields: Any) -> None:
         """Add one observation. Fields other than ``value`` go by keyword."""
-        if self._buffers_values and not fields and isinstance(value, float) and _finite(value):
-            values = self._values
+        values = self._values
+        if len(values) < self._spare and not fields and isinstance(value, float) and _finite(value):
             values.append(value)
-            if len(values) >= self._room:
-                self._flush()
         else:
             self._update_row(fields if value is None else {**fields, "value": value})
 
@@ -252,21 +250,21 @@ class Accumulator(ABC, Generic[S]):
         bare = row.keys() == {"value"}
         if self._rows if bare else self._values:
             self._flush()
-        self._room = min(_BUFFER_ROWS, self._look_at - self._n, self.capacity - self._n)
+        room = min(_BUFFER_ROWS, self._look_at - self._n, self.capacity - self._n)
         valid = all(is_plain(field, row.get(field.name)) for field in self.spec.fields)
-        if not (valid and self._room > 0 and self._admits(row)):
+        if not (valid and room > 0 and self._admits(row)):
             self.ingest(1, {name: [item] for name, item in row.items()})
             return
-        self._buffers_values = bare
+        self._spare = room - 1 if bare else 0
         if bare:
             self._values.append(float(row["value"]))
         else:
             self._rows.append(row)
-        if self.n - self._n >= self._room:
+        if self.n - self._n >= room:
             self._flush()
 
     def _flush(self) -> None:
-        self._buffers_values = False
+        self._spare = 0
         if values := self._values:
             self._values = []
             self._ingest(len(values), {"value": np.fromiter(values, np.float64, len(values))})

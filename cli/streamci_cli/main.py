@@ -1,5 +1,6 @@
 """The entry point: finds the command, and turns errors into a short message and an exit code."""
 
+import gc
 import io
 import os
 import sys
@@ -66,6 +67,8 @@ def _root(
 
 
 def main() -> None:
+    # Start-up makes many objects and no garbage, so collecting during it only costs time.
+    gc.set_threshold(100_000)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A label must not be what fails on a terminal that cannot show it.
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -87,4 +90,5 @@ def main() -> None:
     except OSError as error:
         warn(f"error: {error}")
         code = FAILURE
+    gc.freeze()
     sys.exit(code)

@@ -11,7 +11,7 @@ from streamci.errors import NewerFormat, StateError
 from streamci.limits import MAX_ENTRY_BYTES
 from streamci.transport.connection import Connection
 from streamci.transport.keys import StreamKeys
-from streamci.transport.wire import decode_chunk
+from streamci.transport.wire import chunk_header, decode_chunk, join_chunks
 
 Entry = tuple[bytes, dict[bytes, bytes]]
 
@@ -56,12 +56,26 @@ def fold(accumulator: Accumulator[Any], entries: list[Entry], ignored: set[str])
     plain_bytes = packed_bytes = 0
     for packed, run in groupby([fields for _, fields in entries], lambda item: _CHUNK in item):
         if packed:
-            for fields in run:
-                packed_bytes += len(fields[_CHUNK])
-                _fold_chunk(accumulator, fields[_CHUNK], ignored)
+            chunks = [fields[_CHUNK] for fields in run]
+            packed_bytes += sum(map(len, chunks))
+            _fold_chunks(accumulator, chunks, ignored)
         else:
             plain_bytes += _fold_plain(accumulator, list(run), ignored)
     return plain_bytes + packed_bytes, packed_bytes
+
+
+def _fold_chunks(accumulator: Accumulator[Any], chunks: list[bytes], ignored: set[str]) -> None:
+    for _, alike in groupby(chunks, chunk_header):
+        run = list(alike)
+        try:
+            joined = join_chunks(run)
+        except StateError:
+            joined = None
+        if joined:
+            _fold_columns(accumulator, *joined, ignored)
+        else:
+            for chunk in run:
+                _fold_chunk(accumulator, chunk, ignored)
 
 
 def _fold_chunk(accumulator: Accumulator[Any], chunk: bytes, ignored: set[str]) -> None:
@@ -76,6 +90,12 @@ def _fold_chunk(accumulator: Accumulator[Any], chunk: bytes, ignored: set[str]) 
     except StateError as error:
         accumulator.reject(f"chunk={chunk[:60]!r}", str(error))
         return
+    _fold_columns(accumulator, size, columns, ignored)
+
+
+def _fold_columns(
+    accumulator: Accumulator[Any], size: int, columns: dict[str, Any], ignored: set[str]
+) -> None:
     _note_unknown(accumulator, columns, ignored)
     for field in accumulator.spec.fields:
         column = columns.get(field.name)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 
 from streamci.errors import InputError
+from streamci.readers.bulk import count_lines
 from streamci.readers.options import MAX_LINE_BYTES
 
 _MARKS = (
@@ -60,33 +61,34 @@ class LineDecoder:
         self._open_line = ""
         self._after_return = self._hole = False
 
-    def feed(self, data: bytes, final: bool = False) -> list[str]:
+    def feed(self, data: bytes, final: bool = False) -> str:
+        """Return the lines that ``data`` completes, each ended by a newline."""
         if self._decoder is None:
             data = self._start + data
             # A log that was emptied under its writer begins with a hole.
             self._hole |= data.startswith(bytes(4))
             data = self._start = data.lstrip(b"\0") if self._hole else data
             if len(data) < 4 and b"\n" not in data and not final:
-                return []
+                return ""
             self._decoder = self._choose(data)
         text = self._decode(self._decoder, data, final)
         if not text:
-            return []
+            return ""
         if self._after_return:
             text = text.removeprefix("\n")
         self._after_return = text.endswith("\r")
         if "\r" in text:
             text = text.replace("\r\n", "\n").replace("\r", "\n")
         text = self._open_line + text
-        lines = text.split("\n")
-        if len(lines[0]) > MAX_LINE_BYTES:
+        if len(text) > MAX_LINE_BYTES and "\n" not in text[: MAX_LINE_BYTES + 1]:
             raise InputError(
                 f"line {self.lines + 1} is longer than {MAX_LINE_BYTES:,} characters; put each"
                 " observation on a line of its own"
             )
-        self._open_line = lines.pop()
-        self.lines += len(lines)
-        return list(map(_clean, lines)) if any(c in text for c in "\ufeff\x1b\x1a") else lines
+        end = text.rfind("\n") + 1
+        text, self._open_line = text[:end], text[end:]
+        self.lines += count_lines(text)
+        return _clean(text) if any(mark in text for mark in "\ufeff\x1b\x1a") else text
 
     def rest(self) -> str:
         """Return what follows the last line end."""

@@ -3,14 +3,11 @@
 import math
 import re
 from collections.abc import Iterable
-from functools import cache
-from typing import Annotated, Any
-
-import numpy as np
-from pydantic import FailFast, TypeAdapter, ValidationError
+from typing import Any
 
 from streamci.batch import Floats
 from streamci.errors import InputError
+from streamci.readers.bulk import plain_floats
 
 _MISSING = {
     *("", "na", "n/a", "n.a.", "nan", "-nan", "+nan", "null", "none", "nil", "<na>", "missing"),
@@ -67,12 +64,6 @@ def looks_numeric(cell: str) -> bool:
         return parse_number(cell, ".") is not None or parse_number(cell, ",") is not None
 
 
-@cache
-def _float_list() -> TypeAdapter[list[float]]:
-    # Pydantic's parser rounds correctly, and is several times quicker than float().
-    return TypeAdapter(Annotated[list[float], FailFast()], config={"allow_inf_nan": False})
-
-
 class Numbers:
     """Reads the numbers of one input, in which one decimal mark holds throughout.
 
@@ -100,6 +91,15 @@ class Numbers:
         if votes:
             self.decimal = "." if votes > 0 else ","
 
+    def takes_points(self, text: str) -> bool:
+        """Whether any points in ``text`` may be read as decimal points."""
+        if self.decimal == "." or "." not in text:
+            return True
+        if self.decimal or self._doubt_points:
+            return False
+        self._assumed_point = True
+        return True
+
     def quick(self, cells: list[Any]) -> Floats | None:
         """Return the cells if all are plain finite numbers, and else None."""
         if self.decimal != "." and isinstance(cells[0], str):
@@ -109,10 +109,9 @@ class Numbers:
                 return None
             if "." in text:
                 self.learn(cells[:50])
-                if self.decimal == "," or (self._doubt_points and not self.decimal):
-                    return None
-                self._assumed_point = True
-            elif self.decimal == ",":
+            if not self.takes_points(text):
+                return None
+            if self.decimal == ",":
                 cells = text.replace(",", ".").split("\0")
         return plain_floats(cells)
 
@@ -129,10 +128,3 @@ class Numbers:
             )
         self._assumed_point |= point != comma
         return point
-
-
-def plain_floats(cells: list[Any]) -> Floats | None:
-    try:
-        return np.fromiter(_float_list().validate_python(cells), np.float64, len(cells))
-    except ValidationError:
-        return None

@@ -8,6 +8,7 @@ from operator import methodcaller
 from streamci.errors import InputError
 from streamci.fields import Field
 from streamci.readers import cells as line_cells
+from streamci.readers.bulk import number_columns, plain_floats
 from streamci.readers.cells import SPACES, WHOLE_LINE
 from streamci.readers.conversion import Cells, Converter
 from streamci.readers.layout import Layout, fit, is_data
@@ -16,7 +17,6 @@ from streamci.readers.numbers import (
     is_missing_text,
     looks_numeric,
     parse_number,
-    plain_floats,
 )
 from streamci.readers.options import ReadOptions, Rows
 from streamci.readers.sections import RowFilter, first_column_steps, is_index
@@ -84,6 +84,23 @@ class TableParser:
                 self._tally.remark(f"read {name}, the only numeric column")
         elif layout.commented and self._selected.get("value") == [0] and is_index(layout):
             self._tally.remark(f"a comment names column 1 {layout.names[0]}, but it counts rows")
+
+    def all_numbers(self, text: str, count: int) -> Rows | None:
+        """Return the rows of ``count`` lines of plain numbers, the quickest way, or else None."""
+        busy = self._record or self._words or self._foreign
+        if busy or self._labels or not count or not self._converter.numbers.takes_points(text):
+            return None
+        used = {at for ats in self._selected.values() for at in ats}
+        if self._delimiter == SPACES:
+            used = set(range(len(self._names)))
+        found = number_columns(text, count, self._delimiter, len(self._names), used)
+        if found is None:
+            return None
+        last_line = text[text.rfind("\n", 0, -1) + 1 : -1]
+        self._last_first = last_line.partition(self._delimiter)[0]
+        self._gap = self._double_spaced = False
+        cells = {name: [found[at] for at in ats] for name, ats in self._selected.items()}
+        return self._converter.quick(cells, count)
 
     def parse(self, lines: list[str], first: int) -> Iterator[Rows]:
         """Yield the rows of ``lines``, the first of which has the number ``first``."""

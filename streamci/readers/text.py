@@ -65,8 +65,13 @@ class TextReader:
 
     def feed(self, data: bytes) -> Iterator[Rows]:
         """Yield the rows of the lines that ``data`` completes."""
-        lines = self._decoder.feed(data)
-        yield from self._take(lines, self._decoder.lines - len(lines) + 1)
+        before = self._decoder.lines
+        text = self._decoder.feed(data)
+        table = self._parser if isinstance(self._parser, TableParser) else None
+        if table and (rows := table.all_numbers(text, self._decoder.lines - before)):
+            yield from self._past_warmup(iter([rows]))
+        else:
+            yield from self._take(text.split("\n")[:-1], before + 1)
 
     def hurry(self) -> Iterator[Rows]:
         """For a live input: yield the lines held back, if their format is already plain."""
@@ -80,7 +85,7 @@ class TextReader:
 
     def finish(self, complete: bool = True) -> Iterator[Rows]:
         """Yield the last rows. Unless the input is ``complete``, an unended line is half a line."""
-        lines = self._decoder.feed(b"", final=complete)
+        lines = self._decoder.feed(b"", final=complete).split("\n")[:-1]
         first = self._decoder.lines - len(lines) + 1
         if (rest := self._decoder.rest()).strip():
             if complete:

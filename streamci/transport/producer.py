@@ -13,26 +13,26 @@ from streamci.limits import MAX_FIELDS
 from streamci.transport.connection import Connection, Script
 from streamci.transport.keys import StreamKeys
 
-_REMEMBER_SECONDS = 7 * 24 * 3600
-
 # A producer's record is "sequence writer cursor". Checking it and appending are one atomic step,
 # so a chunk sent again after a lost reply is recognised.
 _APPEND = Script("""
 local meta, input, producers, times = KEYS[1], KEYS[2], KEYS[3], KEYS[4]
-local producer, writer, seq, chunk, cursor = ARGV[1], ARGV[2], tonumber(ARGV[3]), ARGV[4], ARGV[5]
-local backlog_limit, remember = tonumber(ARGV[6]), tonumber(ARGV[7])
+local chunk, remember = ARGV[2], 7 * 24 * 3600
+local producer, writer, backlog_limit, number, cursor =
+  string.match(ARGV[1], '^(%S+) (%S+) (%d+) (%d+) (.*)$')
+local seq = tonumber(number)
 local known = redis.call('HMGET', meta, 'action', 'backlog_bytes')
 local action = known[1] or ''
 local record = redis.call('HGET', producers, producer) or ''
 local last, last_writer = string.match(record, '^(%d+) (%S+)')
 last = tonumber(last)
 if last and seq <= last then
-  return {last_writer == writer and 'ok' or 'conflict', action}
+  return (last_writer == writer and 'ok ' or 'conflict ') .. action
 end
 local backlog = redis.call('XLEN', input) > 0 and tonumber(known[2]) or 0
-if backlog > backlog_limit then return {'full', action} end
-redis.call('XADD', input, '*', 'chunk', chunk, 'producer', producer, 'seq', ARGV[3])
-redis.call('HSET', producers, producer, ARGV[3] .. ' ' .. writer .. ' ' .. cursor)
+if backlog > tonumber(backlog_limit) then return 'full ' .. action end
+redis.call('XADD', input, '*', 'chunk', chunk, 'producer', producer, 'seq', number)
+redis.call('HSET', producers, producer, number .. ' ' .. writer .. ' ' .. cursor)
 redis.call('HSET', meta, 'backlog_bytes', backlog + #chunk)
 -- A gap means that the server forgot chunks which it had acknowledged.
 if last and seq > last + 1 then redis.call('HINCRBY', meta, 'lost', seq - last - 1) end
@@ -47,7 +47,7 @@ if producer == writer then
     end
   end
 end
-return {'ok', action}
+return 'ok ' .. action
 """)
 
 
@@ -67,6 +67,7 @@ class Producer:
         self.action_time = float("-inf")
         self._connection = connection
         self._keys = keys
+        self._append_keys = [keys.meta, keys.input, keys.producers, keys.producer_times]
         self._max_backlog = max_backlog
         self._writer = secrets.token_hex(12)
         self._name = name or self._writer
@@ -149,11 +150,11 @@ class Producer:
             sequence, chunk, cursor = self._chunks[0]
             append = partial(self._append, sequence, chunk, cursor)
             outcome = self._connection.persist(append, deadline - time.monotonic())
-            if outcome == b"ok":
+            if outcome == "ok":
                 self._acknowledged = sequence
                 self._chunks.popleft()
                 deadline = time.monotonic() + timeout
-            elif outcome == b"conflict":
+            elif outcome == "conflict":
                 self._chunks.clear()
                 raise ServerError(
                     f"another process is sending the same input to {self._keys.name}; keep only one"
@@ -166,13 +167,10 @@ class Producer:
             else:
                 time.sleep(0.02)
 
-    def _append(self, sequence: int, chunk: bytes, cursor: str) -> bytes:
-        keys = self._keys
-        outcome, action = self._connection.run(
-            _APPEND,
-            [keys.meta, keys.input, keys.producers, keys.producer_times],
-            *(self._name, self._writer, sequence, chunk, cursor),
-            *(self._max_backlog, _REMEMBER_SECONDS),
-        )
-        self.action, self.action_time = action.decode(), time.monotonic()
-        return bytes(outcome)
+    def _append(self, sequence: int, chunk: bytes, cursor: str) -> str:
+        # One argument in place of five, since the client library's cost is by the argument.
+        label = f"{self._name} {self._writer} {int(self._max_backlog)} {sequence} {cursor}"
+        reply = self._connection.run(_APPEND, self._append_keys, label, chunk)
+        outcome, self.action = reply.decode().split(" ")
+        self.action_time = time.monotonic()
+        return str(outcome)

@@ -29,6 +29,8 @@ _PREFIX = struct.Struct("<3sBI")
 _DTYPES = {"f8": "<f8", "i8": "<i8", "coded": "<u4"}
 # Leaves room for the entry's other fields.
 _MAX_CHUNK_BYTES = MAX_ENTRY_BYTES - 1024
+_encode_json = json.JSONEncoder(separators=(",", ":")).encode
+_SMALL_CHUNK_BYTES = 1 << 16
 # A few bytes of codes can stand for long values many times over.
 _MAX_UNPACKED_BYTES = 8 * MAX_ENTRY_BYTES
 
@@ -66,7 +68,7 @@ def _encode_chunk(size: int, columns: Mapping[str, Any]) -> bytes | None:
         layout.append({"name": name, **description})
         payloads.append(payload)
         unpacked += _unpacked_bytes(description, size, payload)
-    header = json.dumps({"n": size, "columns": layout}, separators=(",", ":")).encode()
+    header = _encode_json({"n": size, "columns": layout}).encode()
     header += b" " * (-len(header) % 8)  # Aligned floats are quicker to sum.
     if unpacked > _MAX_UNPACKED_BYTES or len(header) + sum(map(len, payloads)) > _MAX_CHUNK_BYTES:
         return None
@@ -145,6 +147,30 @@ def decode_chunk(chunk: bytes) -> tuple[int, dict[str, Any]]:
         if offset != len(chunk):
             raise ValueError("its length does not match its header")
         return size, columns
+
+
+def chunk_header(chunk: bytes) -> bytes:
+    """Return all that comes before the payloads. Chunks that agree in it have one shape."""
+    return chunk[: _PREFIX.size + int.from_bytes(chunk[4 : _PREFIX.size], "little")]
+
+
+def join_chunks(chunks: list[bytes]) -> tuple[int, dict[str, Any]] | None:
+    """Decode small chunks with the same header as one, which spares the overhead of each.
+
+    Return None unless ``value`` is their only payload.
+    """
+    length = len(chunks[0])
+    if len(chunks) == 1 or length > _SMALL_CHUNK_BYTES or any(len(c) != length for c in chunks):
+        return None
+    size, columns = decode_chunk(chunks[0])
+    offset, values = len(chunk_header(chunks[0])), columns.get("value")
+    if not isinstance(values, np.ndarray) or offset + 8 * size != length:
+        return None
+    # Constants stand for every row, and no constant is longer than the header.
+    if len(columns) > 1 and offset * size * len(chunks) > 4 * _MAX_UNPACKED_BYTES:
+        return None
+    payload = b"".join([memoryview(chunk)[offset:] for chunk in chunks])
+    return size * len(chunks), columns | {"value": np.frombuffer(payload, values.dtype)}
 
 
 def _decode_column(

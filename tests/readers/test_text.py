@@ -194,6 +194,21 @@ def test_bad_first_values_are_not_taken_for_a_header():
     assert read("w\noops\n1\n2\n", "w")[0]["value"] == [None, 1, 2]
 
 
+@pytest.mark.parametrize("odd", ["1\n2,3,4", "1,null", "1,1e999", "[1,2],3", "1,2,null,3,4\n"])
+def test_an_odd_row_among_plain_numbers_is_noticed(odd):
+    content = "t,w\n" + fours("{},4", 1, 2000) + f"{odd}\n" + fours("{},4", 2001, 4000)
+    found, tally = read(content, "w", piece=5000)
+    assert [value for value in found["value"] if value] == [4] * 4000
+    assert "2002" in tally.notes()[0]
+
+
+def test_numbers_are_rounded_correctly():
+    values = np.random.default_rng(0).normal(size=3000) * 10.0 ** np.arange(-300, 300).repeat(5)
+    assert read("".join(f"{x!r}\n" for x in values.tolist()), piece=9000)[0]["value"] == list(
+        values
+    )
+
+
 def test_a_decimal_mark_that_shows_late_is_still_honoured():
     head = "t;w\n" + "1;2\n" * 2000
     assert read(head + "1;2,5\n1;1.000\n", "w", piece=500)[0]["value"][-2:] == [2.5, 1000]
