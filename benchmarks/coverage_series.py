@@ -13,6 +13,7 @@ from benchmarks.series_trials import (
     summary_errors,
     watched,
 )
+from benchmarks.tables import header, row
 
 NORMAL, QUEUE = AR1(0), MM1()
 
@@ -48,14 +49,8 @@ PAPER = {
 }
 
 
-def row(*cells):
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
 def table(title, *columns):
-    print(f"\n### {title}\n")
-    row(*columns)
-    print("|---" * len(columns) + "|")
+    header(*columns, title=title)
 
 
 def against(figure, least=None, most=None, style=".3f"):

@@ -3,6 +3,7 @@
 import multiprocessing
 import random
 import signal
+import threading
 import time
 from contextlib import contextmanager
 
@@ -38,13 +39,25 @@ def in_background(work, *arguments):
 
 def latencies(client, name):
     """Each query follows new data, so that the daemon has to answer it."""
-    times, deadline = [], time.monotonic() + LOAD_SECONDS
+    times, stalls, deadline = [], [], time.monotonic() + LOAD_SECONDS
+
+    def ping():
+        with client.connection.use() as redis:
+            while time.monotonic() < deadline:
+                stalls.append(seconds(redis.ping))
+                time.sleep(0.02)
+
+    (pinging := threading.Thread(target=ping)).start()
     while time.monotonic() < deadline:
         client.send_many(name, [1.0])
         times.append(seconds(client.query, name))
         time.sleep(0.01)
+    pinging.join()
     median, tail = np.quantile(times, [0.5, 0.99])
-    return f"median {shown(median)}, 99th percentile {shown(tail)}, worst {shown(max(times))}"
+    return (
+        f"median {shown(median)}, 99th percentile {shown(tail)}, worst {shown(max(times))}"
+        f" (worst PING {shown(max(stalls))})"
+    )
 
 
 def ask_slowly(url):

@@ -7,6 +7,7 @@ from bisect import bisect
 
 import numpy as np
 
+from benchmarks import timing
 from benchmarks.markov_models import random_world, river_swim
 from streamci import InputError, Markov
 
@@ -15,12 +16,7 @@ RIVER = river_swim()
 
 def seconds(action, repeats=1):
     """The best of ``repeats`` runs."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        action()
-        times.append(time.perf_counter() - start)
-    return min(times)
+    return min(timing.seconds(action) for _ in range(repeats))
 
 
 def report_seconds(chain, repeats):

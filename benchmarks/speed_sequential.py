@@ -4,12 +4,12 @@ Run: python -m benchmarks.speed_sequential
 """
 
 import time
-import tracemalloc
 
 import numpy as np
 
 from benchmarks.sequential_models import linear_rows
 from benchmarks.tables import print_table
+from benchmarks.timing import peak_bytes
 from streamci import Regression, Sequential
 
 SIZES = (1000, 10_000, 100_000, 1_000_000)
@@ -30,10 +30,7 @@ def measure(kind, options, columns, n):
     experiment.update(**{name: column[n] for name, column in columns.items()})
     experiment.report()
     reported = time.perf_counter()
-    tracemalloc.start()
-    stage()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    peak = peak_bytes(stage)
     return f"{staged - start:.3f}", f"{1000 * (reported - staged):.1f}", f"{peak / 1e6:.1f}"
 
 

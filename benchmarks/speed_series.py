@@ -2,12 +2,11 @@
 
 import subprocess
 import sys
-import time
-import tracemalloc
 
 import numpy as np
 
 from benchmarks.series_models import AR1
+from benchmarks.timing import peak_bytes, seconds
 from streamci import Series
 
 CHUNK = 65_536
@@ -20,12 +19,6 @@ start = time.perf_counter()
 series.report()
 print(time.perf_counter() - start)
 """
-
-
-def seconds(work, *arguments):
-    start = time.perf_counter()
-    work(*arguments)
-    return time.perf_counter() - start
 
 
 def feed(consume, n):
@@ -52,14 +45,10 @@ def report_time(series):
     return np.median(times)
 
 
-def peak_memory(options, n, sources):
-    tracemalloc.start()
+def fill_and_report(options, n, sources):
     series = Series(**options)
     fill(series, n, sources)
     series.report()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 def main():
@@ -76,17 +65,15 @@ def main():
         for n in counts:
             series = Series(**options)
             elapsed = seconds(fill, series, n, sources)
+            peak = peak_bytes(fill_and_report, options, n, sources)
             state = len(series.snapshot().to_bytes())
             print(
                 f"| {' '.join(options.values())} | {sources} | {n:.0e} | {elapsed / n * 1e9:.1f}"
                 f" | {elapsed / seconds(feed, np.sum, n):.1f} | {report_time(series) * 1e3:.2f}"
-                f" | {state / 1e6:.2f} | {peak_memory(options, n, sources) / 1e6:.1f} |",
+                f" | {state / 1e6:.2f} | {peak / 1e6:.1f} |",
                 flush=True,
             )
 
-    series, singles = Series(), VALUES[:1_000_000].tolist()
-    elapsed = seconds(lambda: [series.update(value) for value in singles])
-    print(f"\n`update`, one value: {elapsed / len(singles) * 1e9:.0f} ns")
     for method in ("ob1", "ob2", "ob3"):
         command = [sys.executable, "-c", FIRST_REPORT.format(method=method)]
         elapsed = float(subprocess.check_output(command))

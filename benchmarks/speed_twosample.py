@@ -1,10 +1,10 @@
 """Time and memory of the two-sample kind: python -m benchmarks.speed_twosample."""
 
-import time
-import tracemalloc
+from functools import partial
 
 import numpy as np
 
+from benchmarks import timing
 from streamci import TwoSample
 
 
@@ -17,13 +17,8 @@ def analyse(columns, **options):
 def measure(size, **options):
     sample = np.arange(2 * size) % 2
     columns = {"sample": sample, "value": np.random.default_rng(1).normal(1e9, 1 + sample)}
-    start = time.perf_counter()
-    analyse(columns, **options)
-    seconds = time.perf_counter() - start
-    tracemalloc.start()
-    analyse(columns, **options)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    work = partial(analyse, columns, **options)
+    seconds, peak = timing.seconds(work), timing.peak_bytes(work)
     shown = ", ".join(f"{name} {value}" for name, value in options.items())
     print(f"| {size:,} | {shown} | {seconds:.2f} s | {peak / 1e6:,.0f} MB |", flush=True)
 

@@ -7,7 +7,9 @@ The true mean wait is 1.
 
 import os
 import random
+import signal
 
+signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # End quietly when the reader does.
 rng = random.Random(int(os.environ.get("STREAMCI_SEED", 0)))
 wait = 0.0
 while True:

@@ -13,6 +13,7 @@ from streamci.stopping import target_edges
 
 _PANELS = 4
 _INK, _TARGET, _STOP = "#1f5fa8", "#555555", "#1a7f37"
+_BAND, _DOUBT = "#c3d6ea", "#f6e8c3"
 
 
 def check_plot_path(path: Path) -> None:
@@ -38,7 +39,12 @@ def save_plot(points: list[history.Point], report: Report, spec: Spec, path: Pat
     stale = " (stale: no daemon is running)" if report.stale else ""
     panels[0].set_title(f"{report.stream or report.kind}{stale}", loc="left", parse_math=False)
     panels[0].legend(
-        frameon=False, fontsize="small", ncols=4, loc="lower right", bbox_to_anchor=(1, 1)
+        frameon=False,
+        fontsize="small",
+        ncols=5,
+        columnspacing=1,
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
     )
     panels[-1].set_xlabel("observations")
     figure.savefig(path, dpi=120)
@@ -53,15 +59,20 @@ def _draw(
     for edge, label in zip(edges, ("target", None), strict=False):
         panel.axhline(edge, color=_TARGET, linestyle="--", linewidth=0.9, label=label)
     bounded = [row for row in rows if row[2:] != (None, None)]
-    panel.fill_between(
+    shape = (
         [row[0] for row in bounded],
         [bottom if row[2] is None else row[2] for row in bounded],
         [top if row[3] is None else row[3] for row in bounded],
-        color=_INK,
-        alpha=0.2,
-        linewidth=4 if len(bounded) == 1 else 0,
-        label=f"{percent(interval.level)} interval",
     )
+    statuses = {
+        p["n"]: i["status"] for p in points for i in p["intervals"] if i["name"] == interval.name
+    }
+    is_ok = [statuses[row[0]] == "ok" for row in bounded]
+    width = 4 if len(bounded) == 1 else 0
+    if not all(is_ok):
+        panel.fill_between(*shape, color=_DOUBT, linewidth=width, label="unreliable")
+    label = f"{percent(interval.level)} interval"
+    panel.fill_between(*shape, where=is_ok, color=_BAND, linewidth=width, label=label)
     counts, estimates = [row[0] for row in rows], [row[1] for row in rows]
     panel.plot(counts, estimates, ".-" if len(rows) < 20 else "-", color=_INK, label="estimate")
     if (decision := report.decision) and decision.final:

@@ -1,5 +1,6 @@
 """Containers that only grow, so that a checkpoint need write nothing but their new end."""
 
+from itertools import repeat
 from typing import Any, Self
 
 import numpy as np
@@ -97,11 +98,16 @@ class LabelIndex:
 
     def add(self, labels: Labels) -> Ints:
         """Return the number of each row's label, and number the new ones."""
-        used = labels.used()
-        names = [labels.names[code] for code in used.tolist()]
-        self._append([name for name in names if name not in self._numbers])
-        numbers = np.empty(len(labels.names), np.int64)
-        numbers[used] = [self._numbers[name] for name in names]
+        if len(labels.names) > len(labels):
+            used, codes = np.unique(labels.codes, return_inverse=True)
+            labels = Labels(codes, [labels.names[code] for code in used.tolist()])
+        # One pass in the order of the names: with many labels, the cost is in cache misses.
+        found = map(self._numbers.get, labels.names, repeat(-1))
+        numbers = np.fromiter(found, np.int64, len(labels.names))
+        if (numbers < 0).any():
+            new = labels[(numbers < 0)[labels.codes]].used()
+            numbers[new] = np.arange(len(self), len(self) + len(new))
+            self._append([labels.names[code] for code in new.tolist()])
         return numbers[labels.codes]
 
     def beyond(self, labels: Labels, limit: int) -> Mask:

@@ -102,7 +102,9 @@ class Scheduler:
             if due <= now:
                 self._wake_all([slot for slot in resting if slot.worker.due <= now])
                 continue
-            seconds = min(due - now, _BUSY_WATCH_SECONDS if busy else _IDLE_WATCH_SECONDS)
+            # Each wait names every stream, so with many of them it is renewed less often.
+            idle = _IDLE_WATCH_SECONDS * min(3, 1 + len(resting) / 1000)
+            seconds = min(due - now, _BUSY_WATCH_SECONDS if busy else idle)
             watched = [slot for slot in resting if slot.worker.position]
             try:
                 if not watched:

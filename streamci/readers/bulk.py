@@ -1,6 +1,6 @@
 """Parses many plain numbers at once.
 
-The parsers of orjson and pydantic round correctly, and are several times quicker than ``float`` or numpy's.
+The parsers of orjson and pydantic round correctly, and are several times quicker than numpy's.
 """
 
 import struct
