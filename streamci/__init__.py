@@ -37,11 +37,20 @@ _MODULES = {
 }
 
 
+def _kinds() -> dict[str, Any]:
+    specs = import_module("streamci.kinds").all_kinds().values()
+    return {spec.accumulator.partition(":")[2]: spec for spec in specs}
+
+
+def __dir__() -> list[str]:
+    return sorted([*_MODULES, *_kinds()])
+
+
 def __getattr__(name: str) -> Any:
+    if name == "__all__":
+        return __dir__()
     if name in _MODULES:
         return getattr(import_module(f"streamci.{_MODULES[name]}"), name)
-    if name[:1].isupper():
-        for spec in import_module("streamci.kinds").all_kinds().values():
-            if spec.accumulator.endswith(f":{name}"):
-                return spec.accumulator_class()
+    if name[:1].isupper() and name in _kinds():
+        return _kinds()[name].accumulator_class()
     raise AttributeError(f"module 'streamci' has no attribute {name!r}")

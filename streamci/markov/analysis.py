@@ -25,6 +25,11 @@ _MAX_RARE_SHIFT = 0.25
 _MAX_SINGLE_SHIFT = 1.25
 _MAX_OPTIMISM = 0.1
 _MIN_EPISODES = 30
+# How many of the most extreme random rewards it must take to make up an interval's variance.
+_MIN_REWARDS = 2
+_MIN_REWARDS_TO_STOP = 8
+# A missed gap between actions costs up to 16 times the rounding of a solve.
+_ROUNDING_MARGIN = 32
 # Among tied actions the estimate is too high by some b, and replicates, whose noise about the
 # truth is √2 times as large, by √2·b. So they are off by 2 + √2 times the optimism that they show.
 _TIE_FACTOR = 2 + math.sqrt(2)
@@ -33,6 +38,8 @@ _FLAT = (
     "no variation was seen: the value is exact only if the transitions and rewards that it rests"
     " on are deterministic"
 )
+_BLURRED = "rounding blurs this value: subtract a constant from the rewards, or lower the discount"
+_FEW_REWARDS = "a few large rewards make up most of the variance: collect more"
 _WIDENED = "the intervals of a stop are widened to allow for rare outcomes and tied actions"
 _MIRRORED = "a pivot interval fails while the best actions are in doubt; use --method percentile"
 _TIED = (
@@ -51,7 +58,7 @@ class Doubt:
     @property
     def is_lasting(self) -> bool:
         """Whether no amount of data may remove it."""
-        return self.note in (_FLAT, _TIED)
+        return self.note in (_FLAT, _TIED, _BLURRED)
 
 
 class Analysis:
@@ -86,8 +93,15 @@ class Analysis:
         for row, (interval, doubt) in enumerate(self._assess(level, method, draw)):
             if interval.status == "ok" or (doubt and doubt.is_lasting):
                 interval = self._widened(row, interval, draw and OPTIMAL in self.solutions)
+                # A run that has met only small rewards looks precise, and would stop on that.
+                if self._has_few_rewards(row, _MIN_REWARDS_TO_STOP):
+                    interval = replace(interval, status="unreliable", notes=(_FEW_REWARDS,))
             found.append(interval)
         return found
+
+    def _has_few_rewards(self, row: int, count: int) -> bool:
+        error, shift = self.influence.standard_error[row], self.influence.reward_shift[row]
+        return bool(0 < error < math.sqrt(count) * shift)
 
     def _widened(self, row: int, interval: Interval, for_ties: bool) -> Interval:
         assert interval.low is not None and interval.high is not None
@@ -96,7 +110,8 @@ class Analysis:
         # a count allows for that with z²/2 more of them.
         below = above = ndtri((1 - interval.level) / 2) ** 2 / 2 * found.seen_shift[row]
         if flat:
-            below = above = RULE_OF_THREE * found.total_shift[row] + found.rounding[row]
+            below = above = RULE_OF_THREE * found.total_shift[row]
+        below = above = below + _ROUNDING_MARGIN * found.rounding[row]
         if for_ties:
             # A tie can pass for a small gap by chance, so the margin does not wait for the flag.
             bias = _TIE_FACTOR * self.replicates.optimism[row]
@@ -188,6 +203,10 @@ class Analysis:
             return Doubt(_FLAT)
         if found.largest_shift[row] > _MAX_SINGLE_SHIFT * width + noise:
             return self._collect("rests on few outcomes", [int(found.weakest_pair[row])])
+        if self._has_few_rewards(row, _MIN_REWARDS):
+            return Doubt(_FEW_REWARDS)
+        if width < _ROUNDING_MARGIN * noise:
+            return Doubt(_BLURRED)
         if for_ties:
             limit, replicates = _MAX_OPTIMISM * width + noise, self.replicates
             if method == "pivot" and any(abs(points[row]) > limit for points in replicates.regret):

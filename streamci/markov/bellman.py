@@ -71,6 +71,15 @@ def rounding(values: Floats, discount: float) -> Floats:
     return size * (np.finfo(np.float64).eps * (64 + 4 / (1 - discount)))
 
 
+def _resolution(values: Floats) -> Floats:
+    """Return the gap below which two actions count as equally good.
+
+    Most of the error of a solve is common to all states, and cancels in such a gap.
+    """
+    size: Floats = np.abs(values).max(axis=-1)
+    return size * (64 * np.finfo(np.float64).eps)
+
+
 def system(graph: Graph, kernels: Kernels, policy: Floats) -> Floats:
     """Return I - γP_π. ``policy`` holds π(a|s) by pair, for all kernels or for each."""
     count, size = len(kernels), graph.states
@@ -109,7 +118,7 @@ def optimise(graph: Graph, kernels: Kernels, allowed: Mask, values: Floats) -> F
     while True:
         current = values[rows]
         worth = action_values(graph, kernels, current) + barred
-        noise = rounding(current, graph.discount)
+        noise = _resolution(current)
         improvable = np.flatnonzero((_best(worth) - current).max(axis=1) > noise)
         if not len(improvable):
             return values
@@ -123,11 +132,11 @@ def optimise(graph: Graph, kernels: Kernels, allowed: Mask, values: Floats) -> F
         values[rows] = better[rising]
 
 
-def best_actions(graph: Graph, worth: Floats, allowed: Mask) -> Mask:
+def best_actions(worth: Floats, allowed: Mask) -> Mask:
     """Return which actions attain the maximum of Q*, up to rounding."""
     worth = np.where(allowed, worth, -np.inf)
     best = _best(worth)
-    return worth >= (best - rounding(best, graph.discount)[:, None])[..., None]
+    return worth >= (best - _resolution(best)[:, None])[..., None]
 
 
 def _best(worth: Floats) -> Floats:

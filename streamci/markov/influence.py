@@ -48,6 +48,8 @@ class Influence:
     """The shift by a surprise at every pair."""
     seen_shift: Floats
     """The largest shift by one more of an outcome that its pair may already have shown."""
+    reward_shift: Floats
+    """The largest shift by one more extreme reward, among the rewards that are random."""
     rare_pairs: Ints
     """The rarely visited pairs that matter most, padded with -1."""
     rare_count: Ints
@@ -69,6 +71,7 @@ def measure(chain: Chain, selection: Selection, solutions: Mapping[str, Solution
         largest_shift=np.zeros(size),
         total_shift=np.zeros(size),
         seen_shift=np.zeros(size),
+        reward_shift=np.zeros(size),
         rare_pairs=np.full((size, _NAMED), -1),
         rare_count=np.zeros(size, np.int64),
         weakest_pair=np.zeros(size, np.int64),
@@ -104,7 +107,9 @@ class _Slopes:
         jump = np.where(chain.visits > 0, np.maximum(rise, fall), unknown)
         self.surprise = jump / (chain.visits + 1)
         noise = np.abs(chain.extremes[:, None] - chain.edge_reward).max(axis=0)
-        extreme = np.abs(self.residuals) + noise * (chain.edge_variance > 0)
+        noise = noise * (chain.edge_variance > 0)
+        extreme = np.abs(self.residuals) + noise
+        self.luck = np.maximum.reduceat(noise, graph.firsts) / (chain.visits + 1)
         self.repeat = np.maximum.reduceat(extreme, graph.firsts) / (chain.visits + 1)
         # The optimal value also rests on each action that a few surprises would make the best.
         gap = np.repeat(values, graph.actions) - solution.worth
@@ -159,6 +164,7 @@ def _of_values(
         exposure += exposed
         shifts += exposed * side.surprise
         found.seen_shift[rows] += (weights * side.repeat).max(axis=1)
+        found.reward_shift[rows] += (weights * side.luck).max(axis=1)
         found.rounding[rows] += side.rounding
         silent = (occupancy > 0) & side.solution.left_out
         found.left_out[rows] = np.where(silent.any(1), silent.argmax(1), found.left_out[rows])

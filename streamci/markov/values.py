@@ -56,7 +56,7 @@ def solve(chain: Chain, name: str) -> Solution:
         values = bellman.optimise(graph, kernel, chain.allowed, values)
     worth = bellman.action_values(graph, kernel, values)
     if name == OPTIMAL:
-        best = bellman.best_actions(graph, worth, chain.allowed)[0]
+        best = bellman.best_actions(worth, chain.allowed)[0]
         # Of equally good actions, take the one about which most is known.
         choice = np.where(best, chain.visits.reshape(chain.shape), -1).argmax(axis=1)
         policy = bellman.deterministic(choice, graph.actions)
@@ -85,7 +85,7 @@ def replicate(
             values = bellman.optimise(graph, kernels, chain.allowed, values)
             worth = bellman.action_values(graph, kernels, values)
             tables[OPTIMAL] = table(chain, values, worth)
-            best = bellman.best_actions(graph, worth, chain.allowed)
+            best = bellman.best_actions(worth, chain.allowed)
             agreeing += best[:, np.arange(graph.states), solutions[OPTIMAL].choice].sum(axis=0)
         free.append(selection.gather(kernels.probability, tables))
     draws = np.hstack(free)

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from collections.abc import Sequence
 
 from streamci.errors import InputError
@@ -88,6 +89,9 @@ class LineDecoder:
         end = text.rfind("\n") + 1
         text, self._open_line = text[:end], text[end:]
         self.lines += count_lines(text)
+        if not text.isascii():
+            # An accent may be saved with its letter or after it, and must not split a group.
+            text = unicodedata.normalize("NFC", text)
         return _clean(text) if any(mark in text for mark in "\ufeff\x1b\x1a") else text
 
     def rest(self) -> str:

@@ -2,6 +2,7 @@
 
 import json
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ def read_document(path: str | Path, toml: bool = False) -> Any:
     try:
         data = Path(path).read_bytes()
         text = data.decode(marked_encoding(data) or "utf-8").strip("\ufeff\x1a")
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
+        text = unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
         if toml or str(path).lower().endswith(".toml"):
             return tomllib.loads(text)
         return json.loads(text, object_pairs_hook=_without_repeats)

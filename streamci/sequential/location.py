@@ -27,6 +27,8 @@ from streamci.snapshot import Snapshot
 from streamci.storage import Log
 
 _LEAST_COUNT = {"mean": 2, "huber": 5, "median": 6}
+_OUTLIER_COUNT = 20
+_LEAST_EVENTS = 20
 _FAR = 1e100
 
 
@@ -134,7 +136,7 @@ class Sequential(Staged[SequentialSpec]):
         n, name, values = self._n, self.spec.estimator, self._log.array
         if found := next(filter(None, (dependence(values[rows]) for rows in windows(n))), None):
             yield f"the observations are {found}, but must be independent: use --kind series"
-        if name == "mean" and n >= 100 and sample.unit > sigma * math.sqrt(n / 2):
+        if name == "mean" and n >= _OUTLIER_COUNT and sample.unit > sigma * math.sqrt(n / 2):
             yield (
                 "one value makes up most of the variance: check it, or for heavy tails use"
                 " --estimator huber"
@@ -219,10 +221,25 @@ class Sequential(Staged[SequentialSpec]):
             if low < bounds[0][0] or high > bounds[0][1]:
                 self._plan.put_off(self._n, "values tied at the median leave it less precise")
                 return None
+        elif obstacle := self._obstacle_to_stop(d):
+            self._plan.put_off(self._n, obstacle)
+            return None
         stop = super()._stop(bounds, d)
         if stop and (note := self._caution(d)):
             return replace(stop, intervals=(replace(stop.intervals[0], notes=(note,)),))
         return stop
+
+    def _obstacle_to_stop(self, d: float) -> str | None:
+        """Return why σ̂ cannot be believed, although the rule is met."""
+        values = self._log.array
+        others = np.count_nonzero(values != middle(values[thinned(self._n)]))
+        if others < min(_LEAST_EVENTS, self._n / 2):
+            return f"only {others} values differ from the rest, too few to show how much they vary"
+        if self.spec.estimator == "huber":
+            low, high = self._score_bounds(limit_point(self.spec.level))
+            if high / 2 - low / 2 > 2 * d:
+                return "few values lie near the centre, so it is less precise than they suggest"
+        return None
 
     def _caution(self, d: float) -> str | None:
         """Return what the user should know about a final interval that is still ``ok``."""

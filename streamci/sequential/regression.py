@@ -128,6 +128,8 @@ class Regression(Staged[RegressionSpec]):
         if not np.isfinite([estimates, extents, 1 / extents]).all():
             return Fit(names, problem=TOO_LARGE)
         sigma = abs(float(triangle[size, size])) / math.sqrt(n - size)
+        if sigma and not (sigma * extents / n > 0).all():
+            return Fit(names, problem=TOO_LARGE)
         return self._checked(Fit(names, estimates.tolist(), extents.tolist(), sigma), triangle)
 
     def _checked(self, fit: Fit, triangle: Floats) -> Fit:

@@ -29,6 +29,8 @@ _GUARD_SKEW = 1200
 _STATUS_SKEW = 25
 # Batch quantiles are less skewed than the indicators whose skewness is measured.
 _QUANTILE_SKEW = 0.75
+# The least variance, over the mean square, that sums of second or fourth powers resolve.
+_CANCELLATION = {"mean": 1e-11, "ar": 1e-9, "variance": 1e-6}
 
 
 class Analysis:
@@ -56,6 +58,8 @@ class Analysis:
             return f"batches of {length} are too short: collect more, or raise --batch-fraction"
         if self._is_constant:
             return "the data are constant: check the column, or collect until they vary"
+        if self._has_cancelled:
+            return "the start was so far from the rest that digits are lost: give --warmup N"
         if estimator.tail_count < _LEAST_TAIL * (1 - 1e-9):
             return self._thin_tail(_LEAST_TAIL)
         if math.isfinite(self.fit.error) and estimator.unit:
@@ -101,7 +105,8 @@ class Analysis:
         estimate = estimator.offset + estimator.unit * centre
         name, method = self.statistic.name, self.spec.method
         if self.lack:
-            known = estimate if math.isfinite(estimate) else None
+            is_lost = self._has_cancelled and self.statistic.family != "mean"
+            known = estimate if math.isfinite(estimate) and not is_lost else None
             return Interval(name, known, None, None, level, method, "insufficient", (self.lack,))
         below, above = (estimator.unit * distance for distance in self._distances(level))
         if half_width is not None:
@@ -170,6 +175,15 @@ class Analysis:
         if view.values is not None:
             return bool(view.values.min() == view.values.max())
         return not view.sums("powers").any()
+
+    @property
+    def _has_cancelled(self) -> bool:
+        """Whether the blocks' sums are about a shift that only the dropped start was near."""
+        view, family = self.estimator.view, self.statistic.family
+        if self.spec.warmup != "auto" or view.values is not None or family not in _CANCELLATION:
+            return False
+        mean, square = view.sums("powers")[:, :2].sum(axis=0) / self.n
+        return bool(square - mean * mean < _CANCELLATION[family] * square)
 
     @property
     def _is_flat(self) -> bool:

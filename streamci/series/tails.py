@@ -11,6 +11,7 @@ from streamci.series.store import View
 from streamci.series.timeline import range_sums
 
 _STRETCHES_AT_ONCE = 4096
+_GAP_RATIO = 6
 
 
 class ExactTail:
@@ -119,8 +120,17 @@ class Quantile(Estimator):
         before = self._tail.counts_below(self.overall, inclusive=False).sum()
         ranks = np.rint([before, self._through.sum() + 1])
         ranks = ranks[(abs(ranks - n * self._level) <= n * margin) & (ranks >= 1) & (ranks <= n)]
+        ends = np.rint(n * (self._level + np.array([-margin, margin]))).clip(1, n)
+        ranks = np.concatenate([ranks, np.nan_to_num(ends, nan=1)])
         first = np.zeros(len(ranks), np.int64)
-        return tuple(self._tail.order_statistics(first, first + self.timeline.cells, ranks)[0])
+        *adjacent, low, high = self._tail.order_statistics(
+            first, first + self.timeline.cells, ranks
+        )[0]
+        # Arms of very different length mean a gap between two modes, a few ranks away.
+        below, above = self.overall - low, high - self.overall
+        if 0 < _GAP_RATIO * min(below, above) < max(below, above):
+            adjacent.append(low if below > above else high)
+        return tuple(dict.fromkeys(adjacent))
 
     @cached_property
     def _through(self) -> Floats:

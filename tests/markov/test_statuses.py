@@ -176,3 +176,30 @@ def test_a_pivot_interval_is_unreliable_while_a_best_action_is_in_doubt(rng):
     assert report.details["best_actions"]["0"]["agreement"] < 0.9
     assert "use --method percentile" in report["V[optimal](1)"].notes[0]
     assert report["V[uniform](1)"].status == "ok"
+
+
+def one_state(reward, action=0, **options):
+    chain = Markov(replicates=100, **options)
+    chain.update_many(state=0, action=action, next_state=0, reward=reward)
+    return chain
+
+
+def test_a_few_small_rewards_among_zeros_stop_no_run():
+    options = {"discount": 0.9, "stats": "J[uniform]", "half_width": 0.1}
+    rewards = np.tile([0] * 99 + [0.1], 12)
+    assert one_state(rewards[:100], **options).report().intervals[0].status == "unreliable"
+    assert "few large rewards" in one_state(rewards[:500], **options).decision.reason
+    assert one_state(rewards, **options).decision.action == "stop"
+
+
+def test_a_huge_offset_hides_no_better_action(rng):
+    action = rng.integers(2, size=20_000)
+    rewards = action / 2 + rng.normal(size=20_000)
+    plain, shifted = (
+        one_state(rewards + offset, action, discount=0.999, stats="V[optimal]")
+        .report()
+        .intervals[0]
+        for offset in (0, 1e9)
+    )
+    assert shifted.estimate - 1e12 == pytest.approx(plain.estimate, abs=1)
+    assert (plain.status, shifted.status) == ("ok", "unreliable")

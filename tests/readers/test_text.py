@@ -100,7 +100,7 @@ def test_encodings_and_line_ends(encoding, end):
 
 
 def test_a_stray_byte_splits_no_group_and_is_told():
-    found, tally = read("value,group\n1,é\n2,é\n".encode() + b"3,\xe9\n")
+    found, tally = read("value,group\n1,é\n2,e\u0301\n".encode() + b"3,\xe9\n")
     assert found["group"] == ["é"] * 3
     assert "--encoding" in tally.notes()[0]
 

@@ -50,7 +50,14 @@ def test_a_tied_pilot_falls_back_to_another_spread(estimator):
 
 def test_a_rare_event_in_the_pilot_is_not_enough():
     x = np.r_[1.0, np.zeros(40)]
-    assert "tied for the bootstrap" in run(x, half_width=0.2).decision.reason
+    assert "one value makes up most" in run(x, half_width=0.2).decision.reason
+
+
+@pytest.mark.parametrize("procedure", ["three-stage", "stein", "chow-robbins", "jureckova-sen"])
+def test_a_few_small_events_among_zeros_stop_no_procedure(procedure):
+    x = np.tile(np.r_[np.zeros(19), 0.1], 25)
+    assert run(x[:380], half_width=0.02, procedure=procedure).decision.action == "continue"
+    assert run(x, half_width=0.02, procedure=procedure).decision.action == "stop"
 
 
 @pytest.mark.parametrize("critical", ["normal", "studentized"])

@@ -7,6 +7,7 @@ from benchmarks.series_models import AR1
 from benchmarks.series_trials import generators, report_of
 from streamci.series.stationarity import adwin_cuts, could_cut
 from tests.series.reference import STATS, interval_of
+from tests.support.coverage import assert_rate_at_least
 from tests.support.shared import shared_file
 
 both_forms = pytest.mark.parametrize("n", [5000, 70_000], ids=["values", "blocks"])
@@ -148,3 +149,21 @@ def test_five_short_queue_runs_give_bounds_around_most_of_their_means():
     report = report_of(*column("patient.csv", "q_time_nurse", "run"))
     assert (report.n, report.details["sources"]) == (1890, 5)
     assert report["mean"].low < 1.653496 < 2.227175 < report["mean"].high < 4
+
+
+def test_a_quantile_beside_a_gap_is_ok_only_where_it_covers():
+    misses = 0
+    for rng in generators(100, "gap"):
+        # The true 0.95 quantile is the 1/11 quantile of the slow mode.
+        values = rng.normal(size=2000) + 20 * (rng.random(2000) < 0.055)
+        interval = interval_of(values, stats="quantile:0.95")
+        misses += interval.status == "ok" and not interval.low <= 18.665 <= interval.high
+    assert_rate_at_least(100 - misses, 100, 0.95)
+
+
+def test_digits_lost_to_a_dropped_start_are_not_reported():
+    values = np.r_[np.zeros(40_000), 1e8 + normal(400_000)]
+    lost = interval_of(values, stats="variance", warmup="auto")
+    assert (lost.status, lost.estimate) == ("insufficient", None)
+    assert "--warmup N" in lost.notes[0]
+    assert interval_of(values, stats="variance", warmup=40_000).estimate == pytest.approx(1, 0.01)

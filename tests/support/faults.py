@@ -11,9 +11,10 @@ import subprocess
 import sys
 import time
 from collections import Counter
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 from streamci.columns import gather_columns
+from streamci.errors import ServerError
 from streamci.transport.connection import Connection
 from streamci.transport.keys import StreamKeys
 from streamci.transport.producer import Producer
@@ -155,4 +156,6 @@ def run_with_faults(seed, rounds):
 
 
 if __name__ == "__main__":
-    produce(sys.argv[1], int(sys.argv[2]))
+    # A producer whose very first call is cut gives up, and the harness starts another.
+    with suppress(ServerError):
+        produce(sys.argv[1], int(sys.argv[2]))
