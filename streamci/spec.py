@@ -5,7 +5,7 @@ Spec modules import no numpy, so that declaring a stream stays quick.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from importlib import import_module
@@ -58,6 +58,17 @@ def _as_tuple(value: Any) -> Any:
 
 Repeatable = pydantic.BeforeValidator(_as_tuple)
 """Annotation that lets a tuple option take a single item as well."""
+
+
+def check_stats(stats: tuple[Any, ...], limit: int, parse: Callable[[str], object]) -> None:
+    """Refuse too few or too many statistics, one given twice, or text that ``parse`` refuses."""
+    if not 0 < len(stats) <= limit:
+        raise ValueError(f"give between 1 and {limit} statistics, not {len(stats)}")
+    for stat in stats:
+        if isinstance(stat, str):
+            parse(stat)
+        if stats.count(stat) > 1:
+            raise ValueError(f"{stat!r:.60} is given twice; give it once")
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,11 @@ def next_look(n: int, first: int, growth: float = 1.05) -> int:
     return max(first, n + 1, math.floor(n * growth))
 
 
+def forecast(count: float) -> int | None:
+    """Return a count for ``Decision.needed``, or None if it is too large to mean anything."""
+    return math.ceil(count) if count < _MAX_FORECAST else None
+
+
 def allowed_half_width(target: Target, estimate: float) -> float:
     """Return the largest half-width that meets ``target`` at this estimate."""
     return max(target.half_width or 0.0, (target.relative or 0.0) * abs(estimate))
@@ -64,7 +69,7 @@ def judge(
     if not obstacles:
         return Decision("stop", n, n, "the precision target is met", intervals)
     needed, reason = max(obstacles, key=lambda obstacle: obstacle[0])
-    return Decision("continue", n, math.ceil(needed) if needed < _MAX_FORECAST else None, reason)
+    return Decision("continue", n, forecast(needed), reason)
 
 
 def _obstacle(

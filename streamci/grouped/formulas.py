@@ -10,15 +10,6 @@ from scipy.special import ndtri
 Counts = NDArray[np.integer[Any]]
 
 
-def quantile_rank(n: int, probability: float) -> int:
-    """Return which of ``n`` sorted values, counted from 1, is the sample quantile Q(p).
-
-    >>> quantile_rank(10, 0.5), quantile_rank(10, 0.51)
-    (5, 6)
-    """
-    return math.ceil(n * probability)
-
-
 def grouped_variance(sizes: Counts, below: Counts, probability: float) -> float:
     """Return V(τ) = Σ L(m - L)/(m - 1) / n, for groups of m values, L of them at most Q(τ).
 

@@ -8,11 +8,11 @@ from streamci.grouped.formulas import (
     count_for_bounds,
     grouped_variance,
     margin,
-    quantile_rank,
     stopping_margin,
 )
 from streamci.grouped.pool import Pool
 from streamci.grouped.runs import SortedRuns
+from streamci.quantiles import quantile_rank
 from streamci.report import Interval
 
 MIN_INFORMATION = 5
@@ -34,9 +34,9 @@ def quantile_interval(
 
     def bound(side: int, variance: float) -> float | None:
         end = probability + side * margin_for(variance, n, level)
-        return runs.select(quantile_rank(n, end)) if 0 < end < 1 else None
+        return runs.select(int(quantile_rank(n, end))) if 0 < end < 1 else None
 
-    estimate = runs.select(quantile_rank(n, probability))
+    estimate = runs.select(int(quantile_rank(n, probability)))
     ties = runs.count(estimate) - runs.count(_just_below(estimate))
     variance = iid_variance = probability * (1 - probability)
     interval = iid = Interval(name, estimate, bound(-1, variance), bound(1, variance), level, "iid")

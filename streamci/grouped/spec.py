@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import field_validator, model_validator
 
 from streamci.fields import Field
-from streamci.spec import Repeatable, Spec, option
+from streamci.spec import Repeatable, Spec, check_stats, option
 
 MAX_VALUES = 100_000_000
 """Observations in one stream. Every value is kept."""
@@ -50,12 +50,7 @@ class GroupedSpec(Spec):
     @field_validator("stats")
     @classmethod
     def _check_stats(cls, stats: tuple[str, ...]) -> tuple[str, ...]:
-        if not 0 < len(stats) <= MAX_QUANTILES:
-            raise ValueError(f"give between 1 and {MAX_QUANTILES} quantiles, not {len(stats)}")
-        for stat in stats:
-            _probability(stat)
-            if stats.count(stat) > 1:
-                raise ValueError(f"{stat} is given twice; give it once")
+        check_stats(stats, MAX_QUANTILES, _probability)
         return stats
 
     @model_validator(mode="after")

@@ -5,22 +5,13 @@ A bin's count is spread evenly between the two, so a bin that holds one tied val
 
 import math
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from streamci.batch import Floats, Ints
 
 _SLOTS = 1 << 15
-
-
-def quantile_rank(counts: Any, level: float) -> Any:
-    """Return ceil(n·p), the rank of the sample quantile, unmoved by rounding in the product.
-
-    >>> int(quantile_rank(100, 0.07))
-    7
-    """
-    return np.maximum(1, np.ceil(counts * level * (1 - 2**-51)))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """The stopping rule: precise by a raised critical value, long enough to know it, and ``ok``."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,10 +8,9 @@ from streamci.series import multipliers
 from streamci.series.analysis import Analysis
 from streamci.series.batching import Batching, fit
 from streamci.series.spec import SeriesSpec
-from streamci.stopping import allowed_half_width, judge, next_look, reach
+from streamci.stopping import allowed_half_width, forecast, judge, next_look, reach
 
 FIRST_LOOK = 100
-_MAX_FORECAST = 10**15
 _FAR = 4
 
 
@@ -45,7 +43,7 @@ def decide(spec: SeriesSpec, n: int, analyses: Sequence[Analysis]) -> Decision:
         return decision
     worst = max(short, key=lambda item: item.shortfall)
     count = n + worst.n * (worst.shortfall - 1)
-    needed = max(math.ceil(count), decision.needed or 0) if count < _MAX_FORECAST else None
+    needed = forecast(max(count, decision.needed or 0))
     if not decision.final:
         return replace(decision, needed=needed)
     prefix = f"{worst.statistic.name}: " if len(targeted) > 1 else ""

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamci.batch import Floats, Ints, Mask
-from streamci.series.histogram import Bins, bin_numbers, cuts_from, quantile_rank, ranks_around
+from streamci.quantiles import quantile_rank
+from streamci.series.histogram import Bins, bin_numbers, cuts_from, ranks_around
 from streamci.series.layout import Merge, with_rows
 from streamci.series.timeline import Selection
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import field_validator, model_validator
 
 from streamci.fields import Field
-from streamci.spec import Repeatable, Spec, option
+from streamci.spec import Repeatable, Spec, check_stats, option
 
 EXACT_VALUES = 1 << 16
 """Up to this many values are kept as they are; more become blocks."""
@@ -104,12 +104,7 @@ class SeriesSpec(Spec):
     @field_validator("stats")
     @classmethod
     def _check_stats(cls, stats: tuple[Any, ...]) -> tuple[Any, ...]:
-        if not 1 <= len(stats) <= MAX_STATS:
-            raise ValueError(f"give between 1 and {MAX_STATS} statistics, not {len(stats)}")
-        for stat in stats:
-            Statistic.parse(stat)
-            if stats.count(stat) > 1:
-                raise ValueError(f"{stat!r:.60} is given twice; give it once")
+        check_stats(stats, MAX_STATS, Statistic.parse)
         return stats
 
     @field_validator("warmup", mode="before")

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from streamci.batch import Floats, Ints
+from streamci.quantiles import quantile_rank
 from streamci.series.estimators import Estimator, Trace
-from streamci.series.histogram import quantile_rank
 from streamci.series.store import View
 from streamci.series.timeline import range_sums
 

@@ -8,7 +8,7 @@ from pydantic import field_validator, model_validator
 
 from streamci.fields import Field
 from streamci.limits import MAX_LABEL_LENGTH
-from streamci.spec import Repeatable, Spec, option
+from streamci.spec import Repeatable, Spec, check_stats, option
 
 MAX_VALUES = 50_000_000
 """Observations in both samples together. Every value is kept."""
@@ -102,13 +102,7 @@ class TwoSampleSpec(Spec):
     @field_validator("stats")
     @classmethod
     def _check_stats(cls, stats: tuple[str | Function, ...]) -> tuple[str | Function, ...]:
-        if not 0 < len(stats) <= MAX_STATS:
-            raise ValueError(f"give between 1 and {MAX_STATS} statistics, not {len(stats)}")
-        for stat in stats:
-            if isinstance(stat, str):
-                parse_stat(stat)
-                if stats.count(stat) > 1:
-                    raise ValueError(f"{stat} is given twice; give it once")
+        check_stats(stats, MAX_STATS, parse_stat)
         return stats
 
     @field_validator("samples", mode="before")
