@@ -67,8 +67,8 @@ def check_stats(stats: tuple[Any, ...], limit: int, parse: Callable[[str], objec
     for stat in stats:
         if isinstance(stat, str):
             parse(stat)
-        if stats.count(stat) > 1:
-            raise ValueError(f"{stat!r:.60} is given twice; give it once")
+            if stats.count(stat) > 1:
+                raise ValueError(f"{stat!r:.60} is given twice; give it once")
 
 
 @dataclass(frozen=True)
