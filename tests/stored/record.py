@@ -1,0 +1,46 @@
+"""Adds stored files for the cases that have none: python -m tests.stored.record FOLDER.
+
+A new format gets a new folder. Files that exist are never written again, since they stand for
+what users have stored.
+"""
+
+import gzip
+import json
+import sys
+from pathlib import Path
+
+from streamci import Client
+from tests.support.cases import all_cases
+from tests.support.processes import Server, daemon_threads
+
+QUEUED_ROWS = 300
+PLAIN_ROWS = 5
+
+
+def record(case, stem, server, client):
+    """Store a checkpoint, packed and plain entries behind it, and the reports without and with."""
+    name, saved = stem.name, case.size - min(QUEUED_ROWS, case.size // 2)
+    accumulator = case.new()
+    accumulator.update_many(**case.rows(0, saved))
+    stem.with_suffix(".snapshot.gz").write_bytes(gzip.compress(accumulator.snapshot().to_bytes()))
+    client.create(name, case.kind, **case.options)
+    with daemon_threads(server.url):
+        client.send_many(name, **case.rows(0, saved))
+        client.query(name)
+    client.send_many(name, **case.rows(saved, case.size - PLAIN_ROWS))
+    for at in range(case.size - PLAIN_ROWS, case.size):
+        fields = {field: str(item.tolist()) for field, item in case.row(at).items()}
+        server.redis.xadd(f"streamci:{{{name}}}:in", fields)
+    client.export_stream(name, stem.with_suffix(".streamci"))
+    reports = {"snapshot": accumulator.report().to_dict(), "export": case.expected.to_dict()}
+    stem.with_suffix(".json").write_text(json.dumps(reports) + "\n")
+
+
+if __name__ == "__main__":
+    folder = Path(__file__).with_name(sys.argv[1])
+    folder.mkdir(exist_ok=True)
+    with Server() as server, Client(server.url) as client:
+        for case in all_cases():
+            stem = folder / f"{case.kind}-{case.name}".replace(" ", "-").replace(".", "-")
+            if not stem.with_suffix(".json").exists():
+                record(case, stem, server, client)
