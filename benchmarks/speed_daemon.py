@@ -49,7 +49,7 @@ def latencies(client, name):
 
     (pinging := threading.Thread(target=ping)).start()
     while time.monotonic() < deadline:
-        client.send_many(name, [1.0])
+        client.send_many(name, [random.gauss(0, 1)])
         times.append(seconds(client.query, name))
         time.sleep(0.01)
     pinging.join()

@@ -10,7 +10,7 @@ from tests.support.shared import ROOT
 FAMILIES = {spec.__module__.removesuffix(".spec") for spec in all_kinds().values()}
 OUTER = {"streamci_cli", "streamci_daemon", "typer", "rich", "starlette"}
 EDGES = {"redis", "streamci.transport", "streamci.readers"}
-SLOW = {"scipy.stats", "scipy.optimize", "pickle"}
+SLOW = {"scipy.stats", "scipy.optimize", "pickle", "functools.cached_property"}
 FORBIDDEN = {
     "streamci": OUTER | SLOW,
     "streamci/readers": {"redis", "streamci.transport", *FAMILIES},

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from streamci.batch import Floats
+from streamci.caching import cached_property
 from streamci.markov.bellman import Kernels
 from streamci.markov.chain import Chain
 from streamci.markov.influence import RULE_OF_THREE, measure

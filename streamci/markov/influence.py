@@ -6,11 +6,11 @@ mean of r + γV(s′), where w(s,a) is the discounted number of times that the p
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from streamci.batch import Floats, Ints
+from streamci.caching import cached_property
 from streamci.markov import bellman
 from streamci.markov.chain import Chain
 from streamci.markov.model import OPTIMAL

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
+from streamci.caching import cached_property
 from streamci.report import Interval, Status
 from streamci.series import multipliers
 from streamci.series.batching import Batching, Fit, fit

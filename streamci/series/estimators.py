@@ -4,12 +4,12 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from streamci.batch import Floats, Ints
+from streamci.caching import cached_property
 from streamci.series.store import View
 from streamci.series.timeline import Timeline, range_sums
 

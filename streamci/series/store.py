@@ -1,13 +1,13 @@
 """What is kept of a series: the values while they are few, and then a summary of each block."""
 
 from dataclasses import astuple, dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamci.batch import Floats, Ints
+from streamci.caching import cached_property
 from streamci.series.layout import FULL_BLOCKS, Layout, Runs, stretch_sizes, with_rows
 from streamci.series.sketch import PENDING, Sketch
 from streamci.series.spec import EXACT_VALUES, MAX_SOURCES, SeriesSpec

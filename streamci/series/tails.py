@@ -1,10 +1,9 @@
 """Quantiles and CVaR on any stretch of cells, from the values or from their sketch."""
 
-from functools import cached_property
-
 import numpy as np
 
 from streamci.batch import Floats, Ints
+from streamci.caching import cached_property
 from streamci.quantiles import quantile_rank
 from streamci.series.estimators import Estimator, Trace
 from streamci.series.store import View

@@ -1,7 +1,6 @@
 """The sources of a stream laid end to end, as a row of cells."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 from typing import Any, Self
 
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamci.batch import Floats, Ints
+from streamci.caching import cached_property
 
 Selection = slice | Ints
 

@@ -1,11 +1,11 @@
 """Resampling for a caller's own function of two arrays, by calling it on every resample."""
 
 from collections.abc import Callable, Iterable
-from functools import cached_property
 
 import numpy as np
 
 from streamci.batch import Floats, Ints
+from streamci.caching import cached_property
 from streamci.twosample.spec import DELETED_UNITS, Function
 from streamci.twosample.variances import deleted_count
 

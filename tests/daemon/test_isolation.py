@@ -3,6 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 from streamci import Series
+from streamci.markov import analysis
 from tests.support.processes import daemon_threads, eventually
 
 
@@ -33,6 +34,26 @@ def test_a_report_that_outlasts_the_lease_holds_up_nothing_else(server, client, 
             released.set()
         assert slow.result().intervals[0].level == 0.5
     assert server.redis.hget("streamci:{slow}:meta", "fence") == b"1"
+
+
+def test_a_slow_bootstrap_holds_up_no_stream_of_its_own_kind(client, daemon, monkeypatch):
+    entered, released, replicate = threading.Event(), threading.Event(), analysis.replicate
+
+    def held_replicate(chain, *rest):
+        if chain.spec.seed == 1 and not released.is_set():
+            entered.set()
+            assert released.wait(60)
+        return replicate(chain, *rest)
+
+    monkeypatch.setattr(analysis, "replicate", held_replicate)
+    try:
+        for name, seed in (("slow", 1), ("quick", 0)):
+            client.create(name, "markov", discount=0.5, seed=seed)
+            client.send_many(name, state=0, action=0, next_state=0, reward=[1.0, 2.0])
+            assert entered.wait(30)
+        assert client.query("quick", timeout=20).n == 2
+    finally:
+        released.set()
 
 
 def test_daemons_share_the_streams_evenly_as_they_come_and_go(server, client):
