@@ -81,8 +81,11 @@ class Address:
             "retry": Retry(NoBackoff(), 0),
             "socket_connect_timeout": CONNECT_SECONDS,
             "socket_timeout": REPLY_SECONDS,
-            "driver_info": None,
         }
+        # Over TLS the greeting has a use: its round trip takes in the session tickets, which
+        # redis-py would else mistake for a stray reply.
+        if not self.options.get("ssl"):
+            common["driver_info"] = None
         options = {**common, "max_connections": 1024, **self.options, "protocol": 2}
         try:
             if self.mode == "cluster":

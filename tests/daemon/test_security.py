@@ -1,8 +1,10 @@
 import re
 import shutil
+import time
 
 import numpy as np
 import pytest
+import redis
 import trustme
 
 from streamci import Client
@@ -102,8 +104,8 @@ def test_a_server_that_may_lose_data_is_warned_about(server):
 
 
 def test_the_embedded_server_can_sync_every_write():
-    with Serve("--fsync", "always"), Connection().use() as redis:
-        assert redis.config_get("appendfsync") == {"appendfsync": "always"}
+    with Serve("--fsync", "always"), Connection().use() as embedded:
+        assert embedded.config_get("appendfsync") == {"appendfsync": "always"}
 
 
 def test_the_shipped_users_on_a_cluster_with_the_documented_additions():
@@ -140,3 +142,14 @@ def test_sentinel_over_tls_with_its_own_password(tmp_path):
     ):
         client.create("s")
         assert client.query("s").n == 0
+
+
+def test_tls_session_tickets_are_not_taken_for_a_reply(tmp_path, monkeypatch):
+    can_read = redis.SSLConnection.can_read
+    # Long enough for the tickets to arrive, as on a busy machine.
+    monkeypatch.setattr(
+        redis.SSLConnection, "can_read", lambda *given: time.sleep(0.05) or can_read(*given)
+    )
+    (options, query), port = certificates(tmp_path), free_port()
+    with Server("--tls-port", port, *options, binary=tls_binary()):
+        assert Client(f"rediss://127.0.0.1:{port}?{query}").streams() == []
