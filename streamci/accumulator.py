@@ -15,7 +15,7 @@ from streamci.columns import gather_columns
 from streamci.errors import InputError, StateError
 from streamci.kinds import load_spec
 from streamci.limits import KEPT_REJECTIONS
-from streamci.report import Decision, Interval, Rejection, Report, plain
+from streamci.report import Decision, Interval, Rejection, Report, check_level, plain
 from streamci.snapshot import Snapshot, check_version, reading
 from streamci.spec import Spec
 from streamci.validation import Refusal, describe_row, is_plain, validate
@@ -173,8 +173,7 @@ class Accumulator(ABC, Generic[S]):
     def report(self, level: float | None = None) -> Report:
         """Return the current intervals, at another ``level`` if given, and the decision."""
         level = self.spec.level if level is None else level
-        if not 0 < level < 1:
-            raise InputError(f"--level should be between 0 and 1, such as 0.95, not {level}")
+        check_level(level)
         self._flush()
         return Report(
             stream=None,

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal, Self
 
+from streamci.errors import InputError
+
 Status = Literal["ok", "unreliable", "insufficient"]
 Action = Literal["continue", "stop", "exhausted"]
 
@@ -20,6 +22,12 @@ def plain(value: Any) -> Any:
     if hasattr(value, "tolist"):
         return plain(value.tolist())
     return [plain(item) for item in value]
+
+
+def check_level(level: float) -> None:
+    """Refuse a level at which no report can be asked for."""
+    if not 0 < level < 1:
+        raise InputError(f"--level should be between 0 and 1, such as 0.95, not {level}")
 
 
 def _known(cls: Any, data: Mapping[str, Any]) -> dict[str, Any]:

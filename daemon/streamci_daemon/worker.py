@@ -106,7 +106,7 @@ class Worker:
         store = self._store or self._load()
         if self.inbox:
             # Counted before the queue is read, so that the target covers each of these requests.
-            requests = [self.inbox.popleft() for _ in range(len(self.inbox))]
+            requests = self._drain_inbox()
             target = consume.last_entry_id(self.lease.connection, self.lease.keys)
             for request in requests:
                 self._waiting.setdefault(request, target)
@@ -219,9 +219,8 @@ class Worker:
             self._reply(request, answers[level])
             del self._waiting[request]
         # A slow report gives the clients time to repeat what has now been answered.
-        for _ in range(len(self.inbox) if ready else 0):
-            if (request := self.inbox.popleft()) not in ready:
-                self.inbox.append(request)
+        if ready:
+            self.inbox.extend([item for item in self._drain_inbox() if item not in ready])
 
     def _dressed(self, store: Checkpoints, report: Report) -> Report:
         """Add what only the daemon knows."""
@@ -238,8 +237,12 @@ class Worker:
             notes.append(f"fields that the {report.kind} kind does not have were ignored: {names}")
         return replace(report, stream=self.name, notes=tuple(notes), lost=store.lost)
 
+    def _drain_inbox(self) -> list[Request]:
+        # One at a time, since the listening thread may append meanwhile.
+        return [self.inbox.popleft() for _ in range(len(self.inbox))]
+
     def _take_requests(self) -> list[Request]:
-        requests = [*self._waiting, *(self.inbox.popleft() for _ in range(len(self.inbox)))]
+        requests = [*self._waiting, *self._drain_inbox()]
         self._waiting.clear()
         return requests
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from streamci.errors import InputError, NoDaemon, ServerUnavailable, StreamFailed, Timeout
-from streamci.report import Report
+from streamci.report import Report, check_level
 from streamci.transport.catalog import StreamStatus, live_daemons, read_status
 from streamci.transport.connection import Connection
 from streamci.transport.keys import StreamKeys, reply_channel, request_channel
@@ -34,8 +34,8 @@ class Queries:
 
     def query(self, name: str, level: float | None, timeout: float | None) -> Report:
         """Return a report that covers all that was acknowledged before the call, or a stale one."""
-        if level is not None and not 0 < level < 1:
-            raise InputError(f"--level should be between 0 and 1, such as 0.95, not {level}")
+        if level is not None:
+            check_level(level)
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
         ticket = None
         while True:
