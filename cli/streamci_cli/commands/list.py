@@ -12,8 +12,9 @@ EXAMPLE = "list --json"
 def command(url: Url = None, as_json: AsJson = False) -> None:
     """List the streams, as of their last reports."""
     with Client(url, timeout=1) as client:
-        served = bool(client.daemons())
-        rows = [item.summary() for item in overviews(client)]
+        items = overviews(client)
+        served = items[0].served if items else bool(client.daemons())
+    rows = [item.summary() for item in items]
     if as_json:
         print_json(rows)
     elif not rows:

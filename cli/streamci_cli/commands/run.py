@@ -58,7 +58,7 @@ def command(
     from streamci_cli.running.job import parse_signal
     from streamci_cli.running.runner import Plan
 
-    plan = Plan(words, reading, "", "", jobs, repeat, terminal, parse_signal(polite), grace)
+    plan = Plan(words, reading, "", "", jobs, terminal, parse_signal(polite), grace)
     with ExitStack() as stack:
         sink: Sink
         if stream is None:
@@ -76,15 +76,18 @@ def command(
             plan = replace(plan, seed_key=own, source_prefix=own)
         if repeat and not (parsed.has_precision or parsed.max_n):
             raise InputError("--repeat would never end; give --half-width, --relative or --max-n")
-        _run(plan, sink, as_json, every)
+        _run(plan, repeat, sink, as_json, every)
 
 
-def _run(plan: "Plan", sink: Sink, as_json: bool, every: bool) -> None:
-    from streamci_cli.running.runner import CommandFailed, Runner
+def _run(plan: "Plan", repeat: bool, sink: Sink, as_json: bool, every: bool) -> None:
+    from streamci_cli.running.copies import Copies
+    from streamci_cli.running.repeats import Repeats
+    from streamci_cli.running.runner import CommandFailed
     from streamci_cli.running.status_line import StatusLine
 
     line = StatusLine(sink)
-    stopping, runner, failure = stop_on_signals(), Runner(plan, sink, line.tell), None
+    runner = (Repeats if repeat else Copies)(plan, sink, line.tell)
+    stopping, failure = stop_on_signals(), None
     try:
         with line:
             runner.run(stopping, line.tick)
@@ -93,7 +96,6 @@ def _run(plan: "Plan", sink: Sink, as_json: bool, every: bool) -> None:
     except KeyboardInterrupt:
         stopping.set()
     report = sink.report()
-    assert report is not None
     if not isinstance(failure, InputError) or (report.n and plan.jobs == 1):
         show_report(replace(report, notes=(*report.notes, *runner.notes)), as_json, every)
     if failure:

@@ -25,8 +25,10 @@ class Sink(Protocol):
 
     def is_final(self) -> bool: ...
 
-    def report(self, exact: bool = True) -> Report | None:
-        """Return the report. Unless it must be ``exact``, a recent one will do."""
+    def report(self) -> Report: ...
+
+    def recent_report(self) -> Report | None:
+        """Return a report for showing progress, which may lag a little."""
 
 
 class LocalSink:
@@ -45,7 +47,10 @@ class LocalSink:
         decision = self._accumulator.decision
         return decision is not None and decision.final
 
-    def report(self, exact: bool = True) -> Report | None:
+    def recent_report(self) -> Report | None:
+        return self._accumulator.report()
+
+    def report(self) -> Report:
         report = self._accumulator.report()
         return replace(
             report, notes=(*report.notes, *rejection_notes(self._accumulator, self._tallies))
@@ -80,5 +85,8 @@ class StreamSink:
             warn(f"{self._name} cannot reach a decision for now, and its data waits: {problem}")
         self._problem = problem
 
-    def report(self, exact: bool = True) -> Report | None:
-        return self._client.query(self._name) if exact else self._client.status(self._name).report
+    def recent_report(self) -> Report | None:
+        return self._client.status(self._name).report
+
+    def report(self) -> Report:
+        return self._client.query(self._name)

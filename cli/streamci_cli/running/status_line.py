@@ -29,7 +29,7 @@ class StatusLine:
 
     def tick(self) -> None:
         now = time.monotonic()
-        if not self._shown or now < self._due or not (report := self._sink.report(exact=False)):
+        if not self._shown or now < self._due or not (report := self._sink.recent_report()):
             return
         # A slow report may take a tenth of the time.
         self._due = now + max(_SECONDS, 10 * (time.monotonic() - now))
