@@ -11,7 +11,7 @@ from streamci.fields import Field
 from streamci.readers.conversion import Converter
 from streamci.readers.numbers import Numbers
 from streamci.readers.options import ReadOptions, Rows
-from streamci.readers.selection import parse_choices, select
+from streamci.readers.selection import names_of, parse_choices, select
 from streamci.readers.tally import Tally
 
 _BATCH_ROWS = 1 << 16
@@ -64,7 +64,7 @@ class TypedTable:
     def _select(self, names: list[str], numeric: list[bool]) -> None:
         chosen = parse_choices(self._fields, self._options.columns)
         self._selected = select(self._fields, chosen, names, numeric)
-        self._tally.names = {f: [names[at] for at in ats] for f, ats in self._selected.items()}
+        self._tally.names = names_of(self._selected, names)
 
     def _used(self) -> list[int]:
         return sorted({at for ats in self._selected.values() for at in ats})

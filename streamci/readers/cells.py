@@ -1,7 +1,8 @@
-"""One line of a table: whether it is a comment, and its cells."""
+"""The lines of a table: which are comments, and their cells."""
 
 import csv
 import re
+from operator import methodcaller
 
 from streamci.readers.options import MAX_LINE_BYTES
 
@@ -48,6 +49,24 @@ def split(line: str, delimiter: str) -> list[str] | None:
     # A second, empty line becomes a row of its own unless an open quote swallows it.
     rows = list(csv.reader([line, ""], delimiter=delimiter, skipinitialspace=True))
     return [cell.strip() for cell in rows[0]] if len(rows) == 2 else None
+
+
+def split_all(lines: list[str], delimiter: str, width: int) -> list[str] | None:
+    """Return all cells in one list, if no line is a comment and each has ``width`` of them."""
+    if delimiter == WHOLE_LINE:
+        return lines
+    text = delimiter.join(lines)
+    if any(mark in text for mark in "#@%!/") and any(map(is_comment, lines)):
+        return None
+    if '"' not in text and delimiter != SPACES:
+        counts = set(map(methodcaller("count", delimiter), lines))
+        return text.split(delimiter) if counts == {width - 1} else None
+    if '"' not in text:
+        return text.split() if set(map(len, map(str.split, lines))) == {width} else None
+    rows = list(csv.reader([*lines, ""], delimiter=delimiter, skipinitialspace=True))[:-1]
+    if len(rows) != len(lines) or set(map(len, rows)) != {width}:
+        return None
+    return [cell for row in rows for cell in row]
 
 
 def header_readings(line: str, delimiter: str) -> list[list[str]]:

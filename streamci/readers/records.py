@@ -11,7 +11,7 @@ from streamci.readers.cells import is_comment, is_filler
 from streamci.readers.conversion import Converter
 from streamci.readers.numbers import Numbers, looks_numeric
 from streamci.readers.options import ReadOptions, Rows
-from streamci.readers.selection import is_guessed, name_key, parse_choices, select
+from streamci.readers.selection import is_guessed, name_key, names_of, parse_choices, select
 from streamci.readers.tally import Tally
 
 
@@ -49,7 +49,7 @@ class JsonParser:
         names = list({name_key(key): key for record in sample for key in record}.values())
         numeric = [_may_be_numeric(name, sample) for name in names]
         selected = select(fields, parse_choices(fields, options.columns), names, numeric)
-        tally.names = {field: [names[at] for at in ats] for field, ats in selected.items()}
+        tally.names = names_of(selected, names)
         self.guessed = is_guessed(fields, options.columns, tally.names)
         # An optional field may be absent from all of the first lines.
         self._keys = {field.name: [field.name] for field in fields} | tally.names
@@ -107,7 +107,7 @@ class MatchParser:
             )
         except InputError as error:
             raise InputError(f"the groups of --match are the columns: {error}") from None
-        tally.names = {field: [names[at] for at in ats] for field, ats in selected.items()}
+        tally.names = names_of(selected, names)
         self._groups = {field: [groups[at] for at in ats] for field, ats in selected.items()}
         self._converter = Converter(fields, Numbers(options.decimal), tally)
 

@@ -113,6 +113,10 @@ def select(
     return selected
 
 
+def names_of(selected: dict[str, list[int]], names: Sequence[str]) -> dict[str, list[str]]:
+    return {field: [names[at] for at in columns] for field, columns in selected.items()}
+
+
 def _locate(wanted: str, names: Sequence[str]) -> int:
     if (found := find_column(wanted, names)) is not None:
         return found

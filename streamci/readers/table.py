@@ -1,15 +1,13 @@
 """Reads the rows of a table whose layout is known."""
 
-import csv
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from operator import methodcaller
 
-from streamci.errors import InputError
 from streamci.fields import Field
 from streamci.readers import cells as line_cells
 from streamci.readers.bulk import number_columns, plain_floats
-from streamci.readers.cells import SPACES, WHOLE_LINE
+from streamci.readers.cells import SPACES
+from streamci.readers.choices import guesses, table_columns
 from streamci.readers.conversion import Cells, Converter
 from streamci.readers.layout import Layout, fit, is_data
 from streamci.readers.numbers import (
@@ -19,8 +17,8 @@ from streamci.readers.numbers import (
     parse_number,
 )
 from streamci.readers.options import ReadOptions, Rows
-from streamci.readers.sections import RowFilter, first_column_steps, is_index
-from streamci.readers.selection import find_column, has_names, is_guessed, parse_choices, select
+from streamci.readers.sections import RowFilter, first_column_steps
+from streamci.readers.selection import find_column, has_names, names_of
 from streamci.readers.tally import Tally
 
 _PIECE_LINES = 256
@@ -46,13 +44,13 @@ class TableParser:
         self._delimiter = layout.delimiter
         self._names, self._numeric = layout.names, layout.numeric
         self._tally = tally
-        self._selected = _select(layout, fields, options)
+        self._selected = table_columns(layout, fields, options)
         labels = {field.name for field in fields if field.type == "label"}
         self._labels = [name for name in self._selected if name in labels]
         label_columns = {self._selected[name][0] for name in self._labels}
         used = {at for ats in self._selected.values() for at in ats}
         self._filter = RowFilter(layout, used, label_columns, bool(options.columns))
-        tally.names = {f: [layout.names[at] for at in ats] for f, ats in self._selected.items()}
+        tally.names = names_of(self._selected, layout.names)
         self._wanted = [name for names in tally.names.values() for name in names if name]
         self._firsts = {row[0] for row in layout.rows}
         self._rising = min(first_column_steps(layout), default=-1) >= 0
@@ -64,7 +62,8 @@ class TableParser:
         for columns in (used - label_columns, [at for at, is_ in enumerate(layout.numeric) if is_]):
             numbers.learn(row[at] for row in layout.rows for at in columns)
         self._converter = Converter(fields, numbers, tally)
-        self._tell_choices(layout, fields, options)
+        for remark in guesses(layout, fields, options, self._selected, numbers.decimal):
+            tally.remark(remark)
 
         self._kept: list[tuple[int, Cells]] = []
         self._record: list[tuple[int, str]] = []
@@ -74,16 +73,6 @@ class TableParser:
         """Whether the current rows belong to another table, without the wanted columns."""
         self._last_first = ""
         self._gap = self._double_spaced = False
-
-    def _tell_choices(self, layout: Layout, fields: Sequence[Field], options: ReadOptions) -> None:
-        commas = self._converter.numbers.decimal == "," and not options.decimal
-        if commas and not layout.named and self._delimiter == WHOLE_LINE:
-            self._tally.remark("read as one column with decimal commas; else give --delimiter ,")
-        if layout.width > 1 and is_guessed(fields, options.columns, self._tally.names):
-            if name := self._tally.names["value"][0]:
-                self._tally.remark(f"read {name}, the only numeric column")
-        elif layout.commented and self._selected.get("value") == [0] and is_index(layout):
-            self._tally.remark(f"a comment names column 1 {layout.names[0]}, but it counts rows")
 
     def all_numbers(self, text: str, count: int) -> Rows | None:
         """Return the rows of ``count`` lines of plain numbers, the quickest way, or else None."""
@@ -127,7 +116,7 @@ class TableParser:
         width = len(self._names)
         if self._record or self._words or self._foreign or not lines:
             return None
-        flat = lines if self._delimiter == WHOLE_LINE else self._flatten(lines)
+        flat = line_cells.split_all(lines, self._delimiter, width)
         if flat is None or not self._filter.passes_all(flat, width):
             return None
         cells = {name: [flat[at::width] for at in ats] for name, ats in self._selected.items()}
@@ -142,22 +131,6 @@ class TableParser:
         if rows := self._converter.quick(cells, len(lines)):
             self._last_first, self._gap, self._double_spaced = flat[-width], False, False
         return rows
-
-    def _flatten(self, lines: list[str]) -> list[str] | None:
-        """Return all cells in one list, if no line is a comment and each has the table's width."""
-        width, delimiter = len(self._names), self._delimiter
-        text = delimiter.join(lines)
-        if any(mark in text for mark in "#@%!/") and any(map(line_cells.is_comment, lines)):
-            return None
-        if '"' not in text and delimiter != SPACES:
-            counts = set(map(methodcaller("count", delimiter), lines))
-            return text.split(delimiter) if counts == {width - 1} else None
-        if '"' not in text:
-            return text.split() if set(map(len, map(str.split, lines))) == {width} else None
-        rows = list(csv.reader([*lines, ""], delimiter=delimiter, skipinitialspace=True))[:-1]
-        if len(rows) != len(lines) or set(map(len, rows)) != {width}:
-            return None
-        return [cell for row in rows for cell in row]
 
     def _take(self, number: int, line: str) -> None:
         if not self._record and line_cells.is_filler(line):
@@ -300,20 +273,3 @@ class TableParser:
                 for name, ats in self._selected.items()
             }
             yield self._converter.convert(cells, [number for number, _ in kept])
-
-
-def _select(layout: Layout, fields: Sequence[Field], options: ReadOptions) -> dict[str, list[int]]:
-    # A named column that has only missing values so far may be the one that is meant.
-    candidates = [
-        numeric or (bool(name) and all(is_missing_text(row[at]) for row in layout.rows))
-        for at, (name, numeric) in enumerate(zip(layout.names, layout.numeric, strict=True))
-    ]
-    selected = select(fields, parse_choices(fields, options.columns), layout.names, candidates)
-    names = {field: [layout.names[at] for at in ats] for field, ats in selected.items()}
-    guessed = is_guessed(fields, options.columns, names) and selected["value"] == [0]
-    if guessed and any(layout.names) and is_index(layout):
-        raise InputError(
-            f"the only numeric column, {layout.names[0] or 1}, counts the rows; choose the data"
-            " with --column, or with --match if its numbers have units"
-        )
-    return selected

@@ -9,7 +9,8 @@ from streamci.errors import InputError
 from streamci.fields import Field
 from streamci.readers.cells import SPACES, is_comment, is_filler, split
 from streamci.readers.decoding import LineDecoder
-from streamci.readers.layout import Layout, find_layout, fit
+from streamci.readers.detection import find_layout
+from streamci.readers.layout import Layout, fit
 from streamci.readers.options import ReadOptions, Rows
 from streamci.readers.records import JsonParser, MatchParser, json_record
 from streamci.readers.selection import parse_choices, wanted_names

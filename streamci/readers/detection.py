@@ -1,0 +1,89 @@
+"""Finds the table in the first lines of a text, by trying each delimiter and taking the best."""
+
+from streamci.errors import InputError
+from streamci.readers import cells as line_cells
+from streamci.readers.cells import SPACES, WHOLE_LINE
+from streamci.readers.layout import Layout
+from streamci.readers.numbers import looks_numeric
+from streamci.readers.options import ReadOptions
+from streamci.readers.sample import Sample
+
+_DELIMITERS = ("\t", ";", ",", "|", SPACES, WHOLE_LINE)
+
+
+def find_layout(
+    lines: list[str], wanted: list[str], needs_numbers: bool, options: ReadOptions
+) -> Layout | None:
+    """Return the likeliest reading of ``lines``, whose header should hold the ``wanted`` names."""
+    content = [
+        at
+        for at, line in enumerate(lines)
+        if not line_cells.is_filler(line) and not line_cells.is_comment(line)
+    ]
+    found = []
+    for delimiter in [options.delimiter] if options.delimiter else _DELIMITERS:
+        occurs = delimiter in (SPACES, WHOLE_LINE) or any(delimiter in lines[at] for at in content)
+        if not (occurs or options.delimiter):
+            continue
+        sample = Sample(lines, content, delimiter, needs_numbers, bool(options.columns))
+        layout = sample.by_names(wanted) if wanted and options.header is not False else None
+        layout = layout or sample.by_shape(options.header)
+        if not layout or not (
+            options.delimiter or _is_used(layout, lines[content[len(content) // 2]])
+        ):
+            continue
+        if delimiter != options.decimal or options.delimiter or any(layout.names):
+            found.append(layout)
+    if not found:
+        return None
+    most = max(len(layout.rows) for layout in found)
+    best = max(found, key=lambda layout: _merit(layout, most))
+    _refuse_guesses(best, lines, options)
+    return best
+
+
+def _is_used(layout: Layout, row: str) -> bool:
+    """Whether the delimiter does anything: one column can only have it at the end of each row."""
+    ends_rows = layout.delimiter != SPACES and row.rstrip().endswith(layout.delimiter)
+    if layout.delimiter == WHOLE_LINE:
+        return not all(cells[0].endswith(",") for cells in layout.rows) or not layout.rows
+    return layout.width > 1 or ends_rows
+
+
+def _merit(layout: Layout, most: int) -> tuple[bool, ...]:
+    # Among equals the first delimiter wins. "1 234" is two numbers unless the name says otherwise.
+    single = layout.delimiter == WHOLE_LINE
+    spaced = single and all(" " in row[0] for row in layout.rows)
+    return (
+        layout.named and not (single and not layout.numeric[0]),
+        any(layout.numeric) and len(layout.rows) >= 0.8 * most,
+        any(layout.names) and not spaced and not (single and _is_list(layout.names[0])),
+        all(layout.numeric) and layout.delimiter == SPACES,
+        len(layout.rows) == most and single and not spaced and not _all_have_commas(layout),
+    )
+
+
+def _is_list(name: str) -> bool:
+    return any(mark in name for mark in "\t;")
+
+
+def _all_have_commas(layout: Layout) -> bool:
+    return all("," in row[0] for row in layout.rows)
+
+
+def _refuse_guesses(layout: Layout, lines: list[str], options: ReadOptions) -> None:
+    # A column's number suggests several columns, and the one "name" may be a title.
+    if layout.named or (any(layout.names) and not options.columns):
+        return
+    if not (any(layout.numeric) or any(layout.names)) and options.header is None:
+        raise InputError(
+            "no column is numeric, so the first line may be a header or data; name the columns with"
+            " --column FIELD=NAME, or give --header or --no-header"
+        )
+    if layout.delimiter == WHOLE_LINE and not options.decimal:
+        for at, line in enumerate(lines[layout.start :], layout.start + 1):
+            if "," in line and '"' not in line and looks_numeric(line):
+                raise InputError(
+                    f"line {at}: {line.strip()} may be one number or two; give --decimal , (or"
+                    " --decimal . if commas mark thousands) for one, or --delimiter , for two"
+                )
