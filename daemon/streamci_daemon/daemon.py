@@ -202,7 +202,7 @@ class Daemon:
                 Request(str(data["client"]), str(data["ticket"]), level),
             )
             reply_channel(request.client).encode()
-        except (ValueError, TypeError, LookupError, RecursionError):
+        except (ValueError, TypeError, LookupError, OverflowError, RecursionError):
             return
         if level is not None and not 0 < level < 1:
             return

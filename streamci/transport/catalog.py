@@ -104,7 +104,7 @@ def read_status(connection: Connection, name: str) -> StreamStatus:
         spec=_json_object(spec) or {},
         owner=lease_owner(lease),
         error=error and error.decode(),
-        report=Report.from_dict(data) if (data := _json_object(report)) else None,
+        report=_stored_report(report),
         checkpoint_age=age and float(age),
         backlog=backlog,
         current=bool(current),
@@ -119,6 +119,13 @@ def _json_object(text: bytes | None) -> dict[str, Any] | None:
     except ValueError:
         return None
     return data if isinstance(data, dict) else None
+
+
+def _stored_report(text: bytes | None) -> Report | None:
+    try:
+        return Report.from_dict(_json_object(text) or {})
+    except (LookupError, TypeError):
+        return None
 
 
 def live_daemons(connection: Connection, patience: float = 0.0) -> list[str]:

@@ -7,6 +7,7 @@ import pytest
 from streamci import Client, Series
 from streamci.errors import ServerUnavailable, StreamFailed
 from streamci.transport.connection import Connection
+from streamci.transport.keys import request_channel
 from streamci.transport.wire import encode_chunks
 from streamci_daemon import lease
 from streamci_daemon.checkpoint import Checkpoints, Progress, Rewound
@@ -226,6 +227,23 @@ def test_a_stream_that_cannot_go_on_is_set_aside_untouched(server, client, harm,
         client.send_many("other", [1.0])
         assert client.query("other").n == 101
     assert (server.redis.xrange(INPUT), server.redis.hgetall(STATE)) == before
+
+
+def test_a_damaged_report_is_listed_and_then_replaced(server, client, daemon):
+    client.create("s")
+    client.send_many("s", normal(100))
+    client.query("s")
+    server.redis.hset(META, "report", '{"n": 100}')
+    assert [status.name for status in client.streams()] == ["s"]
+    assert client.query("s").n == 100
+
+
+def test_malformed_requests_leave_the_daemon_answering(server, client, daemon):
+    client.create("s")
+    request = '{"stream": "s", "client": "c", "ticket": "t", "level": %s}'
+    for message in ("", "[]", *(request % level for level in ("2", "NaN", '"x"', "9" * 400))):
+        server.redis.publish(request_channel(client.daemons()[0]), message)
+    assert client.query("s", level=0.5, timeout=10).n == 0
 
 
 def test_an_input_key_of_another_type_spoils_only_its_stream(server, client, daemon):
