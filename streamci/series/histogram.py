@@ -8,10 +8,12 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from streamci.batch import Floats, Ints
+from streamci.batch import Floats
+from streamci.series.layout import bands
 
-_SLOTS = 1 << 15
+_PIECE_BINS = 32
 
 
 @dataclass(frozen=True)
@@ -44,10 +46,32 @@ class Bins:
 
     def share_below(self, values: Floats, inclusive: bool = False) -> Floats:
         """Return the share of each bin (columns) that lies below each value (rows)."""
-        column = values[:, None]
-        ramp = (column / 2 - self.low / 2) / (self.high / 2 - self.low / 2)
-        step = column >= self.low if inclusive else column > self.low
-        return np.where(self.high / 2 > self.low / 2, ramp.clip(0, 1), step)
+        return _share_below(self.low, self.high, values[:, None], inclusive)
+
+    def regroup(self, counts: NDArray[np.float32], cuts: Floats) -> None:
+        """Turn histograms on these bins, one a row, into histograms on the bins between ``cuts``.
+
+        >>> counts = np.array([[8, 1, 2]], np.float32)
+        >>> Bins(np.array([0.0, 4, 5]), np.array([4.0, 4, 5])).regroup(counts, np.array([1.0, 4]))
+        >>> counts
+        array([[2., 6., 3.]], dtype=float32)
+        """
+        # A cut's place is the number of bins below it, with a fraction for the one that it splits.
+        split = np.minimum(self.high.searchsorted(cuts), len(cuts))
+        shares = _share_below(self.low[split], self.high[split], cuts, inclusive=False)
+        places = np.concatenate([[0], split + shares, [len(cuts) + 1]])
+        # The matrix from old bins to new is zero but for a band, so only that is multiplied.
+        pieces = []
+        for start in range(0, len(cuts) + 1, _PIECE_BINS):
+            ends = places[start : start + _PIECE_BINS + 1]
+            old = slice(math.floor(ends[0]), math.ceil(ends[-1]))
+            below = (ends - np.arange(old.start, old.stop)[:, None]).clip(0, 1)
+            weights = (below[:, 1:] - below[:, :-1]).astype(np.float32)
+            pieces.append((old, weights, slice(start, start + _PIECE_BINS)))
+        for band in bands(len(counts)):
+            before = counts[band].copy()
+            for old, weights, new in pieces:
+                np.matmul(before[:, old], weights, out=counts[band, new])
 
     def excess_change(self, old: float, new: Floats) -> Floats:
         """Return how the mean of (x - t)⁺ in each bin changes as t moves from old to each new."""
@@ -59,11 +83,22 @@ class Bins:
         return change
 
 
+def _share_below(low: Floats, high: Floats, values: Floats, inclusive: bool) -> Floats:
+    with np.errstate(all="ignore"):
+        ramp = (values / 2 - low / 2) / (high / 2 - low / 2)
+    step = values >= low if inclusive else values > low
+    return np.where(high / 2 > low / 2, ramp.clip(0, 1), step)
+
+
 def ranks_around(level: float, n: int, count: int) -> Floats:
-    """Return ``count`` ranks that are even within a sampling error of ``level``, then geometric."""
+    """Return ``count`` ranks that are even within a sampling error of ``level``, then ever sparser.
+
+    Geometric steps would waste most of them far away, where a small relative error is harmless.
+    """
     error = 2 * math.sqrt(level * (1 - level) / n) + 1 / n
-    steps = np.linspace(math.asinh(-level / error), math.asinh((1 - level) / error), count)
-    return np.rint((level + error * np.sinh(steps)) * n).clip(1, n)
+    first, last = np.arcsinh(np.arcsinh([-level / error, (1 - level) / error]))
+    offsets = error * np.sinh(np.sinh(np.linspace(first, last, count)))
+    return np.rint((level + offsets) * n).clip(1, n)
 
 
 def cuts_from(values: Floats) -> Floats:
@@ -72,30 +107,3 @@ def cuts_from(values: Floats) -> Floats:
     repeats = np.flatnonzero(cuts[1:] == cuts[:-1]) + 1
     cuts[repeats] = np.minimum(np.nextafter(cuts[repeats], np.inf), np.finfo(float).max)
     return np.sort(cuts)
-
-
-def bin_numbers(cuts: Floats, bins: Bins, values: Floats) -> tuple[Ints, Ints]:
-    """Return ``cuts.searchsorted(values, "right")``, and the values that may widen their bins.
-
-    A table of even slots places the values that lie well inside the range of a bin, in a tenth
-    of the time of a search.
-    """
-    start, end = cuts[len(cuts) // 64], cuts[-1 - len(cuts) // 64]
-    density = 0.5 * _SLOTS / (end - start)
-    if not 0 < density < math.inf:
-        return cuts.searchsorted(values, "right"), np.arange(len(values))
-
-    def slots(points: Floats) -> Ints:
-        scaled = points - (start - (end - start) / 2)
-        scaled *= density
-        return np.asarray(scaled.clip(0, _SLOTS - 1, out=scaled), np.int64)
-
-    first, last = slots(bins.low) + 1, slots(bins.high)
-    wide = np.flatnonzero(first < last)
-    edges = np.concatenate([[0], np.column_stack([first[wide], last[wide]]).ravel(), [_SLOTS]])
-    entries = np.full(len(edges) - 1, -1)
-    entries[1::2] = wide
-    found = entries.repeat(edges[1:] - edges[:-1]).take(slots(values), mode="clip")
-    unsure = np.flatnonzero(found < 0)
-    found[unsure] = cuts.searchsorted(values[unsure], "right")
-    return found, unsure

@@ -16,6 +16,7 @@ FULL_BLOCKS = 2048
 _HEAD_CUTS = 6
 _HEAD_EDGES = np.array([0, *2 ** np.arange(_HEAD_CUTS)])
 _MAX_ROWS = FULL_BLOCKS + (_HEAD_CUTS + 1) * MAX_SOURCES
+_BAND_ROWS = 128
 
 
 @dataclass(frozen=True)
@@ -45,16 +46,20 @@ class Merge:
     """How the rows of a table combine when the block size doubles."""
 
     firsts: Ints
-    """The first old row of each new one."""
+    """The first old row of each new one, in rising order."""
     seconds: Ints
-    """The other old rows, of which a new row has at most one."""
+    """The other old row of each new one, which lies further down, or else its first again."""
     targets: Ints
     """The new row of each old one."""
 
-    def apply(self, table: NDArray[Any]) -> NDArray[Any]:
-        merged: NDArray[Any] = table.take(self.firsts, axis=0)
-        merged[self.targets[self.seconds]] += table.take(self.seconds, axis=0)
-        return merged
+    def apply(self, table: NDArray[Any]) -> None:
+        """Merge in place, since fresh memory for a large table costs more than the sums."""
+        for band in bands(len(self.firsts)):
+            firsts, seconds = self.firsts[band], self.seconds[band]
+            added = table.take(seconds, axis=0)
+            added[firsts == seconds] = 0
+            np.add(table.take(firsts, axis=0), added, out=table[band])
+        table[len(self.firsts) : len(self.targets)] = 0
 
 
 class Layout:
@@ -78,6 +83,10 @@ class Layout:
         layout._adopt(table)
         return layout
 
+    @property
+    def has_one_source(self) -> bool:
+        return bool(np.count_nonzero(self._lengths) == 1)
+
     def place(self, runs: Runs) -> tuple[Ints, Ints]:
         """Return where each stretch of ``runs`` that shares a block starts, and its row."""
         start = int(self._lengths[runs.sources[0]])
@@ -95,11 +104,14 @@ class Layout:
         positions = timeline.edges[:-1] - np.repeat(timeline.starts, np.diff(timeline.bounds))
         self.size *= 2
         is_first = self._start(self._ordinal(positions)) == positions
+        firsts = np.sort(order[is_first])
         targets = np.empty_like(order)
-        targets[order] = is_first.cumsum() - 1
-        merge = Merge(order[is_first], order[~is_first], targets)
-        sources, counts = self.table[merge.firsts, 0], merge.apply(self.table[:, 1])
-        self._adopt(np.column_stack([sources, counts]))
+        targets[order] = firsts.searchsorted(order[is_first])[is_first.cumsum() - 1]
+        seconds = firsts.copy()
+        seconds[targets[order[~is_first]]] = order[~is_first]
+        merge, sources = Merge(firsts, seconds, targets), self.table[firsts, 0]
+        merge.apply(counts := self.table[:, 1].copy())
+        self._adopt(np.column_stack([sources, counts[: len(firsts)]]))
         return merge
 
     def timeline(self) -> tuple[Timeline, Selection]:
@@ -166,6 +178,11 @@ class Layout:
         self.table = with_rows(self.table, self.rows + count)
         self.table[self.rows : self.rows + count, 0] = sources
         self.rows += count
+
+
+def bands(rows: int) -> list[slice]:
+    """Cut a table into pieces that stay in the processor's cache."""
+    return [slice(start, min(start + _BAND_ROWS, rows)) for start in range(0, rows, _BAND_ROWS)]
 
 
 def stretch_sizes(firsts: Ints, total: int) -> Ints:

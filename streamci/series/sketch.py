@@ -8,14 +8,17 @@ from numpy.typing import NDArray
 
 from streamci.batch import Floats, Ints, Mask
 from streamci.quantiles import quantile_rank
-from streamci.series.histogram import Bins, bin_numbers, cuts_from, ranks_around
+from streamci.series.histogram import Bins, cuts_from, ranks_around
 from streamci.series.layout import Merge, with_rows
+from streamci.series.locator import Locator
 from streamci.series.timeline import Selection
 
 BINS = 384
-PENDING = 1 << 15
+PENDING = 1 << 16
 _RECENT_CUTS = 48
+_OUTER_CUTS = 24
 _SPARE_GRIDS = 8
+_SAMPLE_STEP = 15
 
 
 class Sketch:
@@ -37,35 +40,45 @@ class Sketch:
         self.pivot = 0.0
         self.spare_grids = 0
         self.pending: list[tuple[Floats, Ints]] = []
+        self._rows = 0
+        """The rows of ``counts`` and ``excess`` that are in use."""
+        self._locator: Locator | None = None
 
     def add(self, values: Floats, rows: Ints, row_count: int) -> None:
         self.counts = with_rows(self.counts, row_count)
         self.excess = with_rows(self.excess, row_count)
         self.pending.append((values, rows))
+        self._rows = row_count
 
-    def settle(self, redraw: bool, lasting: Mask | None) -> None:
+    def settle(self, redraw: bool, lasting: Mask | None, in_order: bool) -> None:
         """Count the pending values, on a new grid if asked or if they crowd into one bin.
 
         If a warm-up may yet drop some rows, the grid is fitted to those that are ``lasting``.
+        Unless the values are ``in_order`` of arrival, a sample of them would depend on chunking.
         """
         values, rows = self.waiting()
         self.pending = []
+        step = _SAMPLE_STEP if in_order else 1
         if redraw:
             self.spare_grids = _SPARE_GRIDS
         else:
             bins, unsure = self._locate(values)
-            if redraw := self.spare_grids > 0 and self._is_crowded(values, bins):
+            if redraw := self.spare_grids > 0 and self._is_crowded(values[::step], bins[::step]):
                 self.spare_grids -= 1
         if redraw:
-            self._redraw(np.sort(values if lasting is None else values[lasting[rows]]), lasting)
+            self._redraw(values if lasting is None else values[lasting[rows]], lasting, step)
             bins, unsure = self._locate(values)
         self._widen(values[unsure], bins[unsure])
         self._count(values, rows, bins)
+        if len(unsure) > len(values) // 32:
+            self._locator = None
 
     def merge(self, merge: Merge) -> None:
         values, rows = self.waiting()
         self.pending = [(values, merge.targets[rows])]
-        self.counts, self.excess = merge.apply(self.counts), merge.apply(self.excess)
+        merge.apply(self.counts)
+        merge.apply(self.excess)
+        self._rows = len(merge.firsts)
 
     def waiting(self) -> tuple[Floats, Ints]:
         """Return the pending values and their rows."""
@@ -81,19 +94,19 @@ class Sketch:
         bins, unsure = self._locate(values)
         trial = copy.copy(self)
         trial.low, trial.high = self.low.copy(), self.high.copy()
-        trial.counts, trial.excess = self.counts.copy(), self.excess.copy()
+        trial.counts, trial.excess = self.counts[: self._rows].copy(), self.excess.copy()
         trial._widen(values[unsure], bins[unsure])
         trial._count(values, pending_rows, bins)
         return trial._bins(), trial.counts[rows], trial.excess[rows]
 
-    def arrays(self, row_count: int) -> dict[str, NDArray[Any]]:
+    def arrays(self) -> dict[str, NDArray[Any]]:
         values, rows = self.waiting()
         return {
             "cuts": self.cuts,
             "low": self.low,
             "high": self.high,
-            "counts": self.counts[:row_count],
-            "excess": self.excess[:row_count],
+            "counts": self.counts[: self._rows],
+            "excess": self.excess[: self._rows],
             "scalars": np.array([self.pivot, self.spare_grids], np.float64),
             "values": values,
             "rows": rows.astype(np.uint16),
@@ -102,6 +115,7 @@ class Sketch:
     def load(self, arrays: dict[str, NDArray[Any]]) -> None:
         self.cuts, self.low, self.high = arrays["cuts"], arrays["low"], arrays["high"]
         self.counts, self.excess = arrays["counts"], arrays["excess"]
+        self._rows = len(self.counts)
         self.pivot, self.spare_grids = float(arrays["scalars"][0]), int(arrays["scalars"][1])
         self.pending = [(arrays["values"], arrays["rows"].astype(np.int64))]
         if (arrays["rows"] >= len(self.counts)).any():
@@ -111,15 +125,17 @@ class Sketch:
         return Bins.between(self.cuts, self.low, self.high)
 
     def _locate(self, values: Floats) -> tuple[Ints, Ints]:
-        return bin_numbers(self.cuts, self._bins(), values)
+        self._locator = self._locator or Locator(self.cuts, self._bins())
+        return self._locator.find(values)
 
     def _widen(self, values: Floats, bins: Ints) -> None:
         np.minimum.at(self.low, bins, values)
         np.maximum.at(self.high, bins, values)
 
     def _count(self, values: Floats, rows: Ints, bins: Ints) -> None:
-        bins += rows * BINS
-        np.add.at(self.counts.reshape(-1), bins, np.float32(1))
+        cells = rows * BINS
+        cells += bins
+        np.add.at(self.counts.reshape(-1), cells, np.float32(1))
         if not self._keeps_excess:
             return
         above = np.flatnonzero(values > self.pivot)
@@ -139,43 +155,45 @@ class Sketch:
             for number in crowded
         )
 
-    def _redraw(self, recent: Floats, lasting: Mask | None) -> None:
-        """Move the counts to a grid that fits them and the sorted values ``recent``."""
-        old = self._bins()
-        is_used = self.counts.sum(axis=0) > 0
-        fitted = self.counts if lasting is None else self.counts[: len(lasting)][lasting]
-        totals = fitted.sum(axis=0, dtype=np.float64)
+    def _redraw(self, recent: Floats, lasting: Mask | None, step: int) -> None:
+        """Move the counts to a grid that fits them and the ``recent`` values.
+
+        Sorting is slow, so up to ``step`` of those stand for one, as long as that moves the grid by
+        about a sampling error at most. An odd step sees both phases of values that alternate.
+        """
+        old, counts = self._bins(), self.counts[: self._rows]
+        totals = (counts if lasting is None else counts[lasting]).sum(axis=0, dtype=np.float64)
         n = round(totals.sum()) + len(recent)
-        ranks = ranks_around(self.level, n, BINS - 1 - _RECENT_CUTS)
-        ranks = np.append(ranks, quantile_rank(n, self.level))
-        overall = _joint_values(old, totals, recent, ranks)
-        overall, pivot = overall[:-1], overall[-1]
+        step = min(step, n // len(recent) | 1)
+        recent = np.sort(recent[::step])
+        ranks = ranks_around(self.level, n, BINS - 1 - _RECENT_CUTS - _OUTER_CUTS)
+        deep = 1 - (1 - self.level) / 8 if self.level >= 0.5 else self.level / 8
+        ranks = np.append(ranks, [quantile_rank(n, self.level), quantile_rank(n, deep)])
+        *overall, pivot, far = _joint_values(old, totals / step, recent, ranks / step)
+        # Even in value and past the extremes, for an excursion that goes further than any before.
+        outer = np.nan_to_num(pivot + (far - pivot) * np.arange(1, _OUTER_CUTS + 1) / 4)
         own = recent[ranks_around(self.level, len(recent), _RECENT_CUTS).astype(np.int64) - 1]
-        self.cuts = cuts_from(np.concatenate([overall, own]))
+        self.cuts = cuts_from(np.concatenate([overall, outer, own]))
 
         if lasting is not None:
             # A pivot left high up in a transient would leave the true tail to the coarse bins.
             pivot = min(pivot, recent[int(quantile_rank(len(recent), self.level)) - 1])
         if self._keeps_excess:
             change = old.excess_change(self.pivot, np.array([pivot]))[0]
-            self.excess += np.einsum("ij,j->i", self.counts, np.where(is_used, change, 0))
+            change = np.where(counts.any(axis=0), change, 0)
+            self.excess[: self._rows] += np.einsum("ij,j->i", counts, change)
         self.pivot = float(pivot)
-        shares = np.diff(old.share_below(self.cuts).T, prepend=0, append=1)
-        self.counts = _spread(self.counts, shares * is_used[:, None])
+        if np.isfinite(self.low).any():
+            old.regroup(counts, self.cuts)
 
-        seen = np.concatenate([self.low, self.high])
+        ends = np.concatenate([[0], recent.searchsorted(self.cuts), [len(recent)]])
+        is_filled = ends[1:] > ends[:-1]
+        firsts, lasts = recent[ends[:-1][is_filled]], recent[ends[1:][is_filled] - 1]
+        seen = np.concatenate([self.low, self.high, firsts, lasts])
         seen = seen[np.isfinite(seen)]
         self.low, self.high = np.full(BINS, np.inf), np.full(BINS, -np.inf)
         self._widen(seen, self.cuts.searchsorted(seen, "right"))
-
-
-def _spread(counts: NDArray[np.float32], shares: Floats) -> NDArray[np.float32]:
-    """Return ``counts @ shares``, where each old bin has a share in only a few new ones."""
-    old = np.ascontiguousarray(counts.T)
-    new = np.zeros_like(old)
-    for source, target in np.argwhere(shares).tolist():
-        new[target] += old[source] * float(shares[source, target])
-    return np.ascontiguousarray(new.T)
+        self._locator = None
 
 
 def _joint_values(bins: Bins, totals: Floats, recent: Floats, ranks: Floats) -> Floats:
@@ -191,5 +209,7 @@ def _joint_values(bins: Bins, totals: Floats, recent: Floats, ranks: Floats) -> 
             np.interp(recent, knots, heights) + np.arange(1, len(recent) + 1),
         ]
     )
-    values = np.interp(ranks, np.sort(np.nan_to_num(counts)), np.sort(points))
+    counts[np.isnan(counts)] = 0
+    # The stable sort merges the two sorted halves in linear time.
+    values = np.interp(ranks, np.sort(counts, kind="stable"), np.sort(points, kind="stable"))
     return np.nan_to_num(values)

@@ -77,7 +77,7 @@ class Store:
             "history": self._history,
         }
         for number, sketch in enumerate(self.sketches.values()):
-            arrays |= {f"sketch{number}-{key}": item for key, item in sketch.arrays(rows).items()}
+            arrays |= {f"sketch{number}-{key}": item for key, item in sketch.arrays().items()}
         return arrays
 
     def load(self, n: int, source_count: int, arrays: Arrays) -> None:
@@ -102,7 +102,7 @@ class Store:
             self.units = Units(*arrays["units"].tolist())
             self.sums, self._history = arrays["sums"], arrays["history"]
             for number, sketch in enumerate(self.sketches.values()):
-                sketch.load({key: arrays[f"sketch{number}-{key}"] for key in sketch.arrays(0)})
+                sketch.load({key: arrays[f"sketch{number}-{key}"] for key in sketch.arrays()})
 
     def _add_part(self, values: Floats, sources: Ints | int) -> None:
         self.n += len(values)
@@ -119,7 +119,7 @@ class Store:
     def _settle(self, redraw: bool) -> None:
         lasting = self.layout.reaches_second_half() if self._may_drop and self.sketches else None
         for sketch in self.sketches.values():
-            sketch.settle(redraw, lasting)
+            sketch.settle(redraw, lasting, in_order=self.layout.has_one_source)
 
     def _form_blocks(self) -> None:
         runs = Runs.of(self._values.array, self._sources.array)
@@ -147,7 +147,7 @@ class Store:
 
     def _double(self) -> None:
         merge = self.layout.double()
-        self.sums = merge.apply(self.sums)
+        merge.apply(self.sums)
         for sketch in self.sketches.values():
             sketch.merge(merge)
 

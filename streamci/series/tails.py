@@ -100,29 +100,29 @@ class Quantile(Estimator):
     def __init__(self, view: View, level: float) -> None:
         super().__init__(view)
         self._level = level
-        self._tail = SketchedTail(view, level) if view.values is None else ExactTail(view.values)
+        self.tail = SketchedTail(view, level) if view.values is None else ExactTail(view.values)
         self.tail_count = self.timeline.n * min(level, 1 - level)
 
     def on(self, first: Ints, last: Ints) -> Floats:
         ranks = quantile_rank(self._sizes(first, last), self._level)
-        return self._tail.order_statistics(first, last, ranks)[0]
+        return self.tail.order_statistics(first, last, ranks)[0]
 
     def trace(self) -> Trace:
         below, n = self._through, self.timeline.n
         if below.sum() > n - 0.5:
-            below = self._tail.counts_below(self.overall, inclusive=False)
+            below = self.tail.counts_below(self.overall, inclusive=False)
         share = below.sum() / n
         return Trace(self.timeline, self.timeline.counts - below, share * (1 - share))
 
     def neighbours(self, margin: float) -> tuple[float, ...]:
         n = self.timeline.n
-        before = self._tail.counts_below(self.overall, inclusive=False).sum()
+        before = self.tail.counts_below(self.overall, inclusive=False).sum()
         ranks = np.rint([before, self._through.sum() + 1])
         ranks = ranks[(abs(ranks - n * self._level) <= n * margin) & (ranks >= 1) & (ranks <= n)]
         ends = np.rint(n * (self._level + np.array([-margin, margin]))).clip(1, n)
         ranks = np.concatenate([ranks, np.nan_to_num(ends, nan=1)])
         first = np.zeros(len(ranks), np.int64)
-        *adjacent, low, high = self._tail.order_statistics(
+        *adjacent, low, high = self.tail.order_statistics(
             first, first + self.timeline.cells, ranks
         )[0]
         # Arms of very different length mean a gap between two modes, a few ranks away.
@@ -133,7 +133,7 @@ class Quantile(Estimator):
 
     @cached_property
     def _through(self) -> Floats:
-        return self._tail.counts_below(self.overall, inclusive=True)
+        return self.tail.counts_below(self.overall, inclusive=True)
 
 
 class ConditionalValueAtRisk(Estimator):
@@ -143,16 +143,16 @@ class ConditionalValueAtRisk(Estimator):
         super().__init__(view)
         self._level = level
         self._quantile = Quantile(view, level)
-        self._tail = self._quantile._tail
+        self.tail = self._quantile.tail
         self.tail_count = self.timeline.n * (1 - level)
 
     def on(self, first: Ints, last: Ints) -> Floats:
         sizes = self._sizes(first, last)
         ranks = quantile_rank(sizes, self._level)
-        quantiles, excess = self._tail.order_statistics(first, last, ranks, with_excess=True)
+        quantiles, excess = self.tail.order_statistics(first, last, ranks, with_excess=True)
         return quantiles + excess / (sizes * (1 - self._level))
 
     def trace(self) -> Trace:
-        excess, squares = self._tail.excess(self._quantile.overall, self.view.units.scale)
+        excess, squares = self.tail.excess(self._quantile.overall, self.view.units.scale)
         n = self.timeline.n
         return Trace(self.timeline, excess, squares / n - (excess.sum() / n) ** 2)

@@ -8,7 +8,8 @@ from benchmarks.series_models import AR1, MM1
 from benchmarks.series_trials import report_of, summary_errors
 from streamci import Series
 from streamci.errors import StateError
-from streamci.series.histogram import Bins, bin_numbers
+from streamci.series.histogram import Bins
+from streamci.series.locator import Locator
 from streamci.series.spec import EXACT_VALUES, MAX_SOURCES
 from tests.series.reference import STATS, statistic
 from tests.support.cases import assert_same_report
@@ -24,6 +25,14 @@ def test_blocks_stay_within_a_twentieth_of_the_exact_interval(model, digits):
 def test_the_far_quantile_of_ten_million_values_is_within_a_twentieth():
     values = np.random.default_rng(0).normal(size=10**7).round(4)
     assert summary_errors(values, ["quantile:0.99"])[0] < 0.05
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_record_excursion_after_the_last_grid_is_resolved(sign):
+    values = np.random.default_rng(0).exponential(size=190_000)
+    values[170_000:170_600] = 14 - np.abs(np.linspace(-3, 3, 600)) ** 2 + values.max() / 100
+    values[170_300] = 40
+    assert summary_errors(sign * values, [f"quantile:{0.5 + 0.49 * sign:.2f}"])[0] < 0.05
 
 
 def test_sums_of_blocks_give_the_exact_estimates():
@@ -48,12 +57,12 @@ def test_a_dropped_transient_does_not_blur_the_tail(length, height):
         assert abs(interval.estimate - exact) < 0.05 * interval.half_width
 
 
-@pytest.mark.parametrize("warmup", [30, "auto"])
-def test_chunks_and_restarts_change_nothing_across_doublings(warmup):
+@pytest.mark.parametrize(("warmup", "count"), [(30, 30), ("auto", 30), (0, 1)])
+def test_chunks_and_restarts_change_nothing_across_doublings(warmup, count):
     rng = np.random.default_rng(0)
     values = rng.exponential(size=280_000)
-    sources = np.minimum(rng.geometric(0.2, len(values)), 30)
-    sources[150_000:220_000] = 2
+    sources = np.minimum(rng.geometric(0.2, len(values)), count)
+    sources[150_000:220_000] = min(2, count)
     series = Series(stats=STATS, warmup=warmup)
     cuts = {0, EXACT_VALUES, EXACT_VALUES + 1, 2 * EXACT_VALUES, *rng.integers(1, 280_000, 20)}
     for start, end in pairwise([*sorted(cuts), len(values)]):
@@ -100,6 +109,6 @@ def test_the_table_of_slots_finds_the_bins_that_a_search_finds(digits):
     low, high = np.full(301, np.inf), np.full(301, -np.inf)
     np.minimum.at(low, expected[:9000], values[:9000])
     np.maximum.at(high, expected[:9000], values[:9000])
-    found, unsure = bin_numbers(cuts, Bins.between(cuts, low, high), values)
+    found, unsure = Locator(cuts, Bins.between(cuts, low, high)).find(values)
     assert (found == expected).all()
     assert set(np.flatnonzero((values < low[found]) | (values > high[found]))) <= set(unsure)
