@@ -10,6 +10,8 @@ from streamci.errors import InputError
 Status = Literal["ok", "unreliable", "insufficient"]
 Action = Literal["continue", "stop", "exhausted"]
 
+TOO_LARGE = "the result is not a finite number: check the data, or rescale very large values"
+
 
 def plain(value: Any) -> Any:
     """Return ``value`` as strict JSON data: no numpy types, and None for NaN and infinity."""
@@ -65,8 +67,7 @@ class Interval:
                 put(self, name, plain(float(number)))
         if overflowed:
             put(self, "status", "insufficient")
-            note = "the result is not a finite number: check the data, or rescale very large values"
-            put(self, "notes", (*self.notes, note))
+            put(self, "notes", (*self.notes, TOO_LARGE))
 
     @property
     def half_width(self) -> float | None:

@@ -71,6 +71,19 @@ def check_stats(stats: tuple[Any, ...], limit: int, parse: Callable[[str], objec
                 raise ValueError(f"{stat!r:.60} is given twice; give it once")
 
 
+def stat_names(stats: tuple[Any, ...]) -> list[str]:
+    """Return the names of the intervals. A function whose name is not its alone gets its place.
+
+    >>> stat_names(("max", max, min))
+    ['max', 'max#2', 'min']
+    """
+    names = [getattr(s, "__name__", type(s).__name__) if callable(s) else s for s in stats]
+    return [
+        f"{name}#{place}" if callable(stat) and names.count(name) > 1 else name
+        for place, (stat, name) in enumerate(zip(stats, names, strict=True), 1)
+    ]
+
+
 @dataclass(frozen=True)
 class Target:
     """The precision wanted of one interval. Given both parts, either suffices."""

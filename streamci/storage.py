@@ -1,5 +1,6 @@
 """Containers that only grow, so that a checkpoint need write nothing but their new end."""
 
+from collections.abc import Iterable
 from itertools import repeat
 from typing import Any, Self
 
@@ -10,6 +11,15 @@ from streamci.batch import Ints, Labels, Mask
 
 # A byte that UTF-8 never uses.
 _SEPARATOR = b"\xff"
+
+
+def pack_labels(names: Iterable[str]) -> NDArray[np.uint8]:
+    """Return labels as an array, which is what a snapshot can hold."""
+    return np.frombuffer(b"".join(name.encode() + _SEPARATOR for name in names), np.uint8)
+
+
+def unpack_labels(array: NDArray[Any]) -> list[str]:
+    return [name.decode() for name in array.tobytes().split(_SEPARATOR)[:-1]]
 
 
 class Log:
@@ -70,17 +80,16 @@ class LabelIndex:
     ['a', 'b']
     """
 
-    def __init__(self) -> None:
+    def __init__(self, names: Iterable[str] = ()) -> None:
         self.names: list[str] = []
         self._numbers: dict[str, int] = {}
         self._text = Log(np.uint8)
+        self._append(list(names))
 
     @classmethod
     def of(cls, array: NDArray[Any]) -> Self:
         """Rebuild an index from its ``array``."""
-        index = cls()
-        index._append([name.decode() for name in array.tobytes().split(_SEPARATOR)[:-1]])
-        return index
+        return cls(unpack_labels(array))
 
     def __len__(self) -> int:
         return len(self.names)
@@ -96,14 +105,16 @@ class LabelIndex:
         """The labels as bytes, for the ``logs`` of a snapshot."""
         return self._text.array
 
+    def find(self, names: list[str]) -> Ints:
+        """Return the number of each name, or -1 where it has none."""
+        return np.fromiter(map(self._numbers.get, names, repeat(-1)), np.int64, len(names))
+
     def add(self, labels: Labels) -> Ints:
         """Return the number of each row's label, and number the new ones."""
         if len(labels.names) > len(labels):
             used, codes = np.unique(labels.codes, return_inverse=True)
             labels = Labels(codes, [labels.names[code] for code in used.tolist()])
-        # One pass in the order of the names: with many labels, the cost is in cache misses.
-        found = map(self._numbers.get, labels.names, repeat(-1))
-        numbers = np.fromiter(found, np.int64, len(labels.names))
+        numbers = self.find(labels.names)
         if (numbers < 0).any():
             new = labels[(numbers < 0)[labels.codes]].used()
             numbers[new] = np.arange(len(self), len(self) + len(new))
@@ -122,5 +133,4 @@ class LabelIndex:
     def _append(self, names: list[str]) -> None:
         self._numbers.update(zip(names, range(len(self), len(self) + len(names)), strict=True))
         self.names += names
-        text = b"".join(name.encode() + _SEPARATOR for name in names)
-        self._text.extend(np.frombuffer(text, np.uint8))
+        self._text.extend(pack_labels(names))

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from streamci.accumulator import Accumulator
 from streamci.batch import Batch
+from streamci.grouped.dependence import dependence_within
 from streamci.grouped.interval import quantile_interval
 from streamci.grouped.pool import Pool
 from streamci.grouped.spec import MAX_GROUPS, MAX_VALUES, GroupedSpec
+from streamci.independence import DEPENDENCE_REMEDY
 from streamci.report import Decision, Interval
 from streamci.snapshot import Snapshot
 from streamci.stopping import judge, next_look
@@ -61,9 +64,19 @@ class Grouped(Accumulator[GroupedSpec]):
         pool.values.extend(batch.numbers("value") + 0.0)
 
     def _intervals(self, level: float, stopping: bool = False) -> Sequence[Interval]:
-        return [
-            quantile_interval(self._pool, name, probability, level, self.spec.method, stopping)
+        pool = self._pool
+        intervals = [
+            quantile_interval(pool, name, probability, level, self.spec.method, stopping)
             for name, probability in self.spec.probabilities.items()
+        ]
+        if not (found := dependence_within(pool.values.array, pool.groups.array)):
+            return intervals
+        note = f"the values are {found}, but must be independent: {DEPENDENCE_REMEDY}"
+        return [
+            replace(item, status="unreliable", notes=(note,))
+            if item.status != "insufficient"
+            else item
+            for item in intervals
         ]
 
     def _details(self, level: float) -> Mapping[str, Any]:

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
+
+from streamci.quantiles import normal_point
 
 Counts = NDArray[np.integer[Any]]
 
@@ -27,7 +28,7 @@ def grouped_variance(sizes: Counts, below: Counts, probability: float) -> float:
 
 def margin(variance: float, n: int, level: float) -> float:
     """Return c = z·√(V/n): the interval runs from Q(τ - c) to Q(τ + c)."""
-    return -float(ndtri((1 - level) / 2)) * math.sqrt(variance / n)
+    return normal_point(level) * math.sqrt(variance / n)
 
 
 def stopping_margin(variance: float, n: int, level: float) -> float:
@@ -36,7 +37,7 @@ def stopping_margin(variance: float, n: int, level: float) -> float:
     The width rests on about 2z·√(nV) spacings and is noisy. A run stops when it happens to be
     small, and coverage then falls by an amount of the order of 1/√(nV).
     """
-    return margin(variance, n, level) + margin(1, 1, level) / n
+    return margin(variance, n, level) + normal_point(level) / n
 
 
 def count_for_bounds(probability: float, level: float) -> float:
@@ -46,4 +47,4 @@ def count_for_bounds(probability: float, level: float) -> float:
     380
     """
     tail = min(probability, 1 - probability)
-    return margin(1, 1, level) ** 2 * (1 - tail) / tail
+    return normal_point(level) ** 2 * (1 - tail) / tail

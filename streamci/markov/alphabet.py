@@ -17,7 +17,7 @@ class Alphabet:
     """Numbers the labels. The numbers may depend on chunking; ``in_order`` does not."""
 
     def __init__(self, spec: MarkovSpec) -> None:
-        self.states, self.actions = map(_index, spec.labels)
+        self.states, self.actions = map(LabelIndex, spec.labels)
         self._model = spec.parts
         self._terminal = set(spec.terminal_states or ())
         self._allowed: dict[str, list[str]] = spec.parts.get("allowed", {})
@@ -30,9 +30,9 @@ class Alphabet:
     def add(self, batch: Batch) -> tuple[Ints, Ints, Ints]:
         """Return the numbers of each row's state, action and next state."""
         return (
-            _add(self.states, batch.labels("state")),
-            _add(self.actions, batch.labels("action")),
-            _add(self.states, batch.labels("next_state")),
+            self.states.add(batch.labels("state")),
+            self.actions.add(batch.labels("action")),
+            self.states.add(batch.labels("next_state")),
         )
 
     def in_order(self) -> tuple[list[str], list[str]]:
@@ -73,7 +73,7 @@ class Alphabet:
         for field in _FIELDS:
             key, index = ("actions", self.actions) if field == "action" else ("states", self.states)
             labels = batch.labels(field)
-            if key in self._model and (unknown := _numbers(index, labels) < 0).any():
+            if key in self._model and (unknown := index.find(labels.names) < 0).any():
 
                 def explain(row: int, field: str = field, labels: Labels = labels) -> str:
                     return f"{field} {labels.names[labels.codes[row]]!r} is not in the model"
@@ -91,8 +91,8 @@ class Alphabet:
             for state, allowed in self._allowed.items():
                 barred[self.states[state]] = True
                 barred[self.states[state], [self.actions[name] for name in allowed]] = False
-            rows = _numbers(self.states, states)[states.codes]
-            columns = _numbers(self.actions, actions)[actions.codes]
+            rows = self.states.find(states.names)[states.codes]
+            columns = self.actions.find(actions.names)[actions.codes]
             yield Refusal(barred[rows, columns], "action is not allowed in this state")
 
     def _overflow(self, batch: Batch, refusals: Sequence[Refusal]) -> Mask:
@@ -104,7 +104,7 @@ class Alphabet:
             return refused
         new = np.zeros(len(batch), np.bool_)
         for index, labels in (self.states, state), (self.actions, action), (self.states, following):
-            new |= (_numbers(index, labels) < 0)[labels.codes]
+            new |= (index.find(labels.names) < 0)[labels.codes]
         for refusal in refusals:
             new &= ~refusal.rows
         codes = (labels.codes[new].tolist() for labels in (state, action, following))
@@ -116,26 +116,6 @@ class Alphabet:
             else:
                 refused[row] = True
         return refused
-
-
-def _index(names: list[str]) -> LabelIndex:
-    index = LabelIndex()
-    index.add(Labels(np.arange(len(names)), names))
-    return index
-
-
-def _numbers(index: LabelIndex, labels: Labels) -> Ints:
-    """Return the number of each of the names of ``labels``, or -1 where it has none."""
-    numbers = dict(zip(index.names, range(len(index)), strict=True))
-    return np.array([numbers.get(name, -1) for name in labels.names], np.int64)
-
-
-def _add(index: LabelIndex, labels: Labels) -> Ints:
-    if len(labels.names) <= len(labels):
-        numbers = _numbers(index, labels)[labels.codes]
-        if numbers.min() >= 0:
-            return numbers
-    return index.add(labels)
 
 
 def _natural(label: str) -> tuple[bool, int, str]:

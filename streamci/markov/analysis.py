@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
 from streamci.batch import Floats
 from streamci.caching import cached_property
@@ -17,6 +16,7 @@ from streamci.markov.model import OPTIMAL
 from streamci.markov.selection import Selection
 from streamci.markov.spec import MAX_REWARD, Method, resolves
 from streamci.markov.values import Replicates, quantile_bounds, replicate, solve, table
+from streamci.quantiles import normal_point
 from streamci.report import Interval
 
 _MAX_RARE_WEIGHT = 0.05
@@ -108,7 +108,7 @@ class Analysis:
         found, flat = self.influence, interval.low == interval.high
         # An interval is narrow when large outcomes happen to be too few. The score interval for
         # a count allows for that with z²/2 more of them.
-        below = above = ndtri((1 - interval.level) / 2) ** 2 / 2 * found.seen_shift[row]
+        below = above = normal_point(interval.level) ** 2 / 2 * found.seen_shift[row]
         if flat:
             below = above = RULE_OF_THREE * found.total_shift[row]
         below = above = below + _ROUNDING_MARGIN * found.rounding[row]
@@ -124,7 +124,7 @@ class Analysis:
     def _bounds(self, level: float, method: Method) -> tuple[Floats, Floats]:
         centre = self.estimates
         if method == "clt":
-            width = -ndtri((1 - level) / 2) * self.influence.standard_error
+            width = normal_point(level) * self.influence.standard_error
             low, high = centre - width, centre + width
         else:
             low, high = quantile_bounds(self.replicates.draws, level)

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from streamci.batch import Ints, Labels
 from streamci.markov.spec import MAX_OPEN_EPISODES, MAX_SIMULATED, MAX_STATES
+from streamci.storage import pack_labels, unpack_labels
 
 # Quiet episodes are closed at multiples of this count, so that chunking cannot matter.
 _SWEEP = 1 << 15
-_SEPARATOR = b"\xff"
 
 
 class Episodes:
@@ -51,12 +51,11 @@ class Episodes:
         return numbers
 
     def arrays(self) -> dict[str, NDArray[Any]]:
-        text = b"".join(label.encode() + _SEPARATOR for label in self._open)
         return {
             "starts": self.starts,
             "breaks": self.breaks,
             "early": self.early,
-            "open_labels": np.frombuffer(text, np.uint8),
+            "open_labels": pack_labels(self._open),
             "open": np.fromiter(self._open.values(), np.int64, len(self._open)),
         }
 
@@ -64,7 +63,7 @@ class Episodes:
         """Take over a result of ``arrays`` that covers ``n`` transitions."""
         self.starts[:], self.breaks[:] = arrays["starts"], arrays["breaks"]
         self.early = arrays["early"].astype(np.int64).reshape(-1, 2)
-        labels = [item.decode() for item in arrays["open_labels"].tobytes().split(_SEPARATOR)[:-1]]
+        labels = unpack_labels(arrays["open_labels"])
         packed = arrays["open"].astype(np.int64)
         self._open = dict(zip(labels, packed.tolist(), strict=True))
         early = (self.count, n) if n <= MAX_SIMULATED else (0, 0)

@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import bdtr, chdtri, fdtri, ndtri
+from scipy.special import bdtr, chdtri, fdtri
 
 from streamci.batch import Floats
+from streamci.quantiles import normal_point
 from streamci.sequential.estimators import Estimator
 
 MAX_RESAMPLE = 5000
@@ -40,7 +41,7 @@ def sign_rank(level: float, n: int) -> int:
     (0, 1, 40)
     """
     tail = (1 - level) / 2
-    rank = max(0, math.floor((n + ndtri(tail) * math.sqrt(n)) / 2) + 2)
+    rank = max(0, math.floor((n - normal_point(level) * math.sqrt(n)) / 2) + 2)
     while rank and bdtr(min(rank - 1, n), n, 0.5) > tail:
         rank -= 1
     return rank

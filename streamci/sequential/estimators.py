@@ -8,11 +8,10 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.special import ndtri
 
 from streamci.batch import Floats
+from streamci.quantiles import at_rank
 
-_MAD_OF_NORMAL = float(ndtri(0.75))
 # t of (4.38), in units of the spread. A narrower window makes the sizes erratic.
 _MEDIAN_WINDOW = 5.0
 _MAX_STEPS = 100
@@ -24,34 +23,6 @@ class Estimator(Protocol):
 
     def score_bounds(self, sample: Floats, estimate: float, critical: float) -> tuple[float, float]:
         """Return the ends of {t: |Σψ(x - t)| ≤ ξ√n·r}, r² = mean ψ²(x - M) (section 1.2.2)."""
-
-
-def spread(values: Floats) -> tuple[float, bool]:
-    """Return the MAD (4.65) and False, or, where that is 0, the mean absolute deviation and True.
-
-    Both are scaled to estimate the standard deviation of normal data.
-
-    >>> spread(np.array([1.0, 1.0, 1.0, 5.0]))
-    (1.2533141373155001, True)
-    """
-    deviations = np.abs(values - middle(values))
-    if mad := middle(deviations):
-        return mad / _MAD_OF_NORMAL, False
-    return float(np.sum(deviations / len(values))) * math.sqrt(math.pi / 2), True
-
-
-def middle(values: Floats) -> float:
-    """Return the median, halfway between the two middle values of an even count."""
-    return float(_at_rank(values[None], len(values) / 2)[0])
-
-
-def _at_rank(samples: Floats, rank: float) -> Floats:
-    """Return the ceil(rank)-th smallest of each row, or the midpoint to the next if it is whole."""
-    at = math.ceil(rank)
-    ordered = np.partition(samples, at - 1, axis=1)
-    lower = ordered[:, at - 1]
-    found: Floats = lower / 2 + ordered[:, at:].min(axis=1) / 2 if at == rank else lower.copy()
-    return found
 
 
 def _squares(samples: Floats) -> Floats:
@@ -102,7 +73,7 @@ class Huber:
         function. That bracket takes over wherever a Newton step would leave it.
         """
         count, size = samples.shape
-        roots = _at_rank(samples, (size - total / self.h) / 2)
+        roots = at_rank(samples, (size - total / self.h) / 2)
         low, high = roots - self.h, roots + self.h
         squares, inside = np.empty(count), np.empty(count)
         rows = np.arange(count)
@@ -131,7 +102,7 @@ class Median:
 
     def fit(self, samples: Floats) -> tuple[Floats, Floats]:
         size = samples.shape[1]
-        medians = _at_rank(samples, (size + 1) // 2 - 0.5)
+        medians = at_rank(samples, (size + 1) // 2 - 0.5)
         window = _MEDIAN_WINDOW / math.sqrt(size)
         near = np.count_nonzero(np.abs(samples - medians[:, None]) <= window, axis=1)
         return medians, window * size / near
@@ -145,7 +116,5 @@ def order_bounds(sample: Floats, rank: int) -> tuple[float, float]:
     """Return the ``rank``-th smallest and the ``rank``-th largest value; infinite below rank 1."""
     if rank < 1:
         return -math.inf, math.inf
-    low, high = (
-        float(_at_rank(sample[None], at - 0.5)[0]) for at in (rank, len(sample) + 1 - rank)
-    )
+    low, high = (float(at_rank(sample[None], at - 0.5)[0]) for at in (rank, len(sample) + 1 - rank))
     return low, high

@@ -7,22 +7,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from streamci.batch import Batch, Floats
-from streamci.report import Decision, Interval
+from streamci.independence import dependence, thinned
+from streamci.quantiles import middle, spread
+from streamci.report import TOO_LARGE, Decision, Interval
 from streamci.sequential.critical import limit_point, location_pivots, sign_rank
-from streamci.sequential.diagnostics import dependence, size_for_skewness, thinned, windows
-from streamci.sequential.estimators import (
-    Estimator,
-    Huber,
-    Mean,
-    Median,
-    middle,
-    order_bounds,
-    spread,
-)
+from streamci.sequential.estimators import Estimator, Huber, Mean, Median, order_bounds
 from streamci.sequential.plan import Plan
-from streamci.sequential.sizes import MAX_SIZE, cautious_step, earliest_stop, ideal_size
+from streamci.sequential.sizes import (
+    MAX_SIZE,
+    cautious_step,
+    earliest_stop,
+    ideal_size,
+    size_for_skewness,
+)
 from streamci.sequential.spec import MAX_OBSERVATIONS, SequentialSpec
-from streamci.sequential.staged import HOLDS_ZERO, TOO_LARGE, TOO_TIED, Bounds, Fit, Staged
+from streamci.sequential.staged import HOLDS_ZERO, TOO_TIED, Bounds, Fit, Staged
 from streamci.snapshot import Snapshot
 from streamci.storage import Log
 
@@ -134,7 +133,7 @@ class Sequential(Staged[SequentialSpec]):
 
     def _doubts(self, sample: _Sample, estimate: float, sigma: float) -> Iterator[str]:
         n, name, values = self._n, self.spec.estimator, self._log.array
-        if found := next(filter(None, (dependence(values[rows]) for rows in windows(n))), None):
+        if found := dependence(values):
             yield f"the observations are {found}, but must be independent: use --kind series"
         if name == "mean" and n >= _OUTLIER_COUNT and sample.unit > sigma * math.sqrt(n / 2):
             yield (

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from streamci.batch import Batch, Floats
-from streamci.report import Decision
+from streamci.independence import WINDOW, dependence, windows
+from streamci.report import TOO_LARGE, Decision, check_level
 from streamci.sequential.critical import MAX_RESAMPLE, residual_pivots
-from streamci.sequential.diagnostics import WINDOW, dependence, windows
 from streamci.sequential.leastsquares import (
     Ellipsoid,
     Factor,
@@ -21,7 +21,7 @@ from streamci.sequential.leastsquares import (
 )
 from streamci.sequential.plan import Plan
 from streamci.sequential.spec import MAX_COLUMNS, RegressionSpec, max_rows
-from streamci.sequential.staged import TOO_LARGE, Bounds, Fit, Staged
+from streamci.sequential.staged import Bounds, Fit, Staged
 from streamci.snapshot import Snapshot
 from streamci.storage import Log
 from streamci.validation import Refusal
@@ -50,10 +50,12 @@ class Regression(Staged[RegressionSpec]):
 
     def ellipsoid(self, level: float | None = None) -> Ellipsoid | None:
         """Return the ellipsoid of the stop; before it a provisional one, or None without a fit."""
+        level = self.spec.level if level is None else level
+        check_level(level)
         self._flush()
         if self._final or self._fit.problem:
             return self._final
-        return self._region(self._ordinary_radius(level or self.spec.level))
+        return self._region(self._ordinary_radius(level))
 
     def _start(self) -> None:
         super()._start()

@@ -11,9 +11,9 @@ from scipy.special import chdtri
 
 from streamci.accumulator import Accumulator
 from streamci.batch import Floats
+from streamci.quantiles import spread
 from streamci.report import Decision, Interval
 from streamci.sequential.critical import MAX_RESAMPLE, bootstrap_point, limit_point, student_point
-from streamci.sequential.estimators import spread
 from streamci.sequential.plan import Plan
 from streamci.sequential.sizes import MAX_SIZE, allowance, first_size, ideal_size
 from streamci.sequential.spec import StagedSpec
@@ -22,7 +22,6 @@ from streamci.stopping import allowed_half_width
 S = TypeVar("S", bound=StagedSpec)
 Bounds = list[tuple[float, float]]
 
-TOO_LARGE = "the result is not a finite number: check the data, or rescale very large values"
 HOLDS_ZERO = "the interval holds zero, so a relative target cannot be met yet"
 TOO_TIED = "too many values are tied for the bootstrap"
 _PROVISIONAL = "provisional: an ordinary interval on the data so far, not yet the fixed-width one"

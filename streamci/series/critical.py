@@ -8,19 +8,15 @@ integral that, unlike Imhof's, does not oscillate.
 import math
 from collections.abc import Callable
 from functools import lru_cache
-from statistics import NormalDist
 
 import numpy as np
 
 from streamci.batch import Floats
+from streamci.quantiles import normal_quantile
 
 # With more batches than this the limit moves by less than 0.001.
 _MAX_BATCHES = 501
 _SQUARED_SINES = np.sin((np.arange(256) + 0.5) * np.pi / 512) ** 2
-
-
-def normal_quantile(probability: float) -> float:
-    return NormalDist().inv_cdf(min(probability, 1 - 2**-53))
 
 
 @lru_cache(maxsize=256)

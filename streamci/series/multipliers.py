@@ -2,18 +2,20 @@
 
 import math
 
+from streamci.quantiles import normal_point, normal_quantile
 from streamci.series.batching import Batching
-from streamci.series.critical import normal_quantile
 
 # Calibrated on Brownian motion for looks 5% apart: python -m benchmarks.series_calibration.
 STOP_EXPONENT = 0.7
+_STRAIGHT = 0.3
 
 
 def skewed(critical: float, skewness: float) -> tuple[float, float]:
     """Return the multipliers below and above the estimate, whose own skewness is given.
 
     This is the inverse G of Hall's cubic transformation, except that neither side may become
-    shorter than ``critical``.
+    shorter than ``critical``, and that its cube root is a straight line near 0. Its infinite slope
+    there would let one more observation move a bound by half the interval's width.
 
     >>> [round(multiplier, 2) for multiplier in skewed(2.0, 0.2)]
     [2.0, 2.4]
@@ -23,7 +25,8 @@ def skewed(critical: float, skewness: float) -> tuple[float, float]:
         return critical, critical
 
     def inverse(t: float) -> float:
-        return (math.cbrt(1 + 6 * g * (t - g)) - 1) / (2 * g)
+        cube = 1 + 6 * g * (t - g)
+        return (cube / math.cbrt(max(abs(cube), _STRAIGHT)) ** 2 - 1) / (2 * g)
 
     return max(inverse(critical), critical), max(-inverse(-critical), critical)
 
@@ -59,7 +62,7 @@ def at_stop(batching: Batching, level: float) -> float:
     2.28
     """
     raised: float = _penalty(batching, level) ** (1 + STOP_EXPONENT)
-    return normal_quantile((1 + level) / 2) * raised
+    return normal_point(level) * raised
 
 
 def _penalty(batching: Batching, level: float) -> float:

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import field_validator, model_validator
 
 from streamci.fields import Field
-from streamci.spec import Repeatable, Spec, check_stats, option
+from streamci.spec import Repeatable, Spec, check_stats, option, stat_names
 
 EXACT_VALUES = 1 << 16
 """Up to this many values are kept as they are; more become blocks."""
@@ -44,13 +44,11 @@ class Statistic:
 
     @classmethod
     def parse(cls, stat: Any) -> Self:
-        """Read the text of a statistic, or take a Python function as one.
+        """Read the text of a statistic.
 
         >>> Statistic.parse("cvar:0.9").argument
         0.9
         """
-        if callable(stat):
-            return cls(getattr(stat, "__name__", type(stat).__name__), "function", function=stat)
         if stat in ("mean", "variance"):
             return cls(stat, stat)
         family, _, text = str(stat).partition(":")
@@ -124,14 +122,10 @@ class SeriesSpec(Spec):
 
     @property
     def statistics(self) -> tuple[Statistic, ...]:
-        """The statistics. A function whose name is taken gets its place added: ``mean#2``."""
-        parsed = [Statistic.parse(stat) for stat in self.stats]
-        names = [item.name for item in parsed]
+        named = zip(stat_names(self.stats), self.stats, strict=True)
         return tuple(
-            replace(item, name=f"{item.name}#{place}")
-            if item.function is not None and names.count(item.name) > 1
-            else item
-            for place, item in enumerate(parsed, 1)
+            Statistic(name, "function", function=stat) if callable(stat) else Statistic.parse(stat)
+            for name, stat in named
         )
 
     def arguments(self, *families: str) -> list[float]:

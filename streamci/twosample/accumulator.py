@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from streamci.accumulator import Accumulator
-from streamci.batch import Batch, Labels
+from streamci.batch import Batch
 from streamci.report import Decision, Interval
 from streamci.snapshot import Snapshot
 from streamci.stopping import judge, next_look
@@ -43,10 +43,8 @@ class TwoSample(Accumulator[TwoSampleSpec]):
     capacity = MAX_VALUES
 
     def _start(self) -> None:
-        self._labels = LabelIndex()
+        self._labels = LabelIndex(self.spec.samples or ())
         self._logs = [Log(np.float64) for _ in _LOGS]
-        if self.spec.samples:
-            self._labels.add(Labels(np.arange(2), list(self.spec.samples)))
 
     def _screen(self, batch: Batch) -> Iterable[Refusal]:
         labels = batch.labels("sample")

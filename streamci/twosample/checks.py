@@ -2,11 +2,13 @@
 
 import math
 import sys
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import stdtr
 
 from streamci.batch import Floats
+from streamci.independence import DEPENDENCE_REMEDY, dependence
 from streamci.twosample.sample import Sample, Samples
 
 # Rare enough that a run which is watched for long is seldom held up by chance.
@@ -44,6 +46,15 @@ def means_differ(samples: Samples, paired: bool) -> str | None:
         f"the means differ by {abs(samples.gap) * samples.unit:.3g}, more than chance allows, so"
         " there may be no common mean: look for a bias, or use --stat difference"
     )
+
+
+def serial_dependence(columns: Sequence[Floats]) -> str | None:
+    """Check the two samples, or one column that combines each pair."""
+    names = ["first sample's values", "second sample's values"] if columns[1:] else ["pairs"]
+    for name, column in zip(names, columns, strict=True):
+        if found := dependence(column, negative=False):
+            return f"the {name} are {found}, but must be independent: {DEPENDENCE_REMEDY}"
+    return None
 
 
 def denominator_may_be_zero(denominator: Sample, critical: float) -> str | None:

@@ -61,6 +61,7 @@ def estimate_built_in(
     if checks.is_rounding(spread, magnitude):
         result.obstacle = NO_VARIANCE
         return result
+    result.doubts.insert(0, checks.serial_dependence(influences))
     result.effective_count = min(map(variances.effective_count, influences))
     if spec.variance == "clt":
         # Equation (4.6), and for a difference or a ratio the delta method.
@@ -90,6 +91,8 @@ def estimate_function(
         result.obstacle = "resampling does not move the function: values that vary are needed"
         return result
     result.error = error
+    # What the two values of a pair share, such as a trend, cancels in their deletions.
+    result.doubts.append(checks.serial_dependence(deletions if spec.paired else [first, second]))
     # A function may ignore one sample, or be a quantile of tied values that no deletion moves.
     moved = [pair for pair in zip(deletions, (first, second), strict=False) if np.ptp(pair[0])]
     counts = [variances.effective_count(changes) for changes, _ in moved]

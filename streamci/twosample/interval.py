@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtri
 
 from streamci.batch import Floats
+from streamci.quantiles import normal_point
 from streamci.report import Interval, Status
 from streamci.twosample.checks import is_constant
 from streamci.twosample.estimate import (
@@ -51,7 +51,7 @@ def two_sample_interval(
             f" {len(second):,}, so only the first {pairs:,} of each are used"
         )
         first, second = first[:pairs], second[:pairs]
-    critical = -float(ndtri((1 - level) / 2))
+    critical = normal_point(level)
     size = min(len(first), len(second))
     if not size:
         found = Estimate(None)

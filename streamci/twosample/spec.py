@@ -8,7 +8,7 @@ from pydantic import field_validator, model_validator
 
 from streamci.fields import Field
 from streamci.limits import MAX_LABEL_LENGTH
-from streamci.spec import Repeatable, Spec, check_stats, option
+from streamci.spec import Repeatable, Spec, check_stats, option, stat_names
 
 MAX_VALUES = 50_000_000
 """Observations in both samples together. Every value is kept."""
@@ -146,9 +146,4 @@ class TwoSampleSpec(Spec):
     @property
     def named_stats(self) -> dict[str, str | Function]:
         """The statistics by the names of their intervals. A function goes by its own name."""
-        named: dict[str, str | Function] = {}
-        for position, stat in enumerate(self.stats, 1):
-            name = stat if isinstance(stat, str) else getattr(stat, "__name__", "function")
-            taken = callable(stat) and (name in named or name in self.stats)
-            named[f"{name}#{position}" if taken else name] = stat
-        return named
+        return dict(zip(stat_names(self.stats), self.stats, strict=True))

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
+from streamci.independence import dependence
+from streamci.quantiles import spread
 from streamci.sequential import critical
-from streamci.sequential.diagnostics import dependence
-from streamci.sequential.estimators import Huber, Mean, Median, spread
+from streamci.sequential.estimators import Huber, Mean, Median
 from tests.sequential import slow
 from tests.support.coverage import assert_rate_at_least
 

@@ -4,6 +4,7 @@ import pytest
 from benchmarks.series_models import AR1, MM1
 from benchmarks.series_trials import report_of
 from streamci import InputError, Series
+from streamci.series.multipliers import skewed
 from tests.series.reference import STATS, batch_interval, interval_of, numbers
 
 VALUES = AR1(0.5).sample(np.random.default_rng(0), 1234)
@@ -55,6 +56,13 @@ def test_the_correction_widens_the_side_of_the_long_tail(sign):
     plain, corrected = interval_of(values, skew_correction=False), interval_of(values)
     short, long = [plain.low - corrected.low, corrected.high - plain.high][::sign]
     assert 0 <= short < 0.05 * plain.half_width < long
+
+
+def test_the_correction_has_no_jump():
+    skewness = np.linspace(0, 1, 10_001)
+    above = np.array([skewed(2.14, value)[1] for value in skewness])
+    # The plain cube root's slope on this grid passes 3,000.
+    assert abs(np.diff(above) / np.diff(skewness)).max() < 50
 
 
 def test_a_function_gives_the_interval_of_the_statistic_that_it_computes():

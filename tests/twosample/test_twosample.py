@@ -157,7 +157,7 @@ def test_a_function_stops_a_run_and_cannot_change_the_data():
 
     both = in_turns(*normal(200), stats=[spoiler, "difference", spoiler], half_width=0.3)
     first, built_in, again = both.decision.intervals
-    assert (both.decision.action, first.name, again.name) == ("stop", "spoiler", "spoiler#3")
+    assert (both.decision.action, first.name, again.name) == ("stop", "spoiler#1", "spoiler#3")
     assert (first.low, first.high) == pytest.approx((built_in.low, built_in.high))
     with pytest.raises(InputError, match="Python function"):
         both.snapshot()
