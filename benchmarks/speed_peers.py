@@ -70,7 +70,7 @@ def ingest_rows():
     yield row("`update`, one value", "river `Var.update`", single, variance, at_most=1)
     # A quantile's grid is drawn anew whenever the count doubles, which a short run feels.
     short, long, theirs = alternating(
-        5,
+        9,
         lambda: each(Series(stats="quantile:0.95").update_many, CHUNKS),
         lambda: each(Series(stats="quantile:0.95").update_many, CHUNKS * 24),
         lambda: each(stats.Quantile(0.95).update, SINGLES),

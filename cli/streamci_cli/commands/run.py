@@ -41,7 +41,9 @@ def command(
     stream: Annotated[
         str | None, typer.Option(metavar="NAME", help="Feed this stream, and stop at its decision.")
     ] = None,
-    polite: Annotated[str, typer.Option("--signal", help="How to ask it to end.")] = "TERM",
+    polite: Annotated[
+        str, typer.Option("--signal", metavar="NAME", help="How to ask it to end.")
+    ] = "TERM",
     grace: Annotated[
         float, typer.Option(metavar="SECONDS", min=0, help="The time it gets before it is killed.")
     ] = 5.0,
