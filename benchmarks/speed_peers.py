@@ -68,7 +68,7 @@ def ingest_rows():
     )
     yield row("the same", "`np.sum`", many, total, at_most=10)
     yield row("`update`, one value", "river `Var.update`", single, variance, at_most=1)
-    # A quantile's grid is drawn anew whenever the count doubles, which a short run feels.
+    # A quantile's grid is drawn anew whenever the count quadruples, which a short run feels.
     short, long, theirs = alternating(
         9,
         lambda: each(Series(stats="quantile:0.95").update_many, CHUNKS),

@@ -101,9 +101,23 @@ def ranks_around(level: float, n: int, count: int) -> Floats:
     return np.rint((level + offsets) * n).clip(1, n)
 
 
-def cuts_from(values: Floats) -> Floats:
-    """Return as many cuts as ``values``, with a bin of its own for a value that repeats."""
+def cuts_from(values: Floats, sample: Floats, centre: float) -> Floats:
+    """Return as many cuts as ``values``, with a bin of its own for a value that repeats.
+
+    Further repeats are spare. They go between the steps of rounded data about ``centre``, as the
+    sorted ``sample`` shows them, so that a step which has not occurred yet will share no bin.
+
+    >>> cuts_from(np.array([1.0, 1, 1, 1, 4]), np.array([0.0, 1, 4]), 1).round(9).tolist()
+    [0.5, 1.0, 1.0, 1.5, 4.0]
+    """
     cuts = np.sort(values)
     repeats = np.flatnonzero(cuts[1:] == cuts[:-1]) + 1
-    cuts[repeats] = np.minimum(np.nextafter(cuts[repeats], np.inf), np.finfo(float).max)
-    return np.sort(cuts)
+    spare = np.flatnonzero(cuts[2:] == cuts[:-2]) + 2
+    cuts[repeats] = np.nextafter(cuts[repeats], np.inf)
+    if len(spare) and sample[0] < sample[-1]:
+        gaps = np.diff(sample)
+        origin = sample[min(int(sample.searchsorted(centre)), len(sample) - 1)]
+        step = gaps[gaps > 0].min()
+        offsets = np.arange(len(spare)) - len(spare) // 2 + np.rint((centre - origin) / step)
+        cuts[spare] = origin + step * (offsets + 0.5)
+    return np.sort(np.nan_to_num(cuts))

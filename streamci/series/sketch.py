@@ -25,7 +25,7 @@ class Sketch:
     """Counts by block and bin, and each block's exact sum of (x - pivot)⁺ for CVaR.
 
     Counts on a shared grid merge exactly, so the only error is the place of a value within its
-    bin. The grid is drawn afresh whenever the count doubles, which keeps the bins near the
+    bin. The grid is drawn afresh whenever the count quadruples, which keeps the bins near the
     quantile at about a twentieth of its sampling error. New values wait in ``pending`` until
     the owner calls ``settle`` at a fixed count, so that a grid can be drawn to fit them.
     """
@@ -173,7 +173,7 @@ class Sketch:
         # Even in value and past the extremes, for an excursion that goes further than any before.
         outer = np.nan_to_num(pivot + (far - pivot) * np.arange(1, _OUTER_CUTS + 1) / 4)
         own = recent[ranks_around(self.level, len(recent), _RECENT_CUTS).astype(np.int64) - 1]
-        self.cuts = cuts_from(np.concatenate([overall, outer, own]))
+        self.cuts = cuts_from(np.concatenate([overall, outer, own]), recent, pivot)
 
         if lasting is not None:
             # A pivot left high up in a transient would leave the true tail to the coarse bins.

@@ -114,7 +114,8 @@ class Store:
             if is_full := self.n == self.layout.size * FULL_BLOCKS:
                 self._double()
             if self.n % PENDING == 0:
-                self._settle(redraw=is_full)
+                # Only at every second doubling: a new grid costs time, and blurs the old counts.
+                self._settle(redraw=is_full and (self.n // EXACT_VALUES).bit_length() % 2 == 1)
 
     def _settle(self, redraw: bool) -> None:
         lasting = self.layout.reaches_second_half() if self._may_drop and self.sketches else None

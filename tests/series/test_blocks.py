@@ -35,6 +35,16 @@ def test_a_record_excursion_after_the_last_grid_is_resolved(sign):
     assert summary_errors(sign * values, [f"quantile:{0.5 + 0.49 * sign:.2f}"])[0] < 0.05
 
 
+def test_the_first_grid_keeps_apart_the_steps_of_rounded_data_that_are_yet_to_come():
+    for seed in range(20):
+        values = np.random.default_rng(seed).normal(size=EXACT_VALUES + 1).round(3)
+        series = Series(stats="quantile:0.99")
+        series.update_many(values)
+        steps = (np.quantile(values, 0.99) + np.arange(-15, 16) / 1000).round(3)
+        bins = series.snapshot().arrays["sketch0-cuts"].searchsorted(steps, "right")
+        assert len(set(bins)) == len(steps)
+
+
 def test_sums_of_blocks_give_the_exact_estimates():
     values = AR1(0.5).sample(np.random.default_rng(0), 150_000)
     for interval in report_of(values, stats=["mean", "variance", "exceed:1", "ar:3"]).intervals:
