@@ -68,8 +68,7 @@ def number_columns(
         if not _STARTS_NUMBER[firsts].all():
             return None
         if len(columns) < width:
-            is_wanted = np.tile(np.isin(np.arange(width), columns), count)
-            codes = codes[is_wanted.repeat(np.diff(ends, prepend=-1))]
+            codes = _cut_out(codes, ends, width, columns)
     document = np.empty(len(codes) + 1, np.uint8)
     document[1:] = codes
     for separator in {_NEWLINE, ord(delimiter)} - {_COMMA}:
@@ -82,3 +81,12 @@ def number_columns(
     except (ValueError, OverflowError, struct.error):
         return None
     return dict(zip(columns, table.T, strict=True))
+
+
+def _cut_out(codes: NDArray[np.uint8], ends: NDArray[Any], width: int, columns: list[int]) -> Any:
+    """Return the cells of some columns, each with the separator that stands at its ``ends``."""
+    lasts = ends.reshape(-1, width)[:, columns].ravel()
+    sizes = lasts - np.append(-1, ends[:-1]).reshape(-1, width)[:, columns].ravel()
+    places = (lasts + 1 - sizes.cumsum()).repeat(sizes)
+    places += np.arange(len(places))
+    return codes.take(places)
