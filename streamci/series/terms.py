@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from streamci.batch import Floats, Ints
 from streamci.series.layout import Runs
 from streamci.series.spec import MAX_SOURCES, SeriesSpec
 from streamci.series.timeline import running_total
+
+# BLAS is quicker up to here. Beyond it starts threads, which would take a simulation's cores.
+_UNTHREADED = 8192
 
 
 @dataclass(frozen=True)
@@ -77,9 +80,8 @@ class Terms:
             values = units.standardise(runs.values)
             np.add.reduceat(values, firsts, out=sums[0])
             blocks = values[firsts[1] : firsts[-1]].reshape(len(firsts) - 2, -1)
-            np.einsum("ij,ij->i", blocks, blocks, out=sums[1, 1:-1])
-            for row, end in ((0, values[: firsts[1]]), (-1, values[firsts[-1] :])):
-                sums[1, row] = np.einsum("i,i", end, end)
+            sums[1, 1:-1] = _squares(blocks)
+            sums[1, 0], sums[1, -1] = _squares(values[: firsts[1]]), _squares(values[firsts[-1] :])
         else:
             for row, column in enumerate(self.columns(runs, units, history)):
                 np.add.reduceat(column, firsts, out=sums[row])
@@ -101,6 +103,13 @@ class Terms:
                 factors = [whole * 1.0, *(np.where(whole, x, 0) for x in (*lags[:order], standard))]
                 for row, column in zip(*np.triu_indices(order + 2), strict=True):
                     yield factors[row] * factors[column]
+
+
+def _squares(rows: Floats) -> Any:
+    """Return the sum of the squares along the last axis."""
+    if rows.shape[-1] <= _UNTHREADED:
+        return np.vecdot(rows, rows)
+    return np.einsum("...j,...j->...", rows, rows)
 
 
 def _lags(values: Floats, runs: Runs, history: Floats) -> list[Floats]:
