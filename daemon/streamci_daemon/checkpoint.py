@@ -158,11 +158,15 @@ class Checkpoints:
         self._last_rejection = next(reversed(self.accumulator.rejections), None)
 
     def _read_pages(self) -> dict[str, bytes]:
-        # In steps, so that a large state does not hold up the server. If the stream changes hands
-        # meanwhile the pages may not match, but then marking it as failed is fenced too.
-        with self._lease.connection.use() as redis:
-            found = redis.hscan_iter(self._lease.keys.state, count=64)
-            return {key.decode(errors="replace"): page for key, page in found}
+        # In steps, so that a large state does not hold up the server. If the stream is deleted or
+        # changes hands meanwhile, the pages may not match, and must not pass for damaged.
+        lease = self._lease
+        with lease.connection.use() as redis:
+            found = redis.hscan_iter(lease.keys.state, count=64)
+            fields = {key.decode(errors="replace"): page for key, page in found}
+            if redis.hget(lease.keys.meta, "lease") != lease.token:
+                raise Fenced
+        return fields
 
     def save(self, progress: Progress, publication: Publication | None) -> bool:
         """Store the state and trim the input. Return False if the report must be amended."""

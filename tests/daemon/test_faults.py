@@ -238,6 +238,23 @@ def test_a_damaged_report_is_listed_and_then_replaced(server, client, daemon):
     assert client.query("s").n == 100
 
 
+def test_a_stream_deleted_while_it_loads_is_not_taken_for_damaged(server, client, monkeypatch):
+    with daemon_threads(server.url):
+        client.create("s")
+        client.send_many("s", normal(100))
+        client.query("s")
+    held = claim(server, "loader")
+    read_pages = Checkpoints._read_pages
+
+    def delete_first(checkpoints):
+        client.delete("s")
+        return read_pages(checkpoints)
+
+    monkeypatch.setattr(Checkpoints, "_read_pages", delete_first)
+    with pytest.raises(lease.Fenced):
+        Checkpoints(held)
+
+
 def test_malformed_requests_leave_the_daemon_answering(server, client, daemon):
     client.create("s")
     request = '{"stream": "s", "client": "c", "ticket": "t", "level": %s}'
