@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from streamci.batch import Floats
-from streamci.quantiles import middle, spread
+from streamci.quantiles import middle, spread_of_deviations
 
 WINDOW = 1 << 15
 """The most values that one check reads, which keeps a report cheap."""
@@ -28,7 +28,9 @@ def thinned(n: int, size: int = WINDOW) -> slice:
 
 
 def windows(n: int, size: int = WINDOW) -> list[slice]:
-    """Return the positions to check: the latest, and for slow drift a thinned whole."""
+    """Return the positions to check, if any: the latest, and for slow drift a thinned whole."""
+    if n < _MIN_COUNT:
+        return []
     return [slice(0, n)] if n <= size else [slice(n - size, n), thinned(n, size)]
 
 
@@ -41,12 +43,11 @@ def dependence(values: Floats, negative: bool = True) -> str | None:
     >>> dependence(np.arange(100.0))
     'autocorrelated (0.97 at lag 1)'
     """
-    if len(values) < _MIN_COUNT:
-        return None
     for rows in windows(len(values)):
         some = values[rows]
-        if 0 < (unit := spread(some)[0]) < math.inf:
-            scores = np.clip((some - middle(some)) / unit, -2, 2)
+        deviations = some - middle(some)
+        if 0 < (unit := spread_of_deviations(deviations)[0]) < math.inf:
+            scores = np.clip(deviations / unit, -2, 2)
             if found := score_dependence(scores - scores.mean(), negative):
                 return found
     return None

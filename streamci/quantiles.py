@@ -50,12 +50,17 @@ def middle(values: Floats) -> float:
 def spread(values: Floats) -> tuple[float, bool]:
     """Return the MAD and False, or, where that is 0, the mean absolute deviation and True.
 
-    Both are scaled to estimate the standard deviation of normal data.
+    Both are scaled to estimate the standard deviation of normal data, as in Hlávka's (4.65).
 
     >>> spread(np.array([1.0, 1.0, 1.0, 5.0]))
     (1.2533141373155001, True)
     """
-    deviations = np.abs(values - middle(values))
+    return spread_of_deviations(values - middle(values))
+
+
+def spread_of_deviations(deviations: Floats) -> tuple[float, bool]:
+    """The same for values from which their median has been taken."""
+    deviations = np.abs(deviations)
     if mad := middle(deviations):
         return mad / _MAD_OF_NORMAL, False
-    return float(np.sum(deviations / len(values))) * math.sqrt(math.pi / 2), True
+    return float(np.sum(deviations / len(deviations))) * math.sqrt(math.pi / 2), True

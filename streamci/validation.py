@@ -99,7 +99,7 @@ def _zeros(size: int) -> Ints:
 
 def _repeat(column: Any, size: int) -> Any:
     if isinstance(column, Labels):
-        return Labels(_zeros(size), [column.names[column.codes[0]]])
+        return Labels(_zeros(size), column.names)
     return np.broadcast_to(column, (size, *column.shape[1:]))
 
 

@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from streamci.errors import StreamciError
+from streamci.report import check_level
 from streamci.transport.catalog import lease_owner, live_daemons, stream_names
 from streamci.transport.connection import Connection
 from streamci.transport.keys import CHANGES, reply_channel, request_channel
@@ -202,9 +203,9 @@ class Daemon:
                 Request(str(data["client"]), str(data["ticket"]), level),
             )
             reply_channel(request.client).encode()
+            if level is not None:
+                check_level(level)
         except (ValueError, TypeError, LookupError, OverflowError, RecursionError):
-            return
-        if level is not None and not 0 < level < 1:
             return
         if worker := self._scheduler.get(name):
             worker.inbox.append(request)

@@ -17,7 +17,7 @@ def dependence_within(values: Floats, groups: Groups) -> str | None:
     >>> dependence_within(50 * host + noise, host), dependence_within(noise.cumsum(), host)[:14]
     (None, 'autocorrelated')
     """
-    for rows in windows(len(values), _WINDOW) if len(values) else ():
+    for rows in windows(len(values), _WINDOW):
         order = np.argsort(groups[rows], kind="stable")
         by_group = _scores(values[rows][order], groups[rows][order])
         by_arrival = np.empty_like(by_group)
