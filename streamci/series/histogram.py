@@ -66,12 +66,11 @@ class Bins:
             ends = places[start : start + _PIECE_BINS + 1]
             old = slice(math.floor(ends[0]), math.ceil(ends[-1]))
             below = (ends - np.arange(old.start, old.stop)[:, None]).clip(0, 1)
-            weights = (below[:, 1:] - below[:, :-1]).astype(np.float32)
-            pieces.append((old, weights, slice(start, start + _PIECE_BINS)))
+            pieces.append((old, below[:, 1:] - below[:, :-1], slice(start, start + _PIECE_BINS)))
         for band in bands(len(counts)):
-            before = counts[band].copy()
+            before = counts[band].astype(np.float64)
             for old, weights, new in pieces:
-                np.matmul(before[:, old], weights, out=counts[band, new])
+                counts[band, new] = before[:, old] @ weights
 
     def excess_change(self, old: float, new: Floats) -> Floats:
         """Return how the mean of (x - t)⁺ in each bin changes as t moves from old to each new."""

@@ -28,6 +28,9 @@ class Sketch:
     bin. The grid is drawn afresh whenever the count quadruples, which keeps the bins near the
     quantile at about a twentieth of its sampling error. New values wait in ``pending`` until
     the owner calls ``settle`` at a fixed count, so that a grid can be drawn to fit them.
+
+    The counts are stored in single precision, which halves the state. Any sum of several is taken
+    in double precision, since its order depends on the chunking and on the processor.
     """
 
     def __init__(self, level: float, keeps_excess: bool) -> None:
@@ -35,7 +38,7 @@ class Sketch:
         self._keeps_excess = keeps_excess
         self.cuts = np.zeros(BINS - 1)
         self.low, self.high = np.full(BINS, np.inf), np.full(BINS, -np.inf)
-        self.counts = np.zeros((0, BINS), np.float32)
+        self.counts: NDArray[Any] = np.zeros((0, BINS), np.float32)
         self.excess = np.zeros(0)
         self.pivot = 0.0
         self.spare_grids = 0
@@ -88,13 +91,14 @@ class Sketch:
             self.pending = [(values, rows)]
         return self.pending[0]
 
-    def view(self, rows: Selection) -> tuple[Bins, NDArray[np.float32], Floats]:
+    def view(self, rows: Selection) -> tuple[Bins, Floats, Floats]:
         """Return the bins, and the counts and excesses of ``rows`` with the pending values in."""
         values, pending_rows = self.waiting()
         bins, unsure = self._locate(values)
         trial = copy.copy(self)
         trial.low, trial.high = self.low.copy(), self.high.copy()
-        trial.counts, trial.excess = self.counts[: self._rows].copy(), self.excess.copy()
+        trial.counts = self.counts[: self._rows].astype(np.float64)
+        trial.excess = self.excess.copy()
         trial._widen(values[unsure], bins[unsure])
         trial._count(values, pending_rows, bins)
         return trial._bins(), trial.counts[rows], trial.excess[rows]
@@ -135,7 +139,7 @@ class Sketch:
     def _count(self, values: Floats, rows: Ints, bins: Ints) -> None:
         cells = rows * BINS
         cells += bins
-        np.add.at(self.counts.reshape(-1), cells, np.float32(1))
+        np.add.at(self.counts.reshape(-1), cells, self.counts.dtype.type(1))
         if not self._keeps_excess:
             return
         above = np.flatnonzero(values > self.pivot)
