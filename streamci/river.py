@@ -5,13 +5,13 @@ All of them wrap a ``Series``, and take its keywords.
 
 import math
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 from river import metrics, stats
 
 from streamci.errors import InputError
 from streamci.formatting import percent, rounded
-from streamci.report import Decision, Interval
+from streamci.report import Decision, Interval, Status
 from streamci.series.accumulator import Series
 
 
@@ -88,6 +88,13 @@ class WithInterval(metrics.base.Metric):
     the wrapped metric's own value, and a target applies to the mean, before any root.
     """
 
+    def __new__(cls, metric: Any = None, **options: Any) -> "WithInterval":
+        # river joins metrics with + only if both are of one of its two families.
+        if cls is WithInterval:
+            is_regression = isinstance(metric, metrics.base.RegressionMetric)
+            return super().__new__(_Regression if is_regression else _Classification)
+        return super().__new__(cls)
+
     def __init__(self, metric: Any, **options: Any) -> None:
         if not isinstance(metric, metrics.base.MeanMetric | metrics.Accuracy):
             raise InputError(
@@ -97,16 +104,21 @@ class WithInterval(metrics.base.Metric):
         self.metric: Any = metric
         self.options = options
         self.series = Series(**options)
-        self._single = cast(Any, metric).clone({"cm": None} if hasattr(metric, "cm") else {})
+        self._single = self._blank()
         self._is_root = isinstance(metric, metrics.RMSE)
+
+    def _blank(self) -> Any:
+        return self.metric.clone({"cm": None} if hasattr(self.metric, "cm") else {})
 
     def update(self, y_true: Any, y_pred: Any, w: float = 1.0) -> None:
         if w != 1:
             raise InputError("WithInterval takes no sample weights; leave them out")
         self.metric.update(y_true, y_pred)
         self._single.update(y_true, y_pred)
-        loss = float(self._single.get())
-        self._single.revert(y_true, y_pred)
+        if math.isfinite(loss := float(self._single.get())):
+            self._single.revert(y_true, y_pred)
+        else:
+            self._single = self._blank()
         self.series.update(loss * loss if self._is_root else loss)
 
     def revert(self, y_true: Any, y_pred: Any, w: float = 1.0) -> None:
@@ -121,6 +133,10 @@ class WithInterval(metrics.base.Metric):
         numbers = {part: getattr(interval, part) for part in ("estimate", "low", "high")}
         if self._is_root:
             numbers = {part: x and math.sqrt(max(x, 0)) for part, x in numbers.items()}
+        if rejected := self.series.rejected:
+            note = f"{rejected:,} predictions had no finite loss and are left out: check the model"
+            status: Status = "unreliable" if interval.status == "ok" else interval.status
+            interval = replace(interval, status=status, notes=(note, *interval.notes))
         return replace(interval, name=type(self.metric).__name__, **numbers)
 
     @property
@@ -145,7 +161,16 @@ class WithInterval(metrics.base.Metric):
     def __repr__(self) -> str:
         interval = self.interval
         estimate, low, high = rounded(interval)
+        rejected = f", {self.series.rejected:,} rejected" if self.series.rejected else ""
         return (
             f"{interval.name}: {estimate} ({percent(interval.level)}: {low} to {high},"
-            f" {interval.status})"
+            f" {interval.status}{rejected})"
         )
+
+
+class _Regression(WithInterval, metrics.base.RegressionMetric):
+    pass
+
+
+class _Classification(WithInterval, metrics.base.ClassificationMetric):
+    pass

@@ -62,3 +62,33 @@ def test_the_interval_is_centred_on_the_metric_itself(metric):
 def test_a_metric_that_is_no_mean_is_refused():
     with pytest.raises(InputError, match="ROCAUC is not a mean"):
         WithInterval(metrics.ROCAUC())
+
+
+@pytest.mark.parametrize("first", [True, False])
+@pytest.mark.parametrize(
+    ("metric", "other", "data", "learner"),
+    [
+        (metrics.MAE, metrics.R2, datasets.TrumpApproval, linear_model.LinearRegression),
+        (metrics.Accuracy, metrics.LogLoss, datasets.Phishing, linear_model.LogisticRegression),
+        (metrics.LogLoss, metrics.F1, datasets.Phishing, linear_model.LogisticRegression),
+    ],
+)
+def test_it_joins_other_metrics_in_either_order(metric, other, data, learner, first):
+    def scores(one):
+        group = (one + other() if first else other() + one) + other()
+        model = preprocessing.StandardScaler() | learner()
+        return evaluate.progressive_val_score(data().take(300), model, group.clone())
+
+    found = scores(WithInterval(metric()))
+    assert found.get() == scores(metric()).get()
+    assert found[0 if first else 1].interval.estimate == pytest.approx(found.get()[not first])
+
+
+def test_a_prediction_without_a_loss_is_shown_and_spoils_no_later_one():
+    group = WithInterval(metrics.MAE()) + metrics.MSE()
+    for prediction in [*VALUES[:200], np.nan, *VALUES[200:]]:
+        group.update(0.0, prediction)
+    interval = group[0].interval
+    assert (interval.estimate, interval.status) == (pytest.approx(VALUES.mean()), "unreliable")
+    assert "1 predictions" in interval.notes[0]
+    assert "1 rejected" in repr(group)
