@@ -65,7 +65,7 @@ def create_app(client: Client, daemon: Daemon, token: str | None) -> Starlette:
         return _probe(daemon.healthy, "a thread of the daemon has died")
 
     async def readyz(request: Request) -> Response:
-        return _probe(daemon.ready, "the daemon holds no lease: the server is away")
+        return _probe(daemon.ready, "the server is away or refuses the daemon; see its log")
 
     return Starlette(
         routes=[
@@ -79,7 +79,7 @@ def create_app(client: Client, daemon: Daemon, token: str | None) -> Starlette:
             Route("/readyz", readyz),
             Mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True)),
         ],
-        middleware=[Middleware(Access, token)],
+        middleware=[Middleware(Access, token=token)],
         exception_handlers={StreamciError: _error},
     )
 
