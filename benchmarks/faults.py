@@ -9,7 +9,7 @@ from tests.support.faults import FAULTS, run_with_faults
 ROUNDS = 5
 
 
-def main(faults: int = 200, first_seed: int = 1) -> None:
+def main(faults: int = 2000, first_seed: int = 1) -> None:
     total: Counter[str] = Counter()
     for seed in range(first_seed, first_seed - (-faults // (ROUNDS * len(FAULTS)))):
         total += run_with_faults(seed, ROUNDS)

@@ -122,8 +122,8 @@ def idle_row(url, where):
             client.create(f"idle{number}")
             client.send_many(f"idle{number}", CHUNK[:1000])
         eventually(lambda: all(status.current for status in client.streams()), 120)
-        # On a cluster, quiet streams are polled less and less often for half a minute.
-        time.sleep(35 if where == "a cluster" else 3)
+        # Quiet streams are checked less and less often at first.
+        time.sleep(20)
         process = psutil.Process(serve.process.pid)
         process.cpu_percent()
         time.sleep(32)

@@ -1,4 +1,4 @@
-# Valkey and two daemons. From this folder, with two secrets made of letters and digits:
+# Valkey and two daemons. From this folder, with two secrets:
 #   VALKEY_PASSWORD=... STREAMCI_HTTP_TOKEN=... docker compose -p streamci up --build
 
 x-daemon: &daemon
@@ -7,7 +7,8 @@ x-daemon: &daemon
     dockerfile: deploy/Dockerfile
   command: [serve, --http, "0.0.0.0:8080"]
   environment:
-    STREAMCI_URL: redis://:${VALKEY_PASSWORD:?set VALKEY_PASSWORD}@valkey:6379
+    STREAMCI_URL: redis://valkey:6379
+    STREAMCI_PASSWORD: ${VALKEY_PASSWORD:?set VALKEY_PASSWORD}
     STREAMCI_HTTP_TOKEN: ${STREAMCI_HTTP_TOKEN:?set STREAMCI_HTTP_TOKEN}
   depends_on:
     valkey:

@@ -26,11 +26,11 @@ spec:
           image: streamci:0.1.0
           args: [serve, --http, "0.0.0.0:8080"]
           env:
-            - name: PASSWORD
+            - name: STREAMCI_PASSWORD
               valueFrom:
                 secretKeyRef: {name: streamci, key: password}
             - name: STREAMCI_URL
-              value: redis://:$(PASSWORD)@streamci-valkey:6379
+              value: redis://streamci-valkey:6379
             - name: STREAMCI_HTTP_TOKEN
               valueFrom:
                 secretKeyRef: {name: streamci, key: token}

@@ -26,7 +26,11 @@ class ServerError(StreamciError):
 
 
 class ServerUnavailable(ServerError):
-    """A server error that may pass: no connection, a failover, no memory left."""
+    """A server error that may pass: no connection, a failover, a refused login, no memory left."""
+
+
+class ForeignKey(ServerError):
+    """A key of a stream holds another type of value than streamci keeps there."""
 
 
 class NoDaemon(StreamciError):

@@ -1,18 +1,33 @@
 """The files in deploy/, each checked with its own tool where that is installed."""
 
+import re
 import shlex
 import shutil
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 import yaml
 
-from tests.support.processes import Serve, Server, environment
+from streamci import Client
+from streamci.errors import ServerError
+from streamci_daemon.embedded import server_binary
+from tests.support.processes import (
+    Serve,
+    Server,
+    closing_client,
+    daemon_threads,
+    environment,
+    eventually,
+    free_port,
+)
 from tests.support.shared import ROOT
+from tests.support.topologies import as_user
 
 DEPLOY = ROOT / "deploy"
+PASSWORD = "p@ss/w#rd?+%41"
 
 
 def check(*command, **variables):
@@ -53,8 +68,50 @@ def test_the_command_that_the_deployments_share_starts_on_the_shipped_configurat
     (container,) = deployment["spec"]["template"]["spec"]["containers"]
     assert container["args"] == compose["services"]["daemon-1"]["command"]
     arguments = shlex.split(shlex.join(container["args"][1:]).replace("0.0.0.0:8080", "0"))
-    with Server("--requirepass", "a", config=(DEPLOY / "valkey.conf").read_text()) as server:
-        url = server.url.replace("//", "//:a@")
-        with Serve(*arguments, env={"STREAMCI_URL": url, "STREAMCI_HTTP_TOKEN": "b"}) as serve:
+    variables = {item["name"]: item.get("value", PASSWORD) for item in container["env"]}
+    assert variables.keys() == compose["services"]["daemon-1"]["environment"].keys()
+    with Server("--requirepass", PASSWORD, config=(DEPLOY / "valkey.conf").read_text()) as server:
+        url = variables["STREAMCI_URL"].replace("streamci-valkey:6379", f"127.0.0.1:{server.port}")
+        with Serve(*arguments, env=variables | {"STREAMCI_URL": url}) as serve:
             assert serve.stop() == 0
             assert "WARNING" not in serve.log
+
+
+@contextmanager
+def as_instructed(folder, port):
+    """Run the commands that valkey.conf gives, with a folder and a port of the test's own."""
+    script = "\n".join(re.findall(r"^#   (.*)", (folder / "valkey.conf").read_text(), re.M))
+    script = script.replace("/var/lib/valkey", str(folder / "data"))
+    script = script.replace("valkey-server", f"exec {shlex.quote(server_binary())}")
+    process = subprocess.Popen(
+        ["sh", "-ec", f"{script} --port {port}"], cwd=folder, stdout=subprocess.DEVNULL
+    )
+    try:
+        with closing_client(as_user(f"redis://127.0.0.1:{port}", "admin")) as admin:
+            eventually(lambda: process.poll() is not None or admin.streams() is not None)
+            assert process.poll() is None
+            yield admin
+    finally:
+        process.terminate()
+        process.wait(40)
+
+
+@pytest.mark.server
+def test_a_server_started_as_its_file_says_keeps_its_streams_through_a_restart(tmp_path):
+    folder, port = shutil.copytree(DEPLOY, tmp_path / "deploy"), free_port()
+    users = folder / "users.acl"
+    users.write_text(users.read_text().replace("CHANGE-ME", "word"))
+    url = f"redis://127.0.0.1:{port}"
+    with as_instructed(folder, port) as admin:
+        admin.create("s")
+        with daemon_threads(as_user(url, "daemon")):
+            admin.send_many("s", [1.0, 2.0])
+            admin.query("s")
+        admin.send_many("s", [3.0])
+        with pytest.raises(ServerError, match="refused the login"):
+            Client(as_user(url, "default", "any")).streams()
+        with pytest.raises(ServerError, match="refused the login"):
+            Client(url).streams()
+    with as_instructed(folder, port) as admin, daemon_threads(as_user(url, "daemon")):
+        report = admin.query("s")
+    assert (report.n, report.lost, report.intervals[0].estimate) == (3, 0, 2.0)

@@ -132,13 +132,13 @@ class Checkpoints:
 
     def __init__(self, lease: Lease) -> None:
         self._lease = lease
-        keys = lease.keys
-        opened = lease.connection.run(_OPEN, [keys.meta, keys.history], lease.token)
-        if not opened:
-            raise Fenced
+        opened = self._open()
         run, point, spec, serial, position, lost, deletions, action = opened
         self._run = run.decode()
         fields = self._read_pages()
+        # Pages read across a deletion, a takeover or a failover must not pass for damaged.
+        if self._open() != opened:
+            raise Rewound
         with reading("checkpoint"):
             self._serial = int(serial or 0)
             self.position: str = (position or b"0-0").decode()
@@ -157,16 +157,17 @@ class Checkpoints:
             self.accumulator = declared.build()
         self._last_rejection = next(reversed(self.accumulator.rejections), None)
 
+    def _open(self) -> Any:
+        lease, keys = self._lease, self._lease.keys
+        if opened := lease.connection.run(_OPEN, [keys.meta, keys.history], lease.token):
+            return opened
+        raise Fenced
+
     def _read_pages(self) -> dict[str, bytes]:
-        # In steps, so that a large state does not hold up the server. If the stream is deleted or
-        # changes hands meanwhile, the pages may not match, and must not pass for damaged.
-        lease = self._lease
-        with lease.connection.use() as redis:
-            found = redis.hscan_iter(lease.keys.state, count=64)
-            fields = {key.decode(errors="replace"): page for key, page in found}
-            if redis.hget(lease.keys.meta, "lease") != lease.token:
-                raise Fenced
-        return fields
+        # In steps, so that a large state does not hold up the server.
+        with self._lease.connection.use() as redis:
+            found = redis.hscan_iter(self._lease.keys.state, count=64)
+            return {key.decode(errors="replace"): page for key, page in found}
 
     def save(self, progress: Progress, publication: Publication | None) -> bool:
         """Store the state and trim the input. Return False if the report must be amended."""

@@ -1,22 +1,20 @@
-"""One daemon: keeps its lease, takes its share of the streams, and routes queries to them."""
+"""One daemon: keeps its lease, and takes its share of the streams."""
 
-import json
 import logging
 import secrets
 import threading
 import time
 from contextlib import suppress
-from typing import Any
 
 from streamci.errors import StreamciError
-from streamci.report import check_level
 from streamci.transport.catalog import lease_owner, live_daemons, stream_names
 from streamci.transport.connection import Connection
-from streamci.transport.keys import CHANGES, reply_channel, request_channel
+from streamci.transport.keys import CHANGES
 from streamci_daemon import lease, settings
+from streamci_daemon.listener import Listener
 from streamci_daemon.scheduler import Scheduler
 from streamci_daemon.settings import Settings
-from streamci_daemon.worker import Request, Worker
+from streamci_daemon.worker import Worker
 
 log = logging.getLogger("streamci")
 
@@ -45,6 +43,8 @@ class Daemon:
         self._leaving = threading.Event()
         self._stopped = threading.Event()
         self._changed = threading.Event()
+        self._listener = Listener(connection, self.id, self._scheduler, self._changed)
+        self._trouble: StreamciError | None = None
         self._threads: list[threading.Thread] = []
         self._daemons: list[str] = []
         self._renewed_at = 0.0
@@ -56,17 +56,18 @@ class Daemon:
 
     @property
     def ready(self) -> bool:
-        """Whether the daemon holds its lease."""
+        """Whether the daemon holds its lease, and the server lets all its streams go on."""
         fresh = time.monotonic() - self._renewed_at < self._config.lease_seconds
-        return fresh and self.healthy and not self._leaving.is_set()
+        stalled = self._trouble or any(w.trouble for w in self._scheduler.workers().values())
+        return fresh and self.healthy and not stalled and not self._leaving.is_set()
 
     def start(self) -> None:
         """Begin to serve. Raises ServerError if the server cannot be used."""
-        subscription = self._connection.subscribe(request_channel(self.id), CHANGES)
+        self._listener.subscribe()
         self._renew()
         self._announce()
         self._threads = [
-            threading.Thread(target=self._listen, args=[subscription], name="listen"),
+            threading.Thread(target=self._listener.run, args=[self._stopped], name="listen"),
             threading.Thread(target=self._keep_lease, name="lease"),
             threading.Thread(target=self._keep_share, name="share"),
             threading.Thread(target=self._scheduler.watch, args=[self._stopped], name="watch"),
@@ -102,26 +103,30 @@ class Daemon:
             redis.publish(CHANGES, "")
 
     def _renew(self) -> None:
-        lease.renew(self._connection, self.id, self._config.lease_seconds)
+        lease.renew(self._connection, self.id, self._config.lease_seconds, self._listener.refused)
         self._renewed_at = time.monotonic()
 
     def _keep_lease(self) -> None:
-        pause, trouble = self._config.lease_seconds / 6, None
-        while not self._stopped.wait(settings.RETRY_SECONDS if trouble else pause):
+        pause = self._config.lease_seconds / 6
+        while not self._stopped.wait(settings.RETRY_SECONDS if self._trouble else pause):
             try:
                 lapsed = time.monotonic() - self._renewed_at > self._config.lease_seconds
                 self._renew()
                 if lapsed:
                     self._announce()
-                if live_daemons(self._connection) != self._daemons:
+                daemons = live_daemons(self._connection)
+                if self.id not in daemons:
+                    self._listener.doubt()
+                # Without a subscription no change is announced.
+                if daemons != self._daemons or self._listener.refused:
                     self._changed.set()
-                if trouble:
+                if self._trouble:
                     log.info("the server is back")
-                trouble = None
+                self._trouble = None
             except StreamciError as error:
-                if not trouble:
+                if not self._trouble:
                     log.warning("%s", error)
-                trouble = error
+                self._trouble = error
 
     def _keep_share(self) -> None:
         while not self._leaving.is_set():
@@ -164,51 +169,3 @@ class Daemon:
         for worker in workers:
             worker.leaving = True
             self._scheduler.wake(worker.name)
-
-    def _listen(self, subscription: Any) -> None:
-        while not self._stopped.is_set():
-            try:
-                if subscription is None:
-                    subscription = self._connection.subscribe(request_channel(self.id), CHANGES)
-                    self._after_reconnecting()
-                with self._connection.use():
-                    message = subscription.get_message(timeout=1.0)
-                if message and message["type"] == "subscribe":
-                    # redis-py has reconnected by itself.
-                    self._after_reconnecting()
-                elif message and message["channel"] == CHANGES.encode():
-                    self._changed.set()
-                elif message:
-                    self._route(message["data"])
-            except StreamciError:
-                if subscription is not None:
-                    subscription.close()
-                subscription = None
-                self._stopped.wait(settings.RETRY_SECONDS)
-        if subscription is not None:
-            subscription.close()
-
-    def _after_reconnecting(self) -> None:
-        self._announce()
-        for name, worker in self._scheduler.workers().items():
-            worker.verify = True
-            self._scheduler.wake(name)
-
-    def _route(self, message: bytes) -> None:
-        try:
-            data = json.loads(message)
-            level = None if data["level"] is None else float(data["level"])
-            name, request = (
-                str(data["stream"]),
-                Request(str(data["client"]), str(data["ticket"]), level),
-            )
-            reply_channel(request.client).encode()
-            if level is not None:
-                check_level(level)
-        except (ValueError, TypeError, LookupError, OverflowError, RecursionError):
-            return
-        if worker := self._scheduler.get(name):
-            worker.inbox.append(request)
-            self._scheduler.wake(name)
-        else:
-            self._changed.set()

@@ -7,7 +7,7 @@ write presents the stream's token, and a new claim makes the old token worthless
 from dataclasses import dataclass
 
 from streamci.transport.connection import Connection, Script
-from streamci.transport.keys import CHANGES, DAEMONS, StreamKeys
+from streamci.transport.keys import CHANGES, DAEMONS, StreamKeys, unsubscribed_mark
 
 SERVER_RUN = """
 -- Changes at a restart or a failover, after which the server may have forgotten recent writes.
@@ -23,6 +23,11 @@ local time = redis.call('TIME')
 local now = time[1] + time[2] / 1e6
 redis.call('ZREMRANGEBYSCORE', KEYS[1], '-inf', now)
 redis.call('ZADD', KEYS[1], now + ARGV[2], ARGV[1])
+if ARGV[4] == '1' then
+  redis.call('ZADD', KEYS[1], now + ARGV[2], ARGV[3])
+else
+  redis.call('ZREM', KEYS[1], ARGV[3])
+end
 """,
     "allow-oom",
 )
@@ -77,14 +82,16 @@ def claim(connection: Connection, daemon: str, name: str, seen: bytes | None) ->
     return Lease(connection, keys, token) if token else None
 
 
-def renew(connection: Connection, daemon: str, seconds: float) -> None:
-    connection.run(_RENEW, [DAEMONS], daemon, seconds)
+def renew(connection: Connection, daemon: str, seconds: float, unsubscribed: bool) -> None:
+    """Extend the lease. One that is ``unsubscribed`` counts without a subscription to show."""
+    mark = unsubscribed_mark(daemon)
+    connection.run(_RENEW, [DAEMONS], daemon, seconds, mark, int(unsubscribed))
 
 
 def resign(connection: Connection, daemon: str) -> None:
     """End the daemon's lease, so that others take over its streams at once."""
     with connection.use() as redis:
-        redis.zrem(DAEMONS, daemon)
+        redis.zrem(DAEMONS, daemon, unsubscribed_mark(daemon))
         redis.publish(CHANGES, "")
 
 

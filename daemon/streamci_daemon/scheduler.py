@@ -7,16 +7,17 @@ import threading
 import time
 from dataclasses import dataclass
 
-from streamci.errors import ServerUnavailable, StreamciError
+from streamci.errors import StreamciError
 from streamci.transport.connection import Connection
 from streamci_daemon import settings
 from streamci_daemon.worker import Worker
 
 log = logging.getLogger("streamci")
 
-_BUSY_WATCH_SECONDS = 0.02
-_IDLE_WATCH_SECONDS = 0.5
-_MAX_POLL_SECONDS = 4.0
+_TICK_SECONDS = 2.0**-7
+# A stream that has long been quiet is checked this often, or less if many must share the checks.
+_IDLE_SECONDS = 2.0**-4
+_IDLE_CHECKS_PER_SECOND = 500
 
 
 @dataclass
@@ -38,6 +39,7 @@ class Scheduler:
         self._ready: queue.SimpleQueue[_Slot | None] = queue.SimpleQueue()
         self._threads = 0
         self._running = 0
+        self._rested = threading.Event()
 
     def workers(self) -> dict[str, Worker]:
         with self._lock:
@@ -73,6 +75,7 @@ class Scheduler:
             self._ready.put(slot)
 
     def close(self) -> None:
+        self._rested.set()
         for _ in range(self._threads):
             self._ready.put(None)
 
@@ -90,69 +93,45 @@ class Scheduler:
                 else:
                     slot.running = False
                     self._running -= 1
+                    self._rested.set()
 
     def watch(self, stopping: threading.Event) -> None:
         """Wake the streams that have new input or a timer due, until ``stopping`` is set."""
-        while not stopping.is_set():
+        while not stopping.wait(_TICK_SECONDS):
+            self._rested.clear()
             now = time.monotonic()
             with self._lock:
                 resting = [slot for slot in self._slots.values() if not slot.running]
-                busy = self._running > 0
-            due = min((slot.worker.due for slot in resting), default=math.inf)
-            if due <= now:
-                self._wake_all([slot for slot in resting if slot.worker.due <= now])
-                continue
-            # Each wait names every stream, so with many of them it is renewed less often.
-            idle = _IDLE_WATCH_SECONDS * min(3, 1 + len(resting) / 1000)
-            seconds = min(due - now, _BUSY_WATCH_SECONDS if busy else idle)
-            watched = [slot for slot in resting if slot.worker.position]
-            try:
-                if not watched:
-                    stopping.wait(min(seconds, 0.05))
-                elif self._connection.is_cluster:
-                    stopping.wait(self._poll(watched, seconds))
-                else:
-                    self._block(watched, seconds)
-            except ServerUnavailable:
-                stopping.wait(settings.RETRY_SECONDS)
-            except StreamciError as error:
-                # One unreadable key spoils the whole read; its own turn will set it aside.
-                log.debug("%s", error)
-                self._wake_all(watched)
-                stopping.wait(settings.RETRY_SECONDS)
+            for slot in resting:
+                if slot.worker.due <= now:
+                    self.wake(slot.worker.name)
+            self._poll([slot for slot in resting if slot.poll_at <= now and not slot.running], now)
+            due = min((min(slot.worker.due, slot.poll_at) for slot in resting), default=now + 1)
+            self._rested.wait(due - time.monotonic() - _TICK_SECONDS)
 
-    def _wake_all(self, slots: list[_Slot]) -> None:
-        for slot in slots:
-            self.wake(slot.worker.name)
+    def _poll(self, slots: list[_Slot], now: float) -> None:
+        """Wake those whose queues have grown, and plan the next check of each.
 
-    def _block(self, slots: list[_Slot], seconds: float) -> None:
-        workers = {slot.worker.lease.keys.input: slot.worker for slot in slots}
-        positions = {key: worker.position or "$" for key, worker in workers.items()}
-        with self._connection.use() as redis:
-            found = redis.xread(positions, count=1, block=math.ceil(seconds * 1000))
-        for key, _ in found:
-            self.wake(workers[key.decode()].name)
-
-    def _poll(self, slots: list[_Slot], seconds: float) -> float:
-        """Check the streams whose turn it is, and return how long to sleep.
-
-        A cluster cannot block on keys of several slots. The longer a stream has been quiet, the
-        more rarely it is checked; a query reads it at once.
+        A blocking read would be prompter, but its reply holds an entry of any size, and a cluster
+        cannot block on keys of several slots. A query has its stream read at once.
         """
-        now = time.monotonic()
-        polled = [slot for slot in slots if slot.poll_at <= now]
-        if polled:
+        longest = max(_IDLE_SECONDS, len(self._slots) / _IDLE_CHECKS_PER_SECOND)
+        for slot in slots:
+            # Powers of two on a common grid, so that quiet streams share their round trips.
+            quiet = min(longest, max(_TICK_SECONDS, (now - slot.active_at) / 8))
+            step = 2.0 ** math.floor(math.log2(quiet))
+            slot.poll_at = (now // step + 1) * step
+        workers = [slot.worker for slot in slots if slot.worker.entries_read is not None]
+        try:
             with self._connection.use() as redis:
                 pipeline = redis.pipeline(transaction=False)
-                for slot in polled:
-                    pipeline.xrange(
-                        slot.worker.lease.keys.input, f"({slot.worker.position or 0}", "+", 1
-                    )
-                found = pipeline.execute()
-            self._wake_all([slot for slot, entries in zip(polled, found, strict=True) if entries])
-        for slot in polled:
-            # Powers of two on a common grid, so that quiet streams share their round trips.
-            quiet = max(_BUSY_WATCH_SECONDS, (now - slot.active_at) / 8)
-            step = min(_MAX_POLL_SECONDS, 2.0 ** math.floor(math.log2(quiet)))
-            slot.poll_at = (now // step + 1) * step
-        return max(0.0, min(seconds, min(slot.poll_at for slot in slots) - now))
+                for worker in workers:
+                    pipeline.xlen(worker.lease.keys.input)
+                lengths = pipeline.execute(raise_on_error=False)
+        except StreamciError as error:
+            log.debug("%s", error)
+            return
+        for worker, length in zip(workers, lengths, strict=True):
+            # That goes for an error too, which the stream's own turn will meet and judge.
+            if length != worker.entries_read:
+                self.wake(worker.name)

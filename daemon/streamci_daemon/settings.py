@@ -13,10 +13,6 @@ class Settings:
     """How long a silent daemon keeps its streams. It renews six times in that span."""
 
 
-READ_BYTES = 8 << 20
-"""The size aimed at for one read of a queue."""
-READ_ENTRIES = 8192
-"""The most entries in one read."""
 UNSAVED_BYTES = 32 << 20
 """Input read that forces a checkpoint, and with it a trim."""
 OUTPUT_ENTRIES = 1000
@@ -27,3 +23,7 @@ WORKERS = 64
 """Streams that can be at work at once. Further ones take turns."""
 RETRY_SECONDS = 0.2
 """The pause after the server was unavailable."""
+DECLARE_SECONDS = 30.0
+"""How long the streams of a configuration file wait for a server that has gone away."""
+HOLD_SECONDS = 10.0
+"""The longest that one request of an export holds back a stream's checkpoints."""

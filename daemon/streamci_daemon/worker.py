@@ -10,8 +10,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from streamci import history
-from streamci.errors import ServerUnavailable, StreamciError
+from streamci.errors import ForeignKey, ServerError, StreamciError
 from streamci.report import Report
+from streamci.transport.entries import last_entry_id, read_page
 from streamci.transport.keys import reply_channel
 from streamci_daemon import consume, settings
 from streamci_daemon.checkpoint import Checkpoints, Progress, Publication, Rewound
@@ -24,6 +25,7 @@ log = logging.getLogger("streamci")
 # Reports that nobody asked for may take a fifth of a stream's time.
 _REPORT_REST = 4
 _HISTORY_GROWTH = 1.25
+_SHORTAGE_SECONDS = 5.0
 
 
 @dataclass(frozen=True)
@@ -48,48 +50,66 @@ class Worker:
         """Set to have the next turn checkpoint and give up the stream."""
         self.verify = False
         """Set to have the next turn check that the server still has our checkpoint."""
+        self.holds: dict[str, float] = {}
+        """Until when each export wants the stream left as it is. Replace it, never change it."""
+        self.trouble: str | None = None
+        """What, through no fault of the stream, keeps it from going on for now."""
         self.ended = False
         self._config = config
         self._store: Checkpoints | None = None
         self._progress = Progress("0-0")
         self._waiting: dict[Request, str] = {}
         self._failure: str | None = None
-        self._stalled = False
-        self._count = 16
+        self._resume_at = 0.0
         self._save_at = self._report_at = self._rested_at = 0.0
         self._unannounced = False
         self._meter = RateMeter()
 
     @property
-    def position(self) -> str | None:
-        """The last entry read, or None if new entries are of no interest now."""
-        return self._progress.position if self._store and not self._stalled else None
+    def entries_read(self) -> int | None:
+        """How many of the queue's entries are read, or None if new ones are of no interest now."""
+        is_reading = self._store and not self.trouble and not self._paused_until()
+        return self._progress.entries if is_reading else None
 
     def turn(self) -> None:
         """Do a bounded amount of work and set ``due``. It never raises."""
-        self.due = math.inf
+        self.due = self._paused_until() or math.inf
+        if self.due < math.inf:
+            return
         try:
             self._guarded_turn()
-            self._stalled = False
+            self.trouble = None
         except Fenced:
             log.info("%s: deleted, or taken over by another daemon", self.name)
             self.ended, self._store = True, None
         except Rewound:
             self._store, self.due = None, 0.0
         except StreamciError as error:
-            log.debug("%s: %s", self.name, error)
-            self._stalled, self.due = True, time.monotonic() + settings.RETRY_SECONDS
-            with suppress(StreamciError):
-                for request in self._take_requests():
-                    self._reply(request, {"error": f"the daemon cannot checkpoint: {error}"})
+            self._stall(str(error), settings.RETRY_SECONDS)
+        except (MemoryError, OSError) as error:
+            # The accumulator may hold half a page, so it has to be loaded again.
+            self._store, self._resume_at = None, time.monotonic() + _SHORTAGE_SECONDS
+            self._stall(f"it lacks memory or another resource ({error!r})", _SHORTAGE_SECONDS)
+
+    def _paused_until(self) -> float | None:
+        until = max([self._resume_at, *self.holds.values()])
+        return until if until > time.monotonic() and not self.leaving else None
+
+    def _stall(self, trouble: str, seconds: float) -> None:
+        if not self.trouble:
+            log.warning("%s: waiting to go on: %s", self.name, trouble)
+        self.trouble, self.due = trouble, time.monotonic() + seconds
+        with suppress(StreamciError):
+            for request in self._take_requests():
+                self._reply(request, {"error": f"the daemon cannot checkpoint: {trouble}"})
 
     def _guarded_turn(self) -> None:
         if self._failure is None:
             try:
                 self._work()
-            except (Fenced, Rewound, ServerUnavailable):
-                raise
             except Exception as error:
+                if not _is_the_streams_fault(error):
+                    raise
                 expected = isinstance(error, StreamciError)
                 self._failure = str(error) if expected else f"{type(error).__name__}: {error}"
                 self._store = None
@@ -107,15 +127,15 @@ class Worker:
         if self.inbox:
             # Counted before the queue is read, so that the target covers each of these requests.
             requests = self._drain_inbox()
-            target = consume.last_entry_id(self.lease.connection, self.lease.keys)
+            target = last_entry_id(self.lease.connection, self.lease.keys.input)
             for request in requests:
                 self._waiting.setdefault(request, target)
         more = not self.leaving and self._read(store)
-        reached = consume.id_order(self._progress.position)
+        reached = _id_order(self._progress.position)
         ready = [
             request
             for request, target in self._waiting.items()
-            if not more or consume.id_order(target) <= reached
+            if not more or _id_order(target) <= reached
         ]
         self._settle(store, [] if self.leaving else ready)
         if more:
@@ -137,26 +157,23 @@ class Worker:
         progress, lease = self._progress, self.lease
         if progress.size >= settings.UNSAVED_BYTES:
             return True
-        entries = consume.read_entries(lease.connection, lease.keys, progress.position, self._count)
-        if entries is None:
+        page = read_page(lease.connection, lease.keys.input, progress.position)
+        if not page.marked:
             # The key is new or was replaced. A checkpoint marks it and starts it from the top.
             self._save(store, None)
             self._unannounced = True
             return True
-        if not entries:
+        if not page.entries:
             return False
-        size, packed = consume.fold(store.accumulator, entries, store.ignored)
+        size, packed = consume.fold(store.accumulator, page.entries, store.ignored)
         if not progress.entries:
             self._save_at = time.monotonic() + self._config.checkpoint_every
-        progress.position = entries[-1][0].decode()
-        progress.entries += len(entries)
+        progress.position = page.position
+        progress.entries += len(page.entries)
         progress.size += size
         progress.packed_bytes += packed
         self._unannounced = True
-        full = len(entries) == self._count
-        fitting = settings.READ_BYTES * len(entries) // max(size, 1)
-        self._count = max(1, min(fitting, 4 * self._count, settings.READ_ENTRIES))
-        return full
+        return page.more
 
     def _settle(self, store: Checkpoints, ready: list[Request]) -> None:
         """Checkpoint if something calls for it, and only then let anyone see a report."""
@@ -250,3 +267,13 @@ class Worker:
         message = json.dumps({"ticket": request.ticket, **answer}, allow_nan=False)
         with self.lease.connection.use() as redis:
             redis.publish(reply_channel(request.client), message)
+
+
+def _is_the_streams_fault(error: Exception) -> bool:
+    """Whether ``error`` lies in what the stream holds, and not in the server or the machine."""
+    passing = Fenced | Rewound | ServerError | MemoryError | OSError
+    return isinstance(error, ForeignKey) or not isinstance(error, passing)
+
+
+def _id_order(entry_id: str) -> tuple[int, ...]:
+    return tuple(map(int, entry_id.split("-")))

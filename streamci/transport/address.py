@@ -1,5 +1,6 @@
 """Server URLs, and the one factory that turns them into redis-py clients."""
 
+import os
 import re
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -18,13 +19,18 @@ REPLY_SECONDS = 10.0
 """Must stay above every BLOCK time, which redis-py's socket timeout does not allow for."""
 
 _URL = re.compile(
-    r"(?P<scheme>rediss?|unix)(?:\+(?P<mode>cluster|sentinel))?://"
+    r"(?:(?:redis|valkey)(?P<tls>s)?|(?P<unix>unix))(?:\+(?P<mode>cluster|sentinel))?://"
     r"(?P<login>[^/?#]*@)?(?P<hosts>[^/?#@]*)(?P<path>/[^?#]*)?(?P<query>\?[^#]*)?"
 )
 _HOST = re.compile(r"(?:\[(?P<v6>[\w:.%]+)\]|(?P<name>[\w.-]+))(?::(?P<port>\d{1,5}))?")
+# A URL shared with other programs may set these, but replies must come as plain bytes, and once.
+_OVERRULED = (
+    *("decode_responses", "encoding", "encoding_errors", "legacy_responses", "protocol"),
+    *("retry", "retry_on_error", "retry_on_timeout", "host", "connection_class"),
+)
 _FORMS = (
-    "use redis://HOST:PORT, rediss://, unix:///PATH, redis+cluster://HOST:PORT,... or"
-    " redis+sentinel://HOST:PORT,.../NAME, and percent-encode the password"
+    "use redis://HOST:PORT, valkey://, rediss://, unix:///PATH, redis+cluster://HOST:PORT,..."
+    " or redis+sentinel://HOST:PORT,.../NAME, and percent-encode the password"
 )
 
 
@@ -51,7 +57,7 @@ class Address:
         if not (match := _URL.fullmatch(url)):
             raise ValueError
         parts = match.groupdict("")
-        scheme, mode, path = parts["scheme"], match["mode"], parts["path"]
+        scheme, mode, path = parts["unix"] or "redis" + parts["tls"], match["mode"], parts["path"]
         nodes, service = [], ""
         if scheme != "unix":
             port = 26379 if mode == "sentinel" else 6379
@@ -65,12 +71,13 @@ class Address:
             raise ValueError
         host = "" if scheme == "unix" else "host"
         options = dict(parse_url(f"{scheme}://{parts['login']}{host}{path}{parts['query']}"))  # type: ignore[no-untyped-call]
-        options.pop("host", None)
-        options.pop("connection_class", None)
+        options = {key: value for key, value in options.items() if key not in _OVERRULED}
         if scheme == "rediss":
             options["ssl"] = True
         if scheme == "unix":
             options["unix_socket_path"] = options.pop("path")
+        elif password := os.environ.get("STREAMCI_PASSWORD"):
+            options.setdefault("password", password)
         shown = f"{url.partition('://')[0]}://{parts['hosts']}{parts['path']}"
         return cls(unquote(shown), mode, nodes, unquote(service), options)
 
@@ -86,7 +93,7 @@ class Address:
         # redis-py would else mistake for a stray reply.
         if not self.options.get("ssl"):
             common["driver_info"] = None
-        options = {**common, "max_connections": 1024, **self.options, "protocol": 2}
+        options = {**common, "max_connections": 1024, **self.options}
         try:
             if self.mode == "cluster":
                 nodes = [ClusterNode(host, port) for host, port in self.nodes]  # type: ignore[no-untyped-call]
@@ -105,7 +112,11 @@ class Address:
             own[key] = options.pop(f"sentinel_{key}", None)
         own |= {**common, "socket_timeout": CONNECT_SECONDS}
         sentinel = redis.Sentinel(self.nodes, sentinel_kwargs=own)
-        return sentinel.master_for(self.service, **options)
+        primary = sentinel.master_for(self.service, **options)
+        # A pool looks at its options only when it makes a connection, which this one never opens.
+        pool = primary.connection_pool
+        pool.connection_class(**pool.connection_kwargs)
+        return primary
 
 
 def _node(text: str, default_port: int) -> tuple[str, int]:

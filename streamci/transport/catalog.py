@@ -3,30 +3,38 @@
 import json
 import secrets
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from streamci.errors import InputError, UnknownStream
 from streamci.report import Report
 from streamci.transport.connection import Connection, Script
-from streamci.transport.keys import CHANGES, DAEMONS, STREAMS, StreamKeys, request_channel
+from streamci.transport.entries import IS_MARKED
+from streamci.transport.keys import (
+    CHANGES,
+    DAEMONS,
+    STREAMS,
+    StreamKeys,
+    request_channel,
+    unsubscribed_mark,
+)
 
 if TYPE_CHECKING:
     from streamci.spec import Spec
 
-INPUT_INFO = """
--- Entries ever added, entries held, and whether this is still the key that a daemon marked.
--- The mark is an unused consumer group, which vanishes if someone deletes the key.
+INPUT_INFO = (
+    IS_MARKED
+    + """
+-- Entries ever added, entries held, whether a daemon marked the key, and the latest id.
 local function input_info(key)
-  if redis.call('TYPE', key)['ok'] ~= 'stream' then return 0, 0, false end
-  local info, flat, marked = {}, redis.call('XINFO', 'STREAM', key), false
+  if redis.call('TYPE', key)['ok'] ~= 'stream' then return 0, 0, false, '0-0' end
+  local info, flat = {}, redis.call('XINFO', 'STREAM', key)
   for i = 1, #flat, 2 do info[flat[i]] = flat[i + 1] end
-  for _, group in ipairs(redis.call('XINFO', 'GROUPS', key)) do
-    marked = marked or group[2] == 'streamci'
-  end
-  return info['entries-added'], info['length'], marked
+  return info['entries-added'], info['length'], is_marked(key), info['last-generated-id']
 end
 """
+)
 
 _STATUS = Script(
     INPUT_INFO
@@ -56,12 +64,18 @@ return redis.call('ZRANGE', KEYS[1], now[1] + now[2] / 1e6, '+inf', 'BYSCORE')
     "no-writes",
 )
 
-_DECLARE = Script("""
+# These two are let past ``maxmemory``, or a daemon could not start in order to drain a full server.
+_LIST = Script("return redis.call('SADD', KEYS[1], ARGV[1])", "allow-oom")
+
+_DECLARE = Script(
+    """
 if redis.call('HSETNX', KEYS[1], 'spec', ARGV[1]) == 1 then
   redis.call('HSET', KEYS[1], 'incarnation', ARGV[2])
 end
 return redis.call('HMGET', KEYS[1], 'spec', 'incarnation')
-""")
+""",
+    "allow-oom",
+)
 
 
 @dataclass(frozen=True)
@@ -135,11 +149,21 @@ def live_daemons(connection: Connection, patience: float = 0.0) -> list[str]:
     """
     deadline = time.monotonic() + patience
     while True:
-        leased = sorted(daemon.decode() for daemon in connection.run(_LEASED, [DAEMONS]))
-        listening = connection.listening([request_channel(daemon) for daemon in leased])
-        if any(listening) or not leased or time.monotonic() >= deadline:
-            return [daemon for daemon, there in zip(leased, listening, strict=True) if there]
+        leased, live = _daemons(connection)
+        if not live:
+            # After a failover the old primary still answers reads, but no daemon is there.
+            connection.reconnect()
+            leased, live = _daemons(connection)
+        if live or not leased or time.monotonic() >= deadline:
+            return live
         time.sleep(0.05)
+
+
+def _daemons(connection: Connection) -> tuple[list[str], list[str]]:
+    leased = sorted(daemon.decode() for daemon in connection.run(_LEASED, [DAEMONS]))
+    listening = connection.listening([request_channel(daemon) for daemon in leased])
+    pairs = zip(leased, listening, strict=True)
+    return leased, [name for name, there in pairs if there or unsubscribed_mark(name) in leased]
 
 
 def stream_names(connection: Connection) -> list[str]:
@@ -153,15 +177,20 @@ def stream_names(connection: Connection) -> list[str]:
     return sorted(names)
 
 
-def declare(connection: Connection, name: str, spec: "Spec") -> bool:
-    """Create the stream, and return False if it already exists with this very spec."""
+def declare(connection: Connection, name: str, spec: "Spec", patience: float) -> bool:
+    """Create the stream, and return False if it already exists with this very spec.
+
+    An unavailable server has ``patience`` seconds to come back.
+    """
     from streamci.kinds import load_spec
 
     keys, wanted, incarnation = StreamKeys(name), spec.to_dict(), secrets.token_hex(8)
-    # The name goes first: a name without a spec is passed over, a spec without a name never served.
-    with connection.use() as redis:
-        redis.sadd(STREAMS, name)
-    stored, owner = connection.run(_DECLARE, [keys.meta], json.dumps(wanted), incarnation)
+    stored, owner = create_listed(
+        connection,
+        name,
+        lambda: connection.run(_DECLARE, [keys.meta], json.dumps(wanted), incarnation),
+        patience,
+    )
     existing = load_spec(_json_object(stored)).to_dict()
     if existing != wanted:
         key = next(key for key in wanted if existing.get(key) != wanted[key])
@@ -169,25 +198,54 @@ def declare(connection: Connection, name: str, spec: "Spec") -> bool:
             f"the stream {name} exists with another spec ({key} is {existing.get(key)!r:.60}, not"
             f" {wanted[key]!r:.60}); choose another name, or `streamci delete {name}` first"
         )
-    publish_name(connection, name)
     return bool(owner == incarnation.encode())
 
 
-def publish_name(connection: Connection, name: str) -> None:
-    """Make a stream whose keys are in place known to the daemons."""
+def create_listed(
+    connection: Connection, name: str, create: Callable[[], Any], patience: float
+) -> Any:
+    """Return the result of the idempotent ``create``, and make its stream known to the daemons.
+
+    The name goes first: a name without a spec is passed over, a spec without a name never served.
+    It goes again afterwards, in case someone was deleting the stream meanwhile.
+    """
+
+    def attempt() -> Any:
+        connection.run(_LIST, [STREAMS], name)
+        result = create()
+        _publish_name(connection, name)
+        return result
+
+    return connection.persist(attempt, patience)
+
+
+def _publish_name(connection: Connection, name: str) -> None:
+    connection.run(_LIST, [STREAMS], name)
     with connection.use() as redis:
-        redis.sadd(STREAMS, name)
         redis.publish(CHANGES, name)
 
 
-def remove(connection: Connection, name: str) -> None:
+def remove(connection: Connection, name: str, patience: float) -> None:
     keys = StreamKeys(name)
-    with connection.use() as redis:
-        # One command, so that no daemon sees half a stream.
-        found = redis.execute_command("DEL", *keys.all) + redis.srem(STREAMS, name)
-        created_meanwhile = redis.hexists(keys.meta, "spec")
-        redis.publish(CHANGES, name)
-    if created_meanwhile:
-        publish_name(connection, name)
+    # A deletion whose reply was lost finds nothing when it is repeated, so look first.
+    found = connection.persist(lambda: _is_known(connection, keys), patience)
+    connection.persist(lambda: _delete(connection, keys), patience)
     if not found:
         raise UnknownStream(f"there is no stream {name}; see `streamci list`")
+
+
+def _is_known(connection: Connection, keys: StreamKeys) -> bool:
+    with connection.use() as redis:
+        found = redis.execute_command("EXISTS", *keys.all, *keys.staged)
+        return bool(found or redis.sismember(STREAMS, keys.name))
+
+
+def _delete(connection: Connection, keys: StreamKeys) -> None:
+    with connection.use() as redis:
+        # One command, so that no daemon sees half a stream.
+        redis.execute_command("DEL", *keys.all, *keys.staged)
+        redis.srem(STREAMS, keys.name)
+        created_meanwhile = redis.hexists(keys.meta, "spec")
+        redis.publish(CHANGES, keys.name)
+    if created_meanwhile:
+        _publish_name(connection, keys.name)

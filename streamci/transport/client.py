@@ -64,7 +64,7 @@ class Client:
         from streamci.kinds import spec_class
 
         spec = spec_class(kind).parse(options)
-        return self._persist(lambda: catalog.declare(self.connection, name, spec))
+        return catalog.declare(self.connection, name, spec, self.timeout)
 
     def send(self, name: str, /, value: Any = None, **fields: Any) -> None:
         """Buffer one observation. Fields other than ``value`` go by keyword."""
@@ -140,23 +140,24 @@ class Client:
 
     def export_stream(self, name: str, path: str | os.PathLike[str]) -> None:
         """Write a stream's spec, state, queue and reports, as of one moment, to a file."""
-        from streamci.transport import archive
+        from streamci.transport.backup import export_stream
 
         self._flush_stream(name)
-        archive.write(self._persist(lambda: archive.fetch(self.connection, name)), Path(path))
+        export_stream(self.connection, name, Path(path), self.timeout)
 
     def import_stream(self, path: str | os.PathLike[str], name: str | None = None) -> str:
-        """Create a stream from an exported file, under ``name`` if given, and return its name."""
-        from streamci.transport import archive
+        """Create a stream from an exported file, under ``name`` if given, and return its name.
 
-        content = archive.read(Path(path))
-        archive.install(self.connection, content, name or content.name)
-        return name or content.name
+        The stream appears whole or not at all. Repeating a finished import does nothing.
+        """
+        from streamci.transport.restore import import_stream
+
+        return import_stream(self.connection, Path(path), name, self.timeout)
 
     def delete(self, name: str) -> None:
         """Remove a stream with its queue, its state and its reports."""
         self._producers.pop(name, None)
-        catalog.remove(self.connection, name)
+        catalog.remove(self.connection, name, self.timeout)
 
     def close(self) -> None:
         """Flush, and release the connections. A closed client reconnects if used again."""
@@ -194,9 +195,12 @@ class Client:
             return str((redis.hget(StreamKeys(name).meta, "action") or b"").decode())
 
     def _read_list(self, name: str, key: str) -> list[Any]:
-        self.status(name)
-        with self.connection.use() as redis:
-            return [json.loads(item) for item in redis.lrange(key, 0, -1)]
+        def read() -> list[Any]:
+            catalog.read_status(self.connection, name)
+            with self.connection.use() as redis:
+                return [json.loads(item) for item in redis.lrange(key, 0, -1)]
+
+        return self._persist(read)
 
     def _flush_stream(self, name: str) -> None:
         if producer := self._producers.get(name):

@@ -10,13 +10,15 @@ from typing import Any, TypeVar
 
 from redis import exceptions
 
-from streamci.errors import ServerError, ServerUnavailable
+from streamci.errors import ForeignKey, ServerError, ServerUnavailable
 from streamci.transport.address import Address
 from streamci.transport.home import embedded_url, home_folder
 
 T = TypeVar("T")
 
-_PASSING_REFUSALS = ("MISCONF", "NOREPLICAS", "BUSY ", "MASTERDOWN", "UNBLOCKED", "READONLY")
+_DEMOTIONS = ("READONLY", "MASTERDOWN", "UNBLOCKED")
+_PASSING_REFUSALS = ("MISCONF", "NOREPLICAS", "BUSY ", *_DEMOTIONS)
+_MOVED_ERRORS = (exceptions.ReadOnlyError, exceptions.MasterDownError, exceptions.TimeoutError)
 _PASSING_ERRORS = (
     exceptions.ClusterError,
     exceptions.TryAgainError,
@@ -57,14 +59,31 @@ class Connection:
     @contextmanager
     def use(self) -> Iterator[Any]:
         """Give the redis-py client, and turn the errors that it raises into ours."""
+        redis = self._redis
         try:
-            if self._redis is None:
+            if redis is None:
                 with self._lock:
-                    self._redis = self._redis or self.address.connect()
-            yield self._redis
+                    redis = self._redis = self._redis or self.address.connect()
+            yield redis
             self._reached = True
         except (exceptions.RedisError, exceptions.RedisClusterException) as error:
+            moved = isinstance(error, _MOVED_ERRORS) or any(w in str(error) for w in _DEMOTIONS)
+            if moved and redis is self._redis:
+                self.reconnect()
             raise self._explain(error) from None
+
+    def reconnect(self) -> None:
+        """Have later commands look up the address anew, since it may lead to a new primary.
+
+        Commands under way finish on the old connections, which nothing uses after that. A cluster
+        client follows a failover by itself.
+        """
+        if self.is_cluster:
+            return
+        with self._lock:
+            old, self._redis = self._redis, None
+        if old is not None:
+            old.connection_pool.disconnect(inuse_connections=False)
 
     def run(self, script: Script, keys: Sequence[str], *arguments: Any) -> Any:
         with self.use() as redis:
@@ -91,10 +110,11 @@ class Connection:
             pause = min(2 * pause, 0.25)
 
     def nodes(self) -> list[Any]:
-        """Return a plain client for each primary. Call it inside ``use``."""
-        if not self.is_cluster:
-            return [self._redis]
-        return [self._redis.get_redis_connection(node) for node in self._redis.get_primaries()]
+        """Return a plain client for each primary. Use them inside ``use``."""
+        with self.use() as redis:
+            if not self.is_cluster:
+                return [redis]
+            return [redis.get_redis_connection(node) for node in redis.get_primaries()]
 
     def subscribe(self, *channels: str) -> Any:
         """Return a subscription that the server has confirmed."""
@@ -151,7 +171,9 @@ class Connection:
             if key.endswith("password") and secret:
                 text = text.replace(secret, "***")
         if isinstance(cause or error, exceptions.AuthenticationError):
-            return ServerError(f"{where} refused the login; check the URL's user and password")
+            return ServerUnavailable(
+                f"{where} refused the login; check the URL's user and password"
+            )
         if isinstance(error, exceptions.NoPermissionError):
             return ServerError(f"{where} denies this user: {text}; widen the user's ACL")
         if isinstance(error, exceptions.ConnectionError | exceptions.TimeoutError):
@@ -171,4 +193,5 @@ class Connection:
             return ServerUnavailable(f"{where} cannot serve this now: {text}")
         if "unexpected symbol near '#'" in text:
             return ServerError(f"{where} is too old; streamci needs Redis 7.0 or later, or Valkey")
-        return ServerError(f"{where} refused a command: {text}")
+        refusal = ForeignKey if "WRONGTYPE" in text else ServerError
+        return refusal(f"{where} refused a command: {text}")

@@ -20,6 +20,11 @@ def request_channel(daemon: str) -> str:
     return f"streamci:ask:{daemon}"
 
 
+def unsubscribed_mark(daemon: str) -> str:
+    """The member of DAEMONS that vouches for a daemon which the server does not let subscribe."""
+    return f"{daemon} unsubscribed"
+
+
 def reply_channel(client: str) -> str:
     return f"streamci:reply:{client}"
 
@@ -93,3 +98,8 @@ class StreamKeys:
             self.producers,
             self.producer_times,
         ]
+
+    @property
+    def staged(self) -> list[str]:
+        """Where an import builds each of ``all``, until the stream is whole."""
+        return [f"{key}:import" for key in self.all]

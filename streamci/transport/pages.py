@@ -74,16 +74,22 @@ def changes(snapshot: Snapshot, before: Stored) -> Changes:
     return Changes(write, sorted(gone), after)
 
 
+def read_head(content: bytes | None) -> Any:
+    """Return the ``meta`` and the ``parts`` that the field HEAD of a checkpoint describes."""
+    with reading("checkpoint"):
+        if content is None:
+            raise ValueError("its head is missing")
+        check_version("checkpoint", int(content.partition(b" ")[0]), CHECKPOINT_VERSION)
+        _, checksum, text = content.split(b" ", 2)
+        if zlib.crc32(text) != int(checksum):
+            raise ValueError("the checksum of its head does not match")
+        return json.loads(text)
+
+
 def assemble(fields: Mapping[str, bytes]) -> tuple[Snapshot, Stored]:
     """Rebuild the snapshot from all fields of a checkpoint. Raises StateError if it is damaged."""
     with reading("checkpoint"):
-        if HEAD not in fields:
-            raise ValueError("its head is missing")
-        check_version("checkpoint", int(fields[HEAD].partition(b" ")[0]), CHECKPOINT_VERSION)
-        _, checksum, text = fields[HEAD].split(b" ", 2)
-        if zlib.crc32(text) != int(checksum):
-            raise ValueError("the checksum of its head does not match")
-        head = json.loads(text)
+        head = read_head(fields.get(HEAD))
         snapshot, stored = Snapshot(dict(head["meta"])), Stored()
         for part in head["parts"]:
             snapshot.put(part, _content(part, fields, stored))

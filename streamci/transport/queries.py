@@ -117,6 +117,9 @@ class Queries:
         except ServerUnavailable:
             self.close()
             raise
+        if not answer and not self._connection.listening([reply_channel(local.client)])[0]:
+            # The subscription is on a server that has been replaced.
+            self.close()
         if "error" in answer:
             raise ServerUnavailable(answer["error"])
         return Report.from_dict(answer["report"]) if "report" in answer else None

@@ -8,12 +8,12 @@ import redis
 import trustme
 
 from streamci import Client
-from streamci.errors import ServerError
+from streamci.errors import InputError, ServerError
 from streamci.transport.connection import Connection
 from streamci_daemon.checks import server_warnings
 from tests.support.processes import Serve, Server, daemon_threads, free_port, streamci
 from tests.support.shared import ROOT
-from tests.support.topologies import cluster, command
+from tests.support.topologies import as_user, cluster, command, shipped_server
 
 pytestmark = pytest.mark.server
 
@@ -24,11 +24,8 @@ QUOTED = "s3cr%40t%2Fword"
 @pytest.fixture
 def guarded(tmp_path):
     """A server with the shipped configuration and users, and each user's URL."""
-    users = (ROOT / "deploy/users.acl").read_text().replace("CHANGE-ME", PASSWORD)
-    (tmp_path / "users.acl").write_text(users)
-    config = (ROOT / "deploy/valkey.conf").read_text()
-    with Server("--aclfile", tmp_path / "users.acl", config=config) as server:
-        yield lambda user, password=QUOTED: server.url.replace("//", f"//{user}:{password}@")
+    with shipped_server(tmp_path, PASSWORD) as server:
+        yield lambda user, password=QUOTED: as_user(server.url, user, password)
 
 
 def test_each_shipped_user_can_do_its_job_and_no_more(guarded, tmp_path):
@@ -101,6 +98,38 @@ def test_a_server_that_may_lose_data_is_warned_about(server):
     with Serve("--url", server.url) as serve:
         assert "appendonly yes" in serve.log
         assert "allkeys-lru" in serve.log
+
+
+def test_a_default_user_who_could_not_replay_the_log_is_warned_about(tmp_path):
+    users = (ROOT / "deploy/users.acl").read_text().replace("off ~* &* +@all", "off")
+    with shipped_server(tmp_path, users=users) as server:
+        daemon = Connection(as_user(server.url, "daemon"))
+        assert "user default off ~* &* +@all" in server_warnings(daemon)[0]
+        server.redis.execute_command("ACL", "SETUSER", "daemon", "-acl|dryrun")
+        assert not server_warnings(daemon)
+
+
+def test_the_password_may_stand_apart_from_the_url(monkeypatch):
+    monkeypatch.setenv("STREAMCI_PASSWORD", PASSWORD)
+    with Server("--requirepass", PASSWORD) as server:
+        assert Client(server.url).streams() == []
+        with pytest.raises(ServerError, match="refused the login"):
+            Client(as_user(server.url, "", "other")).streams()
+
+
+@pytest.mark.parametrize("scheme", ["redis", "valkey"])
+def test_a_url_made_for_another_program_serves(scheme, server, daemon):
+    query = "?decode_responses=True&encoding=utf-16&protocol=3&retry_on_timeout=True"
+    with Client(server.url.replace("redis", scheme) + query) as client:
+        client.create("s")
+        client.send_many("s", [1.0, 2.0])
+        assert client.query("s").n == 2
+
+
+@pytest.mark.parametrize("url", ["valkey://{}", "valkey+sentinel://{}/main"])
+def test_an_unknown_option_in_a_url_is_named(url, server):
+    with pytest.raises(InputError, match="colour"):
+        Client(url.format(f"127.0.0.1:{server.port}") + "?colour=red").streams()
 
 
 def test_the_embedded_server_can_sync_every_write():

@@ -2,7 +2,7 @@ import http.client
 import json
 import os
 import re
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
 import numpy as np
 import pytest
@@ -82,6 +82,14 @@ def test_a_token_guards_all_but_the_probes(server):
             assert get(serve, path, Authorization="Bearer sesame")[0] == 200
         assert get(serve, "/readyz")[0] == 200
         assert "sesame" not in serve.log
+
+
+@pytest.mark.parametrize("token", ["a+b/c==", "a&b%41"])
+def test_a_token_opens_the_page_pasted_or_encoded(token, server):
+    with Serve("--url", server.url, "--http", 0, "--token", token) as serve:
+        for given in (token, quote(token, safe="")):
+            assert get(serve, f"/?token={given}")[0] == 200
+        assert get(serve, "/?token=a")[0] == 401
 
 
 def screenshot(page, name):

@@ -1,6 +1,7 @@
 """Sends a case of every kind through real processes while killing, pausing and cutting them.
 
-The seed fixes which faults come in which order; where exactly each lands is up to the scheduler.
+The server runs on the files in deploy/, and each process logs in as the user of its role. The seed
+fixes which faults come in which order; where exactly each lands is up to the scheduler.
 Run as a module, this file is the producer process.
 """
 
@@ -9,21 +10,29 @@ import select
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 from collections import Counter
 from contextlib import ExitStack, suppress
+from pathlib import Path
 
 from streamci.columns import gather_columns
 from streamci.errors import ServerError
+from streamci.transport import catalog, restore
 from streamci.transport.connection import Connection
 from streamci.transport.keys import StreamKeys
 from streamci.transport.producer import Producer
+from streamci_daemon import lease
 from tests.support.cases import assert_same_report, first_cases
-from tests.support.processes import Serve, Server, closing_client, eventually
-from tests.support.proxy import Proxy
+from tests.support.processes import Serve, closing_client, eventually
+from tests.support.proxy import FULL, Proxy
 from tests.support.shared import ROOT
+from tests.support.topologies import as_user, fail_over, shipped_server
 
-FAULTS = ("kill_daemon", "kill_server", "cut_replies", "kill_producer", "pause_daemon")
+FAULTS = (
+    *("kill_daemon", "pause_daemon", "kill_producer", "kill_server", "restart_server"),
+    *("fill_server", "refuse_logins", "fail_over", "cut_replies", "cut_writes"),
+)
 CHUNKS_PER_STEP = 12
 LEASE_SECONDS = 1.5
 
@@ -51,24 +60,32 @@ class Run:
     def __init__(self, stack, rng, steps):
         self.rng, self.steps, self.step = rng, steps, 0
         self.stack = stack
-        self.server = stack.enter_context(Server())
+        self.folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        self.server = stack.enter_context(shipped_server(self.folder))
+        self.demoted = None
         self.proxy = stack.enter_context(Proxy(self.server.port))
-        self.client = stack.enter_context(closing_client(self.server.url))
+        self.client = stack.enter_context(closing_client(as_user(self.proxy.url, "admin")))
+        self.reader = stack.enter_context(closing_client(as_user(self.proxy.url, "reader")))
+        self.reader.streams()
         self.seen = {}
         for case in first_cases():
             self.client.create(case.kind, case.kind, **case.options)
         self.start_producer()
         stack.callback(self.end_producer)
+        self.started = []
         self.daemons = [self.new_daemon(), self.new_daemon()]
 
     def new_daemon(self):
         self.proxy.cut(0)
-        arguments = ("--url", self.proxy.url, "--lease", LEASE_SECONDS, "--report-every", 0.05)
-        return self.stack.enter_context(Serve(*arguments))
+        url = as_user(self.proxy.url, "daemon")
+        arguments = ("--url", url, "--lease", LEASE_SECONDS, "--report-every", 0.05)
+        self.started.append(self.stack.enter_context(Serve(*arguments)))
+        return self.started[-1]
 
     def start_producer(self):
+        url = as_user(self.proxy.url, "producer")
         self.producer = subprocess.Popen(
-            [sys.executable, "-m", "tests.support.faults", self.proxy.url, str(self.steps)],
+            [sys.executable, "-m", "tests.support.faults", url, str(self.steps)],
             cwd=ROOT,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -105,6 +122,55 @@ class Run:
         self.server.kill()
         self.server.start()
 
+    def restart_server(self):
+        self.server.restart()
+
+    def fill_server(self):
+        redis = self.server.redis
+        redis.config_set("maxmemory", 1)
+        self.proxy.refusal = FULL
+        redis.client_kill_filter(_type="pubsub")
+        if self.rng.random() < 0.5:
+            self.kill_daemon()
+        self.wait_until_drained()
+        self.proxy.refusal = None
+        redis.config_set("maxmemory", "2gb")
+
+    def refuse_logins(self):
+        redis, user = self.server.redis, self.rng.choice(["daemon", "daemon", "producer"])
+        redis.execute_command("ACL", "SETUSER", user, "resetpass", ">other")
+        redis.client_kill_filter(user=user)
+        time.sleep(self.rng.choice([0.2, 0.5, 2 * LEASE_SECONDS]))
+        redis.execute_command("ACL", "SETUSER", user, "resetpass", ">word")
+
+    def fail_over(self):
+        if self.demoted:
+            self.demoted.kill()
+        self.demoted, self.server = self.server, shipped_server(self.folder)
+        fail_over(self.demoted, self.stack.enter_context(self.server), self.proxy)
+        self.wait_until_drained()
+
+    def wait_until_drained(self):
+        inputs = [StreamKeys(case.kind).input for case in first_cases()]
+        eventually(lambda: not any(map(self.server.redis.xlen, inputs)), 60)
+
+    def cut_writes(self):
+        """Lose the reply to one kind of write, while a stream is created, copied and deleted."""
+        scripts = (lease._RENEW, lease._CLAIM, catalog._LIST, catalog._DECLARE)
+        scripts += (restore._BEGIN, restore._ADD, restore._FINISH)
+        marks = [script.sha.encode() for script in scripts] + [b"\nDEL\r", b"SREM", b"PUBLISH"]
+        self.proxy.cut(self.rng.randint(1, 2), self.rng.choice(marks))
+        assert self.client.create("spare")
+        self.client.delete("spare")
+        case = self.rng.choice(first_cases())
+        self.reader.export_stream(case.kind, self.folder / "export")
+        self.client.import_stream(self.folder / "export", "copy")
+        # The producer's cursor is the number of rows that the state and the queue must hold.
+        record = self.server.redis.hget(StreamKeys("copy").producers, "harness") or b"0"
+        report = live_report(self.reader, "copy")
+        assert (report.n, report.lost) == (int(record.split()[-1]), 0)
+        self.client.delete("copy")
+
     def cut_replies(self):
         # Replies to anything, to a producer's append, or to a checkpoint.
         self.proxy.cut(self.rng.randint(1, 4), self.rng.choice([b"", b"harness", b"keep_from"]))
@@ -133,6 +199,7 @@ class Run:
     def check_the_result(self):
         self.finish_step()
         self.proxy.cut(0)
+        assert not any("set aside" in daemon.log for daemon in self.started)
         for case in first_cases():
             assert_same_report(live_report(self.client, case.kind), case.expected)
             output = self.server.redis.xrange(StreamKeys(case.kind).output)

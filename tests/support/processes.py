@@ -49,11 +49,11 @@ def is_running(pid):
 class Server:
     """A server on loopback with an append-only file. ``redis`` is a plain client of it."""
 
-    def __init__(self, *options, config=None, binary=None):
+    def __init__(self, *options, config=None, binary=None, login=""):
         self.folder = Path(tempfile.mkdtemp(prefix="streamci-test-"))
         self.port = free_port()
         self.url = f"redis://127.0.0.1:{self.port}"
-        self.redis = redis.Redis.from_url(self.url, protocol=2)
+        self.redis = redis.Redis.from_url(self.url.replace("//", f"//{login}"), protocol=2)
         (self.folder / "server.conf").write_text(config or 'appendonly yes\nsave ""\n')
         self._command = [
             *(binary or server_binary(), str(self.folder / "server.conf")),
@@ -77,6 +77,11 @@ class Server:
     def kill(self):
         self.process.kill()
         self.process.wait()
+
+    def restart(self):
+        self.process.terminate()
+        assert self.process.wait(40) == 0
+        self.start()
 
     def __enter__(self):
         return self
@@ -107,7 +112,7 @@ class Serve:
             [*COMMAND, "serve", *map(str, arguments)], env=environment(env), stderr=self._log
         )
         eventually(self._serving)
-        self.id = self.log.split("daemon ")[1].split()[0]
+        self.id = self.log.split(" serving ")[0].split()[-1]
 
     def _serving(self):
         assert self.process.poll() is None, self.log

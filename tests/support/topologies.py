@@ -3,6 +3,7 @@
 from contextlib import ExitStack, contextmanager
 
 from tests.support.processes import Server, eventually, free_port
+from tests.support.shared import ROOT
 
 
 @contextmanager
@@ -74,3 +75,33 @@ def sentinel_group():
                 )
             )
             yield f"redis+sentinel://127.0.0.1:{sentinel.port}/main", primary, replica
+
+
+def shipped_server(folder, password="word", users=None):
+    """A server on the files in deploy/. ``redis`` is a further user, with every right."""
+    users = users or (ROOT / "deploy/users.acl").read_text()
+    path = folder / "users.acl"
+    path.write_text(users.replace("CHANGE-ME", password) + "user root on >root ~* &* +@all\n")
+    config = (ROOT / "deploy/valkey.conf").read_text()
+    login = ("--masteruser", "root", "--masterauth", "root")
+    return Server("--aclfile", path, *login, config=config, login="root:root@")
+
+
+def as_user(url, user, password="word"):
+    return url.replace("//", f"//{user}:{password}@")
+
+
+def fail_over(primary, successor, proxy):
+    """Swap the roles with no write lost, and then send new connections to the successor."""
+
+    def is_copied():
+        info = successor.redis.info()
+        rewriting = info["aof_rewrite_in_progress"] or info["aof_rewrite_scheduled"]
+        return info["master_link_status"] == "up" and not rewriting
+
+    primary.redis.config_set("repl-diskless-sync", "no")
+    command(successor, "REPLICAOF", "127.0.0.1", primary.port)
+    eventually(is_copied)
+    eventually(lambda: command(primary, "FAILOVER", "TO", "127.0.0.1", successor.port))
+    eventually(lambda: successor.redis.info()["role"] == "master")
+    proxy.port = successor.port

@@ -1,10 +1,20 @@
+import threading
+import tracemalloc
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 
+import numpy as np
 import pytest
 
-from streamci import InputError
+from streamci.errors import InputError, ServerError, ServerUnavailable
+from streamci.transport import restore
+from streamci.transport.connection import Script
 from tests.support.cases import assert_same_report, first_cases, over
-from tests.support.processes import Server, closing_client, daemon_threads, streamci
+from tests.support.processes import Server, closing_client, daemon_threads, eventually, streamci
+from tests.support.proxy import Proxy
+from tests.support.shared import ROOT
+from tests.support.topologies import as_user, shipped_server
 
 
 @over(first_cases())
@@ -49,3 +59,117 @@ def test_a_damaged_or_newer_file_changes_nothing(server, client, tmp_path):
     with pytest.raises(InputError, match="upgrade"):
         client.import_stream(file, "t")
     assert set(server.redis.keys()) == keys
+
+
+def fill_queue(server, client, chunks=12):
+    client.create("s")
+    for number in range(chunks):
+        client.send_many("s", np.full(65_536, float(number)))
+        server.redis.xadd("streamci:{s}:in", {"value": number})
+    return chunks * 65_537
+
+
+def test_a_long_queue_moves_in_pages_and_flat_memory(server, client, tmp_path):
+    sent = fill_queue(server, client, 120)
+    with Proxy(server.port) as proxy, closing_client(proxy.url) as far:
+        tracemalloc.start()
+        far.export_stream("s", tmp_path / "file")
+        far.import_stream(tmp_path / "file", "t")
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    assert proxy.largest_reply < 5 << 20
+    assert peak < 8 * sent / 2
+    with daemon_threads(server.url):
+        assert_same_report(client.query("t"), client.query("s"))
+        assert client.query("t").n == sent
+
+
+@pytest.mark.server
+@pytest.mark.parametrize("rights", ["+hkeys", ""])
+def test_a_reader_exports_one_moment_of_a_busy_stream(rights, tmp_path):
+    users = (ROOT / "deploy/users.acl").read_text().replace(" +hkeys", f" {rights}".rstrip())
+    stopping = threading.Event()
+
+    def produce():
+        start = 0
+        while not stopping.is_set():
+            admin.send_many("s", group=0, value=np.arange(start, start + 2000.0))
+            start += 2000
+            admin.query("s")
+
+    with (
+        shipped_server(tmp_path, users=users) as server,
+        daemon_threads(as_user(server.url, "daemon"), checkpoint_every=0.01),
+        closing_client(as_user(server.url, "admin")) as admin,
+        closing_client(as_user(server.url, "reader")) as reader,
+        ThreadPoolExecutor() as pool,
+    ):
+        admin.create("s", "grouped", stats="quantile:0.5")
+        admin.send_many("s", group=0, value=np.arange(-400_000, 0.0))
+        admin.query("s")
+        producing = pool.submit(produce)
+        try:
+            for number in range(3):
+                before = reader.query("s").n
+                eventually(lambda before=before: reader.query("s").n > before)
+                reader.export_stream("s", tmp_path / str(number))
+        finally:
+            stopping.set()
+        producing.result()
+        for number in range(3):
+            report = admin.query(admin.import_stream(tmp_path / str(number), f"t{number}"))
+            (record,) = server.redis.hvals(f"streamci:{{t{number}}}:producers")
+            # Seven chunks hold the values below zero; a gap or a repeat would move the median.
+            assert (report.n, report.lost) == (400_000 + 2000 * (int(record.split()[0]) - 7), 0)
+            assert report.intervals[0].estimate == report.n // 2 - 400_001
+
+
+@pytest.mark.parametrize("script", ["_BEGIN", "_ADD", "_FINISH"])
+@pytest.mark.parametrize("patient", [True, False])
+def test_a_lost_reply_leaves_an_import_whole_or_absent(script, patient, server, client, tmp_path):
+    sent = fill_queue(server, client)
+    client.export_stream("s", tmp_path / "file")
+    client.import_stream(tmp_path / "file", "loads-the-scripts")
+    with Proxy(server.port) as proxy, closing_client(proxy.url, timeout=30 * patient) as far:
+        far.streams()
+        proxy.cut(1, getattr(restore, script).sha.encode())
+        with nullcontext() if patient else pytest.raises(ServerUnavailable):
+            far.import_stream(tmp_path / "file", "t")
+    is_whole = patient or script == "_FINISH"
+    assert proxy.cuts == 1
+    assert ("t" in [status.name for status in client.streams()]) == is_whole
+    assert bool(server.redis.keys("*{t}*")) == is_whole
+    with daemon_threads(server.url):
+        assert client.query(client.import_stream(tmp_path / "file", "t")).n == sent
+        client.send_many("t", [1.0])
+    with pytest.raises(InputError, match="exists"):
+        client.import_stream(tmp_path / "file", "t")
+
+
+def test_what_a_killed_import_staged_expires_and_hinders_no_other(
+    server, client, tmp_path, monkeypatch
+):
+    sent = fill_queue(server, client)
+    client.export_stream("s", tmp_path / "file")
+    with monkeypatch.context() as patch:
+        for name in ("_FINISH", "_ABANDON"):
+            patch.setattr(restore, name, Script("return redis.error_reply('killed')"))
+        with pytest.raises(ServerError, match="killed"):
+            client.import_stream(tmp_path / "file", "t")
+    assert min(map(server.redis.ttl, server.redis.keys("*{t}*"))) > 0
+    client.import_stream(tmp_path / "file", "t")
+    assert set(map(server.redis.ttl, server.redis.keys("*{t}*"))) == {-1}
+    with daemon_threads(server.url):
+        assert client.query("t").n == sent
+
+
+def test_very_wide_and_oversized_entries_keep_their_places(server, client, tmp_path):
+    client.create("s")
+    wide = {"value": 2, **{f"f{number}": 0 for number in range(9000)}}
+    for entry in (wide, {"value": 1}, wide, {"value": "1" * (5 << 20)}, {"value": 3}):
+        server.redis.xadd("streamci:{s}:in", entry)
+    client.export_stream("s", tmp_path / "file")
+    client.import_stream(tmp_path / "file", "t")
+    with daemon_threads(server.url):
+        assert_same_report(report := client.query("t"), client.query("s"))
+    assert (report.n, report.rejected) == (4, 1)

@@ -5,6 +5,7 @@ import os
 import struct
 import tracemalloc
 import zlib
+from itertools import chain
 
 import numpy as np
 import pytest
@@ -67,7 +68,7 @@ def test_any_entry_is_counted_or_rejected(case, data):
     texts = st.binary(max_size=5) | scalars.map(lambda item: ascii(item).encode())
     plain = st.dictionaries(st.sampled_from(names).map(str.encode) | texts, texts, min_size=1)
     entries = data.draw(st.lists(plain | packed.map(lambda item: {b"chunk": item}), max_size=4))
-    fold(accumulator, [(b"0-1", fields) for fields in entries], set())
+    fold(accumulator, [[*chain(*fields.items())] for fields in entries], set())
     assert accumulator.n + accumulator.rejected >= len(entries)
     json.dumps(accumulator.report().to_dict(), allow_nan=False)
     assert Accumulator.restore(accumulator.snapshot().to_bytes()).n == accumulator.n

@@ -13,7 +13,7 @@ from streamci_cli.options import Http, Url
 from streamci_cli.signals import stop_on_signals
 from streamci_daemon.embedded import Fsync
 from streamci_daemon.service import running
-from streamci_daemon.settings import Settings
+from streamci_daemon.settings import DECLARE_SECONDS, Settings
 from streamci_daemon.web.server import listen, serving
 
 EXAMPLE = "serve --http 8080 --config streams.toml"
@@ -59,7 +59,7 @@ def command(
         listener = stack.enter_context(listen(http, token)) if http else None
         service = stack.enter_context(running(url, home_folder(), settings, fsync or "everysec"))
         for name, spec in specs.items():
-            declare(service.connection, name, spec)
+            declare(service.connection, name, spec, DECLARE_SECONDS)
         if listener:
             log.info("page at %s", stack.enter_context(serving(listener, service, token)))
         log.info("daemon %s serving %s", service.daemon.id, service.connection.address.shown)

@@ -2,6 +2,7 @@
 
 import hashlib
 import hmac
+from urllib.parse import unquote
 
 from starlette.middleware.base import BaseHTTPMiddleware, RequestResponseEndpoint
 from starlette.requests import Request
@@ -24,6 +25,13 @@ def _digest(token: str) -> str:
     return hashlib.sha256(token.encode(errors="replace")).hexdigest()
 
 
+def _digests_in_query(request: Request) -> list[str]:
+    """A token is as often pasted as encoded, and then its +, & and % mean themselves."""
+    pasted = request.scope["query_string"].decode(errors="replace").partition("token=")[2]
+    readings = (pasted, unquote(pasted), unquote(pasted.partition("&")[0]))
+    return [_digest(token) for token in (request.query_params.get("token", ""), *readings)]
+
+
 class Access(BaseHTTPMiddleware):
     def __init__(self, app: ASGIApp, token: str | None) -> None:
         super().__init__(app)
@@ -33,7 +41,7 @@ class Access(BaseHTTPMiddleware):
         refusal = None if request.scope["path"] in _PROBES else self._refusal(request)
         response = refusal or await call_next(request)
         response.headers.update(_HEADERS)
-        if self._digest and self._matches(_digest(request.query_params.get("token", ""))):
+        if self._digest and any(map(self._matches, _digests_in_query(request))):
             response.set_cookie(_COOKIE, self._digest, httponly=True, samesite="strict")
         return response
 
@@ -49,7 +57,7 @@ class Access(BaseHTTPMiddleware):
                 return None
             return JSONResponse({"error": "open the page as localhost, or set a token"}, 403)
         bearer = request.headers.get("authorization", "").partition(" ")[2]
-        offered = (_digest(bearer), _digest(request.query_params.get("token", "")))
+        offered = (_digest(bearer), *_digests_in_query(request))
         if any(map(self._matches, (*offered, request.cookies.get(_COOKIE, "")))):
             return None
         error = "send the header Authorization: Bearer TOKEN, or open /?token=TOKEN"

@@ -1,0 +1,190 @@
+"""Imports a stream in pages, whole or not at all.
+
+The pages go to staged keys, which expire if the import dies. One last script renames them. Each
+script knows whether it has run before, so that a lost reply is only a reason to send it again.
+"""
+
+import json
+import secrets
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from streamci.errors import InputError, ServerError
+from streamci.snapshot import reading
+from streamci.transport import archive
+from streamci.transport.catalog import INPUT_INFO, create_listed
+from streamci.transport.connection import Connection, Script
+from streamci.transport.entries import PAGE_BYTES, PAGE_ENTRIES
+from streamci.transport.keys import StreamKeys
+
+_STAGED_SECONDS = 600
+_SCRIPT_ARGUMENTS = 4000
+"""Lua cannot pass many more to a command, and an entry may have more fields than that."""
+
+Command = tuple[str, str, tuple[bytes, ...]]
+"""A command's name, the member that it adds to, and its arguments after the key."""
+
+# All scripts take a stream's eight keys, its eight staged ones, the import's token and the file's
+# digest. The token becomes the stream's incarnation.
+_PRELUDE = (
+    INPUT_INFO
+    + """
+local meta, input, stage, token, digest = KEYS[1], KEYS[2], KEYS[9], ARGV[1], ARGV[2]
+local function obstacle()
+  if redis.call('EXISTS', unpack(KEYS, 1, 8)) == 0 then return nil end
+  local known = redis.call('HMGET', meta, 'incarnation', 'imported')
+  local unchanged = known[2] == digest .. ' ' .. input_info(input)
+  return (known[1] == token or unchanged) and 'done' or 'exists'
+end
+local function next_step()
+  local known = redis.call('HMGET', stage, 'incarnation', 'step')
+  return known[1] == token and tonumber(known[2])
+end
+"""
+)
+
+_BEGIN = Script(
+    _PRELUDE
+    + """
+local found = obstacle()
+if found then return found end
+redis.call('UNLINK', unpack(KEYS, 9, 16))
+redis.call('HSET', stage, 'incarnation', token, 'step', 0)
+redis.call('EXPIRE', stage, ARGV[3])
+return 'ok'
+""",
+    "allow-oom",
+)
+
+# The page is commands, each as its length, its name, the number of its key, and the rest.
+_ADD = Script(
+    _PRELUDE
+    + """
+local step, expected, at = tonumber(ARGV[4]), next_step(), 5
+if expected == step + 1 then return 'ok' elseif expected ~= step then return 'broken' end
+while at <= #ARGV do
+  local last = at + tonumber(ARGV[at])
+  redis.call(ARGV[at + 1], KEYS[tonumber(ARGV[at + 2])], unpack(ARGV, at + 3, last))
+  at = last + 1
+end
+redis.call('HSET', stage, 'step', step + 1)
+for i = 9, 16 do redis.call('EXPIRE', KEYS[i], ARGV[3]) end
+return 'ok'
+"""
+)
+
+_FINISH = Script(
+    _PRELUDE
+    + """
+local found = obstacle()
+if found then return found end
+if next_step() ~= tonumber(ARGV[4]) then return 'broken' end
+redis.call('HDEL', stage, 'step')
+redis.call('HSET', stage, 'imported', digest .. ' ' .. redis.call('XLEN', KEYS[10]))
+for i = 1, 8 do
+  if redis.call('PERSIST', KEYS[8 + i]) == 1 then redis.call('RENAME', KEYS[8 + i], KEYS[i]) end
+end
+return 'done'
+""",
+    "allow-oom",
+)
+
+_ABANDON = Script(
+    _PRELUDE + "if next_step() then redis.call('UNLINK', unpack(KEYS, 9, 16)) end", "allow-oom"
+)
+
+
+def import_stream(connection: Connection, path: Path, name: str | None, patience: float) -> str:
+    """Create the stream and return its name. The server may be away for ``patience`` seconds."""
+    with archive.opened(path) as file:
+        keys = StreamKeys(name or file.manifest.name)
+        outcome = _Import(connection, keys, file.digest, patience).run(_commands(file, keys.name))
+    if outcome == b"exists":
+        raise InputError(
+            f"the stream {keys.name} exists or has queued input; import under another name with"
+            f" --name, or `streamci delete {keys.name}` first"
+        )
+    if outcome == b"broken":
+        raise ServerError(
+            f"the import of {keys.name} was cut short by another, or the server lost a part of it;"
+            " run it again"
+        )
+    return keys.name
+
+
+def _commands(file: archive.Archive, name: str) -> Iterator[Command]:
+    meta = file.meta | {"lost": b"%d" % file.manifest.lost}
+    meta["deletions"] = b"%d" % file.manifest.deletions
+    with reading("export"):
+        if report := meta.get("report"):
+            meta["report"] = json.dumps(json.loads(report) | {"stream": name}).encode()
+        for field, value in meta.items():
+            yield "HSET", "meta", (field.encode(), value)
+        for member in ("in", "out"):
+            for number, entry in enumerate(file.entries(member), 1):
+                yield "XADD", member, (b"0-%d" % number, *entry)
+        for member in ("state", "producers"):
+            yield from (("HSET", member, pair) for pair in file.pairs(member))
+        for member in ("rejected", "history"):
+            yield from (("RPUSH", member, (item,)) for item in file.items(member))
+        for producer, time in file.pairs("producer-times"):
+            yield "ZADD", "producer-times", (b"%d" % int(time), producer)
+
+
+class _Import:
+    def __init__(
+        self, connection: Connection, keys: StreamKeys, digest: str, patience: float
+    ) -> None:
+        self._connection, self._keys, self._patience = connection, keys, patience
+        self._common = ([*keys.all, *keys.staged], secrets.token_hex(8), digest, _STAGED_SECONDS)
+        self._step = 0
+
+    def run(self, commands: Iterable[Command]) -> Any:
+        """Return ``done``, or what stood in the way."""
+        try:
+            if self._persist(lambda: self._call(_BEGIN)) == b"ok":
+                for page in _pages(commands):
+                    if self._persist(partial(self._add, page)) != b"ok":
+                        return b"broken"
+                    self._step += 1
+            finish = partial(self._call, _FINISH, self._step)
+            return create_listed(self._connection, self._keys.name, finish, self._patience)
+        finally:
+            with suppress(ServerError):
+                self._call(_ABANDON)
+
+    def _persist(self, action: Callable[[], Any]) -> Any:
+        return self._connection.persist(action, self._patience)
+
+    def _call(self, script: Script, *arguments: object) -> Any:
+        return self._connection.run(script, *self._common, *arguments)
+
+    def _add(self, page: list[Command]) -> Any:
+        flat: list[object] = []
+        for command, member, arguments in page:
+            at = archive.MEMBERS.index(member)
+            if len(arguments) <= _SCRIPT_ARGUMENTS:
+                flat += [2 + len(arguments), command, len(archive.MEMBERS) + at + 1, *arguments]
+                continue
+            with self._connection.use() as redis:
+                key, entry_id = self._keys.staged[at], arguments[0]
+                if redis.xlen(key) < int(entry_id.partition(b"-")[2]):
+                    redis.execute_command(command, key, *arguments)
+        return self._call(_ADD, self._step, *flat)
+
+
+def _pages(commands: Iterable[Command]) -> Iterator[list[Command]]:
+    """Gather commands into pages. One too long for a script can only come first in its page."""
+    page: list[Command] = []
+    size = 0
+    for command in commands:
+        is_long = len(command[2]) > _SCRIPT_ARGUMENTS
+        if page and (is_long or size >= PAGE_BYTES or len(page) == PAGE_ENTRIES):
+            yield page
+            page, size = [], 0
+        page.append(command)
+        size += sum(map(len, command[2]))
+    yield page
