@@ -2,16 +2,23 @@ PYTHON ?= python3
 BIN := .venv/bin
 UV_PIP := VIRTUAL_ENV=.venv/lowest $(BIN)/uv pip
 
-.PHONY: demo test test-lowest lint faults bench docs
+.PHONY: demo test test-all compiled test-lowest lint faults bench docs
 
 demo: .venv/.runtime
 	$(BIN)/streamci demo
 
-test: .venv/.dev
+test: compiled
+	$(BIN)/pytest -q -n 2 -m 'not long' $(ARGS)
+
+test-all: compiled
 	$(BIN)/pytest -q -n 2 $(ARGS)
 
+# The tests start hundreds of processes, each of which might else compile the source again.
+compiled: .venv/.dev
+	$(BIN)/python -m compileall -q streamci daemon cli
+
 # The same tests, with each direct dependency at the lowest version that pyproject.toml allows.
-test-lowest: .venv/.dev
+test-lowest: compiled
 	$(BIN)/uv venv -q --allow-existing --python $(BIN)/python .venv/lowest
 	$(UV_PIP) compile --resolution lowest-direct --no-deps --extra parquet --extra plot --extra xlsx \
 		--no-header --no-annotate pyproject.toml > .venv/lowest.txt
@@ -30,7 +37,7 @@ docs: .venv/.dev
 	$(BIN)/python -m tests.support.reference
 
 faults: .venv/.dev
-	$(BIN)/python -m benchmarks.faults $(ARGS)
+	$(BIN)/python -m benchmarks.reliability.faults $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -17,7 +17,7 @@ import gymnasium
 import numpy as np
 
 from streamci import Client
-from streamci.formatting import decision_line, rounded
+from streamci.results.formatting import decision_line, rounded
 
 # The move for each cell of the lake, row by row: left, down, right or up.
 MOVES = {"direct": "DRDL DLDL RDDL LRRL", "careful": "LULU LLLL UDLL LRDL"}

@@ -9,7 +9,7 @@ import sys
 import numpy as np
 
 from streamci import Client, StreamciError
-from streamci.formatting import rounded
+from streamci.results.formatting import rounded
 
 STREAM = "reaction-yield"
 

@@ -10,47 +10,48 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from streamci.accumulator import Accumulator as Accumulator
+    from streamci.core.accumulator import Accumulator as Accumulator
+    from streamci.core.snapshot import Snapshot as Snapshot
     from streamci.errors import InputError as InputError
     from streamci.errors import StreamciError as StreamciError
-    from streamci.grouped.accumulator import Grouped as Grouped
-    from streamci.markov.accumulator import Markov as Markov
-    from streamci.report import Decision as Decision
-    from streamci.report import Interval as Interval
-    from streamci.report import Report as Report
-    from streamci.sequential.location import Sequential as Sequential
-    from streamci.sequential.regression import Regression as Regression
-    from streamci.series.accumulator import Series as Series
-    from streamci.snapshot import Snapshot as Snapshot
+    from streamci.kinds.grouped.accumulator import Grouped as Grouped
+    from streamci.kinds.markov.accumulator import Markov as Markov
+    from streamci.kinds.sequential.location import Sequential as Sequential
+    from streamci.kinds.sequential.regression import Regression as Regression
+    from streamci.kinds.series.accumulator import Series as Series
+    from streamci.kinds.twosample.accumulator import TwoSample as TwoSample
+    from streamci.results.interval import Decision as Decision
+    from streamci.results.interval import Interval as Interval
+    from streamci.results.report import Report as Report
     from streamci.transport.client import Client as Client
-    from streamci.twosample.accumulator import TwoSample as TwoSample
 
 _MODULES = {
-    "Accumulator": "accumulator",
+    "Accumulator": "core.accumulator",
     "Client": "transport.client",
-    "Decision": "report",
+    "Decision": "results.interval",
+    "Grouped": "kinds.grouped.accumulator",
     "InputError": "errors",
-    "Interval": "report",
-    "Report": "report",
-    "Snapshot": "snapshot",
+    "Interval": "results.interval",
+    "Markov": "kinds.markov.accumulator",
+    "Regression": "kinds.sequential.regression",
+    "Report": "results.report",
+    "Sequential": "kinds.sequential.location",
+    "Series": "kinds.series.accumulator",
+    "Snapshot": "core.snapshot",
     "StreamciError": "errors",
+    "TwoSample": "kinds.twosample.accumulator",
 }
 
 
-def _kinds() -> dict[str, Any]:
-    specs = import_module("streamci.kinds").all_kinds().values()
-    return {spec.accumulator.partition(":")[2]: spec for spec in specs}
-
-
 def __dir__() -> list[str]:
-    return sorted([*_MODULES, *_kinds()])
+    return list(_MODULES)
 
 
-def __getattr__(name: str) -> Any:
-    if name == "__all__":
-        return __dir__()
-    if name in _MODULES:
+# Hidden from type checkers, for which these would make every misspelt name exist, and no other.
+if not TYPE_CHECKING:
+    __all__ = list(_MODULES)
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'streamci' has no attribute {name!r}")
         return getattr(import_module(f"streamci.{_MODULES[name]}"), name)
-    if name[:1].isupper() and name in _kinds():
-        return _kinds()[name].accumulator_class()
-    raise AttributeError(f"module 'streamci' has no attribute {name!r}")

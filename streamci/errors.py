@@ -6,7 +6,14 @@ class StreamciError(Exception):
 
 
 class InputError(StreamciError, ValueError):
-    """An option, a file or a call that cannot be used as given."""
+    """An option, a file or a call that cannot be used as given.
+
+    The message names Python's keywords, and ``in_shell`` the command line's flags.
+    """
+
+    def __init__(self, message: str = "", in_shell: str | None = None) -> None:
+        super().__init__(message)
+        self.in_shell = in_shell or message
 
 
 class UnknownStream(InputError):

@@ -1,75 +1,23 @@
-"""Numbers and labels as people should see them. Every view uses these, so that all agree."""
+"""Numbers and labels as streamci shows them. This is the public name of ``results.formatting``."""
 
-import math
-import re
+from streamci.results.formatting import (
+    MISSING,
+    decision_line,
+    duration,
+    interval_line,
+    percent,
+    printable,
+    progress,
+    rounded,
+)
 
-from streamci.report import Decision, Interval, Report
-
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-MISSING = "-"
-
-
-def printable(text: str) -> str:
-    r"""Return ``text`` with control codes spelt out, so that a label cannot drive a terminal.
-
-    >>> print(printable("a\x1b[2Jb"))
-    a\x1b[2Jb
-    """
-    return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
-
-
-def rounded(interval: Interval) -> tuple[str, str, str]:
-    """Return the estimate and the bounds, to the second digit of the half-width.
-
-    >>> rounded(Interval("mean", 4.02345, 3.61234, 4.5512, 0.95, "ob1"))
-    ('4.02', '3.61', '4.55')
-    """
-    numbers = (interval.estimate, interval.low, interval.high)
-    present = [number for number in numbers if number is not None]
-    spread = (max(present) / 2 - min(present) / 2) if present else 0
-    if spread <= 0:
-        estimate, low, high = (MISSING if x is None else f"{x:.10g}" for x in numbers)
-    else:
-        place = math.floor(math.log10(spread)) - 1
-        top = math.floor(math.log10(max(map(abs, present))))
-        style = f"z.{max(0, -place)}f" if -9 <= place <= 3 else f"z.{min(16, max(1, top - place))}e"
-        estimate, low, high = (MISSING if x is None else format(x, style) for x in numbers)
-    return estimate, low, high
-
-
-def percent(level: float) -> str:
-    return f"{100 * level:.6g}%"
-
-
-def progress(report: Report) -> float | None:
-    """Return the share of the needed observations that has arrived, if that is known."""
-    decision = report.decision
-    if decision and decision.action == "stop":
-        return 1.0
-    return min(0.99, decision.n / decision.needed) if decision and decision.needed else None
-
-
-def duration(seconds: float) -> str:
-    """Return a rough time.
-
-    >>> duration(42), duration(5400)
-    ('42 s', '1.5 h')
-    """
-    for size, unit in ((86400, "d"), (3600, "h"), (60, "min")):
-        if seconds >= 1.5 * size:
-            return f"{seconds / size:,.{1 if seconds < 10 * size else 0}f} {unit}"
-    return f"{max(1, round(seconds))} s"
-
-
-def interval_line(interval: Interval) -> str:
-    estimate, low, high = rounded(interval)
-    return f"{interval.name} {estimate} [{low}, {high}] {interval.status}"
-
-
-def decision_line(decision: Decision) -> str:
-    """Return the decision as one sentence."""
-    if decision.final:
-        return f"{decision.action} at n = {decision.n:,}: {decision.reason}"
-    if decision.needed is None:
-        return f"continue: {decision.reason}"
-    return f"continue: {decision.reason} (about {decision.needed:,} needed in all)"
+__all__ = [
+    "MISSING",
+    "decision_line",
+    "duration",
+    "interval_line",
+    "percent",
+    "printable",
+    "progress",
+    "rounded",
+]

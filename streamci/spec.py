@@ -1,16 +1,16 @@
 """The options that every kind takes, and the base class by which a kind declares its own.
 
 One declaration serves the Python keywords, the command line, the stored spec and the docs.
-Spec modules import no numpy, so that declaring a stream stays quick.
+A validator's message names flags, which become keywords for a caller in Python.
 """
 
 import math
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
-from importlib import import_module
+from pkgutil import resolve_name
 from typing import (
-    TYPE_CHECKING,
     Annotated,
     Any,
     ClassVar,
@@ -27,10 +27,9 @@ from pydantic import field_validator, model_validator
 from streamci.errors import InputError
 from streamci.fields import Field
 
-if TYPE_CHECKING:
-    from streamci.accumulator import Accumulator
-
 SPEC_VERSION = 1
+
+_FLAG = re.compile(r"(?<![\w'\"-])--[a-z][a-z-]*")
 
 
 def option(
@@ -44,7 +43,7 @@ def option(
 ) -> Any:
     """Declare an option of a spec.
 
-    The flag is the name with hyphens unless ``flag`` is given. A tuple option is repeatable and
+    The flag is the name with hyphens unless ``flag`` is given. A sequence is repeatable and
     a bool gets a ``--no-`` form. With ``from_file`` the command line takes the path of a JSON or
     TOML file and passes on its content. ``bounds`` are pydantic's ``gt``, ``le`` and so on.
     """
@@ -53,35 +52,13 @@ def option(
 
 
 def _as_tuple(value: Any) -> Any:
-    return (value,) if isinstance(value, str) or callable(value) else value
+    if isinstance(value, str) or callable(value):
+        return (value,)
+    return tuple(value) if isinstance(value, Iterable) and not isinstance(value, Mapping) else value
 
 
 Repeatable = pydantic.BeforeValidator(_as_tuple)
-"""Annotation that lets a tuple option take a single item as well."""
-
-
-def check_stats(stats: tuple[Any, ...], limit: int, parse: Callable[[str], object]) -> None:
-    """Refuse too few or too many statistics, one given twice, or text that ``parse`` refuses."""
-    if not 0 < len(stats) <= limit:
-        raise ValueError(f"give between 1 and {limit} statistics, not {len(stats)}")
-    for stat in stats:
-        if isinstance(stat, str):
-            parse(stat)
-            if stats.count(stat) > 1:
-                raise ValueError(f"{stat!r:.60} is given twice; give it once")
-
-
-def stat_names(stats: tuple[Any, ...]) -> list[str]:
-    """Return the names of the intervals. A function whose name is not its alone gets its place.
-
-    >>> stat_names(("max", max, min))
-    ['max', 'max#2', 'min']
-    """
-    names = [getattr(s, "__name__", type(s).__name__) if callable(s) else s for s in stats]
-    return [
-        f"{name}#{place}" if callable(stat) and names.count(name) > 1 else name
-        for place, (stat, name) in enumerate(zip(stats, names, strict=True), 1)
-    ]
+"""Annotation that makes a tuple of an option's items, and takes a single item as well."""
 
 
 @dataclass(frozen=True)
@@ -104,10 +81,7 @@ def _parse_target(text: str) -> tuple[str, Target]:
 
 
 class Spec(pydantic.BaseModel):
-    """What to estimate and when to stop.
-
-    A subclass in ``streamci/<folder>/spec.py`` that sets ``kind`` registers that kind.
-    """
+    """What to estimate and when to stop. Each kind has a subclass, listed in ``registry``."""
 
     model_config = pydantic.ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True
@@ -121,6 +95,8 @@ class Spec(pydantic.BaseModel):
     """The accumulator class, as ``module:Class``."""
     fields: ClassVar[tuple[Field, ...]]
     """The fields of an observation."""
+    former_defaults: ClassVar[Mapping[str, Any]] = {}
+    """For each option whose default is new, the value of streams that were stored without it."""
 
     level: float = option(0.95, "Confidence level.", gt=0, lt=1)
     seed: int = option(0, "Seed of every random draw.", ge=0, lt=2**63)
@@ -130,7 +106,7 @@ class Spec(pydantic.BaseModel):
     relative: float | None = option(
         None, "Stop once the estimate is known to within this share of itself.", metavar="R", gt=0
     )
-    targets: Annotated[tuple[str, ...], Repeatable] = option(
+    targets: Annotated[Sequence[str] | Mapping[str, float | str], Repeatable] = option(
         (),
         "The target of one interval: a half-width, or a relative one with %. Repeatable.",
         flag="--target",
@@ -148,7 +124,7 @@ class Spec(pydantic.BaseModel):
 
     @field_validator("targets")
     @classmethod
-    def _check_targets(cls, value: tuple[str, ...]) -> tuple[str, ...]:
+    def _check_targets(cls, value: Sequence[str]) -> Sequence[str]:
         names = [_parse_target(text)[0] for text in value]
         if len(set(names)) < len(names):
             raise ValueError("an interval is named twice; give each one target")
@@ -176,7 +152,7 @@ class Spec(pydantic.BaseModel):
             return own
         return Target(self.half_width, self.relative) if self.half_width or self.relative else None
 
-    def check_target_names(self, names: tuple[str, ...]) -> None:
+    def check_target_names(self, names: Sequence[str]) -> None:
         """Refuse a ``--target`` for an interval that is not among ``names``."""
         for name in self.named_targets:
             if name not in names:
@@ -186,6 +162,13 @@ class Spec(pydantic.BaseModel):
     def flag(cls, name: str) -> str:
         """Return the command-line form of the option ``name``."""
         return str(cls.hints(name)["flag"] or "--" + name.replace("_", "-"))
+
+    @classmethod
+    def in_keywords(cls, text: str) -> str:
+        """Return ``text`` with this kind's flags replaced by their keywords."""
+        keywords = {cls.flag(name): name for name in cls.model_fields}
+        keywords |= {f"--no-{flag[2:]}": f"{name}=False" for flag, name in keywords.items()}
+        return _FLAG.sub(lambda match: keywords.get(match[0], match[0]), text)
 
     @classmethod
     def hints(cls, name: str) -> dict[str, Any]:
@@ -221,7 +204,8 @@ class Spec(pydantic.BaseModel):
         try:
             return cls.model_validate(dict(options))
         except pydantic.ValidationError as error:
-            raise InputError(cls._explain(error.errors()[0])) from None
+            message = cls._explain(error.errors()[0])
+            raise InputError(cls.in_keywords(message), message) from None
 
     @classmethod
     def _explain(cls, problem: Mapping[str, Any]) -> str:
@@ -237,14 +221,17 @@ class Spec(pydantic.BaseModel):
         return f"{cls.flag(name)}: {message}{given}"
 
     @classmethod
-    def accumulator_class(cls) -> "type[Accumulator[Any]]":
-        module, _, name = cls.accumulator.partition(":")
-        found: type[Accumulator[Any]] = getattr(import_module(module), name)
-        return found
+    def accumulator_class(cls) -> Any:
+        return resolve_name(cls.accumulator)
 
-    def build(self) -> "Accumulator[Any]":
+    def build(self) -> Any:
         """Return an empty accumulator for this spec."""
         return self.accumulator_class()(**dict(self))
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The options that were set, and not left to their defaults."""
+        return {name: value for name, value in self if name in self.model_fields_set}
 
     def to_dict(self) -> dict[str, Any]:
         """Return the stored form. Defaults are spelt out, so that a later one changes nothing."""

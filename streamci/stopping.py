@@ -2,11 +2,25 @@
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 
-from streamci.report import Decision, Interval
+from streamci.results.interval import Decision, Interval
 from streamci.spec import Spec, Target
 
 _MAX_FORECAST = 10**15
+
+
+@dataclass(frozen=True)
+class Guard:
+    """A reason to distrust a width before the count ``needed``, which may be infinite.
+
+    It is heard only once the precision is met, unless it is ``foreseen``: then it is also a part
+    of the forecast.
+    """
+
+    needed: float
+    reason: str
+    foreseen: bool = False
 
 
 def next_look(n: int, first: int, growth: float = 1.05) -> int:
@@ -47,16 +61,30 @@ def judge(
     n: int,
     intervals: Iterable[Interval],
     measure: Callable[[Interval], float | None] = reach,
+    guards: Iterable[Guard] = (),
 ) -> Decision:
-    """Stop if every interval with a target is ``ok`` and precise enough.
+    """Stop if every interval with a target is ``ok`` and precise enough, and no guard objects.
 
     ``measure`` gives the half-width to hold against the target; a rule that guards against early
     stops inflates it. The forecast assumes that it shrinks as 1/√n. An interval of no width
     never stops a run, and a relative target is not met while the interval holds zero.
     """
-    intervals = tuple(intervals)
-    targeted = [(item, target) for item in intervals if (target := spec.target(item.name))]
-    absent = sorted(set(spec.named_targets) - {item.name for item in intervals})
+    decision = _judge_precision(spec, n, tuple(intervals), measure)
+    heard = [guard for guard in guards if guard.needed > n and (decision.final or guard.foreseen)]
+    if not heard:
+        return decision
+    worst = max(heard, key=lambda guard: guard.needed)
+    if decision.final or worst.needed == math.inf:
+        return Decision("continue", n, forecast(worst.needed), worst.reason)
+    return replace(decision, needed=forecast(max(worst.needed, decision.needed or 0)))
+
+
+def _judge_precision(
+    spec: Spec, n: int, intervals: tuple[Interval, ...], measure: Callable[[Interval], float | None]
+) -> Decision:
+    named, common = spec.named_targets, spec.target("")
+    targeted = [(item, target) for item in intervals if (target := named.get(item.name, common))]
+    absent = sorted(set(named) - {item.name for item in intervals})
     if absent or not targeted:
         return Decision(
             "continue", n, None, f"there is no interval {' '.join(absent[:1]) or 'yet'}"

@@ -14,6 +14,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "server" in getattr(item, "fixturenames", ()):
             item.add_marker(pytest.mark.server)
+        if "coverage" in item.path.name:
+            item.add_marker(pytest.mark.long)
 
 
 @pytest.fixture(autouse=True)

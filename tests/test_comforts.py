@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 from streamci import Grouped, Interval, Report
-from streamci.formatting import rounded
+from streamci.results.formatting import rounded
 from tests.support.cases import HOSTILE, assert_same_report, first_cases, over
 
 

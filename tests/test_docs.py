@@ -33,7 +33,12 @@ def words(text):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.long] * (page.parent != ROOT))
+        for page in PAGES
+        if BLOCK.search(page.read_text())
+    ],
 )
 def test_the_examples_run(page, tmp_path, monkeypatch):
     """A block with a title is a file. One that starts ``serve`` is the page's daemon."""

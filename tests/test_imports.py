@@ -1,24 +1,31 @@
-"""Imports run one way: cli -> daemon -> streamci, and the statistics know no input or output."""
+"""The layers in pyproject.toml hold, and so do the rules that they cannot state."""
 
 import ast
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
-from streamci.kinds import all_kinds
 from tests.support.shared import ROOT
 
-FAMILIES = {spec.__module__.removesuffix(".spec") for spec in all_kinds().values()}
-OUTER = {"streamci_cli", "streamci_daemon", "typer", "rich", "starlette"}
-EDGES = {"redis", "streamci.transport", "streamci.readers"}
+OUTER = {"typer", "rich", "starlette"}
 SLOW = {"scipy.stats", "scipy.optimize", "pickle", "functools.cached_property"}
 FORBIDDEN = {
     "streamci": OUTER | SLOW,
-    "streamci/readers": {"redis", "streamci.transport", *FAMILIES},
-    "streamci/transport": {"streamci.readers", *FAMILIES},
-    "daemon": {"streamci_cli", "typer", "rich", *FAMILIES, *SLOW},
-    "cli": {"numpy", "scipy", "river", *FAMILIES},
-    **{family.replace(".", "/"): EDGES | FAMILIES - {family} for family in FAMILIES},
+    "streamci/kinds": {"redis"},
+    "streamci/readers": {"redis"},
+    "daemon": {"typer", "rich", "streamci.kinds", *SLOW},
+    "cli": {"numpy", "scipy", "river", "streamci.kinds"},
+    "studies": {"tests", "benchmarks"},
+    "tests": {"benchmarks"},
 }
+
+
+def test_the_layers_hold_and_nothing_imports_in_a_circle():
+    command = [Path(sys.executable).with_name("lint-imports"), "--no-cache"]
+    result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
 
 
 def imported(path):

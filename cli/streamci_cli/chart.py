@@ -2,9 +2,9 @@
 
 import math
 
-from streamci import history
-from streamci.formatting import rounded
-from streamci.report import Interval
+from streamci.results import history
+from streamci.results.formatting import rounded
+from streamci.results.interval import Interval
 
 
 def band_chart(points: list[history.Point], name: str, width: int, height: int) -> list[str]:

@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from streamci.errors import InputError
-from streamci.kinds import DEFAULT_KIND, spec_class
 from streamci.readers.documents import read_document
 from streamci.readers.reader import naming
+from streamci.registry import DEFAULT_KIND, spec_class
 from streamci.spec import Spec
 from streamci.transport.keys import StreamKeys
 

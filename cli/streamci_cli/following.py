@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from streamci.columns import gather_columns
+from streamci.core.columns import gather_columns
 from streamci.errors import InputError
 from streamci.fields import Field
 from streamci.readers.follow import Cursor, Follower

@@ -7,14 +7,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-from streamci.accumulator import Accumulator
+from streamci.core.accumulator import Accumulator
 from streamci.errors import InputError
 from streamci.fields import Field
-from streamci.formatting import printable
 from streamci.limits import MAX_LABEL_LENGTH
 from streamci.readers.options import ReadOptions, Rows
 from streamci.readers.reader import read_rows
 from streamci.readers.tally import Tally
+from streamci.results.formatting import printable
 from streamci.spec import Spec
 from streamci_cli.render import console
 
@@ -36,7 +36,7 @@ def with_column_names(spec: Spec, tally: Tally) -> Spec:
         if option and not getattr(spec, option) and all(names) and names != [field.name]:
             # Headers that the kind will not take as names are no reason to refuse the data.
             with suppress(InputError):
-                spec = spec.parse({**dict(spec), option: names})
+                spec = spec.parse({**spec.given, option: names})
     return spec
 
 

@@ -1,6 +1,7 @@
 """The entry point: finds the command, and turns errors into a short message and an exit code."""
 
 import gc
+import inspect
 import io
 import os
 import sys
@@ -29,7 +30,9 @@ class _Commands(Mapping[str, Any]):
             raise KeyError(name)
         module = import_module(f"streamci_cli.commands.{name}")
         single = typer.Typer(add_completion=False, rich_markup_mode="markdown")
-        single.command(name, epilog=f"Example: `streamci {module.EXAMPLE}`")(module.command)
+        examples = "\n\n".join(f"`streamci {line}`" for line in module.EXAMPLE.splitlines())
+        help = f"{inspect.getdoc(module.command)}\n\n{examples}"
+        single.command(name, cls=getattr(module.command, "cls", None), help=help)(module.command)
         return typer.main.get_command(single)
 
     def __iter__(self) -> Iterator[str]:
@@ -75,9 +78,12 @@ def main() -> None:
     try:
         code = typer.main.get_command(app).main(prog_name="streamci", standalone_mode=False)
         sys.stdout.flush()
+    except InputError as error:
+        warn(f"error: {error.in_shell}")
+        code = BAD_INPUT
     except StreamciError as error:
         warn(f"error: {error}")
-        code = BAD_INPUT if isinstance(error, InputError) else FAILURE
+        code = FAILURE
     except typer.Abort:
         code = FAILURE
     except typer.TyperException as error:

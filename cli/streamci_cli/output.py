@@ -4,7 +4,7 @@ import json
 import sys
 from typing import Any
 
-from streamci.formatting import printable
+from streamci.results.formatting import printable
 
 FAILURE = 1
 BAD_INPUT = 2

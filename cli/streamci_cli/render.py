@@ -5,9 +5,9 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from streamci.formatting import printable
-from streamci.presentation import HEADERS, MAX_ROWS, NUMERIC, Block, blocks
-from streamci.report import Report
+from streamci.results.formatting import printable
+from streamci.results.report import Report
+from streamci.results.tables import HEADERS, MAX_ROWS, NUMERIC, Block, blocks
 from streamci_cli.output import print_json
 
 if TYPE_CHECKING:

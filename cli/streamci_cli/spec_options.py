@@ -2,14 +2,17 @@
 
 import inspect
 import typing
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import typer
+from typer.core import TyperCommand
 
 from streamci.errors import InputError
-from streamci.kinds import DEFAULT_KIND, all_kinds, spec_class
 from streamci.readers.documents import read_document
+from streamci.registry import DEFAULT_KIND, all_kinds, spec_class
 from streamci.spec import Spec
 from streamci_cli.signatures import Command, expand, keyword
 
@@ -40,14 +43,36 @@ class SpecOptions:
         return spec.parse(options)
 
 
+class KindCommand(TyperCommand):
+    """A command whose help shows the options of one kind: that of ``--kind``, or the default."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        words = [part for word in args for part in word.split("=", 1)]
+        named = [after for word, after in pairwise(words) if word == "--kind"]
+        spec = all_kinds().get(named[0] if named else "") or spec_class(DEFAULT_KIND)
+        for parameter in self.params:
+            option: Any = parameter
+            name = str(option.name).removeprefix("spec_")
+            if name in (option.name, "kind") or name in Spec.model_fields:
+                continue
+            option.hidden = name not in spec.model_fields
+            if not option.hidden:
+                option.help, option.rich_help_panel = spec.describe(name), f"--kind {spec.kind}"
+                option.metavar = option.metavar and spec.metavar(name)
+        return super().parse_args(ctx, args)
+
+
 def takes_spec(command: Command) -> Command:
     """Replace the parameter ``spec`` of ``command`` by ``--kind`` and every kind's options."""
-    kinds = "\n\n".join(f"**{name}**: {spec.purpose}" for name, spec in all_kinds().items())
-    help = f"What the data is (default: {DEFAULT_KIND}).\n\n{kinds}"
-    added = [_parameter("kind", str, "--kind", "KIND", help, "Every kind")]
-    added += [_declared(name, owners) for name, owners in _owners().items()]
-
-    return expand(command, "spec", added, lambda given: SpecOptions(given.pop("kind", None), given))
+    kinds = "\n".join(f"* **{name}**: {spec.purpose}" for name, spec in all_kinds().items())
+    help = f"What the data is (default: {DEFAULT_KIND}). Add `--help` for its options.\n\n{kinds}"
+    added = [_parameter("kind", str, "--kind", "KIND", help)]
+    added += [_declared(name, owners[0]) for name, owners in _owners().items()]
+    found = expand(
+        command, "spec", added, lambda given: SpecOptions(given.pop("kind", None), given)
+    )
+    vars(found)["cls"] = KindCommand
+    return found
 
 
 def _owners() -> dict[str, list[type[Spec]]]:
@@ -58,37 +83,24 @@ def _owners() -> dict[str, list[type[Spec]]]:
     return owners
 
 
-def _declared(name: str, owners: list[type[Spec]]) -> inspect.Parameter:
-    first = owners[0]
-    annotation, flag = first.model_fields[name].annotation, first.flag(name)
+def _declared(name: str, spec: type[Spec]) -> inspect.Parameter:
+    annotation, flag = spec.model_fields[name].annotation, spec.flag(name)
     parts = [annotation, *typing.get_args(annotation)]
     value_type: Any = str
     if bool in parts:
         value_type, flag = bool, f"{flag}/--no-{flag[2:]}"
-    elif any(typing.get_origin(part) in (tuple, list) for part in parts):
+    elif any(typing.get_origin(part) in (tuple, list, Sequence) for part in parts):
         value_type = list[str]
-    helps: dict[str, list[str]] = {}
-    for owner in owners:
-        helps.setdefault(owner.describe(name), []).append(owner.kind)
-    if name in Spec.model_fields:
-        help, panel = Spec.describe(name), "Every kind"
-    elif len(helps) == 1:
-        help, panel = next(iter(helps)), "--kind " + ", ".join(owner.kind for owner in owners)
-    else:
-        help = "\n\n".join(f"**{', '.join(kinds)}**: {text}" for text, kinds in helps.items())
-        panel = "Several kinds"
-    return _parameter(name, value_type, flag, first.metavar(name), help, panel)
+    return _parameter(name, value_type, flag, spec.metavar(name), spec.describe(name))
 
 
-def _parameter(
-    name: str, value_type: Any, flag: str, metavar: str, help: str, panel: str
-) -> inspect.Parameter:
+def _parameter(name: str, value_type: Any, flag: str, metavar: str, help: str) -> inspect.Parameter:
     # Values stay text here; the spec converts and checks them, as it does for Python callers.
     option = typer.Option(
         flag,
         metavar=None if value_type is bool else metavar,
         help=help,
-        rich_help_panel=panel,
+        rich_help_panel="Every kind",
         show_default=False,
     )
     return keyword(name, value_type, option)

@@ -10,11 +10,12 @@ from streamci.errors import StreamciError
 from streamci.transport.catalog import lease_owner, live_daemons, stream_names
 from streamci.transport.connection import Connection
 from streamci.transport.keys import CHANGES
-from streamci_daemon import lease, settings
-from streamci_daemon.listener import Listener
-from streamci_daemon.scheduler import Scheduler
+from streamci_daemon import settings
 from streamci_daemon.settings import Settings
-from streamci_daemon.worker import Worker
+from streamci_daemon.state import lease
+from streamci_daemon.work.listener import Listener
+from streamci_daemon.work.scheduler import Scheduler
+from streamci_daemon.work.worker import Worker
 
 log = logging.getLogger("streamci")
 

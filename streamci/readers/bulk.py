@@ -13,7 +13,7 @@ import orjson
 from numpy.typing import NDArray
 from pydantic import FailFast, TypeAdapter, ValidationError
 
-from streamci.batch import Floats
+from streamci.numerics.arrays import Floats
 
 _NEWLINE, _COMMA = b"\n,"
 _STARTS_NUMBER = np.isin(np.arange(256), list(b"-0123456789"))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from streamci.columns import is_missing
+from streamci.core.columns import is_missing
 from streamci.fields import Field
 from streamci.readers.numbers import Numbers, is_missing_text
 from streamci.readers.options import Rows

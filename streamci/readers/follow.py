@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import IO, Self
 
-from streamci.columns import slice_columns
+from streamci.core.columns import slice_columns
 from streamci.fields import Field
 from streamci.readers.openings import is_distinctive, row_checksums
 from streamci.readers.options import BLOCK_BYTES, ReadOptions, Rows

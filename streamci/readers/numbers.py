@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from streamci.batch import Floats
 from streamci.errors import InputError
+from streamci.numerics.arrays import Floats
 from streamci.readers.bulk import plain_floats
 
 _MISSING = {

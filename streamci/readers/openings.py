@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from streamci.columns import slice_columns
+from streamci.core.columns import slice_columns
 from streamci.readers.options import Rows
 
 

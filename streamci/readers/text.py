@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from streamci.columns import slice_columns
+from streamci.core.columns import slice_columns
 from streamci.errors import InputError
 from streamci.fields import Field
 from streamci.readers.cells import SPACES, is_comment, is_filler, split

@@ -20,10 +20,10 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, cast
 
-from streamci.accumulator import Accumulator
+from streamci.core.accumulator import Accumulator
+from streamci.core.snapshot import check_version, reading
 from streamci.errors import InputError, StateError
-from streamci.kinds import load_spec
-from streamci.snapshot import check_version, reading
+from streamci.registry import load_spec
 from streamci.transport import pages
 
 ARCHIVE_VERSION = 1

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from streamci.errors import InputError, UnknownStream
-from streamci.report import Report
+from streamci.results.report import Report
 from streamci.transport.connection import Connection, Script
 from streamci.transport.entries import IS_MARKED
 from streamci.transport.keys import (
@@ -182,7 +182,7 @@ def declare(connection: Connection, name: str, spec: "Spec", patience: float) ->
 
     An unavailable server has ``patience`` seconds to come back.
     """
-    from streamci.kinds import load_spec
+    from streamci.registry import load_spec
 
     keys, wanted, incarnation = StreamKeys(name), spec.to_dict(), secrets.token_hex(8)
     stored, owner = create_listed(
@@ -192,6 +192,10 @@ def declare(connection: Connection, name: str, spec: "Spec", patience: float) ->
         patience,
     )
     existing = load_spec(_json_object(stored)).to_dict()
+    # A default that has changed since the stream was stored is no difference.
+    defaults = spec.former_defaults.items()
+    kept = {key: old for key, old in defaults if key not in spec.model_fields_set}
+    wanted |= {key: old for key, old in kept.items() if existing.get(key) == old}
     if existing != wanted:
         key = next(key for key in wanted if existing.get(key) != wanted[key])
         raise InputError(

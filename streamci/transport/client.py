@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from streamci.errors import InputError, StreamciError, UnknownStream
-from streamci.report import Rejection, Report
+from streamci.results.interval import Rejection
+from streamci.results.report import Report
 from streamci.transport import catalog
 from streamci.transport.catalog import StreamStatus
 from streamci.transport.connection import Connection
@@ -28,14 +29,20 @@ _STOP_POLL_SECONDS = 0.05
 class Client:
     """Sends observations to streams and asks for their reports.
 
-    ``url`` defaults to STREAMCI_URL, and then to the embedded server. Single observations are
-    buffered, and sent after ``flush_size`` of them or ``flush_interval`` seconds. Sending waits
-    while a stream has more than ``max_backlog`` bytes queued. A call waits up to ``timeout``
-    seconds for that, or for a server that has gone away.
-
     When sending fails, the client keeps the observations: call ``flush`` to try again, and do
     not send them a second time. A client may be shared between threads. To analyse data in the
     same process, with no server, use an accumulator such as ``Series`` instead.
+
+    Parameters
+    ----------
+    url
+        The server. Without it STREAMCI_URL, and then the embedded server.
+    flush_size, flush_interval
+        Single observations are sent once there are so many, or after so many seconds.
+    max_backlog
+        Sending waits while a stream has more bytes than this queued.
+    timeout
+        The seconds that a call waits for that, or for a server that has gone away.
     """
 
     def __init__(
@@ -61,7 +68,7 @@ class Client:
 
         The same spec again does nothing; another one raises InputError.
         """
-        from streamci.kinds import spec_class
+        from streamci.registry import spec_class
 
         spec = spec_class(kind).parse(options)
         return catalog.declare(self.connection, name, spec, self.timeout)
@@ -80,7 +87,7 @@ class Client:
 
     def send_many(self, name: str, /, value: Any = None, **fields: Any) -> None:
         """Send columns, given as for ``update_many``, and return once the server has them."""
-        from streamci.columns import gather_columns
+        from streamci.core.columns import gather_columns
 
         self._producer(name).send(*gather_columns(value, fields), self.timeout)
 

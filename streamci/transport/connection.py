@@ -181,7 +181,7 @@ class Connection:
                 return ServerUnavailable(
                     f"the server in {self._home} does not answer; start `streamci serve`"
                 )
-            return ServerUnavailable(f"cannot reach {where} ({text}); start it or correct --url")
+            return ServerUnavailable(f"cannot reach {where} ({text}); start it or correct the URL")
         if isinstance(error, exceptions.AskError) and not self.is_cluster:
             return ServerError(f"{where} is part of a cluster; use a redis+cluster:// URL")
         if isinstance(error, exceptions.OutOfMemoryError):

@@ -28,5 +28,5 @@ def embedded_url(home: Path) -> str:
         return (home / ADDRESS_FILE).read_text().strip()
     except OSError:
         raise ServerUnavailable(
-            f"no server is running in {home}; start `streamci serve`, or name one with --url"
+            f"no server is running in {home}; start `streamci serve`, or give one's URL"
         ) from None

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from streamci.snapshot import Snapshot, byte_size, check_version, describe, raw_bytes, reading
+from streamci.core.snapshot import Snapshot, byte_size, check_version, describe, raw_bytes, reading
 
 CHECKPOINT_VERSION = 1
 PAGE_BYTES = 1 << 16

@@ -132,14 +132,10 @@ class Producer:
         # Other threads may append meanwhile, so take a fixed number from the front.
         if not (rows := self.rows[:]):
             return
+        from streamci.core.columns import rows_to_columns
         from streamci.transport.wire import encode_chunks
 
-        columns = {"value": rows}
-        if any(type(row) is dict for row in rows):
-            rows = [row if type(row) is dict else {"value": row} for row in rows]
-            names = dict.fromkeys(name for row in rows for name in row)
-            columns = {name: [row.get(name) for row in rows] for name in names}
-        chunks = list(encode_chunks(len(rows), columns))
+        chunks = list(encode_chunks(len(rows), rows_to_columns(rows)))
         del self.rows[: len(rows)]
         for _, chunk in chunks:
             self._enqueue(chunk)

@@ -10,7 +10,8 @@ from dataclasses import replace
 from typing import Any
 
 from streamci.errors import InputError, NoDaemon, ServerUnavailable, StreamFailed, Timeout
-from streamci.report import Report, check_level
+from streamci.results.interval import check_level
+from streamci.results.report import Report
 from streamci.transport.catalog import StreamStatus, live_daemons, read_status
 from streamci.transport.connection import Connection
 from streamci.transport.keys import StreamKeys, reply_channel, request_channel

@@ -12,8 +12,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from streamci.core.snapshot import reading
 from streamci.errors import InputError, ServerError
-from streamci.snapshot import reading
 from streamci.transport import archive
 from streamci.transport.catalog import INPUT_INFO, create_listed
 from streamci.transport.connection import Connection, Script
@@ -103,10 +103,8 @@ def import_stream(connection: Connection, path: Path, name: str | None, patience
         keys = StreamKeys(name or file.manifest.name)
         outcome = _Import(connection, keys, file.digest, patience).run(_commands(file, keys.name))
     if outcome == b"exists":
-        raise InputError(
-            f"the stream {keys.name} exists or has queued input; import under another name with"
-            f" --name, or `streamci delete {keys.name}` first"
-        )
+        problem = f"the stream {keys.name} exists or has queued input; delete it first, or give"
+        raise InputError(f"{problem} another name", f"{problem} another --name")
     if outcome == b"broken":
         raise ServerError(
             f"the import of {keys.name} was cut short by another, or the server lost a part of it;"

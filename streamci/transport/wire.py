@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from streamci.columns import is_missing, is_scalar, slice_columns
+from streamci.core.columns import is_missing, is_scalar, slice_columns
+from streamci.core.snapshot import check_version, raw_bytes, reading
 from streamci.errors import InputError
 from streamci.limits import (
     MAX_CHUNK_ROWS,
@@ -21,7 +22,6 @@ from streamci.limits import (
     MAX_LABEL_LENGTH,
     MAX_VECTOR_LENGTH,
 )
-from streamci.snapshot import check_version, raw_bytes, reading
 
 WIRE_VERSION = 1
 _MAGIC = b"SCI"

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from streamci.kinds import spec_class
+from streamci.registry import spec_class
 from tests.support.cases import assert_same_report, first_cases, over
 from tests.support.processes import free_port, streamci, streamci_json
 from tests.support.shared import shared_file

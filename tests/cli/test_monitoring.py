@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from streamci import InputError
-from streamci.formatting import interval_line, printable, rounded
+from streamci.results.formatting import interval_line, printable, rounded
 from streamci_cli.commands.history import _spreadsheet_text
 from streamci_cli.config import read_config
 from tests.support.cases import HOSTILE, send_hostile_labels

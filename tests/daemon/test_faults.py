@@ -9,8 +9,8 @@ from streamci.errors import ServerUnavailable, StreamFailed
 from streamci.transport.connection import Connection
 from streamci.transport.keys import request_channel
 from streamci.transport.wire import encode_chunks
-from streamci_daemon import lease
-from streamci_daemon.checkpoint import Checkpoints, Progress, Rewound
+from streamci_daemon.state import lease
+from streamci_daemon.state.checkpoint import Checkpoints, Progress, Rewound
 from tests.support.cases import assert_same_report, first_cases, over
 from tests.support.faults import live_report, run_with_faults
 from tests.support.processes import Serve, daemon_threads, eventually
@@ -27,6 +27,7 @@ def claim(server, daemon):
     return lease.claim(Connection(server.url), daemon, "s", server.redis.hget(META, "lease"))
 
 
+@pytest.mark.long
 @pytest.mark.server
 def test_every_kind_comes_through_every_fault():
     assert run_with_faults(seed=0, rounds=1)["kill_server"] == 1

@@ -5,7 +5,7 @@ import pytest
 
 from streamci import Series
 from streamci.errors import ServerUnavailable
-from streamci_daemon import worker
+from streamci_daemon.work import worker
 from tests.support.faults import live_report
 from tests.support.processes import Serve, Server, closing_client, daemon_threads, eventually
 from tests.support.proxy import FULL, Proxy

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from streamci import Accumulator
-from streamci.kinds import all_kinds
+from streamci.registry import all_kinds
 from tests.support.cases import assert_close
 
 RECORDS = sorted(Path(__file__).parent.glob("*/*.json"))

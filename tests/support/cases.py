@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from streamci.kinds import spec_class
+from streamci.registry import spec_class
 
 
 @dataclass(frozen=True)
@@ -48,9 +48,9 @@ class Case:
 
 @cache
 def all_cases():
-    paths = sorted(Path(__file__).parents[1].glob("*/cases.py"))
-    folders = [path.parent.name for path in paths if path.parent.name != "support"]
-    return [case for name in folders for case in import_module(f"tests.{name}.cases").CASES]
+    paths = sorted(Path(__file__).parents[1].glob("kinds/*/cases.py"))
+    modules = [import_module(f"tests.kinds.{path.parent.name}.cases") for path in paths]
+    return [case for module in modules for case in module.CASES]
 
 
 def first_cases():

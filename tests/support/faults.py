@@ -16,13 +16,13 @@ from collections import Counter
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from streamci.columns import gather_columns
+from streamci.core.columns import gather_columns
 from streamci.errors import ServerError
 from streamci.transport import catalog, restore
 from streamci.transport.connection import Connection
 from streamci.transport.keys import StreamKeys
 from streamci.transport.producer import Producer
-from streamci_daemon import lease
+from streamci_daemon.state import lease
 from tests.support.cases import assert_same_report, first_cases
 from tests.support.processes import Serve, closing_client, eventually
 from tests.support.proxy import FULL, Proxy

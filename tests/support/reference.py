@@ -4,7 +4,7 @@ import re
 
 import typer
 
-from streamci.kinds import spec_class
+from streamci.registry import spec_class
 from streamci.spec import Spec
 from streamci_cli.main import COMMANDS, app
 from tests.support.shared import ROOT

@@ -17,7 +17,7 @@ from streamci.errors import NewerFormat, StateError
 from streamci.limits import MAX_ENTRY_BYTES
 from streamci.transport import pages
 from streamci.transport.wire import decode_chunk, encode_chunks
-from streamci_daemon.consume import fold
+from streamci_daemon.work.consume import fold
 from tests.support.cases import assert_same_report, first_cases, over
 
 quick = settings(

@@ -5,23 +5,24 @@ from typing import Annotated, Any
 
 import typer
 
-from streamci import history
-from streamci.accumulator import Accumulator
-from streamci.columns import slice_columns
+from streamci.core.accumulator import Accumulator
+from streamci.core.columns import slice_columns
 from streamci.errors import InputError
-from streamci.plot import check_plot_path, save_plot
 from streamci.readers.options import ReadOptions
+from streamci.results import history
+from streamci.views.plot import check_plot_path, save_plot
 from streamci_cli.inputs import Inputs, rejection_notes, with_column_names
 from streamci_cli.options import AllRows, AsJson, Plot
 from streamci_cli.read_options import takes_reading
 from streamci_cli.render import show_report
 from streamci_cli.spec_options import SpecOptions, takes_spec
 
-EXAMPLE = "analyze waits.csv --column wait --relative 0.05"
+EXAMPLE = """analyze waits.csv --column wait --relative 0.05
+analyze latency.csv --kind grouped --column group=host --stat quantile:0.95"""
 
 
-@takes_spec
 @takes_reading
+@takes_spec
 def command(
     files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Files, or - for input.")],
     spec: SpecOptions,

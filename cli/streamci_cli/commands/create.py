@@ -11,6 +11,6 @@ def command(name: Name, spec: SpecOptions, url: Url = None, as_json: AsJson = Fa
     """Declare a stream. The same spec again does nothing; another one is an error."""
     parsed = spec.parse()
     with Client(url) as client:
-        created = client.create(name, parsed.kind, **dict(parsed))
+        created = client.create(name, parsed.kind, **parsed.given)
     message = f"created {name} ({parsed.kind})" if created else f"{name} exists with this spec"
     confirm(as_json, {"stream": name, "created": created, "spec": parsed.to_dict()}, message)

@@ -11,16 +11,16 @@ from typing import Annotated
 
 import typer
 
-from streamci.formatting import interval_line
-from streamci.report import Report
+from streamci.results.formatting import interval_line
+from streamci.results.report import Report
 from streamci.transport.client import Client
 from streamci_cli.options import AsJson, Http
 from streamci_cli.output import NOT_PRECISE, warn
 from streamci_cli.render import show_report
 from streamci_cli.signals import stop_on_signals
-from streamci_daemon.service import running
+from streamci_daemon.server.service import running
 from streamci_daemon.settings import Settings
-from streamci_daemon.web.server import listen, serving
+from streamci_daemon.web.address import listen
 
 EXAMPLE = "demo --open"
 
@@ -45,6 +45,8 @@ def command(
         client = stack.enter_context(Client(service.url))
         client.create("waits", half_width=_HALF_WIDTH)
         if listener:
+            from streamci_daemon.web.server import serving
+
             warn(
                 f"the page is at {(page := stack.enter_context(serving(listener, service, None)))}"
             )

@@ -6,13 +6,13 @@ from typing import Annotated, Any
 
 import typer
 
-from streamci import history
 from streamci.errors import InputError
-from streamci.formatting import printable, rounded
-from streamci.presentation import STALE
-from streamci.report import Interval
+from streamci.results import history
+from streamci.results.formatting import printable, rounded
+from streamci.results.interval import Interval
+from streamci.results.tables import STALE
 from streamci.transport.client import Client
-from streamci.transport.overview import course, overviews
+from streamci.views.overview import course, overviews
 from streamci_cli.options import AsJson, Name, Plot, Url
 from streamci_cli.output import print_json, warn
 from streamci_cli.render import console, table
@@ -42,8 +42,8 @@ def command(
         (item,) = overviews(client, [name])
         points = course(client, item.report)
     if plot:
-        from streamci.kinds import load_spec
-        from streamci.plot import check_plot_path, save_plot
+        from streamci.registry import load_spec
+        from streamci.views.plot import check_plot_path, save_plot
 
         check_plot_path(plot)
         save_plot(points, item.report, load_spec(item.status.spec), plot)

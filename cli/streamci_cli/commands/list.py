@@ -1,7 +1,7 @@
 from typing import Any
 
 from streamci.transport.client import Client
-from streamci.transport.overview import overviews
+from streamci.views.overview import overviews
 from streamci_cli.options import AsJson, Url
 from streamci_cli.output import print_json, warn
 from streamci_cli.render import console, table

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from streamci.errors import InputError
-from streamci.kinds import load_spec
 from streamci.readers.options import ReadOptions
+from streamci.registry import load_spec
 from streamci.transport.client import Client
 from streamci_cli.options import AllRows, AsJson, Url
 from streamci_cli.output import NOT_PRECISE, warn
@@ -70,7 +70,7 @@ def command(
             client = stack.enter_context(Client(url))
             if not spec.empty:
                 parsed = spec.parse()
-                client.create(stream, parsed.kind, **dict(parsed))
+                client.create(stream, parsed.kind, **parsed.given)
             parsed = load_spec(client.status(stream).spec)
             # Other machines share the spec's seed, and their jobs must not repeat these.
             own = f"{socket.gethostname()[:60]}-{secrets.token_hex(4)}-"

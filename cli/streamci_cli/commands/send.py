@@ -5,8 +5,8 @@ import typer
 
 from streamci.errors import InputError, StreamciError, UnknownStream
 from streamci.fields import Field
-from streamci.kinds import DEFAULT_KIND, all_kinds, spec_class
 from streamci.readers.options import ReadOptions
+from streamci.registry import DEFAULT_KIND, all_kinds, spec_class
 from streamci.transport.client import Client
 from streamci_cli.following import follow_files
 from streamci_cli.inputs import Inputs

@@ -11,10 +11,10 @@ from streamci.transport.home import home_folder
 from streamci_cli.config import read_config
 from streamci_cli.options import Http, Url
 from streamci_cli.signals import stop_on_signals
-from streamci_daemon.embedded import Fsync
-from streamci_daemon.service import running
+from streamci_daemon.server.embedded import Fsync
+from streamci_daemon.server.service import running
 from streamci_daemon.settings import DECLARE_SECONDS, Settings
-from streamci_daemon.web.server import listen, serving
+from streamci_daemon.web.address import listen
 
 EXAMPLE = "serve --http 8080 --config streams.toml"
 
@@ -61,6 +61,8 @@ def command(
         for name, spec in specs.items():
             declare(service.connection, name, spec, DECLARE_SECONDS)
         if listener:
+            from streamci_daemon.web.server import serving
+
             log.info("page at %s", stack.enter_context(serving(listener, service, token)))
         log.info("daemon %s serving %s", service.daemon.id, service.connection.address.shown)
         service.supervise(stopping)

@@ -9,9 +9,9 @@ from rich.console import Console, Group, RenderableType
 from rich.live import Live
 
 from streamci.errors import ServerError, UnknownStream
-from streamci.formatting import decision_line, interval_line, printable, progress
+from streamci.results.formatting import decision_line, interval_line, printable, progress
 from streamci.transport.client import Client
-from streamci.transport.overview import Overview, course, overviews
+from streamci.views.overview import Overview, course, overviews
 from streamci_cli.chart import band_chart
 from streamci_cli.options import AsJson, Url
 from streamci_cli.output import print_json, warn

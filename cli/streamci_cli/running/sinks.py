@@ -3,12 +3,13 @@
 import time
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Protocol
+from typing import Any, Protocol
 
+from streamci.core.accumulator import Accumulator
 from streamci.fields import Field
 from streamci.readers.options import Rows
 from streamci.readers.tally import Tally
-from streamci.report import Report
+from streamci.results.report import Report
 from streamci.spec import Spec
 from streamci.transport.client import Client
 from streamci.transport.queries import no_daemon
@@ -34,7 +35,7 @@ class Sink(Protocol):
 class LocalSink:
     def __init__(self, spec: Spec) -> None:
         self.fields: Sequence[Field] = spec.fields
-        self._accumulator = spec.build()
+        self._accumulator: Accumulator[Any] = spec.build()
         self._tallies: set[Tally] = set()
 
     def add(self, rows: Rows, tally: Tally) -> None:

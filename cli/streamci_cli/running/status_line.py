@@ -5,7 +5,7 @@ import sys
 import time
 from typing import Self
 
-from streamci.formatting import duration, interval_line, printable, progress
+from streamci.results.formatting import duration, interval_line, printable, progress
 from streamci_cli.output import warn
 from streamci_cli.render import bar
 from streamci_cli.running.sinks import Sink

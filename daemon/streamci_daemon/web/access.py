@@ -9,7 +9,7 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp
 
-from streamci_daemon.web.server import is_loopback
+from streamci_daemon.web.address import is_loopback
 
 _PROBES = ("/healthz", "/readyz")
 _COOKIE = "streamci"

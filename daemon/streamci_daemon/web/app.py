@@ -13,15 +13,15 @@ from starlette.responses import JSONResponse, PlainTextResponse, Response
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
-from streamci import history
 from streamci.errors import InputError, StreamciError, UnknownStream
-from streamci.formatting import printable, rounded
-from streamci.kinds import load_spec
-from streamci.presentation import HEADERS
-from streamci.report import Interval, plain
+from streamci.registry import load_spec
+from streamci.results import history
+from streamci.results.formatting import printable, rounded
+from streamci.results.interval import Interval, plain
+from streamci.results.tables import HEADERS
 from streamci.stopping import target_edges
 from streamci.transport.client import Client
-from streamci.transport.overview import Overview, course, overviews
+from streamci.views.overview import Overview, course, overviews
 from streamci_daemon.daemon import Daemon
 from streamci_daemon.web.access import Access
 from streamci_daemon.web.metrics import exposition

@@ -8,10 +8,10 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from streamci.errors import ServerError
-from streamci.formatting import printable
-from streamci.report import Action, Status
+from streamci.results.formatting import printable
+from streamci.results.interval import Action, Status
 from streamci.transport.client import Client
-from streamci.transport.overview import Overview, overviews
+from streamci.views.overview import Overview, overviews
 
 MAX_INTERVALS = 100
 """Intervals of one stream that get metrics, since each is a series in Prometheus."""

@@ -1,0 +1,233 @@
+"""Coverage of the series kind: ``python -m benchmarks.coverage.series [PART...] [--runs N]``."""
+
+import argparse
+
+import numpy as np
+
+from benchmarks.tables import header, row
+from studies.series_models import AR1, MM1, Lognormal, RareEvents, Sticky
+from studies.series_trials import (
+    at_count,
+    at_stop,
+    generators,
+    replications,
+    summary_errors,
+    watched,
+)
+
+NORMAL, QUEUE = AR1(0), MM1()
+
+# The coverage printed by Su et al. for OB-I and then OB-II, at batch fractions 0.1 and 0.25.
+PAPER = {
+    (3, NORMAL, "cvar:0.7"): {
+        100: (0.402, 0.947, 0.397, 0.935),
+        500: (0.954, 0.950, 0.944, 0.935),
+        1000: (0.952, 0.951, 0.944, 0.938),
+        2000: (0.952, 0.951, 0.945, 0.936),
+        3000: (0.950, 0.950, 0.944, 0.937),
+        5000: (0.952, 0.954, 0.943, 0.936),
+    },
+    (4, NORMAL, "cvar:0.9"): {
+        100: (0.000, 0.444, 0.000, 0.437),
+        500: (0.755, 0.949, 0.744, 0.932),
+        1000: (0.953, 0.950, 0.944, 0.937),
+        2000: (0.952, 0.950, 0.945, 0.935),
+        3000: (0.951, 0.948, 0.944, 0.936),
+        5000: (0.952, 0.952, 0.943, 0.935),
+    },
+    (5, NORMAL, "cvar:0.95"): {
+        100: (None, 0.082, None, 0.080),
+        500: (0.096, 0.915, 0.094, 0.899),
+        1000: (0.725, 0.948, 0.715, 0.936),
+        2000: (0.953, 0.951, 0.943, 0.935),
+        3000: (0.952, 0.948, 0.943, 0.934),
+        5000: (0.953, 0.952, 0.943, 0.934),
+    },
+    (6, AR1(0.5), "ar:1"): {
+        100: (0.931, 0.932, 0.420, 0.833),
+        500: (0.947, 0.944, 0.821, 0.908),
+        1000: (0.949, 0.946, 0.883, 0.924),
+        5000: (0.951, 0.948, 0.933, 0.931),
+        10000: (0.947, 0.950, 0.935, 0.936),
+    },
+    (7, AR1(0.9), "ar:1"): {
+        100: (0.745, 0.799, None, 0.332),
+        500: (0.901, 0.912, 0.260, 0.780),
+        1000: (0.929, 0.934, 0.546, 0.859),
+        5000: (0.942, 0.945, 0.861, 0.919),
+        10000: (0.945, 0.946, 0.900, 0.923),
+    },
+}
+
+
+def table(title, *columns):
+    header(*columns, title=title)
+
+
+def against(figure, least=None, most=None, style=".3f"):
+    """Return a figure with its target, marked if it misses."""
+    if least is None and most is None:
+        return format(figure, style)
+    is_met = figure >= least if most is None else figure <= most
+    target = f"≥ {least}" if most is None else f"≤ {most}"
+    return f"{figure:{style}} ({target})" + ("" if is_met else " **missed**")
+
+
+def summary(found, least=None, widest=None):
+    """Return the coverage, the mean half-width, the share that is ok, and its coverage."""
+    return (
+        against(found.covered.mean(), least),
+        against(np.nanmean(found.half_width), most=widest, style=".3g"),
+        f"{found.ok.mean():.3f}",
+        f"{found.covered[found.ok].mean():.3f}" if found.ok.sum() >= 30 else "-",
+    )
+
+
+SUMMARY = ("coverage", "half-width", "share `ok`", "coverage if `ok`")
+
+
+def fixed(runs):
+    table("At a fixed count", "process", "statistic", "n", *SUMMARY)
+    for model, stat, n, *targets in [
+        (AR1(0.9), "mean", 1000, 0.94, 0.8),
+        (AR1(0.99), "mean", 5000, 0.925, 3.4),
+        (QUEUE, "mean", 5000, 0.925, 2.0),
+        (QUEUE, "mean", 50_000, 0.94, 0.58),
+        (QUEUE, "quantile:0.95", 50_000, 0.92, 2.3),
+        (QUEUE, "cvar:0.95", 20_000),
+        (QUEUE, "variance", 20_000),
+        (QUEUE, "exceed:10", 10_000),
+        (NORMAL, "mean", 100),
+        (NORMAL, "quantile:0.99", 5000),
+        (AR1(-0.9), "mean", 1000),
+        (Lognormal(0.9), "mean", 5000),
+        (Lognormal(0.9), "quantile:0.9", 5000),
+        (Sticky(0.9), "mean", 2000),
+        (RareEvents(0.01), "mean", 2000),
+    ]:
+        row(model.name, stat, f"{n:,}", *summary(at_count(model, n, runs, stat), *targets))
+
+
+def corrections(runs):
+    table("Methods and corrections", "process", "n", "options", *SUMMARY[:3])
+    for model, n in [(AR1(0.99), 5000), (QUEUE, 5000)]:
+        for flags, options in {
+            "--no-skew-correction": {"skew_correction": False},
+            "--method ob2": {"method": "ob2"},
+            "--method ob3 --batches 21": {"method": "ob3", "batches": 21},
+            "--method subsampling": {"method": "subsampling"},
+            "--batch-fraction 0": {"batch_fraction": 0},
+        }.items():
+            found = at_count(model, n, runs, **options)
+            row(model.name, f"{n:,}", f"`{flags}`", *summary(found)[:3])
+
+
+def stop_rows(runs, cells):
+    for model, stat, half_width, least, most in cells:
+        found = at_stop(model, runs, stat, half_width=half_width)
+        ratio = "-"
+        if stat == "mean":
+            ratio = against(found.n.mean() / model.ideal_count(half_width), most=most, style=".2f")
+        coverage = against(found.covered.mean(), least)
+        row(model.name, stat, half_width, coverage, f"{found.n.mean():,.0f}", ratio)
+
+
+STOP = ("process", "statistic", "target", "coverage", "mean count", "over the ideal")
+
+
+def stop(runs):
+    table("At the stop", *STOP)
+    stop_rows(
+        runs,
+        [
+            (QUEUE, "mean", 0.8, 0.93, None),
+            (QUEUE, "mean", 0.4, 0.93, 2.5),
+            (QUEUE, "mean", 0.3, 0.93, None),
+            (QUEUE, "mean", 0.2, 0.93, 1.5),
+            (NORMAL, "mean", 0.03, 0.94, 1.4),
+            (AR1(0.9), "mean", 0.3, 0.94, 1.4),
+        ],
+    )
+
+
+def other_stops(runs):
+    table("At the stop, other statistics and processes", *STOP)
+    stop_rows(
+        runs,
+        [
+            (QUEUE, "quantile:0.95", 1.0, None, None),
+            (MM1(0.5), "cvar:0.9", 0.4, None, None),
+            (Lognormal(0.9), "mean", 0.1, None, None),
+            (Sticky(0.9), "mean", 0.1, None, None),
+            (RareEvents(0.01), "mean", 0.002, None, None),
+            (AR1(-0.9), "mean", 0.03, None, None),
+        ],
+    )
+
+
+def anytime(runs):
+    table("`--anytime`, read at every look", "process", "runs that ever miss", "last half-width")
+    for model in (AR1(0.9), QUEUE):
+        missed, widths = watched(model, 500_000, runs, anytime=True)
+        row(model.name, against(missed.mean(), most=0.07), f"{np.nanmean(widths):.3g}")
+
+
+def warnings(runs):
+    table("Warnings", "process", "n", "share not `ok`")
+    for model, n, least, most in [(AR1(0.9), 100_000, None, 0.05), (AR1(0.99), 200, 0.9, None)]:
+        row(model.name, f"{n:,}", against(1 - at_count(model, n, runs).ok.mean(), least, most))
+
+
+def warmup(runs):
+    table("M/M/1 replications that start empty", "sources", "length", "`--warmup`", *SUMMARY)
+    for sources, length in [(1, 50_000), (200, 500)]:
+        for choice in (0, "auto"):
+            found = replications(QUEUE, sources, length, runs, warmup=choice)
+            row(sources, f"{length:,}", choice, *summary(found))
+
+
+def paper(runs):
+    settings = [(method, fraction) for method in ("ob1", "ob2") for fraction in (0.1, 0.25)]
+    names = [f"{method} {fraction}" for method, fraction in settings]
+    table("Beside the paper (in brackets)", "table", "process", "statistic", "n", *names)
+    for (number, model, stat), printed in PAPER.items():
+        for n, figures in printed.items():
+            cells = []
+            for (method, fraction), figure in zip(settings, figures, strict=True):
+                options = {"method": method, "batch_fraction": fraction, "skew_correction": False}
+                coverage = at_count(model, n, runs, stat, **options).covered.mean()
+                cells.append(f"{coverage:.3f} ({'-' if figure is None else f'{figure:.3f}'})")
+            row(number, model.name, stat, f"{n:,}", *cells)
+
+
+def summaries(runs):
+    stats = ["mean", "quantile:0.5", "quantile:0.99", "cvar:0.99"]
+    table("Blocks against the exact computation", "data", "n", "runs", *stats)
+    for n, count in [(140_000, runs // 40), (1_100_000, runs // 200), (10_000_000, 1)]:
+        for model, digits in [(NORMAL, None), (NORMAL, 3), (QUEUE, None), (QUEUE, 2)]:
+            errors = []
+            for rng in generators(max(1, count), "summary", model.name, digits, n):
+                values = model.sample(rng, n)
+                errors.append(summary_errors(values.round(digits) if digits else values, stats))
+            name = model.name + (f", {digits} decimals" if digits else "")
+            worst = [against(error, most=0.05) for error in np.max(errors, axis=0)]
+            row(name, f"{n:,}", len(errors), *(cell.replace(" (≤ 0.05)", "") for cell in worst))
+
+
+PARTS = [fixed, warnings, corrections, stop, other_stops, anytime, warmup, paper, summaries]
+
+
+def main():
+    parts = {part.__name__: part for part in PARTS}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
+    parser.add_argument("--runs", type=int, default=2000)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"there is no part {min(unknown)}; use {', '.join(parts)}")
+    for name in arguments.parts or parts:
+        parts[name](arguments.runs)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Reading, folding and answering: a worker for each stream, and what gives it turns."""

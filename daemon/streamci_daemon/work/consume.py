@@ -1,0 +1,105 @@
+"""Folds a queue's entries into the accumulator."""
+
+from collections.abc import Iterable
+from itertools import chain, groupby
+from typing import Any
+
+from streamci.core.accumulator import Accumulator
+from streamci.errors import NewerFormat, StateError
+from streamci.limits import MAX_ENTRY_BYTES
+from streamci.transport.entries import OVERSIZED
+from streamci.transport.wire import chunk_header, decode_chunk, join_chunks
+
+_CHUNK = b"chunk"
+_MAX_IGNORED = 8
+
+
+def fold(
+    accumulator: Accumulator[Any], entries: list[list[bytes]], ignored: set[str]
+) -> tuple[int, int]:
+    """Count or reject every observation, and add unknown fields' names to ``ignored``.
+
+    Return the size of the entries, and that of the packed chunks among them.
+    """
+    packed_bytes = 0
+    rows = [dict(zip(entry[::2], entry[1::2], strict=False)) for entry in entries]
+    for form, run in groupby(rows, _form):
+        if form == _CHUNK:
+            chunks = [fields[_CHUNK] for fields in run]
+            packed_bytes += sum(map(len, chunks))
+            _fold_chunks(accumulator, chunks, ignored)
+        elif form == OVERSIZED:
+            for fields in run:
+                accumulator.reject(
+                    f"an entry of {fields[OVERSIZED][:20].decode(errors='replace')} bytes",
+                    f"an entry is limited to {MAX_ENTRY_BYTES} bytes",
+                )
+        else:
+            _fold_plain(accumulator, list(run), ignored)
+    return sum(map(len, chain.from_iterable(entries))), packed_bytes
+
+
+def _form(fields: dict[bytes, bytes]) -> bytes | None:
+    return _CHUNK if _CHUNK in fields else OVERSIZED if OVERSIZED in fields else None
+
+
+def _fold_chunks(accumulator: Accumulator[Any], chunks: list[bytes], ignored: set[str]) -> None:
+    for _, alike in groupby(chunks, chunk_header):
+        run = list(alike)
+        try:
+            joined = join_chunks(run)
+        except StateError:
+            joined = None
+        if joined:
+            _fold_columns(accumulator, *joined, ignored)
+        else:
+            for chunk in run:
+                _fold_chunk(accumulator, chunk, ignored)
+
+
+def _fold_chunk(accumulator: Accumulator[Any], chunk: bytes, ignored: set[str]) -> None:
+    try:
+        size, columns = decode_chunk(chunk)
+    except NewerFormat:
+        # Good data that only a later daemon can read: it has to stay in the queue.
+        raise
+    except StateError as error:
+        accumulator.reject(f"chunk={chunk[:60]!r}", str(error))
+        return
+    _fold_columns(accumulator, size, columns, ignored)
+
+
+def _fold_columns(
+    accumulator: Accumulator[Any], size: int, columns: dict[str, Any], ignored: set[str]
+) -> None:
+    _note_unknown(accumulator, columns, ignored)
+    for field in accumulator.spec.fields:
+        column = columns.get(field.name)
+        if field.type != "vector" and getattr(column, "shape", ())[1:] > (1,):
+            accumulator.reject(
+                f"{size} rows with {field.name} of shape {getattr(column, 'shape', ())}",
+                f"{field.name} takes one item per observation",
+                size,
+            )
+            return
+    accumulator.ingest(size, columns)
+
+
+def _fold_plain(
+    accumulator: Accumulator[Any], rows: list[dict[bytes, bytes]], ignored: set[str]
+) -> None:
+    present = {key: key.decode(errors="replace") for key in dict.fromkeys(chain(*rows))}
+    _note_unknown(accumulator, present.values(), ignored)
+    # Unknown fields come along only to show what a rejected entry held.
+    wanted = {field.name for field in accumulator.spec.fields} | ignored
+    columns = {
+        name: [row.get(key) for row in rows] for key, name in present.items() if name in wanted
+    }
+    accumulator.ingest(len(rows), columns)
+
+
+def _note_unknown(accumulator: Accumulator[Any], names: Iterable[str], ignored: set[str]) -> None:
+    known = {field.name for field in accumulator.spec.fields}
+    for name in names:
+        if name not in known and len(ignored) < _MAX_IGNORED:
+            ignored.add(name[:40])

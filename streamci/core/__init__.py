@@ -1,0 +1,1 @@
+"""What every kind is built on: the accumulator, its input, and its stored state."""

@@ -1,0 +1,69 @@
+"""Brings whatever a caller passes as columns to one shape, before any value is judged."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from streamci.errors import InputError
+
+
+def gather_columns(first: Any, named: Mapping[str, Any]) -> tuple[int, dict[str, Any]]:
+    """Return the row count and the columns of an ``update_many`` or ``send_many`` call.
+
+    ``first`` is the ``value`` column, or a mapping or data frame of columns. Each column becomes
+    an array or a list, except that a scalar stays one and stands for every row.
+    """
+    given = dict(named)
+    if isinstance(first, Mapping) or hasattr(first, "columns"):
+        names = first if isinstance(first, Mapping) else first.columns
+        given = {str(name): first[name] for name in names} | given
+    elif first is not None:
+        given["value"] = first
+    columns = {name: _as_column(item) for name, item in given.items() if item is not None}
+    sizes = {name: len(column) for name, column in columns.items() if not is_scalar(column)}
+    if not sizes:
+        raise InputError("no column of observations was given; pass an array or a list")
+    if len(set(sizes.values())) > 1:
+        lengths = ", ".join(f"{name} has {size}" for name, size in sizes.items())
+        raise InputError(f"the columns differ in length: {lengths}")
+    return next(iter(sizes.values())), columns
+
+
+def rows_to_columns(rows: list[Any]) -> dict[str, list[Any]]:
+    """Turn single observations, each a bare value or a dict of fields, into columns."""
+    if not any(type(row) is dict for row in rows):
+        return {"value": rows}
+    rows = [row if type(row) is dict else {"value": row} for row in rows]
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: [row.get(name) for row in rows] for name in names}
+
+
+def slice_columns(columns: Mapping[str, Any], start: int, end: int) -> dict[str, Any]:
+    return {name: item if is_scalar(item) else item[start:end] for name, item in columns.items()}
+
+
+def is_scalar(column: Any) -> bool:
+    return not isinstance(column, list | np.ndarray)
+
+
+def _as_column(item: Any) -> Any:
+    if isinstance(item, list | str | bytes):
+        return item
+    if isinstance(item, np.ma.MaskedArray):
+        return item.tolist()
+    if hasattr(item, "__array__"):
+        array = np.asarray(item)
+        if array.ndim == 0:
+            return array.item()
+        if array.dtype.kind in "mM":
+            return array.astype(str).tolist()
+        return array if array.dtype.kind in "fiub" else array.tolist()
+    return list(item) if isinstance(item, Iterable) else item
+
+
+def is_missing(item: Any) -> bool:
+    """Whether ``item`` says "no value": None, empty text, or pandas' NA."""
+    if isinstance(item, str | bytes):
+        return not item
+    return item is None or type(item).__name__ == "NAType"

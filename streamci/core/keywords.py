@@ -1,0 +1,37 @@
+"""Shows a spec's options as the keywords of a constructor, so that they are declared once."""
+
+import inspect
+import textwrap
+from collections.abc import Callable
+from typing import Any, Concatenate, ParamSpec, cast
+
+from streamci.spec import Spec
+
+P = ParamSpec("P")
+
+
+def keywords_of(
+    spec: Callable[P, Spec],
+) -> Callable[[Callable[..., None]], Callable[Concatenate[Any, P], None]]:
+    """Give ``__init__(self, **options)`` the spec's keywords, for type checkers and ``help``."""
+    declared = cast(type[Spec], spec)
+    # A kind's own options come before those of every kind.
+    names = sorted(declared.model_fields, key=lambda name: name in Spec.model_fields)
+    options = [declared.model_fields[name] for name in names]
+    parameters = [inspect.Parameter("self", inspect.Parameter.POSITIONAL_OR_KEYWORD)] + [
+        inspect.Parameter(
+            name, inspect.Parameter.KEYWORD_ONLY, default=item.default, annotation=item.annotation
+        )
+        for name, item in zip(names, options, strict=True)
+    ]
+    lines = ["Parameters", "----------"]
+    for name in names:
+        text = declared.in_keywords(declared.describe(name))
+        lines += [name, textwrap.indent(textwrap.fill(text, 88), "    ")]
+
+    def decorate(init: Callable[..., None]) -> Callable[Concatenate[Any, P], None]:
+        vars(init)["__signature__"] = inspect.Signature(parameters, return_annotation=None)
+        init.__doc__ = "\n".join(lines)
+        return init
+
+    return decorate

@@ -1,0 +1,137 @@
+"""Containers that only grow, so that a checkpoint need write nothing but their new end."""
+
+from collections.abc import Iterable
+from itertools import repeat
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from streamci.core.batch import Labels
+from streamci.numerics.arrays import Ints, Mask
+
+# A byte that UTF-8 never uses.
+_SEPARATOR = b"\xff"
+
+
+def pack_labels(names: Iterable[str]) -> NDArray[np.uint8]:
+    """Return labels as an array, which is what a snapshot can hold."""
+    return np.frombuffer(b"".join(name.encode() + _SEPARATOR for name in names), np.uint8)
+
+
+def unpack_labels(array: NDArray[Any]) -> list[str]:
+    return [name.decode() for name in array.tobytes().split(_SEPARATOR)[:-1]]
+
+
+class Log:
+    """An array that is only ever appended to.
+
+    >>> log = Log(np.float64)
+    >>> log.extend([1.0, 2.0])
+    >>> log.extend([3.0])
+    >>> log.array
+    array([1., 2., 3.])
+    """
+
+    def __init__(self, dtype: DTypeLike, width: int | None = None) -> None:
+        self._buffer = np.empty((0,) if width is None else (0, width), dtype)
+        self._size = 0
+
+    @classmethod
+    def of(cls, array: NDArray[Any]) -> Self:
+        """Return a log that starts with ``array``, which it will never write to."""
+        log = cls(array.dtype)
+        log._buffer, log._size = array, len(array)
+        return log
+
+    def __len__(self) -> int:
+        return self._size
+
+    @property
+    def array(self) -> NDArray[Any]:
+        """A read-only view of the content, which later appends leave as it is."""
+        view = self._buffer[: self._size]
+        view.flags.writeable = False
+        return view
+
+    @property
+    def nbytes(self) -> int:
+        """Memory held, spare room included."""
+        return self._buffer.nbytes
+
+    def extend(self, rows: Any) -> None:
+        if not len(rows):
+            return
+        end = self._size + len(rows)
+        if end > len(self._buffer):
+            grown = np.empty((end + end // 4 + 16, *self._buffer.shape[1:]), self._buffer.dtype)
+            grown[: self._size] = self.array
+            self._buffer = grown
+        self._buffer[self._size : end] = rows
+        self._size = end
+
+
+class LabelIndex:
+    """Numbers labels from 0 in the order of their first appearance.
+
+    >>> index = LabelIndex()
+    >>> index.add(Labels(np.array([1, 0, 1]), ["b", "a"]))
+    array([0, 1, 0])
+    >>> LabelIndex.of(index.array).names
+    ['a', 'b']
+    """
+
+    def __init__(self, names: Iterable[str] = ()) -> None:
+        self.names: list[str] = []
+        self._numbers: dict[str, int] = {}
+        self._text = Log(np.uint8)
+        self._append(list(names))
+
+    @classmethod
+    def of(cls, array: NDArray[Any]) -> Self:
+        """Rebuild an index from its ``array``."""
+        return cls(unpack_labels(array))
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._numbers
+
+    def __getitem__(self, name: str) -> int:
+        return self._numbers[name]
+
+    @property
+    def array(self) -> NDArray[Any]:
+        """The labels as bytes, for the ``logs`` of a snapshot."""
+        return self._text.array
+
+    def find(self, names: list[str]) -> Ints:
+        """Return the number of each name, or -1 where it has none."""
+        return np.fromiter(map(self._numbers.get, names, repeat(-1)), np.int64, len(names))
+
+    def add(self, labels: Labels) -> Ints:
+        """Return the number of each row's label, and number the new ones."""
+        if len(labels.names) > len(labels):
+            used, codes = np.unique(labels.codes, return_inverse=True)
+            labels = Labels(codes, [labels.names[code] for code in used.tolist()])
+        numbers = self.find(labels.names)
+        if (numbers < 0).any():
+            new = labels[(numbers < 0)[labels.codes]].used()
+            numbers[new] = np.arange(len(self), len(self) + len(new))
+            self._append([labels.names[code] for code in new.tolist()])
+        return numbers[labels.codes]
+
+    def beyond(self, labels: Labels, limit: int) -> Mask:
+        """Return the rows whose label would take the index past ``limit`` labels."""
+        if len(self) + len(labels.names) <= limit:
+            return np.zeros(len(labels), np.bool_)
+        new = [code for code in labels.used().tolist() if labels.names[code] not in self._numbers]
+        refused = np.zeros(len(labels.names), np.bool_)
+        refused[new[max(0, limit - len(self)) :]] = True
+        return refused[labels.codes]
+
+    def _append(self, names: list[str]) -> None:
+        self._numbers.update(zip(names, range(len(self), len(self) + len(names)), strict=True))
+        self.names += names
+        self._text.extend(pack_labels(names))

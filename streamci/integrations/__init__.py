@@ -1,0 +1,1 @@
+"""streamci inside other tools."""

@@ -1,0 +1,45 @@
+"""Tells serial dependence from the differences between groups, which are no fault."""
+
+import numpy as np
+
+from streamci.kinds.grouped.runs import Groups
+from streamci.numerics.arrays import Floats
+from streamci.numerics.independence import score_dependence, windows
+
+_WINDOW = 1 << 13
+
+
+def dependence_within(values: Floats, groups: Groups) -> str | None:
+    """Describe clear dependence of values on earlier ones, of any group or of their own.
+
+    >>> host = np.repeat([0, 1], 100).astype(np.int32)
+    >>> noise = np.random.default_rng(1).normal(size=200)
+    >>> dependence_within(50 * host + noise, host), dependence_within(noise.cumsum(), host)[:14]
+    (None, 'autocorrelated')
+    """
+    for rows in windows(len(values), _WINDOW):
+        order = np.argsort(groups[rows], kind="stable")
+        by_group = _scores(values[rows][order], groups[rows][order])
+        by_arrival = np.empty_like(by_group)
+        by_arrival[order] = by_group
+        for scores in (by_arrival, by_group):
+            # A lone value and a constant group score 0, and would only feign a larger sample.
+            if found := score_dependence(scores[scores != 0], negative=False):
+                return found
+    return None
+
+
+@np.errstate(all="ignore")
+def _scores(values: Floats, groups: Groups) -> Floats:
+    """Return 1 above the mean of the value's group and else 0, less the group's share of ones.
+
+    The rows of a group must be adjacent.
+    """
+    firsts = np.flatnonzero(np.diff(groups, prepend=-1))
+    sizes = np.diff(firsts, append=len(groups))
+
+    def means(column: Floats) -> Floats:
+        return (np.add.reduceat(column, firsts) / sizes).repeat(sizes)
+
+    above = (values > means(values)).astype(np.float64)
+    return above - means(above)

@@ -1,0 +1,50 @@
+"""The formulas of Einmahl and He, section 2."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamci.numerics.quantiles import normal_point
+
+Counts = NDArray[np.integer[Any]]
+
+
+def grouped_variance(sizes: Counts, below: Counts, probability: float) -> float:
+    """Return V(τ) = Σ L(m - L)/(m - 1) / n, for groups of m values, L of them at most Q(τ).
+
+    A group of one has no variance of its own. It adds (L - τ)², whose mean is that variance
+    plus the square of the group's distance from τ, so it errs on the wide side.
+
+    >>> grouped_variance(np.array([2, 2, 1]), np.array([1, 2, 0]), 0.5)
+    0.25
+    """
+    products = np.multiply(below, sizes - below, dtype=np.float64)
+    products /= np.maximum(sizes - 1, 1)
+    singles = below[sizes == 1] - probability
+    return float((products.sum() + np.square(singles).sum()) / sizes.sum())
+
+
+def margin(variance: float, n: int, level: float) -> float:
+    """Return c = z·√(V/n): the interval runs from Q(τ - c) to Q(τ + c)."""
+    return normal_point(level) * math.sqrt(variance / n)
+
+
+def stopping_margin(variance: float, n: int, level: float) -> float:
+    """Return c·(1 + 1/√(nV)), which is z more values on each side.
+
+    The width rests on about 2z·√(nV) spacings and is noisy. A run stops when it happens to be
+    small, and coverage then falls by an amount of the order of 1/√(nV).
+    """
+    return margin(variance, n, level) + normal_point(level) / n
+
+
+def count_for_bounds(probability: float, level: float) -> float:
+    """Return the n above which τ ± c stays inside (0, 1) even at the largest V, τ(1 - τ).
+
+    >>> round(count_for_bounds(0.99, 0.95))
+    380
+    """
+    tail = min(probability, 1 - probability)
+    return normal_point(level) ** 2 * (1 - tail) / tail

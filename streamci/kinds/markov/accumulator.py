@@ -1,0 +1,187 @@
+"""The accumulator of the markov kind."""
+
+import copy
+import math
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from streamci.core.accumulator import FIRST_LOOK, Accumulator, Remarks
+from streamci.core.batch import Batch
+from streamci.core.keywords import keywords_of
+from streamci.core.snapshot import Snapshot
+from streamci.core.storage import LabelIndex, Log
+from streamci.core.validation import Refusal
+from streamci.kinds.markov import resampling, summary
+from streamci.kinds.markov.alphabet import Alphabet
+from streamci.kinds.markov.analysis import Analysis
+from streamci.kinds.markov.chain import Chain
+from streamci.kinds.markov.counts import Counts
+from streamci.kinds.markov.episodes import Episodes
+from streamci.kinds.markov.selection import before_data
+from streamci.kinds.markov.spec import MAX_EPISODIC, MarkovSpec, size_fits
+from streamci.results.interval import Decision, Interval
+from streamci.stopping import Guard, judge, next_look, reach
+
+# Working arrays of this many rows stay in the processor's cache.
+_CACHED_ROWS = 1 << 15
+
+
+class Markov(Accumulator[MarkovSpec]):
+    """Values of policies from logged transitions, by the model-based bootstrap.
+
+    The behaviour policy may be unknown and may change. The next state and the reward must depend
+    on the past only through the state and the action. For the mean of a single uncontrolled run,
+    use ``Series``.
+
+    Here the action is the state to go to, a move fails one time in five, and state 1 pays 1:
+
+    >>> rng = np.random.default_rng(1)
+    >>> action = rng.integers(0, 2, 20_000)
+    >>> following = np.where(rng.random(20_000) < 0.8, action, 1 - action)
+    >>> state = np.append(0, following[:-1])
+    >>> chain = Markov(discount=0.9)
+    >>> chain.update_many(state=state, action=action, next_state=following, reward=state)
+    >>> report = chain.report()
+    >>> best = report["V[optimal](0)"]
+    >>> best.status, best.low < 0.9 * 0.8 / (1 - 0.9) < best.high
+    ('ok', True)
+    >>> report.details["best_actions"]["0"]["action"]
+    '1'
+
+    Reference: Su, Banerjee and Klabjan, Model-based Bootstrap of Controlled Markov Chains.
+    """
+
+    spec_class = MarkovSpec
+    screened = ("state", "action", "next_state", "reward")
+
+    @keywords_of(MarkovSpec)
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+
+    def analysis(self) -> Analysis | None:
+        """Return the fitted chain with its estimates and replicates, or None without data."""
+        self._flush()
+        return self._analyse() if self._n else None
+
+    def _start(self) -> None:
+        self._alphabet, self._counts, self._episodes = Alphabet(self.spec), Counts(), Episodes()
+        self._logs_rewards = self.spec.logs_rewards
+        self._ignores_rewards = False
+        self._kept: dict[str, Log] = {}
+        if self.spec.method == "episodic":
+            self.capacity = MAX_EPISODIC
+            self._kept = {"episode": Log(np.int32), "row": Log(np.int32), "reward": Log(np.float64)}
+        self._analysis: Analysis | None = None
+
+    def _screen(self, batch: Batch) -> Iterable[Refusal]:
+        return self._alphabet.screen(batch)
+
+    def _absorb(self, batch: Batch) -> None:
+        self._analysis = None
+        if "rewards" in self.spec.parts and not self._ignores_rewards:
+            self._ignores_rewards = not np.isnan(batch.numbers("reward")).all()
+        for start in range(0, len(batch), _CACHED_ROWS):
+            self._count(self._n + start, batch[start : start + _CACHED_ROWS])
+
+    def _count(self, n: int, batch: Batch) -> None:
+        transitions = state, _, following = self._alphabet.add(batch)
+        rewards = batch.numbers("reward") if self._logs_rewards else None
+        rows = self._counts.add(self._alphabet.shape, transitions, rewards)
+        numbers = self._episodes.add(n, batch.labels("episode"), state, following)
+        if self._kept:
+            self._kept["episode"].extend(numbers)
+            self._kept["row"].extend(rows)
+            self._kept["reward"].extend(() if rewards is None else rewards)
+
+    def _analyse(self) -> Analysis:
+        if self._analysis is None:
+            chain = Chain(self.spec, self._alphabet, self._counts, self._episodes)
+            draw = partial(resampling.multinomial, chain)
+            if self._resampling(chain) == "episodes":
+                log = resampling.Trajectories(**{k: v.array for k, v in self._kept.items()})
+                draw = partial(resampling.episodic, chain, log)
+            elif self._resampling(chain) == "simulation":
+                draw = partial(resampling.simulated, chain)
+            replicates, rng = self.spec.replicates, self._random()
+            self._analysis = Analysis(chain, lambda: draw(replicates, copy.deepcopy(rng)))
+        return self._analysis
+
+    def _resampling(self, chain: Chain) -> str:
+        if self._kept:
+            return "episodes"
+        return "simulation" if resampling.can_simulate(chain) else "multinomial"
+
+    def _intervals(self, level: float) -> Sequence[Interval]:
+        method = self.spec.method
+        if self._n:
+            return self._analyse().intervals(level, method)
+        notes = ("no transition has been counted yet",)
+        return [
+            Interval(name, None, None, None, level, method, "insufficient", notes)
+            for name in before_data(self.spec)
+        ]
+
+    def _remarks(self, intervals: Sequence[Interval]) -> Remarks:
+        if not self._n:
+            return (), {}
+        analysis = self._analyse()
+        notes = summary.notes(analysis)
+        if self._ignores_rewards:
+            notes.append("the model gives the rewards, so the logged ones are not used")
+        return notes, {"resampling": self._resampling(analysis.chain), **summary.details(analysis)}
+
+    def _next_look(self) -> int:
+        return next_look(self._n, self.spec.min_n or FIRST_LOOK)
+
+    def _look(self) -> Decision:
+        analysis, level = self._analyse(), self.spec.level
+        if analysis.selection.is_cut:
+            return Decision("continue", self._n, None, summary.too_many(analysis))
+        # The delta method must agree to a stop, so most looks need no replicates.
+        decision = self._judge(*analysis.for_stopping(level, "clt", draw=False))
+        if decision.final:
+            decision = self._judge(*analysis.for_stopping(level, self.spec.method))
+        return decision
+
+    def _judge(self, intervals: Sequence[Interval], flat: set[str]) -> Decision:
+        targeted = {item.name for item in intervals if self.spec.target(item.name)}
+        reason = "no interval with a target shows any variation, so the precision is unknown"
+        guards = [Guard(math.inf, reason, foreseen=True)] if targeted and targeted <= flat else []
+        return judge(self.spec, self._n, intervals, _reach, guards)
+
+    def _state(self) -> Snapshot:
+        logs = {name: log.array for name, log in self._kept.items()}
+        logs |= {"states": self._alphabet.states.array, "actions": self._alphabet.actions.array}
+        arrays = self._counts.arrays() | self._episodes.arrays()
+        return Snapshot({"ignores_rewards": self._ignores_rewards}, arrays, logs)
+
+    def _load(self, state: Snapshot) -> None:
+        alphabet, n = self._alphabet, self._n
+        for key in ("states", "actions"):
+            known, index = getattr(alphabet, key).names, LabelIndex.of(state.logs[key])
+            grown = key in self.spec.parts and len(index) > len(known)
+            if grown or not set(known) <= set(index.names) or len(set(index.names)) < len(index):
+                raise ValueError(f"its {key} are not those of its model")
+            setattr(alphabet, key, index)
+        if not size_fits(*alphabet.shape):
+            raise ValueError("it has too many states or actions")
+        self._ignores_rewards = bool(state.meta["ignores_rewards"])
+        self._counts.load(state.arrays, alphabet.shape, n)
+        self._episodes.load(state.arrays, len(alphabet.states), n)
+        self._kept = {name: Log.of(state.logs[name]) for name in self._kept}
+        if self._kept:
+            limits = {"episode": self._episodes.count, "row": len(self._counts.counts)}
+            for name, limit in limits.items():
+                kept = state.logs[name]
+                if kept.shape != (n,) or ((kept < 0) | (kept >= limit)).any():
+                    raise ValueError("its kept episodes contradict its counts")
+            if state.logs["reward"].shape != (n * self._logs_rewards,):
+                raise ValueError("its kept rewards contradict its counts")
+
+
+def _reach(interval: Interval) -> float | None:
+    """An unreliable interval's width forecasts nothing: its note is the reason to go on."""
+    return reach(interval) if interval.status == "ok" else None

@@ -1,0 +1,231 @@
+"""The intervals of a chain at one count, with their statuses."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from streamci.caching import cached_property
+from streamci.kinds.markov.bellman import Kernels
+from streamci.kinds.markov.chain import Chain
+from streamci.kinds.markov.influence import RULE_OF_THREE, measure
+from streamci.kinds.markov.model import OPTIMAL
+from streamci.kinds.markov.selection import Selection
+from streamci.kinds.markov.spec import MAX_REWARD, Method, resolves
+from streamci.kinds.markov.values import Replicates, quantile_bounds, replicate, solve, table
+from streamci.numerics.arrays import Floats
+from streamci.numerics.quantiles import normal_point
+from streamci.results.interval import Interval
+
+_MAX_RARE_WEIGHT = 0.05
+# The next three are in half-widths of a 95% interval.
+_MAX_RARE_SHIFT = 0.25
+_MAX_SINGLE_SHIFT = 1.25
+_MAX_OPTIMISM = 0.1
+_MIN_EPISODES = 30
+# How many of the most extreme random rewards it must take to make up an interval's variance.
+_MIN_REWARDS = 2
+_MIN_REWARDS_TO_STOP = 8
+# A missed gap between actions costs up to 16 times the rounding of a solve.
+_ROUNDING_MARGIN = 32
+# Among tied actions the estimate is too high by some b, and replicates, whose noise about the
+# truth is √2 times as large, by √2·b. So they are off by 2 + √2 times the optimism that they show.
+_TIE_FACTOR = 2 + math.sqrt(2)
+
+_FLAT = (
+    "no variation was seen: the value is exact only if the transitions and rewards that it rests"
+    " on are deterministic"
+)
+_BLURRED = "rounding blurs this value: subtract a constant from the rewards, or lower the discount"
+_FEW_REWARDS = "a few large rewards make up most of the variance: collect more"
+_WIDENED = "the intervals of a stop are widened to allow for rare outcomes and tied actions"
+_MIRRORED = "a pivot interval fails while the best actions are in doubt; use --method percentile"
+_TIED = (
+    "the best actions are not settled, which biases the optimal value upward; collect more data,"
+    " or evaluate a fixed policy"
+)
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """Why an interval is unreliable, and the pairs to collect."""
+
+    note: str
+    pairs: tuple[int, ...] = ()
+
+    @property
+    def is_lasting(self) -> bool:
+        """Whether no amount of data may remove it."""
+        return self.note in (_FLAT, _TIED, _BLURRED)
+
+
+class Analysis:
+    """Estimates at once, and draws the replicates when an interval first needs them."""
+
+    def __init__(self, chain: Chain, resample: Callable[[], Iterable[Kernels]]) -> None:
+        self.chain, self._resample = chain, resample
+        self.selection = Selection(chain)
+        self.solutions = {name: solve(chain, name) for name in self.selection.policies}
+        tables = {
+            name: table(chain, item.values[None], item.worth)
+            for name, item in self.solutions.items()
+        }
+        self.estimates = self.selection.gather(chain.estimate.probability, tables)[:, 0]
+        self.influence = measure(chain, self.selection, self.solutions)
+
+    @cached_property
+    def replicates(self) -> Replicates:
+        return replicate(self.chain, self.selection, self.solutions, self._resample())
+
+    def intervals(self, level: float, method: Method) -> list[Interval]:
+        """Return the intervals as the paper defines them, each with its status."""
+        return [interval for interval, _ in self._assess(level, method, True)]
+
+    def for_stopping(
+        self, level: float, method: Method, draw: bool = True
+    ) -> tuple[list[Interval], set[str]]:
+        """Return the slightly wider intervals for a decision, and those that had no width.
+
+        Tied actions and deterministic parts of a model do not go away with more data, so they
+        get a margin and hold up no stop. Without ``draw``, ties are not looked for.
+        """
+        found, flat = [], set()
+        for row, (interval, doubt) in enumerate(self._assess(level, method, draw)):
+            if interval.status == "ok" or (doubt and doubt.is_lasting):
+                if interval.low == interval.high:
+                    flat.add(interval.name)
+                interval = self._widened(row, interval, draw and OPTIMAL in self.solutions)
+                # A run that has met only small rewards looks precise, and would stop on that.
+                if self._has_few_rewards(row, _MIN_REWARDS_TO_STOP):
+                    interval = replace(interval, status="unreliable", notes=(_FEW_REWARDS,))
+            found.append(interval)
+        return found, flat
+
+    def _has_few_rewards(self, row: int, count: int) -> bool:
+        error, shift = self.influence.standard_error[row], self.influence.reward_shift[row]
+        return bool(0 < error < math.sqrt(count) * shift)
+
+    def _widened(self, row: int, interval: Interval, for_ties: bool) -> Interval:
+        assert interval.low is not None and interval.high is not None
+        found, flat = self.influence, interval.low == interval.high
+        # An interval is narrow when large outcomes happen to be too few. The score interval for
+        # a count allows for that with z²/2 more of them.
+        below = above = normal_point(interval.level) ** 2 / 2 * found.seen_shift[row]
+        if flat:
+            below = above = RULE_OF_THREE * found.total_shift[row]
+        below = above = below + _ROUNDING_MARGIN * found.rounding[row]
+        if for_ties:
+            # A tie can pass for a small gap by chance, so the margin does not wait for the flag.
+            bias = _TIE_FACTOR * self.replicates.optimism[row]
+            least, most = (points[row] for points in self.replicates.regret)
+            below, above = below + max(bias, most, 0), above - min(bias, least, 0)
+        low, high = _clipped(interval.name, interval.low - below, interval.high + above)
+        notes, details = (_WIDENED,), {"flat": flat}
+        return replace(interval, low=low, high=high, status="ok", notes=notes, details=details)
+
+    def _bounds(self, level: float, method: Method) -> tuple[Floats, Floats]:
+        centre = self.estimates
+        if method == "clt":
+            width = normal_point(level) * self.influence.standard_error
+            low, high = centre - width, centre + width
+        else:
+            low, high = quantile_bounds(self.replicates.draws, level)
+        if method == "pivot":
+            low, high = 2 * centre - high, 2 * centre - low
+        flat = high - low <= self.influence.rounding
+        flat &= np.abs(low - centre) <= self.influence.rounding
+        return np.where(flat, centre, low), np.where(flat, centre, high)
+
+    def _assess(
+        self, level: float, method: Method, draw: bool
+    ) -> Iterable[tuple[Interval, Doubt | None]]:
+        lows, highs = self._bounds(level, method)
+        # Statuses go by the 95% interval, so that they do not change with the level.
+        low, high = self._bounds(0.95, method)
+        widths = ((high - low) / 2).tolist()
+        looks_for_ties = draw and OPTIMAL in self.solutions
+        general = self._general_doubt(level, method)
+        for row, name in enumerate(self.selection.names):
+            if lack := self._lack(name, method):
+                estimate = None if name in self.selection.unseen else self.estimates[row]
+                yield (
+                    Interval(name, estimate, None, None, level, method, "insufficient", lack),
+                    None,
+                )
+                continue
+            doubt = self._doubt(row, widths[row], method, looks_for_ties)
+            if general and (doubt is None or doubt.is_lasting):
+                doubt = general
+            details: dict[str, Any] = {}
+            if doubt and doubt.pairs:
+                details["collect"] = [self.chain.pair_labels(pair) for pair in doubt.pairs]
+            bounds = _clipped(name, lows[row], highs[row])
+            interval = Interval(name, self.estimates[row], *bounds, level, method)
+            if doubt:
+                notes = (doubt.note,)
+                interval = replace(interval, status="unreliable", notes=notes, details=details)
+            yield interval, doubt
+
+    def _lack(self, name: str, method: Method) -> tuple[str, ...]:
+        if name in self.selection.unseen:
+            return ("no transition with these labels has been seen; check their spelling",)
+        if method == "episodic" and self.chain.episodes < 2:
+            return ("the episodic bootstrap needs several episodes; log the episode field",)
+        if name[0] != "P" and 0 < self._reward_size < 1 / MAX_REWARD:
+            return (f"the rewards are all below {1 / MAX_REWARD:g} in size; rescale them",)
+        return ()
+
+    @cached_property
+    def _reward_size(self) -> float:
+        return float(np.abs(self.chain.extremes).max())
+
+    def _general_doubt(self, level: float, method: Method) -> Doubt | None:
+        if method == "episodic" and self.chain.episodes < _MIN_EPISODES:
+            return Doubt(f"the episodic bootstrap is too narrow below {_MIN_EPISODES} episodes")
+        if method != "clt" and not resolves(self.chain.spec.replicates, level):
+            return Doubt("there are too few replicates for this level; raise --replicates")
+        return None
+
+    def _doubt(self, row: int, width: float, method: Method, for_ties: bool) -> Doubt | None:
+        found = self.influence
+        if (state := found.left_out[row]) >= 0:
+            return Doubt(
+                f"the policy leaves out state {self.chain.states[state]}, so it acts at random"
+                " there; add the state to the policy, or declare it terminal"
+            )
+        noise = found.rounding[row]
+        if (
+            found.rare_weight[row] > _MAX_RARE_WEIGHT
+            or found.rare_shift[row] > _MAX_RARE_SHIFT * width + noise
+        ):
+            pairs = sorted(pair for pair in found.rare_pairs[row].tolist() if pair >= 0)
+            others = " among others" if found.rare_count[row] > len(pairs) else ""
+            return self._collect("rests on rarely visited pairs", pairs, others)
+        if width == 0:
+            return Doubt(_FLAT)
+        if found.largest_shift[row] > _MAX_SINGLE_SHIFT * width + noise:
+            return self._collect("rests on few outcomes", [int(found.weakest_pair[row])])
+        if self._has_few_rewards(row, _MIN_REWARDS):
+            return Doubt(_FEW_REWARDS)
+        if width < _ROUNDING_MARGIN * noise:
+            return Doubt(_BLURRED)
+        if for_ties:
+            limit, replicates = _MAX_OPTIMISM * width + noise, self.replicates
+            if method == "pivot" and any(abs(points[row]) > limit for points in replicates.regret):
+                return Doubt(_MIRRORED)
+            if abs(replicates.optimism[row]) > limit:
+                return Doubt(_TIED)
+        return None
+
+    def _collect(self, cause: str, pairs: list[int], others: str = "") -> Doubt:
+        chain = self.chain
+        named = ", ".join("({},{})".format(*chain.pair_labels(pair)) for pair in pairs)
+        visits = ", ".join(str(chain.visits[pair]) for pair in pairs)
+        note = f"{cause}: collect more of {named}{others} (visits so far: {visits})"
+        return Doubt(note, pairs=tuple(pairs))
+
+
+def _clipped(name: str, low: float, high: float) -> tuple[float, float]:
+    return (max(low, 0.0), min(high, 1.0)) if name[0] == "P" else (low, high)

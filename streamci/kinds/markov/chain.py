@@ -1,0 +1,133 @@
+"""The controlled Markov chain that the counts estimate, in an order free of chunking."""
+
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamci.kinds.markov.alphabet import Alphabet
+from streamci.kinds.markov.bellman import Graph, Kernels
+from streamci.kinds.markov.counts import Counts
+from streamci.kinds.markov.episodes import Episodes
+from streamci.kinds.markov.spec import MarkovSpec
+from streamci.numerics.arrays import Floats, Ints, Mask
+
+T = TypeVar("T", bound=np.generic)
+
+
+class Chain:
+    """P̂ of (3.1), the rewards, and what the model says about states and actions.
+
+    Pair number s·A + a stands for state s and action a. Arrays by edge follow ``graph``, in
+    which every pair has a self-loop, counted or not: it is where an unvisited pair leads.
+    """
+
+    def __init__(
+        self, spec: MarkovSpec, alphabet: Alphabet, counts: Counts, episodes: Episodes
+    ) -> None:
+        self.spec = spec
+        self.states, self.actions = alphabet.in_order()
+        self.state_numbers = {name: at for at, name in enumerate(self.states)}
+        self.action_numbers = {name: at for at, name in enumerate(self.actions)}
+        self.shape = size, width = len(self.states), len(self.actions)
+        state_of = np.array([self.state_numbers[name] for name in alphabet.states.names])
+        action_of = np.array([self.action_numbers[name] for name in alphabet.actions.names])
+
+        state, action, following = counts.edges.T
+        seen = (state_of[state] * width + action_of[action]) * size + state_of[following]
+        self.graph = Graph.of(seen, size, width, spec.gamma)
+        self.edge_of_row = np.searchsorted(self.graph.cells, seen)
+        """The edge for each row of the ``Counts``."""
+        self.counts = self._by_edge(counts.counts)
+        self.visits = self.graph.by_pair(self.counts)
+        self.state_visits = self.visits.reshape(self.shape).sum(axis=1)
+        entered = np.bincount(self.graph.following, self.counts, size)
+        self.dead_ends = entered * (self.state_visits == 0)
+        """How often each state that was never left has been entered."""
+
+        self.starts = np.zeros(size)
+        self.starts[state_of] = episodes.starts[:size] / episodes.count
+        self.episodes = episodes.count
+        self.first_states: Ints = state_of[episodes.early[:, 0]]
+        self.lengths: Ints = episodes.early[:, 1].copy()
+
+        given = self._table(spec.parts.get("rewards", {}))
+        self.terminal = self._terminal(given)
+        self.breaks = int(episodes.breaks[:size][~self.terminal[state_of]].sum())
+        self.allowed = np.ones(self.shape, np.bool_)
+        for name, allowed in spec.parts.get("allowed", {}).items():
+            self.allowed[self.state_numbers[name]] = [item in allowed for item in self.actions]
+        self.live = (self.allowed & ~self.terminal[:, None]).ravel()
+        """The pairs that can be visited."""
+
+        self.logs_rewards = spec.logs_rewards
+        if self.logs_rewards:
+            self.edge_reward, self.edge_variance = map(self._by_edge, counts.reward_moments())
+            shares = self.counts / np.maximum(self.visits, 1)[self.graph.pair]
+            self.rewards = self.graph.by_pair(shares * self.edge_reward)
+            self.extremes = counts.extremes.copy()
+        else:
+            self.rewards = given.ravel()
+            self.edge_reward = self.rewards[self.graph.pair]
+            self.edge_variance = np.zeros(len(self.counts))
+            possible = given[self.allowed]
+            self.extremes = np.array([possible.min(), possible.max()])
+        self.estimate = self.kernels(self.counts[None])
+
+    def kernels(self, counts: NDArray[Any], reward_sums: Floats | None = None) -> Kernels:
+        """Return the kernel (3.1) of each row of ``counts``, and the mean reward of each pair.
+
+        A pair that a row never visits is a self-loop (appendix E) with the estimated reward.
+        """
+        graph = self.graph
+        visits = graph.by_pair(counts)
+        divisor = np.maximum(visits, 1)
+        probability = counts / divisor[:, graph.pair]
+        probability[:, graph.loops] += visits == 0
+        rewards = np.broadcast_to(self.rewards, visits.shape)
+        if reward_sums is not None:
+            rewards = np.where(visits > 0, reward_sums / divisor, rewards)
+        return Kernels(probability, rewards)
+
+    def policy(self, name: str) -> tuple[Floats, Mask]:
+        """Return π(a|s), and the states that it leaves out, where it is taken to be uniform."""
+        given = self.spec.parts.get("policies", {}).get(name)
+        shares = self._table(given or {})
+        silent = ~shares.any(axis=1)
+        shares[silent] = self.allowed[silent]
+        left_out = silent & ~self.terminal & (given is not None)
+        return shares / shares.sum(axis=1, keepdims=True), left_out
+
+    def reward_range(self) -> Floats:
+        """Return the least and the greatest reward that one more visit of each pair could bring.
+
+        That is any reward in the log, unless no pair has ever paid two different ones.
+        """
+        seen = self.counts > 0
+        rewards, pairs = self.edge_reward[seen], self.graph.pair[seen]
+        vary = self.edge_variance.any() or np.diff(rewards)[np.diff(pairs) == 0].any()
+        unsure = self.logs_rewards & (vary | (self.visits < self.spec.min_visits))
+        return np.where(unsure, self.extremes[:, None], self.rewards)
+
+    def pair_labels(self, pair: int) -> tuple[str, str]:
+        state, action = divmod(pair, len(self.actions))
+        return self.states[state], self.actions[action]
+
+    def _terminal(self, rewards: Floats) -> Mask:
+        if (declared := self.spec.terminal_states) is not None:
+            return np.array([name in declared for name in self.states])
+        terminal: Mask = (self.dead_ends >= self.spec.min_visits) & ~rewards.any(axis=1)
+        return terminal
+
+    def _table(self, rows: Mapping[str, Mapping[str, float]]) -> Floats:
+        table = np.zeros(self.shape)
+        for state, row in rows.items():
+            for action, number in row.items():
+                table[self.state_numbers[state], self.action_numbers[action]] = number
+        return table
+
+    def _by_edge(self, by_row: NDArray[T]) -> NDArray[T]:
+        by_edge = np.zeros(len(self.graph.cells), by_row.dtype)
+        by_edge[self.edge_of_row] = by_row
+        return by_edge

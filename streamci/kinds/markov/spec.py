@@ -1,0 +1,222 @@
+"""The options and limits of the markov kind."""
+
+from collections.abc import Container, Sequence
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import field_validator, model_validator
+
+from streamci.fields import Field
+from streamci.kinds.markov.model import (
+    OPTIMAL,
+    UNIFORM,
+    Model,
+    as_label,
+    listing,
+    mentioned,
+    read_model,
+)
+from streamci.kinds.markov.names import ANY, parse
+from streamci.spec import Repeatable, Spec, option
+
+MAX_STATES = 512
+MAX_ACTIONS = 64
+MAX_PAIRS = 4096
+"""States times actions."""
+MAX_REPLICATES = 20_000
+MAX_DRAWS = 5_000_000
+"""Intervals times replicates."""
+MAX_INTERVALS = 5000
+MAX_OPEN_EPISODES = 10_000
+"""Episodes that may interleave. Past it, those that have been quiet longest are closed."""
+MAX_SIMULATED = 5000
+"""Transitions up to which a replicate simulates episodes. Later ones draw the kernel's rows."""
+MAX_EPISODIC = 1_000_000
+"""Transitions that the episodic bootstrap keeps."""
+MAX_REWARD = 1e100
+"""Size of a reward, so that sums of squares stay finite."""
+MAX_DISCOUNT = 0.999999
+"""Closer to 1, rounding swamps the differences between actions."""
+SIZE_LIMIT = f"{MAX_STATES} states, {MAX_ACTIONS} actions and {MAX_PAIRS} state-action pairs"
+
+Method = Literal["percentile", "pivot", "clt", "episodic"]
+
+
+def size_fits(states: int, actions: int) -> bool:
+    return states <= MAX_STATES and actions <= MAX_ACTIONS and states * actions <= MAX_PAIRS
+
+
+def resolves(replicates: int, level: float) -> bool:
+    """Whether at least one replicate is expected in each tail."""
+    return replicates * (1 - level) / 2 > 1 - 1e-9
+
+
+class MarkovSpec(Spec):
+    kind = "markov"
+    purpose = "policy values from the logged transitions of a controlled Markov chain"
+    accumulator = "streamci.kinds.markov.accumulator:Markov"
+    fields = (
+        Field("state", "label"),
+        Field("action", "label"),
+        Field("next_state", "label"),
+        Field("episode", "label", required=False),
+        Field("reward", "number", required=False),
+    )
+
+    model: Model | None = option(
+        None,
+        "JSON or TOML file with states, actions, discount, rewards and target policies.",
+        from_file=True,
+        metavar="FILE",
+    )
+    discount: float | None = option(
+        None, "Discount factor, at least 0 and below 1. Overrides the model's.", metavar="G"
+    )
+    terminal: Sequence[str | int] = option(
+        (),
+        "A state that ends an episode and is worth 0. Repeatable. With none declared, states"
+        " that are often entered and never left count as terminal.",
+        metavar="STATE",
+    )
+    stats: Annotated[Sequence[str], Repeatable] = option(
+        (),
+        "An interval to report: `J[POLICY]` (the value over the observed starts),"
+        " `V[POLICY](STATE)`, `Q[POLICY](STATE,ACTION)`, `P(STATE,ACTION,NEXT)` or a difference"
+        " such as `J[new]-J[old]`. A part that is left out or is `*` means all. Repeatable.",
+        flag="--stat",
+        max_length=MAX_INTERVALS,
+    )
+    method: Method = option("percentile", "How the interval is formed.")
+    replicates: int = option(1000, "Number of bootstrap replicates.", ge=10, le=MAX_REPLICATES)
+    min_visits: int = option(
+        10, "A state-action pair with fewer visits counts as rarely visited.", ge=2, le=10**9
+    )
+
+    @field_validator("model", mode="before")
+    @classmethod
+    def _read_model(cls, value: Any) -> Model | None:
+        return None if value is None else read_model(value, _check_size)
+
+    @field_validator("terminal", mode="before")
+    @classmethod
+    def _read_terminal(cls, value: Any) -> tuple[str, ...]:
+        value = value.tolist() if hasattr(value, "tolist") else value
+        return tuple(map(as_label, value if isinstance(value, list | tuple) else [value]))
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._check_model()
+        for name in self.stats:
+            self._check_name("--stat", name)
+        for name in self.named_targets:
+            self._check_name("--target", name)
+        if self.discount is None and "discount" not in self.parts and self.needs_values:
+            raise ValueError("the markov kind needs --discount, or a --model with a discount")
+        resolved = self.method == "clt" or resolves(self.replicates, self.level)
+        if self.has_precision and not resolved:
+            raise ValueError(
+                f"--replicates {self.replicates} is too few for --level {self.level}; raise it"
+            )
+        return self
+
+    @property
+    def parts(self) -> Model:
+        """The model, which is empty if none was given."""
+        return self.model or {}
+
+    @property
+    def gamma(self) -> float:
+        """The discount in force. It is 0 where only transition probabilities are wanted."""
+        return float(self.parts.get("discount", 0) if self.discount is None else self.discount)
+
+    @property
+    def terminal_states(self) -> list[str] | None:
+        """The declared terminal states, or None if they are to be recognised from the data."""
+        declared = [*self.parts.get("terminal", ()), *map(str, self.terminal)]
+        return list(dict.fromkeys(declared)) if declared or "terminal" in self.parts else None
+
+    @property
+    def labels(self) -> tuple[list[str], list[str]]:
+        """The states and the actions known before any data."""
+        states, actions = mentioned(self.parts)
+        return list(dict.fromkeys([*states, *map(str, self.terminal)])), actions
+
+    @property
+    def policies(self) -> list[str]:
+        """The policies that are reported unless ``stats`` says otherwise."""
+        return [*self.parts.get("policies", ()), OPTIMAL]
+
+    @property
+    def needs_values(self) -> bool:
+        """Whether anything but transition probabilities is wanted."""
+        names = [*self.stats, *self.named_targets]
+        return not self.stats or any(parse(name)[0].letter != "P" for name in names)
+
+    @property
+    def logs_rewards(self) -> bool:
+        """Whether rewards are estimated from the observations."""
+        return "rewards" not in self.parts and self.needs_values
+
+    def _check_model(self) -> None:
+        model = self.parts
+        for where, discount in (("--discount", self.discount), ("--model", model.get("discount"))):
+            if discount is not None and not 0 <= discount <= MAX_DISCOUNT:
+                raise ValueError(
+                    f"{where}: the discount should be in [0, 1), at most {MAX_DISCOUNT},"
+                    f" not {discount}"
+                )
+        _check_size(*map(len, self.labels))
+        for state in self.terminal:
+            if state not in model.get("states", [state]):
+                known = listing(model["states"])
+                raise ValueError(f"--terminal: unknown state {state!r}; the states are {known}")
+        terminal = set(self.terminal_states or ())
+        for state, row in model.get("rewards", {}).items():
+            largest = max(map(abs, row.values()), default=0)
+            if largest > MAX_REWARD:
+                raise ValueError(f"--model: state {state!r} has a reward above {MAX_REWARD:g}")
+            if largest and state in terminal:
+                raise ValueError(
+                    f"--model: terminal state {state!r} has a reward; give it to the step before"
+                )
+        for name, policy in model.get("policies", {}).items():
+            for state in model.get("states", ()):
+                if state not in policy and state not in terminal:
+                    raise ValueError(
+                        f"--model: policy {name!r} leaves out state {state!r}; give its"
+                        " probabilities, or declare the state terminal"
+                    )
+
+    def _check_name(self, flag: str, name: str) -> None:
+        try:
+            patterns = parse(name)
+        except ValueError as error:
+            raise ValueError(f"{flag}: {error}") from None
+        policies = list(dict.fromkeys([*self.policies, UNIFORM]))
+        declared = {key: self.parts[key] for key in ("states", "actions") if key in self.parts}
+        for pattern in patterns:
+            if flag == "--target" and pattern.is_wild:
+                raise ValueError(f"--target {name}: name one interval, or use --half-width for all")
+            if pattern.policy not in (*policies, ANY):
+                raise ValueError(
+                    f"{flag} {name}: unknown policy {pattern.policy!r}; the policies are"
+                    f" {listing(policies)}"
+                )
+            known = [declared.get(key, _Anything()) for key in ("states", "actions")]
+            if pattern.labels(*known) is None:
+                lists = "; ".join(f"the {k} are {listing(v)}" for k, v in declared.items())
+                raise ValueError(f"{flag} {name}: unknown label in ({pattern.inner}); {lists}")
+
+
+class _Anything(Container[str]):
+    """Stands for the labels that are yet to be discovered."""
+
+    def __contains__(self, label: object) -> bool:
+        return True
+
+
+def _check_size(states: int, actions: int) -> None:
+    if not size_fits(states, actions):
+        raise ValueError(
+            f"a model of {states} states and {actions} actions is past the limit of {SIZE_LIMIT};"
+            " merge states or actions"
+        )

@@ -1,0 +1,79 @@
+"""Where a procedure stands, and how to tell the user."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, Self
+
+from streamci.kinds.sequential.sizes import MAX_SIZE
+
+
+@dataclass
+class Plan:
+    """The sizes fixed so far, each a count from the first observation.
+
+    The first stage opens with a pilot when its size depends on the data; ``sizes`` is empty until
+    then. ``until`` is the next look: the last size, unless an ``obstacle`` has put it off or the
+    rule is fully sequential. ``critical`` and ``sigma`` are the ξ and σ̂ last used, with the
+    ``freedom`` of that σ̂.
+    """
+
+    until: int
+    sizes: list[int] = field(default_factory=list)
+    needed: int | None = None
+    obstacle: str | None = None
+    scale: float | None = None
+    tied_pilot: bool = False
+    critical: float | None = None
+    sigma: float | None = None
+    freedom: int = 1
+
+    def fix(self, size: int) -> None:
+        """Open the next stage."""
+        self.sizes.append(size)
+        self.until, self.obstacle = size, None
+
+    def put_off(self, n: int, obstacle: str, needed: int | None = None) -> None:
+        """Look again at ``needed``, or if that is unknown after a quarter more."""
+        self.until = n + max(5, n // 4) if needed is None else max(needed, n + 1)
+        self.obstacle, self.needed = obstacle, needed
+
+    def stage(self, stages: int | None) -> int:
+        """The stage under way, from 1. A fully sequential rule has one after its first."""
+        return max(1, len(self.sizes)) + (not stages and self.sizes[:1] not in ([], [self.until]))
+
+    def advice(self, n: int, stages: int | None, limit: int, limit_name: str) -> str:
+        """Return the reason to go on at count ``n``, where no more than ``limit`` can be taken."""
+        if self.obstacle:
+            state = self.obstacle
+        elif not self.sizes:
+            state = f"the pilot of stage 1 ends at n = {self.until:,}"
+        elif stages:
+            state = f"stage {len(self.sizes)} of {stages} ends at {_count(self.until)}"
+        else:
+            state = f"the next look is at {_count(self.until)}"
+        if n >= limit:
+            return state
+        remedy = "raise it or widen the target" if limit_name == "--max-n" else "widen the target"
+        beyond = f"beyond {limit_name} of {limit:,}"
+        if self.until > limit and not (self.obstacle and self.needed is None):
+            size = f"; that needs {_count(self.until)}" if self.obstacle else ""
+            return f"{state}{size}, {beyond}: {remedy}"
+        more = f"{';' if self.obstacle else ':'} collect {min(self.until, limit) - n:,} more"
+        warning = f"; the forecast is {beyond}: {remedy}" if (self.needed or 0) > limit else ""
+        return state + more + warning
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> Self:
+        plan = cls(**data)
+        counts = [plan.until, plan.freedom, plan.needed or 1, *plan.sizes]
+        if len(plan.sizes) > 3 or not all(type(count) is int and count > 0 for count in counts):
+            raise ValueError("its stage sizes are impossible")
+        if not all(x is None or x > 0 for x in (plan.scale, plan.critical, plan.sigma)):
+            raise ValueError("its scale is impossible")
+        return plan
+
+
+def _count(size: int) -> str:
+    return f"n = {size:,}" if size < MAX_SIZE else "a size out of reach"

@@ -1,0 +1,302 @@
+"""The run of a fixed-width procedure, which is the same for a location and for a regression."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+from scipy.special import chdtri
+
+from streamci.core.accumulator import Accumulator, Remarks
+from streamci.kinds.sequential.critical import (
+    MAX_RESAMPLE,
+    bootstrap_point,
+    limit_point,
+    student_point,
+)
+from streamci.kinds.sequential.plan import Plan
+from streamci.kinds.sequential.sizes import MAX_SIZE, allowance, first_size, ideal_size
+from streamci.kinds.sequential.spec import StagedSpec
+from streamci.numerics.arrays import Floats
+from streamci.numerics.quantiles import spread
+from streamci.results.interval import Decision, Interval
+from streamci.stopping import allowed_half_width
+
+S = TypeVar("S", bound=StagedSpec)
+Bounds = list[tuple[float, float]]
+
+HOLDS_ZERO = "the interval holds zero, so a relative target cannot be met yet"
+TOO_TIED = "too many values are tied for the bootstrap"
+_PROVISIONAL = "provisional: an ordinary interval on the data so far, not yet the fixed-width one"
+_ALL_DATA = "an ordinary interval on all the data; the fixed-width one is that of the stop"
+# One outlier among tight values can make a studentized point a hundred times Student's. Above this
+# ratio the sample is doubled and tried again, since a size cannot be taken back.
+_ERRATIC = 1.5
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The estimates on all the data so far.
+
+    A region of radius r reaches r·``extents`` to either side of them. With a ``problem`` there is
+    no region; with ``doubts`` it is unreliable.
+    """
+
+    names: Sequence[str]
+    estimates: Sequence[float] = ()
+    extents: Sequence[float] = ()
+    sigma: float = math.nan
+    problem: str | None = None
+    doubts: Sequence[str] = ()
+
+    def bounds(self, radius: float) -> Bounds:
+        pairs = zip(self.estimates, self.extents, strict=True)
+        return [(at - radius * extent, at + radius * extent) for at, extent in pairs]
+
+
+class Staged(Accumulator[S]):
+    """Fixes each stage's size when the one before ends, from exactly the data up to there."""
+
+    def _start(self) -> None:
+        self._plan = Plan(self.spec.least_size(1))
+        self._fitted: tuple[int, Fit] | None = None
+        self._resampled: tuple[int, float] | None = None
+
+    @abstractmethod
+    def _estimate(self) -> Fit:
+        """Fit all the data so far."""
+
+    @abstractmethod
+    def _deviations(self) -> Floats:
+        """Return the values whose spread is the scale."""
+
+    @abstractmethod
+    def _pivots(self, studentized: bool) -> Floats:
+        """Return the bootstrap's draws of the error, in units of σ̂/√n."""
+
+    @abstractmethod
+    def _whole(self, size: float) -> int:
+        """Round a size as the procedure does."""
+
+    @property
+    def _fit(self) -> Fit:
+        if self._fitted is None or self._fitted[0] != self._n:
+            with np.errstate(all="ignore"):
+                self._fitted = self._n, self._estimate()
+        return self._fitted[1]
+
+    @property
+    def _stopped(self) -> bool:
+        return self._decision is not None and self._decision.action == "stop"
+
+    def _ordinary_radius(self, level: float) -> float:
+        """Return the radius of the fixed-size region for normal errors."""
+        return self._student_point(level) * (self._fit.sigma / math.sqrt(self._n))
+
+    def _student_point(self, level: float) -> float:
+        dimension = len(self._fit.names)
+        return student_point(level, self._n - dimension, dimension)
+
+    def _ordinary_bounds(self, level: float) -> Bounds:
+        return self._fit.bounds(self._ordinary_radius(level))
+
+    def _intervals(self, level: float) -> Sequence[Interval]:
+        last = self._decision
+        if last and self._stopped and (last.n, self.spec.level) == (self._n, level):
+            return last.intervals
+        method, note = ("all-data", _ALL_DATA) if self._stopped else ("provisional", _PROVISIONAL)
+        fit = self._fit
+        if not fit.problem:
+            return self._describe(self._ordinary_bounds(level), level, method, [note])
+        estimates: Sequence[float | None] = fit.estimates or [None] * len(fit.names)
+        return [
+            Interval(name, estimate, None, None, level, method, "insufficient", (fit.problem,))
+            for name, estimate in zip(fit.names, estimates, strict=True)
+        ]
+
+    def _describe(
+        self, bounds: Bounds, level: float, method: str, notes: Sequence[str]
+    ) -> list[Interval]:
+        fit = self._fit
+        return [
+            Interval(
+                *(name, estimate, low, high, level, method),
+                status="unreliable" if fit.doubts else "ok",
+                notes=(*fit.doubts, *notes),
+            )
+            for name, estimate, (low, high) in zip(fit.names, fit.estimates, bounds, strict=True)
+        ]
+
+    def _radius(self, hopeful: bool = False) -> float:
+        """Return d, the largest radius that meets every target; 0 if none does.
+
+        A relative target makes d depend on the estimates. The early stages are ``hopeful``: they
+        take the far end of each interval, lest an estimate near zero by chance fix a huge size.
+        """
+        fit, spec = self._fit, self.spec
+        error, named = self._ordinary_radius(spec.level), spec.named_targets
+        radii = []
+        for name, estimate, extent in zip(fit.names, fit.estimates, fit.extents, strict=True):
+            size = abs(estimate) / extent
+            size = size + error if hopeful else size if size > error else 0.0
+            if name in named:
+                radii.append(allowed_half_width(named[name], size * extent) / extent)
+            elif target := spec.target(name):
+                radii.append(allowed_half_width(target, size))
+        return min(radii)
+
+    def _critical(self) -> float | None:
+        """Return ξ at this count, or None where ties defeat the bootstrap."""
+        spec, limit = self.spec, limit_point(self.spec.level, len(self._fit.names))
+        if not spec.resamples:
+            return self._student_point(spec.level) if spec.stages == 2 else limit
+        if self._resampled is None or self._resampled[0] != self._n:
+            with np.errstate(all="ignore"):
+                point = bootstrap_point(self._pivots(spec.studentized), spec.level)
+            # A resample smaller than the sample can miss the rare values that make up σ̂.
+            self._resampled = self._n, max(point, limit) if self._n > MAX_RESAMPLE else point
+        return self._resampled[1] if 0 < self._resampled[1] < math.inf else None
+
+    def _next_look(self) -> int:
+        return self._plan.until
+
+    def _look(self) -> Decision:
+        n, plan = self._n, self._plan
+        while plan.until <= n:
+            if self._fit.problem:
+                plan.put_off(n, self._fit.problem)
+            elif plan.scale is None:
+                self._end_pilot()
+            elif stop := self._advance():
+                plan.obstacle = None
+                return stop
+        return self._going_on(n)
+
+    def _end_pilot(self) -> None:
+        plan, spec = self._plan, self.spec
+        if spec.scale == "mad":
+            with np.errstate(all="ignore"):
+                scale, plan.tied_pilot = spread(self._deviations())
+            plan.scale = scale if 0 < scale < math.inf else self._fit.sigma
+        else:
+            plan.scale = spec.scale
+        if not plan.sizes:
+            size = self._first_size(len(self._fit.names), plan.scale, self._radius(hopeful=True))
+            plan.fix(max(self._n, size))
+            if plan.until > self._n:
+                point = limit_point(spec.level, len(self._fit.names))
+                self._forecast(point * self._fit.sigma)
+
+    def _first_size(self, dimension: int, scale: float, d: float) -> int:
+        """Return m of (4.79) or (6.7), or that of section 6.4, before any lower limit."""
+        spec, point = self.spec, limit_point(self.spec.level, dimension)
+        if spec.sigma_floor:
+            return self._whole(ideal_size(point * spec.sigma_floor, d))
+        return self._whole(first_size(point, scale, d, spec.gamma)) if spec.grows_first_stage else 0
+
+    def _last_size(self, ideal: float) -> int:
+        spec, dimension = self.spec, len(self._fit.names)
+        if spec.adds_allowance:
+            ideal += allowance(dimension, limit_point(spec.level, dimension) ** 2, spec.k)
+        return self._whole(ideal)
+
+    def _forecast(self, deviation: float) -> None:
+        ideal = ideal_size(deviation, self._radius())
+        self._plan.needed = self._last_size(ideal) if ideal < MAX_SIZE else None
+
+    def _advance(self) -> Decision | None:
+        """End the current stage: fix the next, put it off, or stop."""
+        n, plan, fit = self._n, self._plan, self._fit
+        assert self.spec.stages
+        remaining = self.spec.stages - len(plan.sizes)
+        if not remaining:
+            return self._conclude()
+        d = self._radius(hopeful=remaining > 1)
+        if not d:
+            plan.put_off(n, HOLDS_ZERO)
+        elif (critical := self._critical()) is None:
+            plan.put_off(n, fit.doubts[-1] if fit.doubts else TOO_TIED)
+        else:
+            ideal = ideal_size(critical * fit.sigma, d)
+            size = self._whole(self.spec.k * ideal) if remaining > 1 else self._last_size(ideal)
+            if size > 2 * n and critical > _ERRATIC * self._student_point(self.spec.level):
+                plan.put_off(n, "a few values sway the bootstrap too much to fix the next size")
+                plan.until = 2 * n
+                return None
+            plan.fix(MAX_SIZE if ideal == MAX_SIZE else max(n, size))
+            plan.critical, plan.sigma, plan.freedom = critical, fit.sigma, n - len(fit.names)
+            self._forecast(critical * fit.sigma)
+        return None
+
+    def _conclude(self) -> Decision | None:
+        """Stop, unless the last stage has shown the plan to be plainly wrong."""
+        n, plan, d = self._n, self._plan, self._radius()
+        if self._fit.doubts or not d:
+            plan.put_off(n, self._fit.doubts[0] if self._fit.doubts else HOLDS_ZERO)
+            return None
+        assert plan.critical and plan.sigma
+        planned = ideal_size(plan.critical * plan.sigma, d)
+        actual = ideal_size(self._ordinary_radius(self.spec.level) * math.sqrt(n), d)
+        # The procedure allows for the chance error of σ̂: only one rarer than 1 in 10,000 counts.
+        tolerance = max(1.5, plan.freedom / chdtri(plan.freedom, 1 - 1e-4))
+        if plan.obstacle and actual > n:
+            plan.put_off(n, "the interval is still too wide", self._whole(1.05 * actual))
+        elif actual > tolerance * max(n, planned):
+            obstacle = "the data of the last stage vary far more than those before"
+            plan.put_off(n, obstacle, self._whole(1.05 * actual))
+        elif not plan.obstacle and planned > 1.2 * (n + 1):
+            obstacle = "the target has tightened with the estimates"
+            plan.put_off(n, obstacle, self._whole(planned))
+        else:
+            return self._stop(self._fit.bounds(d), d)
+        return None
+
+    def _stop(self, bounds: Bounds, d: float) -> Decision | None:
+        """Return the stop with these intervals. A kind may put it off instead."""
+        if not all(-math.inf < low < high < math.inf for low, high in bounds):
+            self._plan.put_off(self._n, "the bounds are beyond floating point: rescale the data")
+            return None
+        intervals = self._describe(bounds, self.spec.level, self.spec.method, ())
+        reason = f"the {self.spec.method} procedure is complete, with d = {d:.3g}"
+        final = tuple(replace(interval, details={"d": d}) for interval in intervals)
+        return Decision("stop", self._n, self._n, reason, final)
+
+    @property
+    def decision(self) -> Decision | None:
+        """The stopping decision. Until it is final, its reason says how many more to collect."""
+        last = self._decision
+        return last if last is None or last.final else self._going_on(self.n)
+
+    @property
+    def _limit(self) -> int:
+        return min(self.spec.max_n or self.capacity, self.capacity)
+
+    def _going_on(self, n: int) -> Decision:
+        plan, limit = self._plan, self._limit
+        name = "--max-n" if limit == self.spec.max_n else "the storage limit"
+        needed = plan.needed and max(plan.needed, plan.until)
+        return Decision("continue", n, needed, plan.advice(n, self.spec.stages, limit, name))
+
+    def _remarks(self, intervals: Sequence[Interval]) -> Remarks:
+        plan, final = self._plan, self._decision is not None and self._decision.final
+        details = {
+            "stage": plan.stage(self.spec.stages),
+            "stages": self.spec.stages,
+            "sizes": list(plan.sizes),
+            "collect": 0 if final else min(plan.until, self._limit) - self._n,
+            "scale": plan.scale,
+            "critical": plan.critical,
+            "sigma": plan.sigma,
+        }
+        notes = []
+        if plan.sizes and plan.sizes[-1] < MAX_SIZE:
+            ends = (f"stage {at} ends at {size:,}" for at, size in enumerate(plan.sizes, 1))
+            notes.append(f"sizes fixed: {'; '.join(ends)}")
+        if plan.tied_pilot:
+            notes.append(
+                "most of the pilot is tied (MAD 0), so the scale is its mean absolute deviation;"
+                " --scale sets another"
+            )
+        return notes, details

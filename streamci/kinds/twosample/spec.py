@@ -1,0 +1,120 @@
+"""The options of the two-sample kind."""
+
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import field_validator, model_validator
+
+from streamci.fields import Field
+from streamci.limits import MAX_LABEL_LENGTH
+from streamci.spec import Repeatable, Spec, option
+from streamci.stats import Syntax, check_stats, parse_stat, stat_names
+
+MAX_VALUES = 50_000_000
+"""Observations in both samples together. Every value is kept."""
+
+MIN_VALUES = 3
+"""Values of each sample for an interval: a variance must remain when one is deleted."""
+
+MAX_STATS = 16
+"""Statistics of one stream."""
+
+MAX_REPLICATES = 20_000
+"""Resamples for the bootstrap and the delete-d jackknife."""
+
+RESAMPLED_UNITS = 4096
+"""Past this sample size, a built-in statistic's replicates draw random sets of values."""
+
+DELETED_UNITS = 2000
+"""Past this sample size, a Python function's jackknife deletes random sets of values."""
+
+Function = Callable[[Any, Any], Any]
+
+FAMILIES = {
+    **{name: Syntax(name) for name in ("graybill-deal", "nair", "elfessi-pal")},
+    "chang": Syntax("chang:T", "T from 0 to 1", lambda t: 0 <= t <= 1, (0.5,)),
+    "kubokawa": Syntax(
+        "kubokawa:A,B,C",
+        "0 < A <= 1, 0 < B <= 1e6 and 0 <= C <= 1e6",
+        lambda a, b, c: 0 < a <= 1 and 0 < b <= 1e6 and 0 <= c <= 1e6,
+        (1.0, 1.0, 1.0),
+    ),
+    **{name: Syntax(name) for name in ("difference", "ratio")},
+}
+
+
+class TwoSampleSpec(Spec):
+    kind = "two-sample"
+    purpose = "a common mean of two instruments, or the difference or ratio of two variants"
+    accumulator = "streamci.kinds.twosample.accumulator:TwoSample"
+    fields = (Field("sample", "label"), Field("value", "number"))
+
+    stats: Annotated[Sequence[str | Function], Repeatable] = option(
+        ("graybill-deal",),
+        "What to estimate: a common mean (`graybill-deal`, `nair`, `elfessi-pal`, `chang[:T]`,"
+        " `kubokawa[:A,B,C]`), or the `difference` or `ratio` of the means. Repeatable.",
+        flag="--stat",
+    )
+    variance: Literal["jackknife", "pooled", "paired", "delete-d", "clt", "bootstrap"] = option(
+        "jackknife", "How the standard error is estimated."
+    )
+    samples: Sequence[str] | None = option(
+        None,
+        "The labels of the first and the second sample. Without it, the order of arrival.",
+        metavar="A,B",
+    )
+    replicates: int = option(
+        1000, "Resamples for `bootstrap` and `delete-d`.", ge=50, le=MAX_REPLICATES
+    )
+    delete_fraction: float = option(
+        0.5, "The share d/N of the pairs that `delete-d` leaves out.", gt=0, le=0.9
+    )
+
+    @field_validator("stats")
+    @classmethod
+    def _check_stats(cls, stats: Sequence[str | Function]) -> Sequence[str | Function]:
+        check_stats(stats, MAX_STATS, lambda text: parse_stat(text, FAMILIES))
+        return stats
+
+    @field_validator("samples", mode="before")
+    @classmethod
+    def _split_samples(cls, value: Any) -> Any:
+        items = [value] if isinstance(value, str) else value
+        if not isinstance(items, list | tuple):
+            return value
+        if len(items) == 1 and isinstance(items[0], str):
+            return tuple(label.strip() for label in items[0].split(","))
+        return tuple(str(int(item)) if hasattr(item, "__index__") else item for item in items)
+
+    @field_validator("samples")
+    @classmethod
+    def _check_samples(cls, labels: Sequence[str] | None) -> Sequence[str] | None:
+        if labels is None:
+            return None
+        if len(labels) != 2 or labels[0] == labels[1] or not all(labels):
+            raise ValueError("give two different labels, as in A,B")
+        if any(len(label) > MAX_LABEL_LENGTH or not label.isprintable() for label in labels):
+            raise ValueError(f"a label is printable text of at most {MAX_LABEL_LENGTH} characters")
+        return labels
+
+    @model_validator(mode="after")
+    def _check_combination(self) -> Self:
+        if self.variance == "clt" and any(map(callable, self.stats)):
+            raise ValueError("--variance clt has no formula for a Python function; use jackknife")
+        self.check_target_names(tuple(self.named_stats))
+        return self
+
+    @property
+    def paired(self) -> bool:
+        """Whether the variance treats the i-th values of the two samples as a pair."""
+        return self.variance in ("paired", "delete-d")
+
+    @property
+    def resamples(self) -> bool:
+        """Whether the variance comes from random replicates."""
+        return self.variance in ("bootstrap", "delete-d")
+
+    @property
+    def named_stats(self) -> dict[str, str | Function]:
+        """The statistics by the names of their intervals. A function goes by its own name."""
+        return dict(zip(stat_names(self.stats), self.stats, strict=True))

@@ -1,0 +1,1 @@
+"""Formulas that several kinds need, as pure functions on arrays."""

@@ -1,0 +1,65 @@
+"""The report that every kind returns, and its JSON form."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from streamci.results import tables
+from streamci.results.interval import Decision, Interval, known_keys, plain
+
+
+@dataclass(frozen=True)
+class Report:
+    """The current intervals of a stream and its decision (None without a precision target).
+
+    ``notes`` concern the stream as a whole, and ``details`` holds figures particular to the kind.
+    ``lost`` counts queue entries that vanished before the daemon could read them. ``stale`` is
+    true when no daemon was there to bring the report up to date.
+    """
+
+    stream: str | None
+    kind: str
+    n: int
+    rejected: int
+    intervals: tuple[Interval, ...]
+    decision: Decision | None
+    notes: tuple[str, ...] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)
+    lost: int = 0
+    stale: bool = False
+
+    def __getitem__(self, name: str) -> Interval:
+        """Return the interval called ``name``."""
+        for interval in self.intervals:
+            if interval.name == name:
+                return interval
+        raise KeyError(name)
+
+    @property
+    def title(self) -> str:
+        name = f"{self.stream} ({self.kind})" if self.stream else self.kind
+        rejected = f", {self.rejected:,} rejected" if self.rejected else ""
+        return f"{name}: n = {self.n:,}{rejected}"
+
+    def __repr__(self) -> str:
+        return tables.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return tables.as_html(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            **vars(self),
+            "intervals": [interval.to_dict() for interval in self.intervals],
+            "decision": self.decision and self.decision.to_dict(),
+            "notes": list(self.notes),
+            "details": plain(self.details),
+        }
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        values = known_keys(cls, data)
+        values["intervals"] = tuple(map(Interval.from_dict, data["intervals"]))
+        values["decision"] = data["decision"] and Decision.from_dict(data["decision"])
+        values["notes"] = tuple(data.get("notes", ()))
+        return cls(**values)

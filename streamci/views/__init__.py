@@ -1,0 +1,1 @@
+"""Streams as people see them: the overview, and plots."""

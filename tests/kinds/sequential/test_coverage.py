@@ -1,0 +1,32 @@
+import pytest
+
+from studies.sequential_models import half_width_for, location_runs, radius_for, regression_runs
+from studies.sequential_thesis import AS_THESIS, THESIS
+from tests.support.coverage import assert_rate_at_least
+
+
+@pytest.mark.parametrize(
+    ("population", "estimator"), [("normal", "mean"), ("contaminated", "mean"), ("Cauchy", "huber")]
+)
+def test_the_defaults_cover_at_a_fair_size(population, estimator):
+    d = half_width_for(60, population, estimator)
+    outcome = location_runs(population, 400, half_width=d, estimator=estimator)
+    assert_rate_at_least(outcome.hits, 400, 0.945)
+    assert 60 < outcome.sizes.mean() < 85
+
+
+@pytest.mark.parametrize("errors", ["normal", "t(5)"])
+def test_the_ellipsoid_covers_at_a_fair_size(errors):
+    outcome = regression_runs(errors, 3, 400, half_width=radius_for(60, errors, 3))
+    assert_rate_at_least(outcome.hits, 400, 0.945)
+    assert 60 < outcome.sizes.mean() < 85
+
+
+@pytest.mark.parametrize("table", THESIS, ids=lambda table: table[0])
+def test_sizes_agree_with_the_thesis(table):
+    _, population, least = table
+    size = THESIS[table][0.1][0][0]
+    outcome = location_runs(
+        population, 150, half_width=0.1, min_n=least, critical="normal", **AS_THESIS
+    )
+    assert outcome.sizes.mean() == pytest.approx(size, rel=0.05)

@@ -1,0 +1,126 @@
+import numpy as np
+import pytest
+
+from streamci import Series
+from streamci.kinds.series.spec import MAX_SOURCES
+from studies.series_models import AR1, MM1
+from studies.series_trials import generators, replications, report_of
+from tests.kinds.series.reference import STATS, interval_of, numbers
+from tests.support.cases import assert_same_report
+from tests.support.coverage import assert_rate_at_least
+
+
+def interleaved(rng, runs):
+    """Shuffle runs together, each in its own order, and the sources first seen in theirs."""
+    rest = np.repeat(np.arange(len(runs)), [len(run) - 1 for run in runs])
+    sources = np.append(np.arange(len(runs)), rng.permutation(rest))
+    values = np.empty(len(sources))
+    values[np.argsort(sources, kind="stable")] = np.concatenate(runs)
+    return values, sources
+
+
+@pytest.mark.parametrize("scale", [1, 20], ids=["values", "blocks"])
+def test_interleaved_sources_are_laid_end_to_end(scale):
+    rng = np.random.default_rng(0)
+    runs = [AR1(0.9).sample(rng, scale * n) for n in (3000, 500, 1700)]
+    found = report_of(*interleaved(rng, runs), stats=STATS)
+    for interval, joined in zip(
+        found.intervals, report_of(np.concatenate(runs), stats=STATS).intervals, strict=True
+    ):
+        tolerance = 0.2 if interval.name == "ar:2" else 0.05 if scale > 1 else 1e-9
+        assert numbers(interval) == pytest.approx(
+            numbers(joined), abs=tolerance * joined.half_width
+        )
+
+
+@pytest.mark.parametrize("n", [500, 40_000])
+def test_lags_never_cross_sources(n):
+    rng = np.random.default_rng(0)
+    runs = [AR1(0.5).sample(rng, n, first=50) for _ in range(3)]
+    before, after = (np.concatenate([run[part] for run in runs]) for part in np.s_[:-1, 1:])
+    found = interval_of(*interleaved(rng, runs), stats="ar:1")
+    assert found.estimate == pytest.approx(np.polyfit(before, after, 1)[0])
+
+
+@pytest.mark.parametrize("each", [1, 3])
+def test_a_thousand_tiny_sources_are_one_sample(each):
+    values = np.random.default_rng(0).normal(size=MAX_SOURCES * each)
+    sources = np.arange(len(values)) // each
+    found = interval_of(values, sources, warmup="auto")
+    assert (numbers(found), found.status) == (pytest.approx(numbers(interval_of(values))), "ok")
+
+
+def test_one_source_too_many_is_rejected_singly_or_in_bulk():
+    sources = [*range(MAX_SOURCES + 1), 5, None]
+    bulk, single = Series(), Series()
+    bulk.update_many(np.arange(len(sources)), source=sources)
+    for value, source in enumerate(sources):
+        single.update(float(value), source=source)
+    assert (bulk.n, bulk.rejected) == (MAX_SOURCES + 1, 2)
+    assert "limit of 1000 sources" in single.rejections[-1].reason
+    assert_same_report(single.report(), bulk.report())
+
+
+def test_bare_values_are_absorbed_in_bulk(monkeypatch):
+    series, sizes = Series(), []
+    absorb = series._absorb
+    monkeypatch.setattr(series, "_absorb", lambda batch: (sizes.append(len(batch)), absorb(batch)))
+    for value in range(1000):
+        series.update(float(value))
+    assert series.report().n == 1000
+    assert sizes == [1, 999]
+
+
+@pytest.mark.parametrize("n", [1000, 30_000])
+def test_a_source_that_disagrees_is_named_and_prevents_a_stop(n):
+    rng = np.random.default_rng(0)
+    runs = [rng.normal(0.8 * (number == 2), 1, n) for number in range(4)]
+    report = report_of(*interleaved(rng, runs), half_width=1, min_n=1000)
+    assert report.intervals[0].status == "unreliable"
+    assert any("sources disagree, '2' most" in note for note in report.intervals[0].notes)
+    assert report.decision.action == "continue"
+
+
+def test_sources_that_agree_are_rarely_flagged():
+    intervals = [
+        interval_of(*interleaved(rng, [AR1(0.8).sample(rng, n) for n in (2000, 700, 1500, 50)]))
+        for rng in generators(200, "agree")
+    ]
+    assert_rate_at_least(sum(item.status == "ok" for item in intervals), 200, 0.98)
+
+
+def test_a_fixed_warmup_drops_the_start_of_each_source():
+    rng = np.random.default_rng(0)
+    runs = [rng.normal(size=n) for n in (900, 30, 400)]
+    report = report_of(*interleaved(rng, runs), warmup=50)
+    expected = interval_of(np.concatenate([run[50:] for run in runs]))
+    assert numbers(report.intervals[0]) == pytest.approx(numbers(expected))
+    assert report.details["warmup"] == {"dropped": 130, "by_source": {"0": 50, "1": 30, "2": 50}}
+    assert "dropped 130 of 1,330 observations, at most 50 from a source" in report.notes[-1]
+    assert "after the warm-up" in interval_of(runs[1], warmup=50).notes[0]
+
+
+@pytest.mark.parametrize("n", [5000, 500_000])
+def test_the_automatic_warmup_drops_a_transient_from_its_source_alone(n):
+    rng = np.random.default_rng(0)
+    runs = [AR1(0.5).sample(rng, n) for _ in range(2)]
+    runs[1] += 10 * np.exp(-np.arange(n) / (n / 100))
+    values, sources = interleaved(rng, runs)
+    assert "--warmup auto" in interval_of(values, sources).notes[0]
+    report = report_of(values, sources, warmup="auto")
+    ((source, dropped),) = report.details["warmup"]["by_source"].items()
+    assert source == "1"
+    assert 0.03 * n < dropped < 0.25 * n
+    assert report.intervals[0].status == "ok"
+
+
+def test_the_automatic_warmup_rarely_trims_stationary_output():
+    reports = [report_of(MM1().sample(rng, 20_000), warmup="auto") for rng in generators(200)]
+    untouched = sum(report.details["warmup"]["dropped"] == 0 for report in reports)
+    assert_rate_at_least(untouched, 200, 0.95)
+
+
+def test_a_bias_that_many_short_sources_share_is_flagged_and_then_removed():
+    biased, mended = (replications(MM1(), 200, 500, 60, warmup=warmup) for warmup in (0, "auto"))
+    assert_rate_at_least((~biased.ok).sum(), 60, 0.95)
+    assert_rate_at_least(mended.covered.sum(), 60, 0.92)
