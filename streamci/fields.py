@@ -8,12 +8,21 @@ from typing import Literal
 class Field:
     """One field of an observation.
 
-    A ``number`` is a finite float, a ``label`` compares as text, and a ``vector`` is a row of
-    finite floats. For a vector, ``names_option`` is the option of the spec that takes the names
-    of the columns it was read from.
+    A ``number`` is a float, a ``label`` compares as text, and a ``vector`` is a row of floats. A
+    ``table`` is a row of floats named by ``parts``, any of which may be missing, though not all. It
+    is given as a matrix under the field's name, or as a column under the name of each part.
     """
 
     name: str
-    type: Literal["number", "label", "vector"]
+    type: Literal["number", "label", "vector", "table"]
     required: bool = True
     names_option: str | None = None
+    """The option of the spec that takes the names of the columns that the field was read from."""
+    parts: tuple[str, ...] = ()
+    """A table's columns. Until a header has been seen, they may be patterns."""
+    is_open: bool = False
+    """Whether a reader may add to ``parts`` the other columns that look like data."""
+    takes_infinity: bool = False
+    """Whether an infinite number counts. Otherwise it is rejected, and the report says so."""
+    rising: bool = False
+    """Whether the kind may refuse a number for being below an earlier one, as with a time."""

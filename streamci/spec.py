@@ -7,6 +7,7 @@ A validator's message names flags, which become keywords for a caller in Python.
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pkgutil import resolve_name
@@ -27,7 +28,7 @@ from pydantic import field_validator, model_validator
 from streamci.errors import InputError
 from streamci.fields import Field
 
-SPEC_VERSION = 1
+SPEC_VERSION = 2
 
 _FLAG = re.compile(r"(?<![\w'\"-])--[a-z][a-z-]*")
 
@@ -199,10 +200,14 @@ class Spec(pydantic.BaseModel):
         return text if default is None else f"{text} Default: `{shown}`."
 
     @classmethod
-    def parse(cls, options: Mapping[str, Any]) -> Self:
-        """Validate ``options``, and raise InputError about the first that is wrong."""
+    def parse(cls, options: Mapping[str, Any], before_header: bool = False) -> Self:
+        """Validate ``options``, and raise InputError about the first that is wrong.
+
+        A spec from ``before_header`` may refer to columns that it does not know yet. It serves to
+        tell a reader its ``fields``, and ``with_columns`` completes it.
+        """
         try:
-            return cls.model_validate(dict(options))
+            return cls.model_validate(dict(options), context={"before_header": before_header})
         except pydantic.ValidationError as error:
             message = cls._explain(error.errors()[0])
             raise InputError(cls.in_keywords(message), message) from None
@@ -223,6 +228,17 @@ class Spec(pydantic.BaseModel):
     @classmethod
     def accumulator_class(cls) -> Any:
         return resolve_name(cls.accumulator)
+
+    def with_columns(self, names: Mapping[str, Sequence[str]]) -> Self:
+        """Return the spec for fields that were read from the columns of these ``names``."""
+        spec = self
+        for field in self.fields:
+            found, option = list(names.get(field.name, ())), field.names_option
+            if option and not getattr(spec, option) and all(found) and found != [field.name]:
+                # Headers that the kind will not take as names are no reason to refuse the data.
+                with suppress(InputError):
+                    spec = spec.parse({**spec.given, option: found})
+        return spec
 
     def build(self) -> Any:
         """Return an empty accumulator for this spec."""

@@ -34,9 +34,9 @@ def test_what_never_stops():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"level": 95}, "--level: should be less than 1"),
-        ({"half_width": float("nan")}, "--half-width"),
-        ({"min_n": 10, "max_n": 5}, "--min-n 10 is above --max-n 5"),
+        ({"level": 95}, "level: should be less than 1"),
+        ({"half_width": float("nan")}, "half_width"),
+        ({"min_n": 10, "max_n": 5}, "min_n 10 is above max_n 5"),
         ({"targets": ["mean"]}, "NAME=D"),
         ({"targets": ["median=1"]}, "median"),
     ],

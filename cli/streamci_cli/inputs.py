@@ -4,7 +4,7 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from streamci.core.accumulator import Accumulator
@@ -15,7 +15,6 @@ from streamci.readers.options import ReadOptions, Rows
 from streamci.readers.reader import read_rows
 from streamci.readers.tally import Tally
 from streamci.results.formatting import printable
-from streamci.spec import Spec
 from streamci_cli.render import console
 
 _BAR_AFTER_SECONDS = 0.5
@@ -27,17 +26,6 @@ def with_source(fields: Sequence[Field], rows: Rows, source: str | None) -> Rows
         label = source.encode(errors="replace").decode()[-MAX_LABEL_LENGTH:]
         rows[1].setdefault("source", label)
     return rows
-
-
-def with_column_names(spec: Spec, tally: Tally) -> Spec:
-    """Name a vector's parts after the columns they were read from, unless the user named them."""
-    for field in spec.fields:
-        names, option = tally.names.get(field.name, []), field.names_option
-        if option and not getattr(spec, option) and all(names) and names != [field.name]:
-            # Headers that the kind will not take as names are no reason to refuse the data.
-            with suppress(InputError):
-                spec = spec.parse({**spec.given, option: names})
-    return spec
 
 
 def rejection_notes(accumulator: Accumulator[Any], tallies: Iterable[Tally]) -> list[str]:

@@ -65,6 +65,9 @@ class Accumulator(ABC, Generic[S]):
         self.rejected = 0
         self.rejections: deque[Rejection] = deque(maxlen=KEPT_REJECTIONS)
         self._n = 0
+        self._doubts: list[str] = []
+        self._infinite = 0
+        """How many of the rejected observations were infinite."""
         self._decision: Decision | None = None
         self._look_at = _NEVER
         self._buffer = Buffer()
@@ -167,12 +170,18 @@ class Accumulator(ABC, Generic[S]):
         self.rejected += count
         self.rejections.append(Rejection(observation, reason))
 
+    def distrust(self, note: str) -> None:
+        """Make every interval unreliable and allow no stop, for a fault that the feeder has found."""
+        self._flush()
+        if note not in self._doubts:
+            self._doubts.append(note)
+
     def report(self, level: float | None = None) -> Report:
         """Return the current intervals, at another ``level`` if given, and the decision."""
         level = self.spec.level if level is None else level
         check_level(level)
         self._flush()
-        intervals = tuple(self._intervals(level))
+        intervals = self._doubted(self._intervals(level))
         notes, details = self._remarks(intervals)
         return Report(
             stream=None,
@@ -196,6 +205,8 @@ class Accumulator(ABC, Generic[S]):
             "rejections": [list(astuple(rejection)) for rejection in self.rejections],
             "decision": self._decision and self._decision.to_dict(),
             "look_at": self._look_at,
+            "doubts": list(self._doubts),
+            "infinite": self._infinite,
             "state_version": self.state_version,
             "state": copy.deepcopy(state.meta),
         }
@@ -218,6 +229,8 @@ class Accumulator(ABC, Generic[S]):
             self.rejections.extend(Rejection(*item) for item in meta["rejections"])
             self._decision = meta["decision"] and Decision.from_dict(meta["decision"])
             self._look_at = int(meta["look_at"])
+            self._doubts = [str(note) for note in meta.get("doubts", ())]
+            self._infinite = int(meta.get("infinite", 0))
             if not 0 <= self._n < self._look_at:
                 raise ValueError("its counts contradict each other")
             state = Snapshot(copy.deepcopy(meta["state"]), _copies(snapshot.arrays), snapshot.logs)
@@ -304,6 +317,25 @@ class Accumulator(ABC, Generic[S]):
         self.rejections.extend(Rejection(describe_row(columns, i), why) for i, why in sorted(found))
         return batch
 
+    def _all_doubts(self) -> list[str]:
+        if not self._infinite:
+            return self._doubts
+        note = (
+            f"{self._infinite:,} infinite values are left out, which biases the result: record"
+            " their true size, or estimate a quantile, for which they count"
+        )
+        return [*self._doubts, note]
+
+    def _doubted(self, intervals: Sequence[Interval]) -> tuple[Interval, ...]:
+        if not (doubts := self._all_doubts()):
+            return tuple(intervals)
+        return tuple(
+            replace(item, status="unreliable", notes=(*doubts, *item.notes))
+            if item.status != "insufficient"
+            else item
+            for item in intervals
+        )
+
     def _plan_look(self) -> None:
         wanted = self._next_look() if self.spec.has_precision else _NEVER
         self._look_at = int(min(max(wanted, self._n + 1), self.spec.max_n or _NEVER, self.capacity))
@@ -314,6 +346,8 @@ class Accumulator(ABC, Generic[S]):
             decision = self._look()
         else:
             decision = Decision("continue", n, None, "no precision target was set")
+        if decision.action == "stop" and (doubts := self._all_doubts()):
+            decision = Decision("continue", n, None, doubts[0])
         if decision.action == "stop" and n < (spec.min_n or 0):
             decision = Decision("continue", n, spec.min_n, f"--min-n is {spec.min_n}")
         if not decision.final and n in (spec.max_n, self.capacity):
@@ -322,7 +356,7 @@ class Accumulator(ABC, Generic[S]):
                 decision, action="exhausted", reason=f"{limit} of {n} came first: {decision.reason}"
             )
         if decision.final:
-            intervals = decision.intervals or tuple(self._intervals(spec.level))
+            intervals = decision.intervals or self._doubted(self._intervals(spec.level))
             self._decision, self._look_at = replace(decision, intervals=intervals), _NEVER
         else:
             self._decision = decision

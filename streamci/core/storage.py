@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from streamci.core.batch import Labels
+from streamci.core.labels import LookAlikes
 from streamci.numerics.arrays import Ints, Mask
 
 # A byte that UTF-8 never uses.
@@ -85,6 +86,7 @@ class LabelIndex:
         self.names: list[str] = []
         self._numbers: dict[str, int] = {}
         self._text = Log(np.uint8)
+        self._alike = LookAlikes()
         self._append(list(names))
 
     @classmethod
@@ -121,6 +123,10 @@ class LabelIndex:
             numbers[new] = np.arange(len(self), len(self) + len(new))
             self._append([labels.names[code] for code in new.tolist()])
         return numbers[labels.codes]
+
+    def look_alikes(self, field: str) -> list[str]:
+        """Return a note if some labels differ only in case, spacing or a stray mark."""
+        return self._alike.notes(field, self.names)
 
     def beyond(self, labels: Labels, limit: int) -> Mask:
         """Return the rows whose label would take the index past ``limit`` labels."""

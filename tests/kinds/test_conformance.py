@@ -156,5 +156,5 @@ def test_mistakes_in_a_call_are_named(case):
         case.new().update(**case.row(0), vlaue=1)
     with pytest.raises(InputError, match="did you mean half_width"):
         type(case.new())(**case.options, half_widht=1)
-    with pytest.raises(InputError, match="^level should"):
+    with pytest.raises(InputError, match=r"^level should"):
         case.new().report(95)

@@ -11,7 +11,7 @@ from streamci.errors import InputError
 from streamci.readers.options import ReadOptions
 from streamci.results import history
 from streamci.views.plot import check_plot_path, save_plot
-from streamci_cli.inputs import Inputs, rejection_notes, with_column_names
+from streamci_cli.inputs import Inputs, rejection_notes
 from streamci_cli.options import AllRows, AsJson, Plot
 from streamci_cli.read_options import takes_reading
 from streamci_cli.render import show_report
@@ -38,7 +38,7 @@ def command(
     inputs = Inputs(files, parsed.fields, reading)
     batches = inputs.rows()
     first = list(islice(batches, 1))
-    accumulator = with_column_names(parsed, inputs.tallies[-1]).build()
+    accumulator = parsed.with_columns(inputs.tallies[-1].names).build()
     points: list[history.Point] = []
     for size, columns in chain(first, batches):
         if plot:

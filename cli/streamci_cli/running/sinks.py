@@ -13,7 +13,7 @@ from streamci.results.report import Report
 from streamci.spec import Spec
 from streamci.transport.client import Client
 from streamci.transport.queries import no_daemon
-from streamci_cli.inputs import rejection_notes, with_column_names
+from streamci_cli.inputs import rejection_notes
 from streamci_cli.output import warn
 
 _CHECK_SECONDS = 1.0
@@ -40,7 +40,7 @@ class LocalSink:
 
     def add(self, rows: Rows, tally: Tally) -> None:
         if not self._tallies:
-            self._accumulator = with_column_names(self._accumulator.spec, tally).build()
+            self._accumulator = self._accumulator.spec.with_columns(tally.names).build()
         self._tallies.add(tally)
         self._accumulator.ingest(*rows)
 

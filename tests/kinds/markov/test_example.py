@@ -11,7 +11,7 @@ import pytest
 from studies.markov_models import World
 
 gymnasium = pytest.importorskip("gymnasium")
-EXAMPLE = Path(__file__).parents[2] / "examples" / "gymnasium_policy.py"
+EXAMPLE = Path(__file__).parents[3] / "examples" / "gymnasium_policy.py"
 
 
 def frozen_lake():

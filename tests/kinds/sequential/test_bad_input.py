@@ -13,12 +13,12 @@ NOISE = (X - 10) / 2
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({}, "give --half-width D or --relative R"),
+        ({}, "give half_width D or relative R"),
         ({"relative": 5}, "below 100%"),
-        ({"half_width": 1, "scale": "sd"}, "--scale: should be mad or a number above 0"),
-        ({"half_width": 1, "scale": "0"}, "--scale: should be mad or a number above 0"),
-        ({"half_width": 1, "level": 0.9999}, "--replicates 1000 is too few"),
-        ({"half_width": 1, "k": 1}, "--k"),
+        ({"half_width": 1, "scale": "sd"}, "scale: should be mad or a number above 0"),
+        ({"half_width": 1, "scale": "0"}, "scale: should be mad or a number above 0"),
+        ({"half_width": 1, "level": 0.9999}, "replicates 1000 is too few"),
+        ({"half_width": 1, "k": 1}, "^k: "),
     ],
 )
 def test_a_bad_spec_names_the_remedy(kind, options, message):

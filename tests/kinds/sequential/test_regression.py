@@ -80,7 +80,7 @@ def test_targets_for_coefficients():
     ("options", "message"),
     [
         ({"names": ["a", "a"]}, "give each column once"),
-        ({"names": ["intercept"]}, "--no-intercept"),
+        ({"names": ["intercept"]}, "intercept=False"),
         ({"names": ["a"], "targets": ["b=1"]}, "the intervals are intercept, a"),
     ],
 )

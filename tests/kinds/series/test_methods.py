@@ -104,9 +104,9 @@ def test_a_failing_function_is_a_status_and_cannot_be_stored():
         ({"stats": "ar:1.5"}, "an order from 1"),
         ({"stats": []}, "between 1 and 16"),
         ({"stats": ["mean", "mean"]}, "'mean' is given twice"),
-        ({"warmup": -1}, "--warmup: should be a count from 0 or auto"),
-        ({"anytime": True, "method": "subsampling"}, "--anytime needs"),
-        ({"batch_fraction": 1}, "--batch-fraction"),
+        ({"warmup": -1}, "warmup: should be a count from 0 or auto"),
+        ({"anytime": True, "method": "subsampling"}, "anytime needs"),
+        ({"batch_fraction": 1}, "batch_fraction"),
     ],
 )
 def test_bad_options_are_named(options, message):

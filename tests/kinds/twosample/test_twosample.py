@@ -195,10 +195,10 @@ def test_any_values_give_a_report_at_any_count(variance, scales):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"stats": "mean"}, "use one of graybill-deal"),
+        ({"stats": "mean"}, "use graybill-deal"),
         ({"stats": "chang:2"}, "T from 0 to 1"),
         ({"stats": "kubokawa:1,x"}, "kubokawa:A,B,C"),
-        ({"stats": "ratio:1"}, "plain ratio"),
+        ({"stats": "ratio:1"}, "ratio, with no argument"),
         ({"stats": ["nair", "nair"]}, "twice"),
         ({"stats": median_gap, "variance": "clt"}, "no formula"),
         ({"samples": "a"}, "two different labels"),

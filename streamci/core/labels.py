@@ -1,0 +1,46 @@
+"""Finds labels that were probably meant to be one."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+_MOST_LABELS = 20_000
+"""Only so many are compared: beyond that, labels are identifiers that nobody typed."""
+_SHOWN = 3
+_STRAY = ".,;:!?'\"`*‘’“”"
+_GAPS = re.compile(r"(?<!\d)\s+|\s+(?!\d)|[\u200b-\u200d\ufeff]")
+
+
+def label_key(label: str) -> str:
+    """Return what is left of a label without letter case, spacing and marks at its ends.
+
+    >>> label_key(" Run. ") == label_key("RUN"), label_key(".5") == label_key("5")
+    (True, False)
+    """
+    text = _GAPS.sub("", unicodedata.normalize("NFKC", label).casefold()).rstrip(_STRAY)
+    return text if re.match(r"\.\d", text) else text.lstrip(_STRAY)
+
+
+class LookAlikes:
+    """Compares each label of a growing list once."""
+
+    def __init__(self) -> None:
+        self._by_key: dict[str, set[str]] = {}
+        self._compared = 0
+        self._alike: set[str] = set()
+
+    def notes(self, field: str, labels: Sequence[str]) -> list[str]:
+        for label in labels[self._compared : _MOST_LABELS]:
+            if key := label_key(label):
+                self._by_key.setdefault(key, set()).add(label)
+                if len(self._by_key[key]) > 1:
+                    self._alike.add(key)
+        self._compared = len(labels)
+        groups = [" and ".join(map(repr, sorted(self._by_key[key]))) for key in sorted(self._alike)]
+        if not groups:
+            return []
+        more = f", and {len(groups) - _SHOWN} more" if len(groups) > _SHOWN else ""
+        return [
+            f"{field} labels look alike but count apart ({'; '.join(groups[:_SHOWN])}{more}):"
+            " if they mean the same, spell them the same"
+        ]
