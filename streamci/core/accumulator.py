@@ -65,7 +65,7 @@ class Accumulator(ABC, Generic[S]):
         self.rejected = 0
         self.rejections: deque[Rejection] = deque(maxlen=KEPT_REJECTIONS)
         self._n = 0
-        self._doubts: list[str] = []
+        self._distrust: list[str] = []
         self._infinite = 0
         """How many of the rejected observations were infinite."""
         self._decision: Decision | None = None
@@ -171,10 +171,10 @@ class Accumulator(ABC, Generic[S]):
         self.rejections.append(Rejection(observation, reason))
 
     def distrust(self, note: str) -> None:
-        """Make every interval unreliable and allow no stop, for a fault that the feeder has found."""
+        """Make every interval unreliable and allow no stop, for a fault found in the input."""
         self._flush()
-        if note not in self._doubts:
-            self._doubts.append(note)
+        if note not in self._distrust:
+            self._distrust.append(note)
 
     def report(self, level: float | None = None) -> Report:
         """Return the current intervals, at another ``level`` if given, and the decision."""
@@ -205,7 +205,7 @@ class Accumulator(ABC, Generic[S]):
             "rejections": [list(astuple(rejection)) for rejection in self.rejections],
             "decision": self._decision and self._decision.to_dict(),
             "look_at": self._look_at,
-            "doubts": list(self._doubts),
+            "doubts": list(self._distrust),
             "infinite": self._infinite,
             "state_version": self.state_version,
             "state": copy.deepcopy(state.meta),
@@ -229,7 +229,7 @@ class Accumulator(ABC, Generic[S]):
             self.rejections.extend(Rejection(*item) for item in meta["rejections"])
             self._decision = meta["decision"] and Decision.from_dict(meta["decision"])
             self._look_at = int(meta["look_at"])
-            self._doubts = [str(note) for note in meta.get("doubts", ())]
+            self._distrust = [str(note) for note in meta.get("doubts", ())]
             self._infinite = int(meta.get("infinite", 0))
             if not 0 <= self._n < self._look_at:
                 raise ValueError("its counts contradict each other")
@@ -319,12 +319,12 @@ class Accumulator(ABC, Generic[S]):
 
     def _all_doubts(self) -> list[str]:
         if not self._infinite:
-            return self._doubts
+            return self._distrust
         note = (
             f"{self._infinite:,} infinite values are left out, which biases the result: record"
             " their true size, or estimate a quantile, for which they count"
         )
-        return [*self._doubts, note]
+        return [*self._distrust, note]
 
     def _doubted(self, intervals: Sequence[Interval]) -> tuple[Interval, ...]:
         if not (doubts := self._all_doubts()):

@@ -76,9 +76,9 @@ class Queries:
                     return self.query(name, None, _CATCH_UP_SECONDS)
                 return report
             if not any(status.spec.get(key) for key in _TARGET_OPTIONS):
+                problem = f"{name} has no precision target to wait for; create it with"
                 raise InputError(
-                    f"{name} has no precision target, so there is nothing to wait for;"
-                    " create it with --half-width or --relative"
+                    f"{problem} half_width or relative", f"{problem} --half-width or --relative"
                 )
             try:
                 if live_daemons(self._connection, _RECONNECT_SECONDS):
