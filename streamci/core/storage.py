@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from streamci.core.batch import Labels
-from streamci.core.labels import LookAlikes
+from streamci.core.labels import LookAlikes, label_key
 from streamci.numerics.arrays import Ints, Mask
 
 # A byte that UTF-8 never uses.
@@ -127,6 +127,11 @@ class LabelIndex:
     def look_alikes(self, field: str) -> list[str]:
         """Return a note if some labels differ only in case, spacing or a stray mark."""
         return self._alike.notes(field, self.names)
+
+    def resembling(self, name: str) -> str | None:
+        """Return a label that differs from ``name`` only in case, spacing or a stray mark."""
+        key = label_key(name)
+        return next((own for own in self.names if key and label_key(own) == key), None)
 
     def beyond(self, labels: Labels, limit: int) -> Mask:
         """Return the rows whose label would take the index past ``limit`` labels."""

@@ -98,6 +98,7 @@ class Grouped(Accumulator[GroupedSpec]):
                 f"{singles:,} groups have one value and do not narrow the interval; coarser"
                 " groups would"
             )
+        notes += self._pool.labels.look_alikes("group")
         largest = sizes.max(initial=0)
         return notes, {"groups": count, "groups_of_one": singles, "largest_group": largest}
 

@@ -128,7 +128,7 @@ class Markov(Accumulator[MarkovSpec]):
         if not self._n:
             return (), {}
         analysis = self._analyse()
-        notes = summary.notes(analysis)
+        notes = self._alphabet.look_alikes() + summary.notes(analysis)
         if self._ignores_rewards:
             notes.append("the model gives the rewards, so the logged ones are not used")
         return notes, {"resampling": self._resampling(analysis.chain), **summary.details(analysis)}

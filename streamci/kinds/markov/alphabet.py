@@ -1,6 +1,7 @@
 """The states and actions of a stream, declared or discovered, and the rows that do not fit them."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -42,6 +43,9 @@ class Alphabet:
             self._model.get("actions") or sorted(self.actions.names, key=_natural),
         )
 
+    def look_alikes(self) -> list[str]:
+        return self.states.look_alikes("state") + self.actions.look_alikes("action")
+
     def screen(self, batch: Batch) -> list[Refusal]:
         """Name the rows to reject, as if they came one at a time."""
         refusals = [*self._undeclared(batch), *self._impossible(batch)]
@@ -61,11 +65,7 @@ class Alphabet:
             key, index = ("actions", self.actions) if field == "action" else ("states", self.states)
             labels = batch.labels(field)
             if key in self._model and (unknown := index.find(labels.names) < 0).any():
-
-                def explain(row: int, field: str = field, labels: Labels = labels) -> str:
-                    return f"{field} {labels.names[labels.codes[row]]!r} is not in the model"
-
-                yield Refusal(unknown[labels.codes], explain)
+                yield Refusal(unknown[labels.codes], partial(_not_in_model, field, labels, index))
 
     def _impossible(self, batch: Batch) -> Iterator[Refusal]:
         states, actions = batch.labels("state"), batch.labels("action")
@@ -103,6 +103,12 @@ class Alphabet:
             else:
                 refused[row] = True
         return refused
+
+
+def _not_in_model(field: str, labels: Labels, known: LabelIndex, row: int) -> str:
+    name = labels.names[labels.codes[row]]
+    hint = f", though it looks like {alike!r}" if (alike := known.resembling(name)) else ""
+    return f"{field} {name!r} is not in the model{hint}"
 
 
 def _natural(label: str) -> tuple[bool, int, str]:

@@ -61,7 +61,9 @@ class TwoSample(Accumulator[TwoSampleSpec]):
 
         def explain(row: int) -> str:
             third = labels.names[labels.codes[row]]
-            return f"sample {third!r} would be a third; the samples are {first!r} and {second!r}"
+            reason = f"sample {third!r} would be a third; the samples are {first!r} and {second!r}"
+            alike = LabelIndex([first, second]).resembling(third)
+            return f"{reason}, and it looks like {alike!r}" if alike else reason
 
         return [Refusal(rows, explain)]
 
@@ -93,7 +95,8 @@ class TwoSample(Accumulator[TwoSampleSpec]):
         note = ", ".join(
             f"{place} sample {name!r} (n = {len(log):,})" for place, name, log in places
         )
-        return [note] if note else [], {"samples": summaries}
+        notes = [note, *self._labels.look_alikes("sample")] if note else []
+        return notes, {"samples": summaries}
 
     def _next_look(self) -> int:
         n = self._n

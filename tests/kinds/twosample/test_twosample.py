@@ -246,3 +246,11 @@ def test_coverage_holds_at_the_stop_without_running_long():
     assert_rate_at_least(hits, 500, 0.95)
     known_variances = 1.6 * (1.96 / 0.15) ** 2
     assert known_variances < total / 500 < 1.25 * known_variances
+
+
+@pytest.mark.parametrize("labels", [["old", "new", "New"], ["new", "New", "new"]])
+def test_labels_that_look_alike_are_pointed_out(labels):
+    both = TwoSample()
+    both.update_many([1, 2, 3], sample=labels)
+    said = [*both.report().notes, *(item.reason for item in both.rejections)]
+    assert any("look" in text and "'New'" in text for text in said)
