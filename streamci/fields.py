@@ -26,3 +26,7 @@ class Field:
     """Whether an infinite number counts. Otherwise it is rejected, and the report says so."""
     rising: bool = False
     """Whether the kind may refuse a number for being below an earlier one, as with a time."""
+    from_origin: bool = False
+    """Where no column gives this label, whether it is the name of the value's column or file."""
+    from_row: bool = False
+    """Where that is so of another label, whether this one is the record's number in its file."""

@@ -9,7 +9,10 @@ MAX_LABEL_LENGTH = 256
 MAX_VECTOR_LENGTH = 256
 """Numbers in a vector field."""
 
-MAX_FIELDS = 32
+MAX_VARIABLES = 10_000
+"""Columns of a table field."""
+
+MAX_FIELDS = MAX_VARIABLES + 32
 """Fields of one observation, counting those that its kind does not have."""
 
 MAX_ENTRY_BYTES = 4 << 20

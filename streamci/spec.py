@@ -97,7 +97,7 @@ class Spec(pydantic.BaseModel):
     fields: ClassVar[tuple[Field, ...]]
     """The fields of an observation."""
     former_defaults: ClassVar[Mapping[str, Any]] = {}
-    """For each option whose default is new, the value of streams that were stored without it."""
+    """For each option whose default is new, the value that streams stored before have."""
 
     level: float = option(0.95, "Confidence level.", gt=0, lt=1)
     seed: int = option(0, "Seed of every random draw.", ge=0, lt=2**63)

@@ -1,7 +1,7 @@
 """The parts of a stopping rule that all kinds share: when to look, and what counts as precise."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from streamci.results.interval import Decision, Interval
@@ -62,14 +62,22 @@ def judge(
     intervals: Iterable[Interval],
     measure: Callable[[Interval], float | None] = reach,
     guards: Iterable[Guard] = (),
+    targets: Mapping[str, Target] | None = None,
 ) -> Decision:
     """Stop if every interval with a target is ``ok`` and precise enough, and no guard objects.
 
     ``measure`` gives the half-width to hold against the target; a rule that guards against early
     stops inflates it. The forecast assumes that it shrinks as 1/√n. An interval of no width
     never stops a run, and a relative target is not met while the interval holds zero.
+    ``targets`` replaces the spec's, for a kind whose targets depend on the data.
     """
-    decision = _judge_precision(spec, n, tuple(intervals), measure)
+    intervals, named = tuple(intervals), spec.named_targets
+    if absent := sorted(set(named) - {item.name for item in intervals}):
+        return Decision("continue", n, None, f"there is no interval {absent[0]}")
+    if targets is None:
+        common = spec.target("")
+        targets = {i.name: target for i in intervals if (target := named.get(i.name, common))}
+    decision = _judge_precision(n, intervals, measure, targets)
     heard = [guard for guard in guards if guard.needed > n and (decision.final or guard.foreseen)]
     if not heard:
         return decision
@@ -79,16 +87,37 @@ def judge(
     return replace(decision, needed=forecast(max(worst.needed, decision.needed or 0)))
 
 
+def contradictions(decision: Decision | None, live: Sequence[Interval]) -> list[str]:
+    """Return a note if the data since a stop have moved an interval clear of the stop's."""
+    if decision is None or decision.action != "stop":
+        return []
+    final = {interval.name: interval for interval in decision.intervals}
+    names = [
+        item.name for item in live if item.name in final and _are_apart(item, final[item.name])
+    ]
+    if not names:
+        return []
+    more = f" and {len(names) - 1:,} more" if len(names) > 1 else ""
+    return [
+        f"the data since the stop contradict it for {names[0]}{more}: the two intervals do not"
+        " overlap, so check that the process has not changed, and run again with a higher --min-n"
+    ]
+
+
+def _are_apart(one: Interval, other: Interval) -> bool:
+    pairs = (one.high, other.low), (other.high, one.low)
+    return any(high is not None and low is not None and high < low for high, low in pairs)
+
+
 def _judge_precision(
-    spec: Spec, n: int, intervals: tuple[Interval, ...], measure: Callable[[Interval], float | None]
+    n: int,
+    intervals: tuple[Interval, ...],
+    measure: Callable[[Interval], float | None],
+    targets: Mapping[str, Target],
 ) -> Decision:
-    named, common = spec.named_targets, spec.target("")
-    targeted = [(item, target) for item in intervals if (target := named.get(item.name, common))]
-    absent = sorted(set(named) - {item.name for item in intervals})
-    if absent or not targeted:
-        return Decision(
-            "continue", n, None, f"there is no interval {' '.join(absent[:1]) or 'yet'}"
-        )
+    targeted = [(item, targets[item.name]) for item in intervals if item.name in targets]
+    if not targeted:
+        return Decision("continue", n, None, "there is no interval yet")
     obstacles = []
     for interval, target in targeted:
         if obstacle := _obstacle(interval, measure(interval), target, n):

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from streamci import InputError, Interval, Series
@@ -44,3 +45,12 @@ def test_what_never_stops():
 def test_bad_options_are_named(options, message):
     with pytest.raises(InputError, match=message):
         Series(**options)
+
+
+def test_a_stop_that_later_data_contradict_gets_a_note():
+    series, values = Series(half_width=0.1), np.random.default_rng(0).normal(size=2000)
+    series.update_many(values)
+    assert not any("contradict" in note for note in series.report().notes)
+    series.update_many(np.tile(values + 5, 50))
+    assert series.decision.action == "stop"
+    assert "contradict it for mean" in series.report().notes[-1]

@@ -2,31 +2,34 @@
 
 import copy
 import inspect
+import math
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import astuple, replace
+from difflib import get_close_matches
 from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 import numpy as np
 
+from streamci.core.admission import admit
 from streamci.core.batch import Batch
 from streamci.core.buffer import Buffer, shape_of
-from streamci.core.columns import gather_columns
+from streamci.core.columns import gather_columns, slice_columns
 from streamci.core.snapshot import Snapshot, check_version, reading
-from streamci.core.validation import Refusal, describe_row, validate
+from streamci.core.validation import Refusal, validate
 from streamci.errors import InputError, StateError
 from streamci.limits import KEPT_REJECTIONS
 from streamci.registry import load_spec
 from streamci.results.interval import Decision, Interval, Rejection, check_level, plain
 from streamci.results.report import Report
 from streamci.spec import Spec
-from streamci.stopping import judge, next_look
+from streamci.stopping import contradictions, judge, next_look
 
 S = TypeVar("S", bound=Spec)
 
 _BUFFER_ROWS = 8192
-_SLICE_ROWS = 1 << 20
+_SLICE_NUMBERS = 1 << 20
 _NEVER = 1 << 62
 _PLAIN = 2.0**63
 FIRST_LOOK = 100
@@ -62,12 +65,13 @@ class Accumulator(ABC, Generic[S]):
     def __init__(self, **options: Any) -> None:
         self.spec = cast(S, self.spec_class.parse(options))
         self._fields = self.spec.fields
+        self._names = dict.fromkeys(name for f in self._fields for name in (f.name, *f.parts))
+        self._rising = next((field.name for field in self._fields if field.rising), None)
+        self._slice_rows = _SLICE_NUMBERS // max(1, *(len(field.parts) for field in self._fields))
         self.rejected = 0
         self.rejections: deque[Rejection] = deque(maxlen=KEPT_REJECTIONS)
         self._n = 0
         self._distrust: list[str] = []
-        self._infinite = 0
-        """How many of the rejected observations were infinite."""
         self._decision: Decision | None = None
         self._look_at = _NEVER
         self._buffer = Buffer()
@@ -135,7 +139,7 @@ class Accumulator(ABC, Generic[S]):
         needed = last.needed and max(last.needed, self._look_at)
         return Decision("continue", self.n, needed, last.reason)
 
-    def update(self, value: Any = None, **fields: Any) -> None:
+    def update(self, /, value: Any = None, **fields: Any) -> None:
         """Add one observation. Fields other than ``value`` go by keyword."""
         buffer = self._buffer
         is_bare = not fields and isinstance(value, float) and -_PLAIN < value < _PLAIN
@@ -144,26 +148,31 @@ class Accumulator(ABC, Generic[S]):
         else:
             self._update_row(fields if value is None else {**fields, "value": value})
 
-    def update_many(self, value: Any = None, **fields: Any) -> None:
+    def update_many(self, /, value: Any = None, **fields: Any) -> None:
         """Add many observations, given as arrays, lists, or pandas or polars columns.
 
         Fields other than ``value`` go by keyword, and a scalar stands for every row. The first
         argument may also be a mapping or data frame whose columns are named like the fields.
         """
         if hasattr(value, "columns"):
-            known = {field.name for field in self._fields}
-            value = {name: value[name] for name in value.columns if name in known}
+            value = {name: value[name] for name in value.columns if str(name) in self._names}
         size, columns = gather_columns(value, fields)
         self._check_names(columns)
         for field in self._fields:
-            if field.required and field.name not in columns:
+            if field.required and columns.keys().isdisjoint((field.name, *field.parts)):
                 raise InputError(f"the {self.spec.kind} kind needs the field {field.name}")
         self.ingest(size, columns)
 
     def ingest(self, size: int, columns: Mapping[str, Any]) -> None:
         """Add ``size`` rows from a queue or a file, where a missing field rejects the rows."""
         self._flush()
+        if self._rising:
+            self._buffer.accepted.clear()
         self._ingest(size, columns)
+
+    def has_field(self, name: str) -> bool:
+        """Whether an observation may give ``name``."""
+        return name in self._names
 
     def reject(self, observation: str, reason: str, count: int = 1) -> None:
         """Count observations that could not even be decoded."""
@@ -190,7 +199,7 @@ class Accumulator(ABC, Generic[S]):
             rejected=self.rejected,
             intervals=intervals,
             decision=self.decision,
-            notes=tuple(notes),
+            notes=(*notes, *contradictions(self._decision, intervals)),
             details=plain(details),
         )
 
@@ -206,7 +215,6 @@ class Accumulator(ABC, Generic[S]):
             "decision": self._decision and self._decision.to_dict(),
             "look_at": self._look_at,
             "doubts": list(self._distrust),
-            "infinite": self._infinite,
             "state_version": self.state_version,
             "state": copy.deepcopy(state.meta),
         }
@@ -230,7 +238,6 @@ class Accumulator(ABC, Generic[S]):
             self._decision = meta["decision"] and Decision.from_dict(meta["decision"])
             self._look_at = int(meta["look_at"])
             self._distrust = [str(note) for note in meta.get("doubts", ())]
-            self._infinite = int(meta.get("infinite", 0))
             if not 0 <= self._n < self._look_at:
                 raise ValueError("its counts contradict each other")
             state = Snapshot(copy.deepcopy(meta["state"]), _copies(snapshot.arrays), snapshot.logs)
@@ -245,12 +252,11 @@ class Accumulator(ABC, Generic[S]):
         return f"<{type(self).__name__}({options}) n={self.n}>"
 
     def _check_names(self, given: Iterable[str]) -> None:
-        names = [field.name for field in self._fields]
         for name in given:
-            if name not in names:
-                raise InputError(
-                    f"the {self.spec.kind} kind has no field {name}; it has {', '.join(names)}"
-                )
+            if name not in self._names:
+                near = get_close_matches(name, self._names) if len(self._names) > 8 else None
+                known = ", ".join(near or list(self._names)[:8])
+                raise InputError(f"the {self.spec.kind} kind has no field {name}; it has {known}")
 
     def _update_row(self, row: dict[str, Any]) -> None:
         self._check_names(row)
@@ -261,76 +267,59 @@ class Accumulator(ABC, Generic[S]):
                 row[name] = list(item)
         buffer, shape = self._buffer, shape_of(row, self._fields, self.screened)
         # The buffer never reaches past a look, so the decision is exact without a flush.
-        room = min(_BUFFER_ROWS, self._look_at - self._n, self.capacity - self._n)
-        if shape in buffer.accepted and room > 0:
+        room = min(_BUFFER_ROWS, self._slice_rows, min(self._look_at, self.capacity) - self._n)
+        rising = row[self._rising] if self._rising and shape is not None else 0
+        if rising >= buffer.accepted.get(shape, math.inf) and room > 0:
+            buffer.accepted[shape] = rising
             buffer.append(row, room)
             if len(buffer.rows) >= room:
                 self._flush()
             return
+        self._flush()
         before = self.rejected
-        self.ingest(1, {name: [item] for name, item in row.items()})
+        self._ingest(1, {name: [item] for name, item in row.items()})
         if shape is not None and self.rejected == before:
-            buffer.remember(shape)
+            buffer.remember(shape, rising)
+        elif self._rising:
+            buffer.accepted.clear()
 
     def _flush(self) -> None:
         if self._buffer.rows:
             self._ingest(*self._buffer.take())
 
     def _ingest(self, size: int, columns: Mapping[str, Any]) -> None:
-        if not size:
-            return
-        batch = self._accept(size, columns)
-        start = 0
-        while start < len(batch):
-            end = min(len(batch), start + _SLICE_ROWS, start + self._look_at - self._n)
+        for start in range(0, size, self._slice_rows):
+            end = min(size, start + self._slice_rows)
+            part = columns if end - start == size else slice_columns(columns, start, end)
+            batch, invalid = self._validate(end - start, part)
+            admitted = admit(batch, invalid, part, self._screen, self.capacity, self._n)
+            self.rejected += len(batch) - len(admitted.batch)
+            self.rejections.extend(admitted.rejections)
+            # A look must not know of a doubt that came after it.
+            done = 0
+            for position, doubt in admitted.doubts:
+                self._count_in(admitted.batch, done, position)
+                self.distrust(doubt)
+                done = position
+            self._count_in(admitted.batch, done, len(admitted.batch))
+
+    def _validate(self, size: int, columns: Mapping[str, Any]) -> tuple[Batch, list[Refusal]]:
+        return validate(self._fields, size, columns)
+
+    def _count_in(self, batch: Batch, start: int, stop: int) -> None:
+        while start < stop:
+            end = min(stop, start + self._look_at - self._n)
             self._absorb(batch if end - start == len(batch) else batch[start:end])
             self._n += end - start
             start = end
             if self._n == self._look_at:
                 self._decide()
 
-    def _accept(self, size: int, columns: Mapping[str, Any]) -> Batch:
-        """Return the rows to count, and record the others."""
-        batch, invalid = validate(self._fields, size, columns)
-        found: list[tuple[int, str]] = []
-        origin = None
-
-        def drop(refusals: Iterable[Refusal]) -> None:
-            nonlocal batch, origin
-            refusals = [refusal for refusal in refusals if refusal.rows.any()]
-            if not refusals:
-                return
-            origin = np.arange(size) if origin is None else origin
-            bad = np.logical_or.reduce([refusal.rows for refusal in refusals])
-            for row in np.flatnonzero(bad)[-KEPT_REJECTIONS:].tolist():
-                reason = next(refusal.explain(row) for refusal in refusals if refusal.rows[row])
-                found.append((int(origin[row]), reason))
-            batch, origin = batch[~bad], origin[~bad]
-
-        drop(invalid)
-        if len(batch):
-            drop(self._screen(batch))
-        if len(batch) > self.capacity - self._n:
-            full = f"the stream already holds its limit of {self.capacity} observations"
-            drop([Refusal(np.arange(len(batch)) >= self.capacity - self._n, full)])
-        self.rejected += size - len(batch)
-        self.rejections.extend(Rejection(describe_row(columns, i), why) for i, why in sorted(found))
-        return batch
-
-    def _all_doubts(self) -> list[str]:
-        if not self._infinite:
-            return self._distrust
-        note = (
-            f"{self._infinite:,} infinite values are left out, which biases the result: record"
-            " their true size, or estimate a quantile, for which they count"
-        )
-        return [*self._distrust, note]
-
     def _doubted(self, intervals: Sequence[Interval]) -> tuple[Interval, ...]:
-        if not (doubts := self._all_doubts()):
+        if not self._distrust:
             return tuple(intervals)
         return tuple(
-            replace(item, status="unreliable", notes=(*doubts, *item.notes))
+            replace(item, status="unreliable", notes=(*self._distrust, *item.notes))
             if item.status != "insufficient"
             else item
             for item in intervals
@@ -346,8 +335,8 @@ class Accumulator(ABC, Generic[S]):
             decision = self._look()
         else:
             decision = Decision("continue", n, None, "no precision target was set")
-        if decision.action == "stop" and (doubts := self._all_doubts()):
-            decision = Decision("continue", n, None, doubts[0])
+        if decision.action == "stop" and self._distrust:
+            decision = Decision("continue", n, None, self._distrust[0])
         if decision.action == "stop" and n < (spec.min_n or 0):
             decision = Decision("continue", n, spec.min_n, f"--min-n is {spec.min_n}")
         if not decision.final and n in (spec.max_n, self.capacity):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from streamci.core.columns import rows_to_columns
-from streamci.core.validation import is_plain
+from streamci.core.validation import is_plain, is_plain_table, label_text
 from streamci.fields import Field
 
 _KNOWN_SHAPES = 1 << 16
@@ -23,7 +23,8 @@ class Buffer:
         """A bare value, or a dict of fields."""
         self.spare = 0
         """Up to this length, bare values may be appended with no further check."""
-        self.accepted: set[Hashable] = set()
+        self.accepted: dict[Hashable, float] = {}
+        """The shapes of accepted rows, each with the last number of its rising field."""
         self._has_dicts = False
 
     def append(self, row: dict[str, Any], room: int) -> None:
@@ -34,10 +35,10 @@ class Buffer:
             self.rows.append(row)
             self._has_dicts = True
 
-    def remember(self, shape: Hashable) -> None:
+    def remember(self, shape: Hashable, rising: float) -> None:
         if len(self.accepted) >= _KNOWN_SHAPES:
             self.accepted.clear()
-        self.accepted.add(shape)
+        self.accepted[shape] = rising
 
     def take(self) -> tuple[int, dict[str, Any]]:
         """Empty the buffer, and return its row count and its columns."""
@@ -53,12 +54,12 @@ def shape_of(row: Mapping[str, Any], fields: Sequence[Field], screened: Sequence
     shape: list[Hashable] = []
     for field in fields:
         item = row.get(field.name)
-        if not is_plain(field, item):
+        if not (is_plain_table(field, row) if field.type == "table" else is_plain(field, item)):
             return None
         if field.name not in screened:
             continue
         if item is None or field.type == "label":
-            shape.append(item)
+            shape.append(label_text(item))
         else:
             shape.append(item < 0 if field.type == "number" else len(item))
     return tuple(shape)

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,11 @@ from streamci.fields import Field
 from streamci.limits import MAX_LABEL_LENGTH, MAX_VECTOR_LENGTH
 from streamci.numerics.arrays import Floats, Ints, Mask
 
+_INFINITE = (
+    "infinite values were rejected, which biases the result: record their true size, or estimate a"
+    " quantile, for which they count"
+)
+_SHOWN_FIELDS = 32
 _VECTOR_SEPARATOR = re.compile(r"\s*,\s*|\s+")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
@@ -25,6 +31,8 @@ class Refusal:
 
     rows: Mask
     reason: str | Callable[[int], str]
+    doubt: str = ""
+    """If given, a fixed note by which every report from the first such row on is unreliable."""
 
     def explain(self, row: int) -> str:
         return self.reason if isinstance(self.reason, str) else self.reason(row)
@@ -34,8 +42,12 @@ def validate(
     fields: Sequence[Field], size: int, raw: Mapping[str, Any]
 ) -> tuple[Batch, list[Refusal]]:
     """Convert every row. Rows named by a refusal hold placeholders and must be dropped."""
-    columns, refusals = {}, []
+    columns: dict[str, Any] = {}
+    refusals: list[Refusal] = []
     for field in fields:
+        if field.type == "table":
+            columns[field.name] = _table(field, size, raw, refusals)
+            continue
         column = raw.get(field.name)
         if column is None and field.type == "label" and not field.required:
             columns[field.name] = Labels(_zeros(size), [""])
@@ -46,14 +58,28 @@ def validate(
             bad = None if bad is None else np.broadcast_to(bad, size)
         columns[field.name] = converted
         if bad is not None:
-            refusals.append(Refusal(bad, _explainer(field, column)))
+            explain = _explainer(field, column)
+            if field.type == "number":
+                refusals.append(Refusal(bad & np.isinf(converted), explain, _INFINITE))
+            refusals.append(Refusal(bad, explain))
     return Batch(size, columns), refusals
 
 
 def describe_row(raw: Mapping[str, Any], row: int) -> str:
     """Return one row of raw columns as short text."""
-    cells = {name: _cell(column, row) for name, column in raw.items()}
+    cells = {name: _cell(column, row) for name, column in islice(raw.items(), _SHOWN_FIELDS)}
     return " ".join(f"{name}={_show(cell)}" for name, cell in cells.items() if cell is not None)
+
+
+def is_plain_table(field: Field, row: Mapping[str, Any]) -> bool:
+    """A quick test that only valid rows of a table field pass, by name or as one list."""
+    whole = row.get(field.name)
+    cells = [cell for name in field.parts if (cell := row.get(name)) is not None]
+    if isinstance(whole, list) and len(whole) == len(field.parts) and not cells:
+        cells = whole
+    elif whole is not None and field.name not in field.parts:
+        return False
+    return bool(cells) and all(map(_is_plain_number, cells))
 
 
 def is_plain(field: Field, item: Any) -> bool:
@@ -139,7 +165,7 @@ def _numbers(field: Field, column: Any) -> tuple[Floats, Mask | None]:
     finite = np.isfinite(values)
     if finite.all():
         return values, None
-    bad = ~finite
+    bad = np.isnan(values) if field.takes_infinity else ~finite
     if not field.required and isinstance(column, list):
         bad &= ~np.fromiter(map(is_missing, column), np.bool_, len(column))
     return values, bad if bad.any() else None
@@ -204,13 +230,64 @@ def _vectors(field: Field, column: Any) -> tuple[Floats, Mask | None]:
         matrix = column.astype(np.float64, copy=False)
         bad = np.asarray(~np.isfinite(matrix).all(axis=1))
     else:
-        rows = [_vector(item) for item in column]
+        rows = [_vector(item) if field.required or not is_missing(item) else [] for item in column]
         bad = np.array([isinstance(row, str) for row in rows], np.bool_)
-        width = max((len(row) for row in rows if isinstance(row, list)), default=1)
+        width = max([1, *(len(row) for row in rows if isinstance(row, list))])
         matrix = np.full((len(rows), width), np.nan)
         for number in np.flatnonzero(~bad):
             matrix[number, : len(rows[number])] = rows[number]
     return matrix, bad if bad.any() else None
+
+
+def _table(field: Field, size: int, raw: Mapping[str, Any], refusals: list[Refusal]) -> Floats:
+    """Return the matrix of a table field, with NaN for a missing cell, and add its refusals."""
+    parts, whole = field.parts, raw.get(field.name)
+    named = {at: raw[name] for at, name in enumerate(parts) if name in raw and name != field.name}
+    if isinstance(whole, np.ndarray) and whole.shape[1:] == (len(parts),):
+        matrix = whole.astype(np.float64, copy=bool(named))
+    else:
+        matrix = np.full((size, len(parts)), np.nan)
+        if whole is not None:
+            named |= _spread_rows(field, size, whole, matrix, refusals)
+    for at, column in named.items():
+        part = Field(parts[at], "number", takes_infinity=True)
+        cells = [column] * size if is_scalar(column) else column
+        numbers, gaps = _numbers(part, cells)
+        np.copyto(matrix[:, at], numbers, where=True if gaps is None else ~gaps)
+        if gaps is not None and isinstance(cells, list):
+            unreadable = [not is_missing(cell) and _to_float(cell) is None for cell in cells]
+            refusals.append(Refusal(np.array(unreadable), f"{part.name} is not a number"))
+    if (empty := np.isnan(matrix[:, 0])).any():
+        empty[empty] = np.isnan(matrix[empty]).all(axis=1)
+        refusals.append(Refusal(empty, f"{field.name} is missing for every variable"))
+    return matrix
+
+
+def _spread_rows(
+    field: Field, size: int, whole: Any, matrix: Floats, refusals: list[Refusal]
+) -> dict[int, Any]:
+    """Fill ``matrix`` from rows given as lists. Return single numbers that mean one column."""
+    width = len(field.parts)
+    own = field.parts.index(field.name) if field.name in field.parts else 0 if width == 1 else None
+    if isinstance(whole, np.ndarray):
+        if whole.ndim == 1 and own is not None:
+            return {own: whole}
+        raise InputError(
+            f"{field.name} has shape {whole.shape}; it takes rows of {width} variables"
+        )
+    singles, bad = [None] * size, np.zeros(size, np.bool_)
+    for at, row in enumerate([whole] * size if is_scalar(whole) else whole):
+        if isinstance(row, list | tuple | np.ndarray):
+            cells = [math.nan if is_missing(cell) else _to_float(cell) for cell in row]
+            bad[at] = len(cells) != width or None in cells
+            matrix[at] = math.nan if bad[at] else cells
+        elif own is not None:
+            singles[at] = row
+        else:
+            bad[at] = not is_missing(row)
+    reason = f"{field.name} must be a row of {width} numbers; or give each variable by its name"
+    refusals.append(Refusal(bad, reason))
+    return {} if own is None else {own: singles}
 
 
 def _explainer(field: Field, column: Any) -> Callable[[int], str]:

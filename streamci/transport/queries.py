@@ -19,7 +19,7 @@ from streamci.transport.keys import StreamKeys, reply_channel, request_channel
 _ASK_AGAIN_SECONDS = 0.5
 _CATCH_UP_SECONDS = 1.0
 _RECONNECT_SECONDS = 0.8
-_TARGET_OPTIONS = ("half_width", "relative", "targets", "max_n")
+_TARGET_OPTIONS = ("half_width", "relative", "targets", "ess", "max_n")
 
 
 def no_daemon(name: str) -> NoDaemon:

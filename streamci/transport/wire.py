@@ -20,10 +20,13 @@ from streamci.limits import (
     MAX_ENTRY_BYTES,
     MAX_FIELDS,
     MAX_LABEL_LENGTH,
+    MAX_VARIABLES,
     MAX_VECTOR_LENGTH,
 )
 
-WIRE_VERSION = 1
+WIRE_VERSION = 2
+_WIDTHS = {1: (32, MAX_VECTOR_LENGTH), 2: (MAX_FIELDS, MAX_VARIABLES)}
+"""The most columns, and numbers in a row of one, by version. Nothing else differs."""
 _MAGIC = b"SCI"
 _PREFIX = struct.Struct("<3sBI")
 _DTYPES = {"f8": "<f8", "i8": "<i8", "coded": "<u4"}
@@ -72,18 +75,21 @@ def _encode_chunk(size: int, columns: Mapping[str, Any]) -> bytes | None:
     header += b" " * (-len(header) % 8)  # Aligned floats are quicker to sum.
     if unpacked > _MAX_UNPACKED_BYTES or len(header) + sum(map(len, payloads)) > _MAX_CHUNK_BYTES:
         return None
-    return b"".join([_PREFIX.pack(_MAGIC, WIRE_VERSION, len(header)), header, *payloads])
+    # The lowest version that will do, so that an older daemon can go on with its own streams.
+    width = max((item.get("width", 1) for item in layout), default=1)
+    version = 1 if len(layout) <= _WIDTHS[1][0] and width <= _WIDTHS[1][1] else WIRE_VERSION
+    return b"".join([_PREFIX.pack(_MAGIC, version, len(header)), header, *payloads])
 
 
 def _encode_column(name: str, column: Any) -> tuple[dict[str, Any], bytes | memoryview]:
     if is_scalar(column):
         return {"type": "constant", "value": _jsonable(column)}, b""
     if isinstance(column, list):
-        if all(isinstance(item, float) for item in column):
+        if all(isinstance(item, float) for item in column) or _is_matrix(column):
             column = np.array(column, np.float64)
     elif column.ndim > 2:
         raise InputError(f"{name} has shape {column.shape}; it takes one row per observation")
-    elif column.dtype == np.uint64 or not 0 < math.prod(column.shape[1:]) <= MAX_VECTOR_LENGTH:
+    elif column.dtype == np.uint64 or not 0 < math.prod(column.shape[1:]) <= MAX_VARIABLES:
         column = column.tolist()
     if isinstance(column, np.ndarray):
         kind = "f8" if column.dtype.kind == "f" else "i8"
@@ -92,6 +98,12 @@ def _encode_column(name: str, column: Any) -> tuple[dict[str, Any], bytes | memo
     index: dict[Any, int] = {}
     codes = [index.setdefault(_jsonable(item), len(index)) for item in column]
     return {"type": "coded", "values": list(index)}, raw_bytes(np.array(codes, "<u4"))
+
+
+def _is_matrix(rows: list[Any]) -> bool:
+    if not all(type(row) is list and 0 < len(row) == len(rows[0]) <= MAX_VARIABLES for row in rows):
+        return False
+    return all(isinstance(item, float) for row in rows for item in row)
 
 
 def _unpacked_bytes(description: Mapping[str, Any], size: int, payload: Any) -> int:
@@ -118,7 +130,7 @@ def _jsonable(item: Any, nested: bool = False) -> Any:
     if isinstance(item, float | int):
         return item if isinstance(item, float) else int(item) if abs(item) < 2**1024 else math.inf
     if isinstance(item, list | tuple) and not nested:
-        return tuple(_jsonable(part, True) for part in item[: MAX_VECTOR_LENGTH + 1])
+        return tuple(_jsonable(part, True) for part in item[: MAX_VARIABLES + 1])
     text = item.decode(errors="surrogateescape") if isinstance(item, bytes) else str(item)
     limit = MAX_LABEL_LENGTH if nested else 32 * MAX_VECTOR_LENGTH
     # The mark keeps what is left of an overlong text from passing as a number.
@@ -135,11 +147,12 @@ def decode_chunk(chunk: bytes) -> tuple[int, dict[str, Any]]:
         offset = _PREFIX.size + length
         header = json.loads(chunk[_PREFIX.size : offset])
         size = _count(header["n"], MAX_CHUNK_ROWS, "rows")
-        _count(len(header["columns"]), MAX_FIELDS, "columns")
+        most_columns, widest = _WIDTHS[version]
+        _count(len(header["columns"]), most_columns, "columns")
         columns, unpacked = {}, 0
         for description in header["columns"]:
             start = offset
-            column, offset = _decode_column(description, size, chunk, offset)
+            column, offset = _decode_column(description, size, chunk, offset, widest)
             unpacked += _unpacked_bytes(description, size, memoryview(chunk)[start:offset])
             if unpacked > _MAX_UNPACKED_BYTES:
                 raise ValueError(f"it unpacks to more than {_MAX_UNPACKED_BYTES} bytes")
@@ -174,14 +187,14 @@ def join_chunks(chunks: list[bytes]) -> tuple[int, dict[str, Any]] | None:
 
 
 def _decode_column(
-    description: Mapping[str, Any], size: int, chunk: bytes, offset: int
+    description: Mapping[str, Any], size: int, chunk: bytes, offset: int, widest: int
 ) -> tuple[Any, int]:
     kind = description["type"]
     if kind == "constant":
         return _jsonable(description["value"]), offset
     shape = [size]
     if "width" in description and kind != "coded":
-        shape.append(_count(description["width"], MAX_VECTOR_LENGTH, "numbers in a row"))
+        shape.append(_count(description["width"], widest, "numbers in a row"))
     array = np.frombuffer(chunk, _DTYPES[kind], math.prod(shape), offset).reshape(shape)
     if kind != "coded":
         return array, offset + array.nbytes

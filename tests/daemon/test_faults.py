@@ -210,7 +210,7 @@ def flip_a_byte(redis):
         (lambda redis: redis.delete(STATE), "head is missing"),
         (lambda redis: redis.hset(STATE, "head", "2 anything"), "later streamci"),
         (lambda redis: redis.hset(META, "spec", "{"), "damaged"),
-        (lambda redis: redis.xadd(INPUT, {"chunk": b"SCI\x02\0\0\0\0"}), "later streamci"),
+        (lambda redis: redis.xadd(INPUT, {"chunk": b"SCI\x63\0\0\0\0"}), "later streamci"),
     ],
 )
 def test_a_stream_that_cannot_go_on_is_set_aside_untouched(server, client, harm, message):

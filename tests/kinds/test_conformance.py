@@ -85,7 +85,7 @@ def test_a_rejected_observation_changes_nothing(case):
     required = [field for field in accumulator.spec.fields if field.required]
     for start, end in pieces(case, 3, 5):
         for field in required:
-            for bad in [None, "x" * 300] if field.type == "label" else [np.nan, np.inf, "text"]:
+            for bad in [None, "x" * 300] if field.type == "label" else [np.nan, "text"]:
                 accumulator.update(**{**case.row(start), field.name: bad})
                 assert field.name in accumulator.rejections[-1].reason
                 count += 1
@@ -96,6 +96,24 @@ def test_a_rejected_observation_changes_nothing(case):
         count += 1
     assert accumulator.report().rejected == count
     assert_same_report(accumulator.report(), case.expected, ignore=["rejected"])
+
+
+@over([case for case in first_cases() if "value" in case.columns or "y" in case.columns])
+def test_an_infinite_value_counts_or_takes_away_the_ok_and_any_later_stop(case):
+    name, stop = "value" if "value" in case.columns else "y", case.expected.decision.n
+    (field,) = (field for field in case.new().spec.fields if field.name == name)
+    for at in (stop - 1, stop):
+        columns = {key: np.insert(item, at, item[0], axis=0) for key, item in case.columns.items()}
+        columns[name] = np.insert(case.columns[name].astype(float), at, np.inf)
+        accumulator = case.new()
+        accumulator.update_many(**columns)
+        report = Accumulator.restore(accumulator.snapshot().to_bytes()).report()
+        assert report.rejected == (not field.takes_infinity)
+        if report.rejected:
+            assert (report.decision.action == "stop") == (at == stop)
+            assert all(
+                item.status != "ok" and "infinite" in item.notes[0] for item in report.intervals
+            )
 
 
 @every_case

@@ -5,7 +5,7 @@ from itertools import chain, groupby
 from typing import Any
 
 from streamci.core.accumulator import Accumulator
-from streamci.errors import NewerFormat, StateError
+from streamci.errors import InputError, NewerFormat, StateError
 from streamci.limits import MAX_ENTRY_BYTES
 from streamci.transport.entries import OVERSIZED
 from streamci.transport.wire import chunk_header, decode_chunk, join_chunks
@@ -73,16 +73,11 @@ def _fold_columns(
     accumulator: Accumulator[Any], size: int, columns: dict[str, Any], ignored: set[str]
 ) -> None:
     _note_unknown(accumulator, columns, ignored)
-    for field in accumulator.spec.fields:
-        column = columns.get(field.name)
-        if field.type != "vector" and getattr(column, "shape", ())[1:] > (1,):
-            accumulator.reject(
-                f"{size} rows with {field.name} of shape {getattr(column, 'shape', ())}",
-                f"{field.name} takes one item per observation",
-                size,
-            )
-            return
-    accumulator.ingest(size, columns)
+    try:
+        accumulator.ingest(size, columns)
+    except InputError as error:
+        # A column of the wrong shape is refused before any of its rows is counted.
+        accumulator.reject(f"a chunk of {size} rows", str(error), size)
 
 
 def _fold_plain(
@@ -91,15 +86,15 @@ def _fold_plain(
     present = {key: key.decode(errors="replace") for key in dict.fromkeys(chain(*rows))}
     _note_unknown(accumulator, present.values(), ignored)
     # Unknown fields come along only to show what a rejected entry held.
-    wanted = {field.name for field in accumulator.spec.fields} | ignored
     columns = {
-        name: [row.get(key) for row in rows] for key, name in present.items() if name in wanted
+        name: [row.get(key) for row in rows]
+        for key, name in present.items()
+        if accumulator.has_field(name) or name in ignored
     }
     accumulator.ingest(len(rows), columns)
 
 
 def _note_unknown(accumulator: Accumulator[Any], names: Iterable[str], ignored: set[str]) -> None:
-    known = {field.name for field in accumulator.spec.fields}
     for name in names:
-        if name not in known and len(ignored) < _MAX_IGNORED:
+        if not accumulator.has_field(name) and len(ignored) < _MAX_IGNORED:
             ignored.add(name[:40])

@@ -1,0 +1,57 @@
+"""Parts the rows to count from those to reject."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamci.core.batch import Batch
+from streamci.core.validation import Refusal, describe_row
+from streamci.limits import KEPT_REJECTIONS
+from streamci.results.interval import Rejection
+
+
+class Admitted(NamedTuple):
+    batch: Batch
+    rejections: list[Rejection]
+    """The latest ones."""
+    doubts: list[tuple[int, str]]
+    """The doubts that rejected rows have raised, each after so many admitted rows, in order."""
+
+
+def admit(
+    batch: Batch,
+    invalid: list[Refusal],
+    raw: Mapping[str, Any],
+    screen: Callable[[Batch], Iterable[Refusal]],
+    capacity: int,
+    n: int,
+) -> Admitted:
+    """Drop the ``invalid`` rows, then those that ``screen`` names, then those past capacity."""
+    size, origin = len(batch), None
+    found: list[tuple[int, str]] = []
+    doubts: list[tuple[int, str]] = []
+
+    def drop(refusals: Iterable[Refusal]) -> None:
+        nonlocal batch, origin
+        refusals = [refusal for refusal in refusals if refusal.rows.any()]
+        if not refusals:
+            return
+        origin = np.arange(size) if origin is None else origin
+        doubts.extend((origin[item.rows.argmax()], item.doubt) for item in refusals if item.doubt)
+        bad = np.logical_or.reduce([refusal.rows for refusal in refusals])
+        for row in np.flatnonzero(bad)[-KEPT_REJECTIONS:].tolist():
+            reason = next(refusal.explain(row) for refusal in refusals if refusal.rows[row])
+            found.append((int(origin[row]), reason))
+        batch, origin = batch[~bad], origin[~bad]
+
+    drop(invalid)
+    if len(batch):
+        drop(screen(batch))
+    if len(batch) > capacity - n:
+        full = f"the stream already holds its limit of {capacity} observations"
+        drop([Refusal(np.arange(len(batch)) >= capacity - n, full)])
+    rejections = [Rejection(describe_row(raw, row), reason) for row, reason in sorted(found)]
+    if origin is not None:
+        doubts = [(int(origin.searchsorted(row)), doubt) for row, doubt in sorted(doubts)]
+    return Admitted(batch, rejections, doubts)
