@@ -16,9 +16,9 @@ from river import stats
 from benchmarks.tables import print_table
 from benchmarks.timing import alternating, seconds, shown
 from streamci import Client, Series
-from streamci.readers.options import ReadOptions
+from streamci.readers.base.options import ReadOptions
+from streamci.readers.base.tally import Tally
 from streamci.readers.reader import read_rows
-from streamci.readers.tally import Tally
 from studies.series_models import AR1
 from tests.support.processes import Serve, Server, environment
 

@@ -10,8 +10,8 @@ from pathlib import Path
 from streamci.core.columns import gather_columns
 from streamci.errors import InputError
 from streamci.fields import Field
+from streamci.readers.base.options import ReadOptions
 from streamci.readers.follow import Cursor, Follower
-from streamci.readers.options import ReadOptions
 from streamci.transport.client import Client
 from streamci.transport.keys import StreamKeys
 from streamci.transport.producer import Producer

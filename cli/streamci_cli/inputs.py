@@ -11,9 +11,9 @@ from streamci.core.accumulator import Accumulator
 from streamci.errors import InputError
 from streamci.fields import Field
 from streamci.limits import MAX_LABEL_LENGTH
-from streamci.readers.options import ReadOptions, Rows
+from streamci.readers.base.options import ReadOptions, Rows
+from streamci.readers.base.tally import Tally
 from streamci.readers.reader import read_rows
-from streamci.readers.tally import Tally
 from streamci.results.formatting import printable
 from streamci_cli.render import console
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import typer
 
-from streamci.readers.options import ReadOptions
+from streamci.readers.base.options import ReadOptions
 from streamci_cli.signatures import Command, expand, keyword
 
 _OPTIONS: dict[str, tuple[Any, str, str | None, str]] = {

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from streamci.errors import InputError
-from streamci.readers.decoding import marked_encoding
+from streamci.readers.text.decoding import marked_encoding
 
 
 def read_document(path: str | Path, toml: bool = False) -> Any:

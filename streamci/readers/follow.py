@@ -10,11 +10,11 @@ from typing import IO, Self
 
 from streamci.core.columns import slice_columns
 from streamci.fields import Field
-from streamci.readers.openings import is_distinctive, row_checksums
-from streamci.readers.options import BLOCK_BYTES, ReadOptions, Rows
+from streamci.readers.base.openings import is_distinctive, row_checksums
+from streamci.readers.base.options import BLOCK_BYTES, ReadOptions, Rows
+from streamci.readers.base.tally import Tally
 from streamci.readers.reader import naming
-from streamci.readers.tally import Tally
-from streamci.readers.text import TextReader
+from streamci.readers.text.stream import TextReader
 
 _CHECKED_BYTES = 1024
 _OPENING_ROWS = 64

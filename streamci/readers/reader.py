@@ -18,11 +18,11 @@ from typing import Any
 
 from streamci.errors import InputError
 from streamci.fields import Field
-from streamci.readers.arrays import TypedTable
-from streamci.readers.options import BLOCK_BYTES, ReadOptions, Rows
-from streamci.readers.tally import Tally
-from streamci.readers.text import PATIENCE_SECONDS, TextReader
-from streamci.readers.workbook import sheet_text
+from streamci.readers.base.options import BLOCK_BYTES, ReadOptions, Rows
+from streamci.readers.base.tally import Tally
+from streamci.readers.binary.arrays import read_npy, read_parquet
+from streamci.readers.binary.workbook import sheet_text
+from streamci.readers.text.stream import PATIENCE_SECONDS, TextReader
 
 _COMPRESSED: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -75,8 +75,8 @@ def read_rows(
             copy.flush()
             file, path, size = copy, copy.name, 0
         if start.startswith((_NPY, _PARQUET)):
-            table = TypedTable(fields, options, tally)
-            yield from (table.npy if start.startswith(_NPY) else table.parquet)(path, progress)
+            read, tally.unit = read_npy if start.startswith(_NPY) else read_parquet, "row"
+            yield from read(path, fields, options, tally, progress)
             return
         if binary:
             blocks, tally.unit = sheet_text(file, options.sheet), "row"

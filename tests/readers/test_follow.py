@@ -3,9 +3,9 @@ import shutil
 import pytest
 
 from streamci.fields import Field
-from streamci.readers import text
+from streamci.readers.base.options import ReadOptions
 from streamci.readers.follow import Cursor, Follower
-from streamci.readers.options import ReadOptions
+from streamci.readers.text import stream
 
 
 class Tail:
@@ -36,7 +36,7 @@ class Tail:
 
 @pytest.fixture
 def tail(tmp_path, monkeypatch):
-    monkeypatch.setattr(text, "PATIENCE_SECONDS", 0)
+    monkeypatch.setattr(stream, "PATIENCE_SECONDS", 0)
     tail = Tail(tmp_path / "out.csv")
     assert tail.poll() == []
     tail.write("t,w\n1,1\n2,2")

@@ -8,10 +8,10 @@ import pytest
 
 from streamci import InputError
 from streamci.fields import Field
+from streamci.readers.base.options import ReadOptions
+from streamci.readers.base.tally import Tally
 from streamci.readers.documents import read_document
-from streamci.readers.options import ReadOptions
 from streamci.readers.reader import read_rows
-from streamci.readers.tally import Tally
 
 FIELDS = (Field("value", "number"), Field("group", "label", required=False))
 FRAME = pd.DataFrame({"group": [7, 8, 7], "w": [1.5, np.nan, 1.234]})

@@ -1,5 +1,6 @@
 """Text as it is really saved gives the result of a clean file, or a message. Never a misread."""
 
+import csv
 import tracemalloc
 
 import numpy as np
@@ -7,10 +8,10 @@ import pytest
 
 from streamci import InputError
 from streamci.fields import Field
-from streamci.readers.options import ReadOptions
+from streamci.readers.base.options import ReadOptions
+from streamci.readers.base.tally import Tally
 from streamci.readers.reader import read_rows
-from streamci.readers.tally import Tally
-from streamci.readers.text import TextReader
+from streamci.readers.text.stream import TextReader
 from tests.support.shared import shared_file
 
 FIELDS = (Field("value", "number"), Field("group", "label", required=False))
@@ -235,7 +236,7 @@ def test_vectors_and_tables_without_numbers():
 
 
 def test_a_live_banner_is_not_taken_for_the_data(monkeypatch):
-    monkeypatch.setattr("streamci.readers.text.PATIENCE_SECONDS", 0)
+    monkeypatch.setattr("streamci.readers.text.stream.PATIENCE_SECONDS", 0)
     reader, values = TextReader(FIELDS, ReadOptions(), Tally("f")), []
     for line in [f"option_{letter} 42" for letter in "abcdefghijkl"] + ["1.5"] * 20:
         for _, columns in [*reader.feed(f"{line}\n".encode()), *reader.hurry()]:
@@ -287,3 +288,13 @@ def test_a_simpy_file_gives_its_known_run_means():
     assert [values[runs == run].mean() for run in "01234"] == pytest.approx(
         [2.043788, 1.255117, 3.392586, 2.227175, 1.653496], abs=1e-6
     )
+
+
+def test_a_huge_quoted_cell_is_read_and_the_csv_limit_is_left_alone():
+    assert read(f'n,w\n"{"a" * 200_000}",1.5\n', "w")[0]["value"] == [1.5]
+    assert csv.field_size_limit() == 131_072
+
+
+def test_an_optional_key_may_first_come_late():
+    found, _ = read('{"value": 1}\n' * 300 + '{"value": 2, "Group": "a"}\n', piece=13)
+    assert found["group"] == ["a"]

@@ -8,7 +8,7 @@ import typer
 from streamci.core.accumulator import Accumulator
 from streamci.core.columns import slice_columns
 from streamci.errors import InputError
-from streamci.readers.options import ReadOptions
+from streamci.readers.base.options import ReadOptions
 from streamci.results import history
 from streamci.views.plot import check_plot_path, save_plot
 from streamci_cli.inputs import Inputs, rejection_notes

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from streamci.errors import InputError
-from streamci.readers.options import ReadOptions
+from streamci.readers.base.options import ReadOptions
 from streamci.registry import load_spec
 from streamci.transport.client import Client
 from streamci_cli.options import AllRows, AsJson, Url

@@ -5,7 +5,7 @@ import typer
 
 from streamci.errors import InputError, StreamciError, UnknownStream
 from streamci.fields import Field
-from streamci.readers.options import ReadOptions
+from streamci.readers.base.options import ReadOptions
 from streamci.registry import DEFAULT_KIND, all_kinds, spec_class
 from streamci.transport.client import Client
 from streamci_cli.following import follow_files

@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Callable
 
 from streamci.errors import InputError
-from streamci.readers.openings import is_distinctive, row_checksums
-from streamci.readers.options import Rows
+from streamci.readers.base.openings import is_distinctive, row_checksums
+from streamci.readers.base.options import Rows
 from streamci_cli.inputs import with_source
 from streamci_cli.running.runner import TICK_SECONDS, Plan, Run, Runner, no_observation
 from streamci_cli.running.sinks import Sink

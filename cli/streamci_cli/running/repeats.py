@@ -6,7 +6,7 @@ from collections.abc import Callable
 from itertools import takewhile
 
 from streamci.errors import InputError
-from streamci.readers.options import Rows
+from streamci.readers.base.options import Rows
 from streamci_cli.inputs import with_source
 from streamci_cli.running.runner import Plan, Run, Runner, no_observation
 from streamci_cli.running.sinks import Sink

@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from streamci.errors import InputError, StreamciError
-from streamci.readers.options import BLOCK_BYTES, ReadOptions, Rows
+from streamci.readers.base.options import BLOCK_BYTES, ReadOptions, Rows
+from streamci.readers.base.tally import Tally
 from streamci.readers.reader import naming
-from streamci.readers.tally import Tally
-from streamci.readers.text import TextReader
+from streamci.readers.text.stream import TextReader
 from streamci_cli.running.job import Job, end_jobs, job_seed
 from streamci_cli.running.sinks import Sink
 

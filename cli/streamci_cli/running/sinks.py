@@ -7,8 +7,8 @@ from typing import Any, Protocol
 
 from streamci.core.accumulator import Accumulator
 from streamci.fields import Field
-from streamci.readers.options import Rows
-from streamci.readers.tally import Tally
+from streamci.readers.base.options import Rows
+from streamci.readers.base.tally import Tally
 from streamci.results.report import Report
 from streamci.spec import Spec
 from streamci.transport.client import Client

@@ -3,16 +3,20 @@
 import math
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import FailFast, TypeAdapter, ValidationError
 
 from streamci.errors import InputError
 from streamci.numerics.arrays import Floats
-from streamci.readers.bulk import plain_floats
 
 _MISSING = {
     *("", "na", "n/a", "n.a.", "nan", "-nan", "+nan", "null", "none", "nil", "<na>", "missing"),
     *("-", "--", "–", "—", ".", "?", "\\n", "#n/a", "#na", "#nv", "#null!"),
 }
+# With Python's own float, a labelled CSV file of 17-digit numbers takes a third longer end to end.
+_FLOATS: Any = TypeAdapter(Annotated[list[float], FailFast()], config={"allow_inf_nan": False})
 _WORDS = {"true": "1", "false": "0"}
 _INFINITE = re.compile(r"[+-]?(inf(inity)?|∞|1\.#\w+)|#(div/0|value|num|ref)!|#name\?")
 _PLAIN = str.maketrans("−–‐‑\xa0\u202f\u2009’", "----   '", "\u200b\u200e\u200f")
@@ -54,6 +58,14 @@ def parse_number(cell: str, decimal: str) -> float | None:
     whole = "".join(filter(str.isdecimal, digits["whole"]))
     exponent = int(match["exponent"] or 0) - (2 if match["percent"] else 0)
     return float(f"{signs}{whole}.{digits['fraction'] or 0}e{exponent}")
+
+
+def plain_floats(cells: list[Any]) -> Floats | None:
+    """Return the cells if all are plain finite numbers, and else None."""
+    try:
+        return np.array(_FLOATS.validate_python(cells))
+    except ValidationError:
+        return None
 
 
 def looks_numeric(cell: str) -> bool:

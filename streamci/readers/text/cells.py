@@ -1,17 +1,16 @@
-"""The lines of a table: which are comments, and their cells."""
+"""The lines of a text: which are comments, and their cells."""
 
 import csv
+import json
 import re
-from operator import methodcaller
-
-from streamci.readers.options import MAX_LINE_BYTES
+from collections.abc import Iterator
+from itertools import repeat
+from typing import Any
 
 SPACES = " "
 """The delimiter that stands for any run of white space."""
 WHOLE_LINE = "\n"
 """The delimiter of a table with one column."""
-
-csv.field_size_limit(max(csv.field_size_limit(), 2 * MAX_LINE_BYTES))
 
 # "#N/A" is a spreadsheet's cell, and "@timestamp" or "%CPU" a column's name.
 _COMMENT = re.compile(
@@ -47,7 +46,7 @@ def split(line: str, delimiter: str) -> list[str] | None:
     if delimiter == SPACES:
         line = line.replace("\t", " ").strip()
     # A second, empty line becomes a row of its own unless an open quote swallows it.
-    rows = list(csv.reader([line, ""], delimiter=delimiter, skipinitialspace=True))
+    rows = _quoted_rows([line, ""], delimiter)
     return [cell.strip() for cell in rows[0]] if len(rows) == 2 else None
 
 
@@ -59,14 +58,47 @@ def split_all(lines: list[str], delimiter: str, width: int) -> list[str] | None:
     if any(mark in text for mark in "#@%!/") and any(map(is_comment, lines)):
         return None
     if '"' not in text and delimiter != SPACES:
-        counts = set(map(methodcaller("count", delimiter), lines))
+        counts = set(map(str.count, lines, repeat(delimiter)))
         return text.split(delimiter) if counts == {width - 1} else None
     if '"' not in text:
         return text.split() if set(map(len, map(str.split, lines))) == {width} else None
-    rows = list(csv.reader([*lines, ""], delimiter=delimiter, skipinitialspace=True))[:-1]
+    rows = _quoted_rows([*lines, ""], delimiter)[:-1]
     if len(rows) != len(lines) or set(map(len, rows)) != {width}:
         return None
     return [cell for row in rows for cell in row]
+
+
+def _quoted_rows(lines: list[str], delimiter: str) -> list[list[str]]:
+    # The limit on a cell's size belongs to the whole process, so it is raised only for the call.
+    limit = csv.field_size_limit()
+    csv.field_size_limit(max(limit, sum(map(len, lines))))
+    try:
+        return list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+    finally:
+        csv.field_size_limit(limit)
+
+
+def json_record(line: str) -> dict[str, Any] | None:
+    """Return a line's object, with nested keys joined by dots and an array's items numbered.
+
+    >>> json_record('{"t": {"wait": 3}, "x": [1, 2]}'), json_record("[4, 5]")
+    ({'t.wait': 3, 'x': [1, 2]}, {'1': 4, '2': 5})
+    """
+    try:
+        data = json.loads(line.strip().removesuffix(","))
+        if isinstance(data, list) and not any(isinstance(item, dict) for item in data):
+            return {str(number): item for number, item in enumerate(data, 1)}
+        return dict(_leaves(data, "")) if isinstance(data, dict) else None
+    except (ValueError, RecursionError):
+        return None
+
+
+def _leaves(data: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    for key, item in data.items():
+        if isinstance(item, dict):
+            yield from _leaves(item, f"{prefix}{key}.")
+        else:
+            yield prefix + key, item
 
 
 def header_readings(line: str, delimiter: str) -> list[list[str]]:

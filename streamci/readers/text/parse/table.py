@@ -1,25 +1,18 @@
 """Reads the rows of a table whose layout is known."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
-from streamci.fields import Field
-from streamci.readers import cells as line_cells
-from streamci.readers.bulk import number_columns, plain_floats
-from streamci.readers.cells import SPACES
-from streamci.readers.choices import guesses, table_columns
-from streamci.readers.conversion import Cells, Converter
-from streamci.readers.layout import Layout, fit, is_data
-from streamci.readers.numbers import (
-    Numbers,
-    is_missing_text,
-    looks_numeric,
-    parse_number,
-)
-from streamci.readers.options import ReadOptions, Rows
-from streamci.readers.sections import RowFilter, first_column_steps
-from streamci.readers.selection import find_column, has_names, names_of
-from streamci.readers.tally import Tally
+from streamci.readers.base.blocks import Block, from_flat, from_rows
+from streamci.readers.base.conversion import Converter
+from streamci.readers.base.names import Names
+from streamci.readers.base.numbers import is_missing_text, looks_numeric, parse_number, plain_floats
+from streamci.readers.base.options import Rows
+from streamci.readers.base.tally import Tally
+from streamci.readers.text import cells as line_cells
+from streamci.readers.text.cells import SPACES
+from streamci.readers.text.layout import Table, fit, is_data
+from streamci.readers.text.parse.bulk import number_lines
 
 _PIECE_LINES = 256
 _MAX_RECORD_LINES = 200
@@ -38,34 +31,16 @@ class _Words:
 class TableParser:
     """Regular blocks are split in bulk; a block with anything odd is read line by line."""
 
-    def __init__(
-        self, layout: Layout, fields: Sequence[Field], options: ReadOptions, tally: Tally
-    ) -> None:
-        self._delimiter = layout.delimiter
-        self._names, self._numeric = layout.names, layout.numeric
-        self._tally = tally
-        self._selected = table_columns(layout, fields, options)
-        labels = {field.name for field in fields if field.type == "label"}
-        self._labels = [name for name in self._selected if name in labels]
-        label_columns = {self._selected[name][0] for name in self._labels}
-        used = {at for ats in self._selected.values() for at in ats}
-        self._filter = RowFilter(layout, used, label_columns, bool(options.columns))
-        tally.names = names_of(self._selected, layout.names)
-        self._wanted = [name for names in tally.names.values() for name in names if name]
-        self._firsts = {row[0] for row in layout.rows}
-        self._rising = min(first_column_steps(layout), default=-1) >= 0
-        # Cells may be left off the end of a row only where some of the first rows lack them.
-        lengths = (max((at + 1 for at, c in enumerate(row) if c), default=0) for row in layout.rows)
-        shortest = sorted(lengths)[len(layout.rows) // 10 :][:2]
-        self._shortest = shortest[-1] if shortest and self._delimiter != SPACES else layout.width
-        numbers = Numbers(options.decimal, doubt_points=self._delimiter == ";")
-        for columns in (used - label_columns, [at for at, is_ in enumerate(layout.numeric) if is_]):
-            numbers.learn(row[at] for row in layout.rows for at in columns)
-        self._converter = Converter(fields, numbers, tally)
-        for remark in guesses(layout, fields, options, self._selected, numbers.decimal):
-            tally.remark(remark)
-
-        self._kept: list[tuple[int, Cells]] = []
+    def __init__(self, table: Table, converter: Converter, tally: Tally) -> None:
+        self._table, self._converter, self._tally = table, converter, tally
+        self._delimiter, self._filter = table.layout.delimiter, table.filter
+        self._wanted = [name for names in table.selection.names.values() for name in names if name]
+        self._firsts = {row[0] for row in table.layout.rows}
+        self._names, self._numeric = table.layout.names, table.layout.numeric
+        self._shortest, self._used = table.shortest, table.selection.used
+        self._order: list[int] | None = None
+        """Under a later header, where each column of the first one stands."""
+        self._kept: list[tuple[int, list[str]]] = []
         self._record: list[tuple[int, str]] = []
         """The lines of a row whose quote is still open."""
         self._words: _Words | None = None
@@ -74,31 +49,25 @@ class TableParser:
         self._last_first = ""
         self._gap = self._double_spaced = False
 
-    def all_numbers(self, text: str, count: int) -> Rows | None:
-        """Return the rows of ``count`` lines of plain numbers, the quickest way, or else None."""
-        busy = self._record or self._words or self._foreign
-        if busy or self._labels or not count or not self._converter.numbers.takes_points(text):
+    def all_numbers(self, text: str, places: range) -> Rows | None:
+        """Return the rows of lines of plain numbers, the quickest way, or else None."""
+        busy = self._record or self._words or self._foreign or self._order
+        if busy or self._converter.has_labels or not places:
             return None
-        used = {at for ats in self._selected.values() for at in ats}
-        if self._delimiter == SPACES:
-            used = set(range(len(self._names)))
-        found = number_columns(text, count, self._delimiter, len(self._names), used)
-        if found is None:
+        if not self._converter.numbers.takes_points(text):
             return None
+        block = number_lines(text, places, self._delimiter, len(self._names))
         last_line = text[text.rfind("\n", 0, -1) + 1 : -1]
-        self._last_first = last_line.partition(self._delimiter)[0]
-        self._gap = self._double_spaced = False
-        cells = {name: [found[at] for at in ats] for name, ats in self._selected.items()}
-        return self._converter.quick(cells, count)
+        return self._quick(block, last_line.partition(self._delimiter)[0]) if block else None
 
     def parse(self, lines: list[str], first: int) -> Iterator[Rows]:
         """Yield the rows of ``lines``, the first of which has the number ``first``."""
-        if rows := self._bulk(lines):
+        if rows := self._bulk(lines, first):
             yield rows
             return
         for start in range(0, len(lines), _PIECE_LINES):
             piece = lines[start : start + _PIECE_LINES]
-            if len(lines) > _PIECE_LINES and (rows := self._bulk(piece)):
+            if len(lines) > _PIECE_LINES and (rows := self._bulk(piece, first + start)):
                 yield from self._converted()
                 yield rows
             else:
@@ -112,24 +81,29 @@ class TableParser:
         self._settle_words(None)
         yield from self._converted()
 
-    def _bulk(self, lines: list[str]) -> Rows | None:
+    def _bulk(self, lines: list[str], first: int) -> Rows | None:
         width = len(self._names)
         if self._record or self._words or self._foreign or not lines:
             return None
         flat = line_cells.split_all(lines, self._delimiter, width)
         if flat is None or not self._filter.passes_all(flat, width):
             return None
-        cells = {name: [flat[at::width] for at in ats] for name, ats in self._selected.items()}
-        for name in self._labels:
-            if self._names[self._selected[name][0]] in cells[name][0]:
-                return None
+        if self._converter.has_labels and self._wanted and self._wanted[0] in flat:
+            return None
         if self._delimiter == SPACES:
             # A line of a log may have the right number of words, and a number in the right place.
             others = (flat[at::width] for at, number in enumerate(self._numeric) if number)
             if any(plain_floats(column) is None for column in others):
                 return None
-        if rows := self._converter.quick(cells, len(lines)):
-            self._last_first, self._gap, self._double_spaced = flat[-width], False, False
+        places = range(first, first + len(lines))
+        return self._quick(from_flat(places, flat), flat[-width])
+
+    def _quick(self, block: Block, last_first: str) -> Rows | None:
+        if order := self._order:
+            take = block.cells
+            block = Block(block.places, lambda ats, rows: take([order[a] for a in ats], rows))
+        if rows := self._converter.quick(block):
+            self._last_first, self._gap, self._double_spaced = last_first, False, False
         return rows
 
     def _take(self, number: int, line: str) -> None:
@@ -178,9 +152,7 @@ class TableParser:
             self._tally.add("skipped", number, line)
             self._gap = True
             return
-        self._kept.append(
-            (number, {f: [row[at] for at in ats] for f, ats in self._selected.items()})
-        )
+        self._kept.append((number, [row[at] for at in self._order] if self._order else row))
         self._last_first, self._gap, self._double_spaced = row[0], False, self._gap
 
     def _row(self, cells: list[str]) -> list[str] | None:
@@ -195,7 +167,7 @@ class TableParser:
             bad = [
                 at for at, cell in enumerate(row) if self._numeric[at] and not looks_numeric(cell)
             ]
-            if len(bad) > 1 or not any(bad[0] in ats for ats in self._selected.values()):
+            if len(bad) > 1 or bad[0] not in self._used:
                 return None
         return row
 
@@ -230,7 +202,7 @@ class TableParser:
             return
         if below is None or not self._heads_table(words, below):
             self._keep(words.number, words.line, words.cells)
-        elif self._wanted and has_names(self._wanted, words.cells):
+        elif self._wanted and Names(words.cells).has(self._wanted):
             self._switch(words.cells)
         else:
             self._foreign = True
@@ -243,12 +215,12 @@ class TableParser:
         same_start = bool(names[0]) and names[0] == self._names[0]
         if len(names) != len(self._names):
             # Rows of that width could never pass for ours, so only a wanted table matters.
-            return same_start and bool(self._wanted) and has_names(self._wanted, names)
+            return same_start and bool(self._wanted) and Names(names).has(self._wanted)
         if self._delimiter != SPACES:
             return same_start or words.after_gap
         # Between words, any message may have the table's width. Time that goes on unmasks it.
         now, before = parse_number(below[0], "."), parse_number(self._last_first, ".")
-        goes_on = self._rising and now is not None and before is not None and now > before
+        goes_on = self._table.rising and now is not None and before is not None and now > before
         akin = same_start and len(set(names) & set(self._names)) > 1
         return akin or (words.after_gap and (same_start or not goes_on))
 
@@ -256,20 +228,18 @@ class TableParser:
         self._foreign = False
         if names != self._names:
             was_numeric = dict(zip(self._names, self._numeric, strict=True))
-            self._selected = {
-                field: [find_column(self._names[at], names) or 0 for at in ats]
-                for field, ats in self._selected.items()
-            }
+            index, used = Names(names), self._table.selection.used
+            self._order = [
+                (index.find(name) or 0) if at in used else 0
+                for at, name in enumerate(self._table.layout.names)
+            ]
+            self._used = {self._order[at] for at in used}
             if names[0] != self._names[0]:
-                self._filter.forget_first_column()
+                self._filter = replace(self._filter, numbered=False)
             self._names, self._numeric = names, [was_numeric.get(name, False) for name in names]
             self._shortest = len(names)
 
     def _converted(self) -> Iterator[Rows]:
         kept, self._kept = self._kept, []
         if kept:
-            cells = {
-                name: [[row[name][part] for _, row in kept] for part in range(len(ats))]
-                for name, ats in self._selected.items()
-            }
-            yield self._converter.convert(cells, [number for number, _ in kept])
+            yield self._converter.convert(from_rows(*zip(*kept, strict=True)))

@@ -4,11 +4,11 @@ from collections import Counter
 from dataclasses import replace
 from itertools import islice, pairwise
 
-from streamci.readers import cells as line_cells
-from streamci.readers.cells import SPACES, header_readings
-from streamci.readers.layout import Layout, cell_type, fit, is_data
-from streamci.readers.numbers import is_missing_text, looks_numeric
-from streamci.readers.selection import has_names
+from streamci.readers.base.names import Names
+from streamci.readers.base.numbers import is_missing_text, looks_numeric
+from streamci.readers.text import cells as line_cells
+from streamci.readers.text.cells import SPACES, header_readings
+from streamci.readers.text.layout import Layout, cell_type, fit, is_data
 
 _PROSE_LINES = 3
 """So many lines in a row that are not data set a stray number apart from the table."""
@@ -42,7 +42,7 @@ class Sample:
             if line.isascii() and first not in line.casefold():
                 continue
             for names in header_readings(line, self._delimiter):
-                if has_names(wanted, names) and (below := self._below(at, names, wanted)):
+                if Names(names).has(wanted) and (below := self._below(at, names, wanted)):
                     found, data_at = below
                     break
         return found
@@ -60,7 +60,7 @@ class Sample:
         numeric = _numeric_columns(rows[:_ROWS_STUDIED], len(names))
         if self._needs_numbers and not any(numeric):
             return None
-        data = (row for row in rows if is_data(row[1], numeric) and not has_names(wanted, row[1]))
+        data = (row for row in rows if is_data(row[1], numeric) and not Names(row[1]).has(wanted))
         first = list(islice(data, _ROWS_STUDIED))
         if not first:
             return None

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from streamci.core.columns import slice_columns
-from streamci.readers.options import Rows
+from streamci.readers.base.options import Rows
 
 
 def row_checksums(rows: Rows, count: int) -> list[int]:

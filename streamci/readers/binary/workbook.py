@@ -7,7 +7,7 @@ from typing import IO, Any
 
 from streamci.errors import InputError
 from streamci.extras import optional_module
-from streamci.readers.selection import find_column
+from streamci.readers.base.names import Names
 
 _BATCH_ROWS = 1024
 
@@ -38,10 +38,8 @@ def sheet_text(file: IO[bytes], wanted: str | None) -> Iterator[bytes]:
 def _choose(sheets: list[Any], wanted: str | None) -> Any:
     names = [sheet.title for sheet in sheets]
     if wanted is not None:
-        if (at := find_column(wanted, names)) is not None:
+        if (at := Names(names).place(wanted)) is not None:
             return sheets[at]
-        if wanted.isdecimal() and 1 <= int(wanted) <= len(sheets):
-            return sheets[int(wanted) - 1]
         raise InputError(f"there is no sheet {wanted}; the sheets are {', '.join(names)}")
     filled = [sheet for sheet in sheets if _has_numbers(sheet)] or sheets[:1]
     if len(filled) > 1:

@@ -1,12 +1,12 @@
 """Finds the table in the first lines of a text, by trying each delimiter and taking the best."""
 
 from streamci.errors import InputError
-from streamci.readers import cells as line_cells
-from streamci.readers.cells import SPACES, WHOLE_LINE
-from streamci.readers.layout import Layout
-from streamci.readers.numbers import looks_numeric
-from streamci.readers.options import ReadOptions
-from streamci.readers.sample import Sample
+from streamci.readers.base.numbers import looks_numeric
+from streamci.readers.base.options import ReadOptions
+from streamci.readers.text import cells as line_cells
+from streamci.readers.text.cells import SPACES, WHOLE_LINE
+from streamci.readers.text.guess.sample import Sample
+from streamci.readers.text.layout import Layout
 
 _DELIMITERS = ("\t", ";", ",", "|", SPACES, WHOLE_LINE)
 

@@ -1,0 +1,84 @@
+"""Finds columns by name."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from difflib import get_close_matches
+
+from streamci.errors import InputError
+
+_SHOWN = 12
+_JOINERS = str.maketrans("", "", " _-")
+_UNIT = re.compile(r"(?<=.) [(\[][^()\[\]]*[)\]]$")
+
+
+def name_key(name: str) -> str:
+    """Return what is left of a name without letter case, stray spaces and Unicode variants."""
+    return " ".join(unicodedata.normalize("NFKC", name).replace("\u200b", "").split()).casefold()
+
+
+def _loose_key(name: str) -> str:
+    return _UNIT.sub("", name_key(name)).translate(_JOINERS)
+
+
+def listing(names: Sequence[str]) -> str:
+    shown = ", ".join(name[:40] for name in names[:_SHOWN])
+    return shown + (", ..." if len(names) > _SHOWN else "")
+
+
+class Names:
+    """The names of a header, which are empty where it has none."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._names = names
+        self._indexes: dict[Callable[[str], str], dict[str, list[int]]] = {}
+
+    def find(self, wanted: str) -> int | None:
+        """Return the position of a column, by its exact name or else ignoring case and spaces.
+
+        A unit in brackets may be left off, as long as that leaves one column.
+
+        >>> Names(["Step", "Potential Energy (kJ/mole)"]).find("potential energy")
+        1
+        """
+        for same in (str.strip, name_key, _loose_key):
+            key = name_key(wanted).translate(_JOINERS) if same is _loose_key else same(wanted)
+            if len(found := self._index(same).get(key, ())) > 1:
+                both = " and ".join(str(at + 1) for at in found)
+                raise InputError(f"columns {both} are both called {wanted}; give --column a number")
+            if found:
+                return found[0]
+        return None
+
+    def has(self, wanted: Sequence[str]) -> bool:
+        try:
+            return all(self.find(name) is not None for name in wanted)
+        except InputError:
+            return True
+
+    def place(self, wanted: str) -> int | None:
+        """Return the position of a column, by its name or else by its number from 1."""
+        found, digits = self.find(wanted), wanted.strip()
+        if found is None and digits.isdecimal() and 1 <= int(digits[:18]) <= len(self._names):
+            return int(digits) - 1
+        return found
+
+    def locate(self, wanted: str) -> int:
+        if (found := self.place(wanted)) is not None:
+            return found
+        close = get_close_matches(wanted, self._names, 1)
+        hint = f"did you mean {close[0]}?" if close else self.describe()
+        raise InputError(f"there is no column {wanted}; {hint}")
+
+    def describe(self) -> str:
+        if any(self._names):
+            return f"the columns are {listing(self._names)}"
+        return f"there is no header, so give a number from 1 to {len(self._names)}"
+
+    def _index(self, same: Callable[[str], str]) -> dict[str, list[int]]:
+        if same not in self._indexes:
+            index = self._indexes[same] = {}
+            for at, name in enumerate(self._names):
+                if name:
+                    index.setdefault(same(name), []).append(at)
+        return self._indexes[same]

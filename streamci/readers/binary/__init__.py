@@ -1,0 +1,1 @@
+"""Formats that are not text: NumPy arrays, Parquet and workbooks."""

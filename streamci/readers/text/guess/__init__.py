@@ -1,0 +1,1 @@
+"""The first lines of a text to a frozen description of it."""

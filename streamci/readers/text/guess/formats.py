@@ -1,0 +1,128 @@
+"""Tells the format of a text from its first lines, or that it is too early to say."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Literal
+
+from streamci.errors import InputError
+from streamci.fields import Field
+from streamci.readers.base.names import name_key
+from streamci.readers.base.numbers import looks_numeric
+from streamci.readers.base.options import ReadOptions
+from streamci.readers.base.selection import parse_choices, select, wanted_names
+from streamci.readers.text.cells import SPACES, is_comment, is_filler, json_record, split
+from streamci.readers.text.guess.detection import find_layout
+from streamci.readers.text.guess.tables import describe_table
+from streamci.readers.text.layout import Format, JsonLines, Layout, Matches, fit
+
+Moment = Literal["early", "live", "last"]
+"""More lines are at hand, more may come in time, or these are all."""
+
+MAX_SAMPLE_LINES = 1 << 16
+_CONVINCING_ROWS = 100
+_LIVE_ROWS = 10
+_FEW_ROWS = 3
+
+
+class Guesser:
+    """``names`` serve a table with no header."""
+
+    def __init__(self, fields: Sequence[Field], options: ReadOptions, names: Sequence[str]) -> None:
+        self._fields, self._options, self._names = fields, options, list(names)
+        self.wanted = wanted_names(fields, parse_choices(fields, options.columns))
+
+    def given(self) -> Matches | None:
+        """Return the format if the options leave nothing to guess."""
+        if self._options.match is None:
+            return None
+        pattern = re.compile(self._options.match)
+        by_number = {number: name for name, number in pattern.groupindex.items()}
+        names = [by_number.get(number + 1, "") for number in range(pattern.groups or 1)]
+        try:
+            selection = select(names, [True] * len(names), self._fields, self._options)
+        except InputError as error:
+            raise InputError(f"the groups of --match are the columns: {error}") from None
+        return Matches(selection=selection, decimal=self._options.decimal, pattern=pattern)
+
+    def guess(self, lines: list[str], moment: Moment) -> Format | None:
+        """Before the ``last`` moment, doubt means waiting."""
+        content = [line for line in lines if not is_filler(line) and not is_comment(line)]
+        try:
+            if records := _json_sample(content):
+                return self._json_lines(lines, records, moment)
+            if layout := self._layout(lines, content, moment):
+                return describe_table(layout, lines, self._fields, self._options)
+        except InputError:
+            # Output that opens with a table of its settings may yet come to the wanted one.
+            patient = MAX_SAMPLE_LINES // 16 if moment == "early" else 10 * _LIVE_ROWS
+            if moment == "last" or len(content) >= patient:
+                raise
+        return None
+
+    def _json_lines(
+        self, lines: list[str], records: list[dict[str, Any]], moment: Moment
+    ) -> JsonLines | None:
+        keys = list({name_key(key): key for record in records for key in record}.values())
+        folded = [{name_key(key): item for key, item in record.items()} for record in records]
+        numeric = [_may_be_numeric([r.get(key) for r in folded]) for key in map(name_key, keys)]
+        selection = select(keys, numeric, self._fields, self._options)
+        # The first record may be an announcement, with a seed as its only number.
+        if selection.guessed and moment == "live" and len(records) < _FEW_ROWS:
+            return None
+        # An optional field may be absent from all of the first lines.
+        late = [field.name for field in self._fields if field.name not in selection.columns]
+        columns = {name: [at] for at, name in enumerate(late, len(keys))}
+        return JsonLines(
+            selection=replace(selection, columns=selection.columns | columns),
+            decimal=self._options.decimal,
+            start=next(at for at, line in enumerate(lines) if json_record(line) is not None),
+            keys=keys + late,
+        )
+
+    def _layout(self, lines: list[str], content: list[str], moment: Moment) -> Layout | None:
+        needs_numbers = any(field.type != "label" and field.required for field in self._fields)
+        layout = find_layout(lines, self.wanted, needs_numbers, self._options)
+        if layout is None:
+            if moment == "last" and len(content) > 1:
+                raise InputError(
+                    "no column of numbers was found; check the file, or pick values out of its"
+                    " lines with --match"
+                )
+            return None
+        if not any(layout.names) and len(self._names) == layout.width:
+            layout = replace(layout, names=self._names)
+        if moment == "last" or layout.named:
+            return layout
+        if moment == "early":
+            return layout if len(layout.rows) >= _CONVINCING_ROWS else None
+        # A banner such as "seed 42" is not yet a table, and a number in it not yet a column.
+        plain = all(layout.numeric) or (any(layout.names) and layout.delimiter != SPACES)
+        last = fit(split(content[-1], layout.delimiter) or [], layout.width)
+        words = {row[0] for row in layout.rows if not row[0][:1].isdigit()}
+        enough = _FEW_ROWS if len(words) == 1 else _LIVE_ROWS
+        if len(words) > len(layout.rows) // 2:
+            enough = _CONVINCING_ROWS
+        plain &= layout.rows[-1:] == [last]
+        return layout if plain or len(layout.rows) >= enough else None
+
+
+def _json_sample(content: list[str]) -> list[dict[str, Any]]:
+    bracketed = [line for line in content if line.lstrip()[:1] in "{["]
+    records = [record for line in bracketed if (record := json_record(line))]
+    if records and (2 * len(records) >= len(content) or content[-1].lstrip()[:1] == "{"):
+        return records
+    opening = "".join("".join(content[:3]).split())
+    if opening.startswith(("[{", '{"')) and not records:
+        raise InputError(
+            "this is not JSON Lines, which has one whole object on each line; convert a JSON"
+            " document with, for example, jq -c '.[]'"
+        )
+    return []
+
+
+def _may_be_numeric(items: list[Any]) -> bool:
+    return all(item is None for item in items) or any(
+        isinstance(item, int | float) or (isinstance(item, str) and looks_numeric(item))
+        for item in items
+    )

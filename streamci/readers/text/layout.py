@@ -1,0 +1,120 @@
+"""What is known of a text from its first lines, and whether a row is one of its own."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from streamci.readers.base.numbers import is_missing_text, looks_numeric
+from streamci.readers.base.selection import Selection
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str
+    names: list[str]
+    """One for each column, and empty where there is no header."""
+    numeric: list[bool]
+    start: int
+    """The index of the first line after the header and whatever stands above it."""
+    rows: list[list[str]]
+    """The first rows."""
+    named: bool = False
+    """Whether the header was recognised by the names that were asked for."""
+    commented: bool = False
+    """Whether that header is a comment."""
+    strays: tuple[int, ...] = ()
+    """Lines above the table that look like its rows."""
+
+    @property
+    def width(self) -> int:
+        return len(self.names)
+
+
+@dataclass(frozen=True)
+class RowFilter:
+    """Knows the rows of the right width that are still not data."""
+
+    keywords: Mapping[int, str]
+    """By column, the words that mark the data in lines such as ``wait: 3.2``."""
+    summaries: frozenset[str]
+    """First cells such as ``Total``."""
+    numbered: bool
+    """Below a column of times or ids, a row with anything else there is a footer."""
+    one_word: bool
+    """``1 234`` is two numbers, unless the first rows or the name show it to be one."""
+    no_shares: bool
+    """Among plain numbers, a lone ``50%`` tells of progress."""
+
+    def passes(self, row: list[str]) -> bool:
+        first = row[0]
+        if first in self.summaries or (self.numbered and not looks_numeric(first)):
+            return False
+        if self.no_shares and "%" in first:
+            return False
+        if self.one_word and len(words := first.split()) > 1 and all(map(looks_numeric, words)):
+            return False
+        return all(row[at] == word for at, word in self.keywords.items())
+
+    def passes_all(self, flat: list[str], width: int) -> bool:
+        """A quick test of rows given as one list of cells, which may fail rows that would pass."""
+        if any(set(flat[at::width]) != {word} for at, word in self.keywords.items()):
+            return False
+        if self.numbered:
+            firsts = list(map(str.lstrip, flat[::width]))
+            return min(firsts) >= "+" and max(firsts) < ":"
+        return not self.summaries or self.summaries.isdisjoint(flat[::width])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Format:
+    """All that a parser needs to know."""
+
+    selection: Selection
+    decimal: str | None
+    start: int = 0
+    """The index of the first line to parse."""
+    remarks: tuple[str, ...] = ()
+    """Choices that the user may not expect."""
+    warmup: int = 0
+    """How many of the first rows the file itself declares to be warm-up."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Table(Format):
+    layout: Layout
+    filter: RowFilter
+    shortest: int
+    """The fewest cells that a row may have."""
+    rising: bool
+    """Whether the first column never falls."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class JsonLines(Format):
+    keys: list[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Matches(Format):
+    """Every match is a row, whose columns are the pattern's groups, or else the whole match."""
+
+    pattern: re.Pattern[str]
+
+
+@lru_cache(maxsize=4096)
+def cell_type(cell: str) -> str:
+    return "missing" if is_missing_text(cell) else "number" if looks_numeric(cell) else "text"
+
+
+def fit(cells: list[str], width: int) -> list[str] | None:
+    """Return the row with ``width`` cells, if it has that many apart from empty ones at its end."""
+    if len(cells) > width and not any(cells[width:]):
+        return cells[:width]
+    return cells if len(cells) == width else None
+
+
+def is_data(cells: Sequence[str], numeric: Sequence[bool]) -> bool:
+    """Whether no numeric column holds text, and one holds a number."""
+    types = {cell_type(cell) for cell, number in zip(cells, numeric, strict=True) if number}
+    return "text" not in types and ("number" in types or not any(numeric))

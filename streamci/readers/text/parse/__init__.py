@@ -1,0 +1,1 @@
+"""Lines to blocks of cells, by a description that is already settled."""
