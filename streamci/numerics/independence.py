@@ -1,8 +1,12 @@
 """Finds clear serial dependence in data that a kind assumes to be independent."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import chdtrc
 
 from streamci.numerics.arrays import Floats
@@ -10,6 +14,9 @@ from streamci.numerics.quantiles import middle, spread_of_deviations
 
 WINDOW = 1 << 15
 """The most values that one check reads, which keeps a report cheap."""
+
+TRACED = 1 << 13
+"""The values in each window of a ``Trace``."""
 
 DEPENDENCE_REMEDY = "use --kind series, or if they were sorted, give them in the order of arrival"
 
@@ -32,6 +39,52 @@ def windows(n: int, size: int = WINDOW) -> list[slice]:
     if n < _MIN_COUNT:
         return []
     return [slice(0, n)] if n <= size else [slice(n - size, n), thinned(n, size)]
+
+
+@dataclass(frozen=True)
+class Trace:
+    """What the checks need of values that are no longer kept: the latest, and a thinned whole.
+
+    >>> trace = Trace().after(np.arange(20_000.0))
+    >>> latest, whole = trace.windows(np.array([-1.0]))
+    >>> latest[-2:].tolist(), whole[:3].tolist()
+    ([19999.0, -1.0], [0.0, 4.0, 8.0])
+    """
+
+    count: int = 0
+    latest: Floats = field(default_factory=lambda: np.empty(0))
+    whole: Floats = field(default_factory=lambda: np.empty(0))
+
+    def after(self, values: NDArray[Any]) -> Self:
+        """Return the trace with ``values`` added."""
+        count = self.count + len(values)
+        step = _step(count)
+        whole = self.whole[:: step // _step(self.count)], values[-self.count % step :: step]
+        latest = np.concatenate([self.latest, values[-TRACED:]])[-TRACED:]
+        return type(self)(count, latest, np.concatenate(whole))
+
+    def windows(self, values: NDArray[Any], size: int = WINDOW) -> list[NDArray[Any]]:
+        """Return the values to check, given those that have come since."""
+        if not self.count:
+            return [values[rows] for rows in windows(len(values), size)]
+        trace = self.after(values)
+        return [trace.latest, trace.whole]
+
+    def arrays(self, name: str) -> dict[str, Floats]:
+        return {f"{name}-latest": self.latest, f"{name}-whole": self.whole}
+
+    @classmethod
+    def of(cls, arrays: Mapping[str, Floats], name: str, count: int) -> Self:
+        """Rebuild a trace of ``count`` values from its ``arrays``."""
+        latest, whole = arrays[f"{name}-latest"], arrays[f"{name}-whole"]
+        if (latest.shape, whole.shape) != ((min(count, TRACED),), (-(-count // _step(count)),)):
+            raise ValueError("the trace of its earlier values does not match their count")
+        return cls(count, latest, whole)
+
+
+def _step(count: int) -> int:
+    """Return the least power of two that thins ``count`` values to a window."""
+    return 1 << (max(count - 1, 0) // TRACED).bit_length()
 
 
 def dependence(values: Floats, negative: bool = True) -> str | None:

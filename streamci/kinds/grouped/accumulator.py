@@ -1,5 +1,6 @@
 """The accumulator of the grouped kind."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -7,18 +8,20 @@ from typing import Any
 import numpy as np
 
 from streamci.core.accumulator import Accumulator, Remarks
-from streamci.core.batch import Batch
+from streamci.core.batch import Batch, Labels
 from streamci.core.keywords import keywords_of
 from streamci.core.snapshot import Snapshot
-from streamci.core.storage import LabelIndex, Log
+from streamci.core.storage import LabelIndex
 from streamci.core.validation import Refusal
+from streamci.kinds.grouped.arrivals import burstiness, is_by_design
+from streamci.kinds.grouped.block import Block
 from streamci.kinds.grouped.dependence import dependence_within
-from streamci.kinds.grouped.interval import quantile_interval
+from streamci.kinds.grouped.interval import Quantile
 from streamci.kinds.grouped.pool import Pool
-from streamci.kinds.grouped.spec import MAX_GROUPS, MAX_VALUES, GroupedSpec
+from streamci.kinds.grouped.spec import MAX_GROUPS, GroupedSpec
 from streamci.numerics.independence import DEPENDENCE_REMEDY
 from streamci.results.interval import Decision, Interval
-from streamci.stopping import Guard, judge
+from streamci.stopping import Guard, judge, reach
 
 # The width rests on about 4·√(nV) spacings. With fewer, a run would stop on a chance cluster.
 _STOP_INFORMATION = 20
@@ -27,9 +30,9 @@ _STOP_INFORMATION = 20
 class Grouped(Accumulator[GroupedSpec]):
     """Quantiles of independent values whose distribution differs from group to group.
 
-    The target is the quantile of the groups seen, mixed in the shares seen. Where groups
-    differ, the interval is narrower than the one for identically distributed values. For values
-    that depend on their predecessors, use ``Series``.
+    Where the groups' sizes are set by design, the target is the quantile of the groups seen, mixed
+    in the shares seen, and the interval is narrower than the one for identically distributed
+    values. For values that depend on their predecessors, use ``Series``.
 
     >>> host = np.arange(4000) % 20
     >>> latency = 10 * host + np.random.default_rng(1).exponential(20, 4000)
@@ -43,14 +46,14 @@ class Grouped(Accumulator[GroupedSpec]):
     """
 
     spec_class = GroupedSpec
-    capacity = MAX_VALUES
+    state_version = 2
 
     @keywords_of(GroupedSpec)
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
 
     def _start(self) -> None:
-        self._pool = Pool(LabelIndex(), Log(np.int32), Log(np.float64))
+        self._pool = Pool(list(self.spec.probabilities.values()))
 
     @property
     def screened(self) -> Sequence[str]:  # type: ignore[override]
@@ -62,38 +65,52 @@ class Grouped(Accumulator[GroupedSpec]):
         return [Refusal(rows, f"group is new, and the limit of {MAX_GROUPS:,} groups is reached")]
 
     def _absorb(self, batch: Batch) -> None:
-        pool = self._pool
-        pool.groups.extend(pool.labels.add(batch.labels("group")))
         # Adding zero turns -0.0 into 0.0, which sorting could not tell apart.
-        pool.values.extend(batch.numbers("value") + 0.0)
+        self._pool.add(batch.labels("group"), batch.numbers("value") + 0.0)
 
     def _intervals(self, level: float) -> Sequence[Interval]:
-        return self._checked([interval for interval, _ in self._quantiles(level, stopping=False)])
+        return [interval for interval, _ in self._quantiles(level, stopping=False)]
 
     def _quantiles(self, level: float, stopping: bool) -> list[tuple[Interval, float]]:
+        pool, spec, dispersion = self._pool, self.spec, self._dispersion()
+        found = [
+            Quantile(pool, name, probability, level, spec.method, dispersion).interval(stopping)
+            for name, probability in spec.probabilities.items()
+        ]
+        if not (fault := dependence_within(pool.windows())):
+            return found
+        notes = (f"the values are {fault}, but must be independent: {DEPENDENCE_REMEDY}",)
         return [
-            quantile_interval(self._pool, name, probability, level, self.spec.method, stopping)
-            for name, probability in self.spec.probabilities.items()
+            (item, variance)
+            if item.status == "insufficient"
+            else (replace(item, status="unreliable", notes=notes), variance)
+            for item, variance in found
         ]
 
-    def _checked(self, intervals: list[Interval]) -> list[Interval]:
-        pool = self._pool
-        if not (found := dependence_within(pool.values.array, pool.groups.array)):
-            return intervals
-        note = f"the values are {found}, but must be independent: {DEPENDENCE_REMEDY}"
-        return [
-            replace(item, status="unreliable", notes=(note,))
-            if item.status != "insufficient"
-            else item
-            for item in intervals
-        ]
+    def _dispersion(self) -> float:
+        """Return the variance of the groups' sizes over that of independent draws, 0 if fixed."""
+        spec, pool = self.spec, self._pool
+        if spec.method == "iid" or spec.sizes == "fixed" or len(pool.labels) < 2:
+            return 0.0
+        latest = windows[0][1] if (windows := pool.windows()) else pool.block.groups.array
+        if spec.sizes == "auto" and is_by_design(latest, pool.sizes()):
+            return 0.0
+        return burstiness(latest)
 
     def _remarks(self, intervals: Sequence[Interval]) -> Remarks:
         sizes = self._pool.sizes()
         count, singles, notes = len(sizes), np.count_nonzero(sizes == 1), []
-        if count > 1:
-            notes = [f"the quantiles are those of the {count:,} groups seen, in the shares seen"]
-        if singles > max(1, self._n / 10) and self.spec.method != "iid":
+        if is_random := bool(self._dispersion()):
+            cause = "the labels arrive as if drawn at random, so " * (self.spec.sizes == "auto")
+            notes = [f"{cause}the quantiles are those of all the traffic to the {count:,} groups"]
+        elif count > 1:
+            notes = [
+                f"the quantiles are those of the {count:,} groups seen, in the shares seen; if"
+                " chance sets the shares, give --sizes random"
+            ]
+            if self.spec.method == "iid":
+                notes = [f"the values of the {count:,} groups are taken as one sample"]
+        if singles > max(1, self._n / 10) and self.spec.method != "iid" and not is_random:
             notes.append(
                 f"{singles:,} groups have one value and do not narrow the interval; coarser"
                 " groups would"
@@ -112,21 +129,23 @@ class Grouped(Accumulator[GroupedSpec]):
             for interval, variance in found
             if variance and self.spec.target(interval.name)
         )
-        intervals = self._checked([interval for interval, _ in found])
-        return judge(self.spec, self._n, intervals, guards=guards)
+        return judge(self.spec, self._n, [interval for interval, _ in found], _reach, guards)
 
     def _state(self) -> Snapshot:
-        pool = self._pool
-        logs = {"groups": pool.groups.array, "values": pool.values.array}
-        return Snapshot(logs={"labels": pool.labels.array, **logs})
+        return self._pool.state()
 
     def _load(self, state: Snapshot) -> None:
-        labels = LabelIndex.of(state.logs["labels"])
-        groups, values = state.logs["groups"], state.logs["values"]
-        if groups.dtype != np.int32 or values.dtype != np.float64:
-            raise ValueError("its values or groups have the wrong type")
-        if not groups.shape == values.shape == (self._n,) or not np.isfinite(values).all():
-            raise ValueError("its values do not match its count")
-        if groups.min(initial=0) < 0 or groups.max(initial=-1) != len(labels) - 1:
-            raise ValueError("its groups do not match its labels")
-        self._pool = Pool(labels, Log.of(groups), Log.of(values))
+        self._pool.load(state, self._n)
+
+    def _migrate(self, state: Snapshot, version: int) -> Snapshot:
+        """Format 1 kept every value."""
+        pool = Pool(list(self.spec.probabilities.values()))
+        names = LabelIndex.of(state.logs["labels"]).names
+        block = Block.of(state.logs["groups"], state.logs["values"], self._n, len(names))
+        pool.add(Labels(block.groups.array, names), block.values.array)
+        return pool.state()
+
+
+def _reach(interval: Interval) -> float | None:
+    """An interval that the counts have closed on one value meets any target."""
+    return math.ulp(0) if interval.low == interval.high and interval.status == "ok" else reach(interval)

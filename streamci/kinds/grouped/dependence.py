@@ -1,25 +1,26 @@
 """Tells serial dependence from the differences between groups, which are no fault."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from streamci.kinds.grouped.runs import Groups
 from streamci.numerics.arrays import Floats
-from streamci.numerics.independence import score_dependence, windows
-
-_WINDOW = 1 << 13
+from streamci.numerics.independence import score_dependence
 
 
-def dependence_within(values: Floats, groups: Groups) -> str | None:
+def dependence_within(windows: Iterable[tuple[Floats, Groups]]) -> str | None:
     """Describe clear dependence of values on earlier ones, of any group or of their own.
 
     >>> host = np.repeat([0, 1], 100).astype(np.int32)
     >>> noise = np.random.default_rng(1).normal(size=200)
-    >>> dependence_within(50 * host + noise, host), dependence_within(noise.cumsum(), host)[:14]
-    (None, 'autocorrelated')
+    >>> dependence_within([(50 * host + noise, host)])
+    >>> dependence_within([(noise.cumsum(), host)])[:14]
+    'autocorrelated'
     """
-    for rows in windows(len(values), _WINDOW):
-        order = np.argsort(groups[rows], kind="stable")
-        by_group = _scores(values[rows][order], groups[rows][order])
+    for values, groups in windows:
+        order = np.argsort(groups, kind="stable")
+        by_group = _scores(_finite(values)[order], groups[order])
         by_arrival = np.empty_like(by_group)
         by_arrival[order] = by_group
         for scores in (by_arrival, by_group):
@@ -27,6 +28,12 @@ def dependence_within(values: Floats, groups: Groups) -> str | None:
             if found := score_dependence(scores[scores != 0], negative=False):
                 return found
     return None
+
+
+def _finite(values: Floats) -> Floats:
+    """Put the extreme finite values for infinite ones, so that a group has a mean."""
+    finite = values[np.isfinite(values)]
+    return np.clip(values, finite.min(), finite.max()) if len(finite) else np.sign(values)
 
 
 @np.errstate(all="ignore")

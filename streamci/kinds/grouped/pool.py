@@ -1,73 +1,113 @@
-"""All values of a grouped stream, and counts by group that follow a moving limit."""
+"""All that a grouped stream knows: a summary of earlier values, and the latest as they came."""
 
 import math
-from collections.abc import Hashable
-from dataclasses import dataclass, field
+from bisect import bisect_left
+from collections.abc import Hashable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from streamci.core.storage import LabelIndex, Log
-from streamci.kinds.grouped.runs import SortedRuns
+from streamci.core.batch import Labels
+from streamci.core.snapshot import Snapshot
+from streamci.core.storage import LabelIndex
+from streamci.kinds.grouped.block import Block
+from streamci.kinds.grouped.formulas import count_variance
+from streamci.kinds.grouped.runs import Groups
+from streamci.kinds.grouped.spec import BLOCK, MAX_KEPT
+from streamci.kinds.grouped.summary import LEAST, MOST, VALUE, Summary
+from streamci.numerics.arrays import Floats, Ints
+from streamci.numerics.independence import TRACED, Trace
 
-_ONE = np.int32(1)
-_SLICE = 1 << 20
-
-
-@dataclass
-class _Tally:
-    """For each group, how many of the first ``seen`` values are at most ``limit``."""
-
-    limit: float
-    seen: int = 0
-    counts: NDArray[np.int32] = field(default_factory=lambda: np.zeros(0, np.int32))
+# A block waits for this many values a group, because one alone in its block tells nothing of V.
+_VALUES_PER_GROUP = 8
 
 
 class Pool:
-    """The values and their groups in order of arrival, and what is derived from them.
+    """Order statistics and V of all the values, exact until the first block is summarised."""
 
-    Adding only appends to the logs. The sorted runs and the tallies catch up when asked, and
-    are exact, so they need no place in a snapshot.
-    """
-
-    def __init__(self, labels: LabelIndex, groups: Log, values: Log) -> None:
-        self.labels, self.groups, self.values = labels, groups, values
-        self._runs = SortedRuns()
-        self._sizes = _Tally(math.inf)
-        self._tallies: dict[Hashable, _Tally] = {}
+    def __init__(self, probabilities: Sequence[float]) -> None:
+        self.labels, self.block, self._summary = LabelIndex(), Block(), Summary()
+        self._probabilities = probabilities
+        self._earlier_sizes: Ints = np.zeros(0, np.int64)
+        self._traces = Trace(), Trace()
 
     def __len__(self) -> int:
-        return len(self.values)
+        return len(self._summary) + len(self.block)
 
-    @property
-    def sorted(self) -> SortedRuns:
-        if (start := len(self._runs)) < len(self):
-            self._runs.add(self.values.array[start:], self.groups.array[start:])
-        return self._runs
+    def add(self, labels: Labels, values: Floats) -> None:
+        for cut in range(-(len(self.block) % BLOCK), len(values), BLOCK):
+            rows = slice(max(cut, 0), cut + BLOCK)
+            self.block.add(self.labels.add(labels[rows]), values[rows])
+            enough = min(MAX_KEPT, _VALUES_PER_GROUP * len(self.labels))
+            if len(self.block) % BLOCK == 0 and len(self.block) >= enough:
+                self._summarise()
 
-    def sizes(self) -> NDArray[np.int32]:
-        """Return m, the size of each group."""
-        self._catch_up(self._sizes)
-        return self._sizes.counts
+    def sizes(self) -> Ints:
+        """Return the size of each group."""
+        sizes = np.zeros(len(self.labels), np.int64)
+        for part in (self._earlier_sizes, self.block.sizes()):
+            sizes[: len(part)] += part
+        return sizes
 
-    def at_most(self, limit: float, key: Hashable) -> NDArray[np.int32]:
-        """Return L, each group's number of values at most ``limit``.
+    def select(self, rank: int, side: int = 0) -> float:
+        """Return the value at ``rank``, or by the sign of ``side`` a bound below or above it."""
+        table, runs = self._summary.table, self.block.sorted
 
-        The work is the values added and the values passed since the last call with this ``key``.
-        """
-        tally = self._tallies.setdefault(key, _Tally(limit))
-        self._catch_up(tally)
-        step = _ONE if limit > tally.limit else -_ONE
-        for groups in self.sorted.groups_between(min(limit, tally.limit), max(limit, tally.limit)):
-            np.add.at(tally.counts, groups, step)
-        tally.limit = limit
-        return tally.counts
+        def earlier(at: int) -> int:
+            return int((table[LEAST, at] * (1 + side) + table[MOST, at] * (1 - side)) // 2)
 
-    def _catch_up(self, tally: _Tally) -> None:
-        if new := len(self.labels) - len(tally.counts):
-            tally.counts = np.concatenate([tally.counts, np.zeros(new, np.int32)])
-        for start in range(tally.seen, len(self), _SLICE):
-            part = slice(start, start + _SLICE)
-            counted = self.values.array[part] <= tally.limit
-            np.add.at(tally.counts, self.groups.array[part][counted], _ONE)
-        tally.seen = len(self)
+        columns = range(table.shape[1])
+        at = bisect_left(columns, rank, key=lambda at: earlier(at) + runs.count(table[VALUE, at]))
+        found = float(table[VALUE, at]) if at in columns else math.inf
+        if at and (rest := rank - earlier(at - 1)) <= len(runs):
+            return min(found, runs.select(rest))
+        return found
+
+    def ranks(self, value: float) -> tuple[int, int]:
+        """Return how many values at most are below ``value``, and at least are at or below it."""
+        runs, before = self.block.sorted, math.nextafter(value, -math.inf)
+        below = self._summary.at(before)[MOST] + runs.count(before) if before < value else 0
+        return int(below), int(self._summary.at(value)[LEAST] + runs.count(value))
+
+    def variance(self, limit: float, probability: float, key: Hashable) -> float:
+        """Return V at ``limit``. Calls with the same ``key`` should have similar limits."""
+        latest = count_variance(self.block.sizes(), self.block.at_most(limit, key), probability)
+        return (latest + self._summary.count_variance(limit, probability)) / len(self)
+
+    def windows(self) -> list[tuple[Floats, Groups]]:
+        """Return values and their groups to check, the latest first."""
+        values, groups = (
+            trace.windows(log.array, TRACED)
+            for trace, log in zip(self._traces, (self.block.values, self.block.groups), strict=True)
+        )
+        return [(a, b.astype(np.int32)) for a, b in zip(values, groups, strict=True)]
+
+    def state(self) -> Snapshot:
+        logs = {
+            "groups": self.block.groups.array,
+            "values": self.block.values.array,
+            "summary": self._summary.table,
+            "sizes": self._earlier_sizes,
+            **self._traces[0].arrays("values"),
+            **self._traces[1].arrays("groups"),
+        }
+        # These change only when a block is summarised, and then start anew under other names.
+        count = len(self._summary)
+        logs = {f"{name}@{count}": log for name, log in logs.items()}
+        return Snapshot({"summarised": count}, logs={"labels": self.labels.array, **logs})
+
+    def load(self, state: Snapshot, n: int) -> None:
+        """Take over a result of ``state`` that holds ``n`` values."""
+        count = int(state.meta["summarised"])
+        logs = {name.removesuffix(f"@{count}"): log for name, log in state.logs.items()}
+        self.labels, self._summary = LabelIndex.of(logs["labels"]), Summary.of(logs["summary"])
+        self.block = Block.of(logs["groups"], logs["values"], n - count, len(self.labels))
+        self._earlier_sizes = logs["sizes"].astype(np.int64)
+        self._traces = Trace.of(logs, "values", count), Trace.of(logs, "groups", count)
+        if not len(self._summary) == self._earlier_sizes.sum() == count or not self.sizes().all():
+            raise ValueError("its summary does not match its count or its labels")
+
+    def _summarise(self) -> None:
+        values, groups = self.block.values.array, self.block.groups.array
+        self._summary = self._summary.after(values, groups, self._probabilities)
+        self._traces = self._traces[0].after(values), self._traces[1].after(groups)
+        self._earlier_sizes, self.block = self.sizes(), Block()

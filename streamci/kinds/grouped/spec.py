@@ -1,7 +1,7 @@
 """The options of the grouped kind."""
 
-from collections.abc import Sequence
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import field_validator, model_validator
 
@@ -9,8 +9,11 @@ from streamci.fields import Field
 from streamci.spec import Repeatable, Spec, option
 from streamci.stats import Syntax, check_stats, parse_stat
 
-MAX_VALUES = 100_000_000
-"""Observations in one stream. Every value is kept."""
+BLOCK = 1 << 18
+"""Values are moved into the summary at multiples of this count."""
+
+MAX_KEPT = 4 * BLOCK
+"""The most values that are kept as they came."""
 
 MAX_GROUPS = 4_000_000
 """Distinct group labels."""
@@ -19,9 +22,9 @@ MAX_QUANTILES = 32
 """Quantiles of one stream. Each keeps a count for every group."""
 
 
-# No stream could hold a value beyond a quantile further out than these.
+_LEAST_TAIL = 1e-8
 _QUANTILE = Syntax(
-    "quantile:P", "a P between 0 and 1", lambda p: 1 / MAX_VALUES <= p <= 1 - 1 / MAX_VALUES
+    "quantile:P", "a P between 0 and 1", lambda p: _LEAST_TAIL <= p <= 1 - _LEAST_TAIL
 )
 
 
@@ -33,13 +36,19 @@ class GroupedSpec(Spec):
     kind = "grouped"
     purpose = "quantiles of independent data whose distribution differs by group"
     accumulator = "streamci.kinds.grouped.accumulator:Grouped"
-    fields = (Field("group", "label"), Field("value", "number"))
+    fields = (Field("group", "label"), Field("value", "number", takes_infinity=True))
+    former_defaults: ClassVar[Mapping[str, Any]] = {"sizes": "fixed"}
 
     stats: Annotated[Sequence[str], Repeatable] = option(
         ("quantile:0.5",), "What to estimate: `quantile:P` or `median`. Repeatable.", flag="--stat"
     )
     method: Literal["einmahl-he", "iid"] = option(
         "einmahl-he", "Whether the variance uses the groups or ignores them."
+    )
+    sizes: Literal["auto", "fixed", "random"] = option(
+        "auto",
+        "Whether the groups' sizes are set by design, or each value falls to a group by chance and"
+        " the quantile is that of all the traffic. `auto` goes by the order of the labels.",
     )
 
     @field_validator("stats")

@@ -23,4 +23,6 @@ CASES = [
     Case("pairs", "grouped", {"relative": 0.02}, pairs),
     Case("tied", "grouped", {"stats": ["median", "quantile:0.99"], "targets": ["median=1"]}, tied),
     Case("iid", "grouped", {"method": "iid"}, pairs),
+    Case("fixed-sizes", "grouped", {"sizes": "fixed", "half_width": 0.3}, hosts),
+    Case("random-sizes", "grouped", {"sizes": "random", "stats": ["quantile:0.8"]}, pairs),
 ]

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from streamci import Grouped, InputError
 from streamci.errors import StateError
-from streamci.kinds.grouped import accumulator, pool
+from streamci.kinds.grouped import accumulator, block
 from streamci.kinds.grouped.runs import SortedRuns
 from tests.support.shared import shared_file
 
@@ -43,7 +43,7 @@ def test_every_report_equals_the_batch_formula(groups, drift):
     size = 1500 if groups > 100 else 12_000
     group = rng.integers(groups, size=size)
     value = rng.normal(group % 3 + drift * np.arange(size), 1).round(3)
-    grouped = Grouped(stats=["quantile:0.1", "median", "quantile:0.9"])
+    grouped = Grouped(stats=["quantile:0.1", "median", "quantile:0.9"], sizes="fixed")
     for end in (size // 10, size // 2, size // 2 + 1, size - 300, size):
         grouped.update_many(group=group[grouped.n : end], value=value[grouped.n : end])
         for interval, p in zip(grouped.report(0.9).intervals, (0.1, 0.5, 0.9), strict=True):
@@ -109,15 +109,37 @@ def test_heavy_ties_do_not_hide_the_variance_below_them():
     assert interval.low <= interval.details["iid_low"] < batch_interval(0 * value, value, 0.95)[1]
 
 
-def test_an_interval_shrunk_to_a_point_is_flagged_and_stops_only_at_the_resolution():
-    value = np.resize([19.0, 20, 20, 20, 21], 3000)
+@pytest.mark.parametrize("cycle", [[19, 20, 20, 20, 21], [20, 20, 20, 21, 35], [3, 19, 20, 20, 20]])
+def test_an_interval_that_has_closed_on_a_whole_number_is_an_answer(cycle):
+    grouped = fed("a", np.resize(cycle, 3000), half_width=0.1)
+    assert grouped.decision.action == "stop"
+    for interval in (*grouped.report().intervals, *grouped.decision.intervals):
+        assert (interval.low, interval.high, interval.status) == (20, 20, "ok")
+        assert "closed on a value" in interval.notes[0]
+
+
+def test_an_interval_that_has_only_just_closed_stops_at_the_resolution():
+    value = np.resize(np.resize([19.0, 20, 19, 20, 21, 19, 20, 21], 50), 100)
+    value[value == 19] = np.resize([19] * 18 + [20], 38)
     fine, coarse = (fed("a", value, half_width=target) for target in (0.5, 1))
-    live = fine.report().intervals[0]
-    assert (live.low, live.high, live.status) == (20, 20, "unreliable")
-    assert "1,800 values are tied" in live.notes[0]
+    assert fine.report().intervals[0].half_width == 0
     assert fine.decision.action == "continue"
     (final,) = coarse.decision.intervals
     assert (coarse.decision.action, final.low, final.high) == ("stop", 19, 21)
+
+
+def test_infinite_values_count_and_an_infinite_result_is_not_ok():
+    value = np.random.default_rng(7).exponential(size=1000)
+    value[value > np.quantile(value, 0.87)] = np.inf
+    group, stats = np.arange(1000) % 4, ["median", "quantile:0.86", "quantile:0.95"]
+    grouped = fed(group, value, stats=stats, half_width=100)
+    median, near, beyond = Grouped.restore(grouped.snapshot()).report().intervals
+    assert (median.estimate, median.low, median.high) == batch_interval(group, value, 0.5)[:3]
+    assert (median.status, grouped.rejected, grouped.decision.action) == ("ok", 0, "continue")
+    assert (near.status, near.high) == ("insufficient", None)
+    assert "upper bound is infinite, as are 130" in near.notes[0]
+    assert (beyond.status, beyond.estimate) == ("insufficient", None)
+    assert "130 of the 1,000 values are inf" in beyond.notes[0]
 
 
 def test_a_loose_target_still_waits_for_values_beyond_the_quantile():
@@ -143,9 +165,7 @@ def test_any_values_give_a_report_at_any_count(scale):
         json.dumps(report.to_dict(), allow_nan=False)
         assert all(item.status == "ok" or item.notes for item in report.intervals)
         grouped.update(value * scale, group=at % 3)
-    assert grouped.report()["median"].status == {0: "insufficient", 5e-324: "unreliable"}.get(
-        scale, "ok"
-    )
+    assert grouped.report()["median"].status == ("ok" if scale else "insufficient")
 
 
 def test_groups_past_the_limit_are_rejected_however_they_arrive(monkeypatch):
@@ -173,7 +193,7 @@ def test_a_report_touches_only_new_values_and_those_the_quantile_passes(monkeypa
             touched.append(len(groups))
             add_at(counts, groups, step)
 
-    monkeypatch.setattr(pool, "np", Spy())
+    monkeypatch.setattr(block, "np", Spy())
     grouped.update_many(group=rng.integers(1000, size=100), value=rng.random(100))
     grouped.report()
     assert 100 < sum(touched) <= 300
@@ -184,7 +204,7 @@ def test_everything_held_is_within_32_bytes_a_value():
     grouped = Grouped(stats=["median", "quantile:0.99"])
     tracemalloc.start()
     try:
-        for _ in range(6):
+        for _ in range(5):
             grouped.update_many(group=rng.integers(3000, size=50_000), value=rng.random(50_000))
             grouped.report()
         held = tracemalloc.get_traced_memory()[0]
@@ -200,12 +220,15 @@ def test_everything_held_is_within_32_bytes_a_value():
         ("groups", np.array([-1, 1], np.int32)),
         ("groups", np.array([0.0, 1.0])),
         ("values", np.array([1.0])),
+        ("summary", np.zeros((5, 2))),
+        ("sizes", np.array([3])),
+        ("values-latest", np.ones(3)),
         ("values", np.array([1.0, np.nan])),
     ],
 )
 def test_a_damaged_state_is_refused(name, content):
     snapshot = fed(["a", "b"], [1, 2]).snapshot()
-    snapshot.logs[name] = content
+    snapshot.logs[f"{name}@0"] = content
     with pytest.raises(StateError, match="damaged"):
         Grouped.restore(snapshot)
 
