@@ -1,8 +1,8 @@
 """Containers that only grow, so that a checkpoint need write nothing but their new end."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import repeat
-from typing import Any, Self
+from typing import Any, Self, overload
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -13,6 +13,7 @@ from streamci.numerics.arrays import Ints, Mask
 
 # A byte that UTF-8 never uses.
 _SEPARATOR = b"\xff"
+_TABLED_INTEGERS = 1 << 23
 
 
 def pack_labels(names: Iterable[str]) -> NDArray[np.uint8]:
@@ -72,6 +73,30 @@ class Log:
         self._size = end
 
 
+class IntegerNames(Sequence[str]):
+    """The labels of whole numbers. An index that knows the numbers never asks for their text."""
+
+    def __init__(self, integers: NDArray[Any]) -> None:
+        self.integers = integers
+
+    def __len__(self) -> int:
+        return len(self.integers)
+
+    def __iter__(self) -> Iterator[str]:
+        return map(str, self.integers.tolist())
+
+    @overload
+    def __getitem__(self, at: int) -> str: ...
+    @overload
+    def __getitem__(self, at: slice) -> Sequence[str]: ...
+    def __getitem__(self, at: int | slice) -> str | Sequence[str]:
+        return (
+            IntegerNames(self.integers[at])
+            if isinstance(at, slice)
+            else str(self.integers.item(at))
+        )
+
+
 class LabelIndex:
     """Numbers labels from 0 in the order of their first appearance.
 
@@ -85,6 +110,7 @@ class LabelIndex:
     def __init__(self, names: Iterable[str] = ()) -> None:
         self.names: list[str] = []
         self._numbers: dict[str, int] = {}
+        self._by_integer = np.empty(0, np.int32)
         self._text = Log(np.uint8)
         self._alike = LookAlikes()
         self._append(list(names))
@@ -108,9 +134,14 @@ class LabelIndex:
         """The labels as bytes, for the ``logs`` of a snapshot."""
         return self._text.array
 
-    def find(self, names: list[str]) -> Ints:
+    def find(self, names: Sequence[str]) -> Ints:
         """Return the number of each name, or -1 where it has none."""
-        return np.fromiter(map(self._numbers.get, names, repeat(-1)), np.int64, len(names))
+        if isinstance(names, IntegerNames) and len(integers := names.integers) > 100:
+            # A table costs four bytes for each number up to the largest.
+            limit = min(_TABLED_INTEGERS, 64 * (len(self) + len(names)))
+            if integers.min() >= 0 and integers.max() < limit:
+                return self._find_integers(integers)
+        return self._find_texts(names)
 
     def add(self, labels: Labels) -> Ints:
         """Return the number of each row's label, and number the new ones."""
@@ -141,6 +172,17 @@ class LabelIndex:
         refused = np.zeros(len(labels.names), np.bool_)
         refused[new[max(0, limit - len(self)) :]] = True
         return refused[labels.codes]
+
+    def _find_texts(self, names: Sequence[str]) -> Ints:
+        return np.fromiter(map(self._numbers.get, names, repeat(-1)), np.int64, len(names))
+
+    def _find_integers(self, integers: NDArray[Any]) -> Ints:
+        if (more := int(integers.max()) + 1 - len(self._by_integer)) > 0:
+            spare = np.full(max(more, len(self._by_integer) // 4), -1, np.int32)
+            self._by_integer = np.append(self._by_integer, spare)
+        unknown = integers[self._by_integer[integers] < 0]
+        self._by_integer[unknown] = self._find_texts(IntegerNames(unknown))
+        return np.asarray(self._by_integer[integers], np.int64)
 
     def _append(self, names: list[str]) -> None:
         self._numbers.update(zip(names, range(len(self), len(self) + len(names)), strict=True))

@@ -148,4 +148,8 @@ class Grouped(Accumulator[GroupedSpec]):
 
 def _reach(interval: Interval) -> float | None:
     """An interval that the counts have closed on one value meets any target."""
-    return math.ulp(0) if interval.low == interval.high and interval.status == "ok" else reach(interval)
+    return (
+        math.ulp(0)
+        if interval.low == interval.high and interval.status == "ok"
+        else reach(interval)
+    )

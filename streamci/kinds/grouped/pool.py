@@ -34,12 +34,15 @@ class Pool:
         return len(self._summary) + len(self.block)
 
     def add(self, labels: Labels, values: Floats) -> None:
+        groups = self.labels.add(labels)
         for cut in range(-(len(self.block) % BLOCK), len(values), BLOCK):
             rows = slice(max(cut, 0), cut + BLOCK)
-            self.block.add(self.labels.add(labels[rows]), values[rows])
-            enough = min(MAX_KEPT, _VALUES_PER_GROUP * len(self.labels))
-            if len(self.block) % BLOCK == 0 and len(self.block) >= enough:
-                self._summarise()
+            self.block.add(groups[rows], values[rows])
+            if len(self.block) % BLOCK == 0:
+                # Labels of later rows are numbered already, and must not count yet.
+                sizes = np.trim_zeros(self.sizes(), "b")
+                if len(self.block) >= min(MAX_KEPT, _VALUES_PER_GROUP * len(sizes)):
+                    self._summarise(sizes)
 
     def sizes(self) -> Ints:
         """Return the size of each group."""
@@ -106,8 +109,8 @@ class Pool:
         if not len(self._summary) == self._earlier_sizes.sum() == count or not self.sizes().all():
             raise ValueError("its summary does not match its count or its labels")
 
-    def _summarise(self) -> None:
+    def _summarise(self, sizes: Ints) -> None:
         values, groups = self.block.values.array, self.block.groups.array
         self._summary = self._summary.after(values, groups, self._probabilities)
         self._traces = self._traces[0].after(values), self._traces[1].after(groups)
-        self._earlier_sizes, self.block = self.sizes(), Block()
+        self._earlier_sizes, self.block = sizes, Block()

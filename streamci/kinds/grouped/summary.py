@@ -12,7 +12,7 @@ import numpy as np
 
 from streamci.kinds.grouped.formulas import variance_steps
 from streamci.kinds.grouped.runs import Groups
-from streamci.numerics.arrays import Floats, Ints
+from streamci.numerics.arrays import Floats
 
 VALUE, LEAST, MOST, PRODUCTS, SINGLES = range(5)
 """The rows of a summary's table. A column holds from its value up to the next one's: the least and
@@ -70,34 +70,40 @@ class Summary:
         values, steps = values[order], variance_steps(groups[order])
         singles = np.isnan(steps)
         steps[singles] = 0
-        # The stable sort finds the two sorted halves and merges them in linear time.
-        both = np.concatenate([self.table[VALUE], values])
-        order = np.argsort(both, kind="stable")
-        both = both[order]
-        lasts = np.flatnonzero(np.append(both[1:] != both[:-1], True))
-        new = (order >= self.table.shape[1]).cumsum()[lasts]
-        old = lasts - new
-        least, most = self.table[LEAST][old] + new, self.table[MOST][old] + new
-        kept = _worth_keeping(least, most, probabilities)
-        table, new = self.table[:, old[kept]], new[kept]
-        table[VALUE], table[LEAST] = both[lasts[kept]], least[kept]
-        table[MOST] = most[np.append(kept[1:] - 1, -1)]
-        table[PRODUCTS] += np.append(0, steps.cumsum())[new]
-        table[SINGLES] += np.append(0, singles.cumsum())[new]
-        return type(self)(np.ascontiguousarray(table))
+        marks = self._worth_keeping(values, probabilities)
+        new = values.searchsorted(marks, "right")
+        table = self.table.take(self.table[VALUE].searchsorted(marks, "right") - 1, axis=1)
+        table[VALUE] = marks
+        table[LEAST] += new
+        table[MOST] = np.append(self._most_below(marks[1:], values), len(self) + len(values))
+        table[PRODUCTS] += np.where(new, steps.cumsum()[new - 1], 0)
+        table[SINGLES] += np.flatnonzero(singles).searchsorted(new)
+        return type(self)(table)
 
+    def _most_below(self, limits: Floats, values: Floats) -> Floats:
+        """Return the most that can be below each limit, here and among the sorted ``values``."""
+        earlier = np.append(0, self.table[MOST])[self.table[VALUE].searchsorted(limits)]
+        most: Floats = earlier + values.searchsorted(limits)
+        return most
 
-def _worth_keeping(least: Floats, most: Floats, probabilities: Sequence[float]) -> Ints:
-    """Return the ends, and from each cell of ranks the value whose rank is known best.
+    def _worth_keeping(self, values: Floats, probabilities: Sequence[float]) -> Floats:
+        """Return the ends, and from each cell of ranks the value whose rank is known best.
 
-    A value that many share counts as the best known, so it is never lost among its neighbours.
-    """
-    firsts = np.unique(least.searchsorted(_cell_edges(least[-1], probabilities)))
-    doubt = np.append(0, most[:-1]) - least
-    best = np.minimum.reduceat(doubt, firsts).repeat(np.diff(firsts, append=len(doubt)))
-    found = np.flatnonzero(doubt == best)
-    ends = [0, min(1, len(least) - 1), len(least) - 1]
-    return np.union1d(found[found.searchsorted(firsts)], ends)
+        A value that many share counts as the best known, so it is never lost among its neighbours.
+        """
+        old, edges = self.table[VALUE], _cell_edges(len(self) + len(values), probabilities)
+        ranks = self.table[LEAST].repeat(np.diff(values.searchsorted(old), append=len(values)))
+        ranks += np.arange(1, len(values) + 1)
+        marks = np.union1d(old, values[np.append(ranks[:-1].searchsorted(edges), -1)])
+        least = self.table[LEAST][old.searchsorted(marks, "right") - 1]
+        least += values.searchsorted(marks, "right")
+        doubt, firsts = (
+            self._most_below(marks, values) - least,
+            np.unique(least.searchsorted(edges)),
+        )
+        best = np.minimum.reduceat(doubt, firsts).repeat(np.diff(firsts, append=len(doubt)))
+        found = np.flatnonzero(doubt == best)
+        return np.union1d(marks[found[found.searchsorted(firsts)]], [*marks[:2], marks[-1]])
 
 
 def _cell_edges(n: float, probabilities: Sequence[float]) -> Floats:
