@@ -84,7 +84,7 @@ def replications(model, sources, length, runs, **options):
 def summary_errors(values, stats):
     """Return each statistic's largest departure from the exact computation, in half-widths."""
     summarised = report_of(values, stats=stats)
-    with mock.patch("streamci.kinds.series.store.EXACT_VALUES", len(values)):
+    with mock.patch("streamci.kinds.series.state.plan.EXACT_VALUES", len(values)):
         exact = report_of(values, stats=stats)
     return [
         max(abs(getattr(found, end) - getattr(wanted, end)) for end in ("estimate", "low", "high"))

@@ -8,8 +8,8 @@ the estimate, so a run that stops at time t covers with probability 2Φ(target·
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from streamci.kinds.series.batching import Batching
-from streamci.kinds.series.multipliers import STOP_EXPONENT
+from streamci.kinds.series.inference.batching import Batching
+from streamci.kinds.series.inference.multipliers import STOP_EXPONENT
 
 RUNS = 2000
 EXPONENTS = (0, 0.35, STOP_EXPONENT, 1)

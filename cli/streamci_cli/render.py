@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from streamci.results.formatting import printable
 from streamci.results.report import Report
-from streamci.results.tables import HEADERS, MAX_ROWS, NUMERIC, Block, blocks
+from streamci.results.tables import MAX_ROWS, NUMERIC, Block, blocks
 from streamci_cli.output import print_json
 
 if TYPE_CHECKING:
@@ -73,5 +73,5 @@ def show_report(report: Report, as_json: bool, every: bool = False) -> None:
 
 def block_view(block: Block) -> "RenderableType":
     if block.rows:
-        return table(HEADERS, block.rows, NUMERIC)
+        return table(block.headers, block.rows, NUMERIC)
     return text(block.text, STYLES.get(block.style, ""))

@@ -24,7 +24,7 @@ def normal_point(level: float) -> float:
     return -normal_quantile((1 - level) / 2)
 
 
-def quantile_rank(counts: Any, level: float) -> Any:
+def quantile_rank(counts: Any, level: Any) -> Any:
     """Return ceil(n·p), the rank of the sample quantile, unmoved by rounding in the product.
 
     >>> int(quantile_rank(100, 0.07))

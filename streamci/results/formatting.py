@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Sequence
-from typing import Protocol
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
 
 from streamci.results.interval import Decision, Interval
 
@@ -24,6 +24,8 @@ class Shown(Protocol):
     def decision(self) -> Decision | None: ...
     @property
     def notes(self) -> Sequence[str]: ...
+    @property
+    def details(self) -> Mapping[str, Any]: ...
 
 
 def printable(text: str) -> str:

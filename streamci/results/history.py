@@ -1,15 +1,17 @@
 """The course of a run: brief reports at counts at least 1% apart, so about 2,000 span 1e9."""
 
+import heapq
 from collections.abc import Sequence
 from typing import Any
 
+from streamci.results.interval import Interval
 from streamci.results.report import Report
 
 Point = dict[str, Any]
 Band = list[tuple[int, float, float | None, float | None]]
 
 _GROWTH = 1.01
-_INTERVALS = 12
+TRACKED_INTERVALS = 12
 _KEYS = ("name", "estimate", "low", "high", "status")
 
 
@@ -17,9 +19,14 @@ def is_due(n: int, last_n: int) -> bool:
     return n > last_n * _GROWTH
 
 
+def tracked(report: Report, count: int) -> list[Interval]:
+    """Return the first intervals in an order that stays, though a report's may change."""
+    return heapq.nsmallest(count, report.intervals, lambda item: item.details.get("position", 0))
+
+
 def point(report: Report, time: float | None = None) -> Point:
-    """Return the entry of the history for ``report``, with its first dozen intervals."""
-    intervals = report.intervals[:_INTERVALS]
+    """Return the entry of the history for ``report``, with a dozen of its intervals."""
+    intervals = tracked(report, TRACKED_INTERVALS)
     return {
         "time": time,
         "n": report.n,

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 
-from streamci.results.formatting import Shown, decision_line, percent, printable, rounded
+from streamci.results.formatting import MISSING, Shown, decision_line, percent, printable, rounded
 from streamci.results.interval import Interval
 
 HEADERS = ("name", "estimate", "low", "high", "level", "method", "status")
-NUMERIC = HEADERS[1:5]
+_DIAGNOSTICS = {"effective_size": ("ess", ",.0f"), "rhat": ("rhat", ".3f")}
+NUMERIC = (*HEADERS[1:5], *(header for header, _ in _DIAGNOSTICS.values()))
 STALE = "STALE: no daemon is running; this is its last report"
 MAX_ROWS = 24
 _MAX_NOTES = 8
@@ -21,6 +22,7 @@ class Block:
     text: str = ""
     style: str = ""
     rows: Sequence[Sequence[str]] = ()
+    headers: Sequence[str] = HEADERS
 
 
 def blocks(report: Shown, max_rows: int | None = MAX_ROWS, more: str = "") -> list[Block]:
@@ -28,22 +30,37 @@ def blocks(report: Shown, max_rows: int | None = MAX_ROWS, more: str = "") -> li
     found = [Block(report.title, "title")]
     if report.stale:
         found.append(Block(STALE, "stale"))
-    found += _intervals(report.intervals, max_rows, more)
+    is_table = "variables" in report.details
+    found += _intervals(report.intervals, max_rows, more, is_table)
     found += [Block(f"note: {note}", "note") for note in report.notes]
     if decision := report.decision:
         found.append(Block(decision_line(decision), decision.action))
         if decision.final and decision.intervals != report.intervals:
-            found += _intervals(decision.intervals, max_rows, more)
+            found += _intervals(decision.intervals, max_rows, more, is_table)
     return [
-        Block(printable(b.text), b.style, [list(map(printable, row)) for row in b.rows])
+        Block(printable(b.text), b.style, [list(map(printable, row)) for row in b.rows], b.headers)
         for b in found
     ]
 
 
-def _intervals(intervals: Sequence[Interval], max_rows: int | None, more: str) -> list[Block]:
+def _intervals(
+    intervals: Sequence[Interval], max_rows: int | None, more: str, diagnosed: bool
+) -> list[Block]:
     shown = intervals[:max_rows]
-    rows = [(i.name, *rounded(i), percent(i.level), i.method, i.status) for i in shown]
-    found = [Block(rows=rows)] if rows else []
+    keys = [key for key in _DIAGNOSTICS if diagnosed and any(key in i.details for i in shown)]
+    rows = [
+        (
+            i.name,
+            *rounded(i),
+            percent(i.level),
+            *(_figure(i, key) for key in keys),
+            i.method,
+            i.status,
+        )
+        for i in shown
+    ]
+    headers = (*HEADERS[:5], *(_DIAGNOSTICS[key][0] for key in keys), *HEADERS[5:])
+    found = [Block(rows=rows, headers=headers)] if rows else []
     if hidden := intervals[len(shown) :]:
         doubtful = sum(interval.status != "ok" for interval in hidden)
         found.append(Block(f"... and {len(hidden)} more, {doubtful} not ok{more}", "aside"))
@@ -60,13 +77,18 @@ def _intervals(intervals: Sequence[Interval], max_rows: int | None, more: str) -
     return found
 
 
+def _figure(interval: Interval, key: str) -> str:
+    figure = interval.details.get(key)
+    return MISSING if figure is None else format(figure, _DIAGNOSTICS[key][1])
+
+
 def as_text(report: Shown) -> str:
     lines = []
     for block in blocks(report):
-        table = [HEADERS, *block.rows] if block.rows else []
+        table = [block.headers, *block.rows] if block.rows else []
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         for row in table:
-            cells = zip(HEADERS, row, widths, strict=True)
+            cells = zip(block.headers, row, widths, strict=True)
             line = "  ".join(c.rjust(w) if h in NUMERIC else c.ljust(w) for h, c, w in cells)
             lines.append(line.rstrip())
         lines += [block.text] if block.text else []
@@ -78,7 +100,7 @@ def as_html(report: Shown) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
     parts = [
-        f"<table>{row(HEADERS, 'th')}{''.join(row(cells, 'td') for cells in block.rows)}</table>"
+        f"<table>{row(block.headers, 'th')}{''.join(row(c, 'td') for c in block.rows)}</table>"
         if block.rows
         else f"<p>{escape(block.text)}</p>"
         for block in blocks(report)

@@ -74,7 +74,7 @@ class Client:
         return catalog.declare(self.connection, name, spec, self.timeout)
 
     def send(self, name: str, /, value: Any = None, **fields: Any) -> None:
-        """Buffer one observation. Fields other than ``value`` go by keyword."""
+        """Buffer one observation. Other fields go by keyword, and a table's row may be a list."""
         producer = self._producers.get(name) or self._producer(name)
         if fields or not isinstance(value, float):
             producer.admit(fields)

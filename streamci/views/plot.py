@@ -27,8 +27,9 @@ def check_plot_path(path: Path) -> None:
 
 
 def save_plot(points: list[history.Point], report: Report, spec: Spec, path: Path) -> None:
-    """Write a panel for each of the first four intervals."""
-    intervals = [i for i in report.intervals if history.band(points, i.name)][:_PANELS]
+    """Write a panel for each of the first four intervals that the history follows."""
+    tracked = history.tracked(report, history.TRACKED_INTERVALS)
+    intervals = [i for i in tracked if history.band(points, i.name)][:_PANELS]
     if not intervals:
         raise InputError("there is no estimate to plot yet; send observations first")
     figure = optional_module("matplotlib.figure", "plot").Figure(

@@ -9,6 +9,7 @@ from rich.console import Console, Group, RenderableType
 from rich.live import Live
 
 from streamci.errors import ServerError, UnknownStream
+from streamci.results import history
 from streamci.results.formatting import decision_line, interval_line, printable, progress
 from streamci.transport.client import Client
 from streamci.views.overview import Overview, course, overviews
@@ -130,4 +131,4 @@ def _chart(client: Client, item: Overview, width: int, height: int) -> list[str]
         points = course(client, item.report)
     except (ServerError, UnknownStream):
         return []
-    return band_chart(points, item.report.intervals[0].name, width, height)
+    return band_chart(points, history.tracked(item.report, 1)[0].name, width, height)

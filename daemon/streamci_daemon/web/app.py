@@ -102,7 +102,7 @@ def _card(item: Overview) -> dict[str, Any]:
 
 def _chart(client: Client, item: Overview, wanted: str | None) -> dict[str, Any]:
     report = item.report
-    names = [interval.name for interval in report.intervals] or [""]
+    names = [interval.name for interval in (*history.tracked(report, 1), *report.intervals)] or [""]
     name = next((name for name in names if printable(name) == wanted), names[0])
     rows = history.band(history.thinned(course(client, report), _CHART_POINTS), name)
     if not rows:

@@ -1,5 +1,6 @@
 """The streams as Prometheus metrics, read from the server at each scrape."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import get_args
 
@@ -9,6 +10,7 @@ from prometheus_client.registry import Collector
 
 from streamci.errors import ServerError
 from streamci.results.formatting import printable
+from streamci.results.history import tracked
 from streamci.results.interval import Action, Status
 from streamci.transport.client import Client
 from streamci.views.overview import Overview, overviews
@@ -74,15 +76,26 @@ def _intervals(items: list[Overview]) -> Iterator[Metric]:
         for part, help in helps.items()
     }
     states = GaugeMetricFamily("streamci_status", "1 for the status.", labels=[*labels, "status"])
+    counts = GaugeMetricFamily(
+        "streamci_intervals", "Intervals with the status.", labels=["stream", "status"]
+    )
+    sizes = GaugeMetricFamily("streamci_effective_size", "The effective size.", labels=labels)
+    rhats = GaugeMetricFamily("streamci_rhat", "Split R-hat over the sources.", labels=labels)
     for item in items:
-        for interval in item.report.intervals[:MAX_INTERVALS]:
+        found = Counter(interval.status for interval in item.report.intervals)
+        for status in get_args(Status):
+            counts.add_metric([item.status.name, status], found[status])
+        for interval in tracked(item.report, MAX_INTERVALS):
             key = [item.status.name, printable(interval.name)]
             for part, metric in numbers.items():
                 if (value := getattr(interval, part)) is not None:
                     metric.add_metric(key, value)
+            for part, metric in (("effective_size", sizes), ("rhat", rhats)):
+                if (value := interval.details.get(part)) is not None:
+                    metric.add_metric(key, value)
             for status in get_args(Status):
                 states.add_metric([*key, status], status == interval.status)
-    yield from (*numbers.values(), states)
+    yield from (*numbers.values(), states, counts, sizes, rhats)
 
 
 def exposition(client: Client) -> bytes:

@@ -1,221 +1,176 @@
 """The accumulator of the series kind."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from streamci.core.accumulator import Accumulator, Remarks
+from streamci.core.accumulator import FIRST_LOOK, Accumulator, Remarks
 from streamci.core.batch import Batch
 from streamci.core.keywords import keywords_of
 from streamci.core.snapshot import Snapshot
-from streamci.core.storage import LabelIndex
 from streamci.core.validation import Refusal
-from streamci.kinds.series import estimators, tails
-from streamci.kinds.series.analysis import LEAST_COUNT, Analysis
-from streamci.kinds.series.rule import FIRST_LOOK, decide, look_after
-from streamci.kinds.series.spec import (
-    MAX_FUNCTION_VALUES,
-    MAX_QUANTILE_VALUES,
-    MAX_SOURCES,
-    SeriesSpec,
-    Statistic,
-)
-from streamci.kinds.series.store import Store, View
-from streamci.kinds.series.timeline import running_total
-from streamci.kinds.series.warmup import Heads
-from streamci.numerics.arrays import Floats, Ints
+from streamci.kinds.series.inference.intervals import intervals
+from streamci.kinds.series.inference.rule import decide, look_after
+from streamci.kinds.series.intake import Intake
+from streamci.kinds.series.limits import MAX_FUNCTION_VALUES, MAX_QUANTILE_VALUES
+from streamci.kinds.series.ordering import ordered
+from streamci.kinds.series.requests import needs_of
+from streamci.kinds.series.spec import SeriesSpec
+from streamci.kinds.series.state.migration import from_version_1
+from streamci.kinds.series.state.plan import Columns, Need, Plan, Tail
+from streamci.kinds.series.state.store import Store
+from streamci.kinds.series.state.terms import POWERS, WEIGHTS
+from streamci.kinds.series.survey import Survey
 from streamci.results.interval import Decision, Interval
-
-_PLAIN: dict[str, Callable[[View], estimators.Estimator]] = {
-    "mean": estimators.Mean,
-    "variance": estimators.Variance,
-}
-_WITH_ARGUMENT: dict[str, Callable[[View, float], estimators.Estimator]] = {
-    "quantile": tails.Quantile,
-    "cvar": tails.ConditionalValueAtRisk,
-    "exceed": estimators.Exceedance,
-    "ar": estimators.Autoregression,
-}
 
 
 class Series(Accumulator[SeriesSpec]):
     """Statistics of dependent, stationary output, by overlapping batches.
 
-    An observation is a ``value`` and, where several replications or chains share a stream, its
-    ``source``. Each of ``stats`` is the text of a built-in statistic, which takes bounded memory,
-    or any function of an array.
+    An observation is a ``value``, or a row of ``variables``, and where several replications or
+    chains share a stream, its ``source``. Each of ``stats`` is the text of a built-in statistic,
+    which takes bounded memory, or any function of an array.
 
+    >>> rng = np.random.default_rng(1)
     >>> series = Series(stats=["mean", "quantile:0.9"], half_width=0.05)
-    >>> series.update_many(np.random.default_rng(1).normal(5, 1, 10_000))
+    >>> series.update_many(rng.normal(5, 1, 10_000))
     >>> interval = series.report()["mean"]
-    >>> interval.low < 5 < interval.high, interval.status
-    (True, 'ok')
-    >>> series.decision.action
-    'stop'
+    >>> interval.low < 5 < interval.high, interval.status, series.decision.action
+    (True, 'ok', 'stop')
+
+    A table goes in as a matrix, a data frame, or a keyword for each variable:
+
+    >>> chains = Series(variables=["mu", "tau"], ess=1000)
+    >>> chains.update(mu=0.3, tau=1.2, source=0)
+    >>> chains.update_many(rng.normal(size=(4000, 2)), source=np.arange(4000) % 4)
+    >>> round(chains.report()["mean(mu)"].details["rhat"], 2)
+    1.0
 
     Reference: Su et al., Overlapping Batch Confidence Intervals on Statistical Functionals.
     """
 
     spec_class = SeriesSpec
-    screened = ("source",)
+    state_version = 2
 
     @keywords_of(SeriesSpec)
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
 
     def _start(self) -> None:
-        self._statistics = self.spec.statistics
-        self._store = Store(self.spec)
-        self._sources = LabelIndex()
-        self._seen = np.zeros(MAX_SOURCES, np.int64)
-        self._fixed_warmup = 0 if self.spec.warmup == "auto" else self.spec.warmup
-        self._automatic: _Warmup | None = None
-        if self.spec.arguments("function"):
-            self.capacity = MAX_FUNCTION_VALUES
-        elif self._store.sketches:
+        spec = self.spec
+        self.screened = [field.name for field in self._fields[1:]]
+        self._requests, self._is_table = spec.requests, spec.is_table
+        self._intake = Intake(spec, self._fields[0].takes_infinity)
+        numbers = {name: number for number, name in enumerate(spec.columns)}
+        needs: dict[Need, Columns] = {POWERS: None, **needs_of(self._requests, numbers)}
+        needs |= {WEIGHTS: None} if spec.weighted else {}
+        width, has_function = 1 if spec.by else len(numbers), any(map(callable, spec.stats))
+        self._plan = Plan(
+            width, bool(spec.by), spec.weighted, needs, has_function, spec.warmup == "auto"
+        )
+        self._store = Store(self._plan)
+        if has_function:
+            self.capacity = MAX_FUNCTION_VALUES // width
+        elif any(isinstance(need, Tail) for need in needs):
             self.capacity = MAX_QUANTILE_VALUES
 
+    def _validate(self, size: int, columns: Mapping[str, Any]) -> tuple[Batch, list[Refusal]]:
+        batch, refusals = super()._validate(size, columns)
+        return self._intake.with_turns(batch), refusals
+
     def _screen(self, batch: Batch) -> Iterable[Refusal]:
-        labels = batch.labels("source")
-        if len(self._sources) + len(labels.names) <= MAX_SOURCES:
-            return ()
-        reason = f"source is new, and the stream already has its limit of {MAX_SOURCES} sources"
-        return [Refusal(self._sources.beyond(labels, MAX_SOURCES), reason)]
+        return self._intake.screen(batch) if self._intake.needs_screen(batch) else ()
 
     def _absorb(self, batch: Batch) -> None:
-        values, labels = batch.numbers("value"), batch.labels("source")
-        sources: Ints | int
-        if len(labels.names) == 1:
-            if labels.names[0] not in self._sources:
-                self._sources.add(labels[:1])
-            sources = self._sources[labels.names[0]]
-            values = values[max(0, self._fixed_warmup - self._seen[sources]) :]
-            self._seen[sources] += len(batch)
-        else:
-            values, sources = self._past_warmup(values, self._sources.add(labels))
-        self._store.add(values, sources)
-        self._automatic = None
+        self._store.add(self._intake.take(batch))
 
-    def _past_warmup(self, values: Floats, sources: Ints) -> tuple[Floats, Ints]:
-        counts = np.bincount(sources, minlength=MAX_SOURCES)
-        owed = self._fixed_warmup - self._seen
-        self._seen += counts
-        if not (owed[counts > 0] > 0).any():
-            return values, sources
-        order = np.argsort(sources.astype(np.uint16), kind="stable")
-        is_kept = np.empty(len(values), np.bool_)
-        first_kept = running_total(counts)[:-1] + owed
-        is_kept[order] = np.arange(len(values)) >= first_kept[sources[order]]
-        return values[is_kept], sources[is_kept]
+    def _survey(self) -> Survey:
+        return Survey(self.spec, self._requests, self._is_table, self._intake, self._store)
 
     @np.errstate(all="ignore")
     def _intervals(self, level: float) -> Sequence[Interval]:
-        if self._store.n:
-            intervals = [analysis.interval(level) for analysis in self._analyses()]
-        else:
-            rest = level, self.spec.method
-            intervals = [
-                Interval(item.name, None, None, None, *rest, "insufficient", (self._emptiness(),))
-                for item in self._statistics
-            ]
-        return intervals
+        survey = self._survey()
+        found = [one for analysis in survey.analyses() for one in intervals(analysis, level)]
+        return ordered([*found, *survey.without_data(level)], survey.names, self.spec)
 
     def _next_look(self) -> int:
-        first = max(self.spec.min_n or 0, FIRST_LOOK + self._fixed_warmup)
+        first = max(self.spec.min_n or 0, FIRST_LOOK + self._intake.warmup)
         return look_after(self._n, first, self._decision.needed if self._decision else None)
 
     @np.errstate(all="ignore")
     def _look(self) -> Decision:
-        if not self._store.n:
-            return Decision("continue", self._n, None, self._emptiness())
-        return decide(self.spec, self._n, self._analyses())
-
-    def _emptiness(self) -> str:
-        after = " after the warm-up" if self._fixed_warmup else ""
-        return f"at least {LEAST_COUNT} observations are needed{after}"
-
-    def _analyses(self) -> list[Analysis]:
-        view = self._warmup().view if self.spec.warmup == "auto" else self._store.view()
-        return [
-            Analysis(self.spec, item, self._estimator(item, view), self._sources.names)
-            for item in self._statistics
-        ]
-
-    def _estimator(self, statistic: Statistic, view: View) -> estimators.Estimator:
-        if statistic.function is not None:
-            if view.values is None:
-                view = self._store.exact_view().without(self._dropped()[view.timeline.sources])
-            return estimators.Function(view, statistic.function)
-        if statistic.family in _PLAIN:
-            return _PLAIN[statistic.family](view)
-        return _WITH_ARGUMENT[statistic.family](view, statistic.argument)
+        spec, survey = self.spec, self._survey()
+        empty = survey.without_data(spec.level)
+        decision = decide(spec, self._n, list(survey.analyses()), empty, survey.optional())
+        if not decision.final:
+            return decision
+        return replace(decision, intervals=tuple(ordered(decision.intervals, survey.names, spec)))
 
     @np.errstate(all="ignore")
-    def _warmup(self) -> "_Warmup":
-        """Find the automatic warm-up, on the values themselves so that all statistics share it."""
-        if self._automatic is None:
-            view, dropped = self._store.view(), np.zeros(len(self._sources), np.int64)
-            trace = estimators.Mean(view).trace()
-            heads = Heads(trace).transient() if view.timeline.n >= LEAST_COUNT else None
-            if heads is not None:
-                dropped[view.timeline.sources] = heads
-                view = view.without(heads)
-            self._automatic = _Warmup(view, dropped)
-        return self._automatic
-
-    def _dropped(self) -> Ints:
-        """Return what the automatic warm-up takes from each source."""
-        if self.spec.warmup == "auto" and self._store.n:
-            return self._warmup().dropped
-        return np.zeros(len(self._sources), np.int64)
-
-    def _all_dropped(self) -> Ints:
-        return self._dropped() + np.minimum(self._seen[: len(self._sources)], self._fixed_warmup)
-
     def _remarks(self, intervals: Sequence[Interval]) -> Remarks:
-        names = self._sources.names
-        details: dict[str, Any] = {"sources": len(names), "exact": self._store.is_exact}
-        if self.spec.warmup:
-            dropped = self._all_dropped().tolist()
-            details["warmup"] = {
-                "dropped": sum(dropped),
-                "by_source": {
-                    name: size for name, size in zip(names, dropped, strict=True) if size
-                },
-            }
-        sizes = [
-            f"{float(f'{size:.3g}'):,.0f}"
-            + (f" ({item.name})" if len(self._statistics) > 1 else "")
-            for item in intervals
-            if (size := item.details.get("effective_size"))
-        ]
-        notes = [f"effective sample size: {', '.join(sizes)}"] if sizes else []
-        return [*notes, self._warmup_note()] if self.spec.warmup and self._n else notes, details
+        spec, intake, notes = self.spec, self._intake, []
+        details: dict[str, Any] = {
+            "sources": len(intake.source_names),
+            "exact": self._store.is_exact,
+        }
+        if self._is_table:
+            details["variables"] = len(intake.variables)
+            notes += self._gap_notes(intervals)
+        elif sizes := [
+            _size(item, len(intervals)) for item in intervals if item.details.get("effective_size")
+        ]:
+            notes.append(f"effective sample size: {', '.join(sizes)}")
+        if spec.joint and len(intervals) > 1:
+            notes.append(f"the level holds for all {len(intervals):,} intervals together")
+        notes += intake.sources.look_alikes("source")
+        notes += intake.variables.look_alikes(spec.by) if spec.by else []
+        if spec.warmup:
+            names = intake.source_names
+            dropped = intake.lanes.warmup_by_source()[: len(names)]
+            dropped = self._survey().dropped if spec.warmup == "auto" else dropped
+            by_source = {name: n for name, n in zip(names, dropped.tolist(), strict=True) if n}
+            details["warmup"] = {"dropped": sum(by_source.values()), "by_source": by_source}
+            notes += [self._warmup_note(list(by_source.values()), len(names))] if self._n else []
+        return notes, details
 
-    def _warmup_note(self) -> str:
-        dropped = self._all_dropped()
-        if not dropped.any():
+    def _gap_notes(self, intervals: Sequence[Interval]) -> list[str]:
+        counts = {item.name: item.details["n"] for item in intervals if "n" in item.details}
+        if self.spec.by or self.spec.warmup == "auto":
+            return []
+        short = [name for name, count in counts.items() if count < self._store.n]
+        if not short:
+            return []
+        worst = min(short, key=counts.__getitem__)
+        more = f", and {len(short) - 1:,} more intervals lack some" if len(short) > 1 else ""
+        return [
+            f"cells are missing: {worst} rests on {counts[worst]:,} of {self._store.n:,} rows{more}"
+        ]
+
+    def _warmup_note(self, dropped: list[int], sources: int) -> str:
+        if not dropped:
             return "the automatic warm-up found no transient and dropped nothing"
-        each = f", at most {dropped.max():,} from a source" if len(dropped) > 1 else ""
-        return f"the warm-up dropped {dropped.sum():,} of {self._n:,} observations{each}"
+        each = f", at most {max(dropped):,} from a source" if sources > 1 else ""
+        return f"the warm-up dropped {sum(dropped):,} of {self._n:,} observations{each}"
 
     def _state(self) -> Snapshot:
-        arrays = {"seen": self._seen[: len(self._sources)], **self._store.arrays()}
-        return Snapshot({}, arrays, {"source_names": self._sources.array})
+        state = self._intake.state()
+        return Snapshot(
+            {**state.meta, "kept": self._store.n}, state.arrays | self._store.arrays(), state.logs
+        )
 
     def _load(self, state: Snapshot) -> None:
-        self._sources = LabelIndex.of(state.logs["source_names"])
-        seen = state.arrays["seen"]
-        if seen.shape != (len(self._sources),) or seen.sum() != self._n or (seen < 0).any():
-            raise ValueError("its sources do not match its count")
-        self._seen[: len(seen)] = seen
-        kept = int(np.maximum(0, self._seen - self._fixed_warmup).sum())
-        self._store.load(kept, len(seen), state.arrays)
+        intake, kept = self._intake, state.meta["kept"]
+        intake.load(state, self._n)
+        if type(kept) is not int or not 0 <= kept <= self._n:
+            raise ValueError("its rows do not match its count")
+        self._store.load(state.arrays, kept, len(intake.source_names), len(intake.variables))
+
+    def _migrate(self, state: Snapshot, version: int) -> Snapshot:
+        return from_version_1(state, self._plan, self._intake.warmup)
 
 
-@dataclass(frozen=True)
-class _Warmup:
-    view: View
-    dropped: Ints
+def _size(interval: Interval, count: int) -> str:
+    rounded = float(f"{interval.details['effective_size']:.3g}")
+    return f"{rounded:,.0f}" + (f" ({interval.name})" if count > 1 else "")

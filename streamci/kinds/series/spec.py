@@ -1,96 +1,77 @@
-"""The options and limits of the series kind."""
+"""The options of the series kind."""
 
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from difflib import get_close_matches
+from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import ValidationInfo, field_validator, model_validator
 
 from streamci.fields import Field
+from streamci.kinds.series import limits
+from streamci.kinds.series.requests import Request, needs_of, split_name
+from streamci.kinds.series.state.plan import Tail
+from streamci.limits import MAX_LABEL_LENGTH, MAX_VARIABLES
 from streamci.spec import Repeatable, Spec, option
 from streamci.stats import check_stats, stat_names
-
-EXACT_VALUES = 1 << 16
-"""Up to this many values are kept as they are; more become blocks."""
-MAX_SOURCES = 1000
-MAX_STATS = 16
-MAX_AR_ORDER = 12
-MAX_BATCHES = 100_000
-MAX_FUNCTION_VALUES = 20_000_000
-"""Observations of a stream with a Python function, which needs every one of them."""
-MAX_QUANTILE_VALUES = 30_000_000_000
-"""Observations of a stream with a quantile or CVaR, whose counts are single precision."""
 
 Method = Literal["ob1", "ob2", "ob3", "subsampling"]
 Side = Literal["both", "lower", "upper"]
 
-_FORMS = "mean, variance, quantile:P, cvar:P, exceed:X or ar:K"
-_ARGUMENTS: dict[str, tuple[Callable[[float], bool], str]] = {
-    "quantile": (lambda p: 0 < p < 1, "a level between 0 and 1, as in quantile:0.95"),
-    "cvar": (lambda p: 0 < p < 1, "a level between 0 and 1, as in cvar:0.95"),
-    "exceed": (math.isfinite, "a threshold, as in exceed:10"),
-    "ar": (lambda k: k in range(1, MAX_AR_ORDER + 1), f"an order from 1 to {MAX_AR_ORDER}"),
-}
+_parse = lru_cache(maxsize=512)(Request.parse)
 
 
-@dataclass(frozen=True)
-class Statistic:
-    """One ``--stat``: its name as typed, its family, and the number after the colon."""
-
-    name: str
-    family: str
-    argument: float = 0.0
-    function: Callable[[Any], Any] | None = None
-
-    @classmethod
-    def parse(cls, stat: Any) -> Self:
-        """Read the text of a statistic.
-
-        >>> Statistic.parse("cvar:0.9").argument
-        0.9
-        """
-        if stat in ("mean", "variance"):
-            return cls(stat, stat)
-        family, _, text = str(stat).partition(":")
-        if family not in _ARGUMENTS:
-            hint = " (the median is quantile:0.5)" if family == "median" else ""
-            raise ValueError(f"{stat!r:.60} is not a statistic; use {_FORMS}{hint}")
-        try:
-            argument = float(text)
-        except ValueError:
-            argument = math.nan
-        is_valid, wanted = _ARGUMENTS[family]
-        if not is_valid(argument):
-            raise ValueError(f"{stat!r:.60} needs {wanted}")
-        return cls(stat, family, argument)
+def is_pattern(name: str) -> bool:
+    return "*" in name or "?" in name
 
 
 class SeriesSpec(Spec):
     kind = "series"
     purpose = "dependent, stationary output such as a simulation or a Markov chain sampler"
     accumulator = "streamci.kinds.series.accumulator:Series"
-    fields = (Field("value", "number"), Field("source", "label", required=False))
 
-    stats: Annotated[Sequence[Any], Repeatable] = option(
+    stats: Annotated[Sequence[str | Callable[[Any], Any]], Repeatable] = option(
         ("mean",),
-        "What to estimate: `mean`, `variance`, `quantile:P`, `cvar:P`, `exceed:X` or `ar:K`."
-        " Repeatable.",
+        "What to estimate: `mean`, `variance`, `median`, `quantile:P`, `cvar:P`, `exceed:X` or"
+        " `ar:K`, of every variable or as `mean(NAME)` of one; or a formula such as"
+        " `mean(a)/mean(b)`. Repeatable.",
         flag="--stat",
         metavar="STAT",
     )
+    variables: Annotated[Sequence[str], Repeatable] = option(
+        (),
+        "A numeric field to estimate, or with a header at hand a pattern such as `theta*`."
+        " Repeatable.",
+        flag="--variable",
+    )
+    by: str | None = option(None, "The field that says which variable a row's `value` belongs to.")
+    weight: str | None = option(None, "The field of each row's weight, which is 0 or more.")
+    time_weighted: str | None = option(
+        None, "The field of the time from which a row's values hold, until its source's next row."
+    )
+    interleaved: int | None = option(
+        None, "Rows take turns among K sources.", metavar="K", ge=1, le=limits.MAX_SOURCES
+    )
+    ess: float | None = option(
+        None, "Stop once every interval has this effective size.", metavar="N", gt=0, le=1e15
+    )
+    joint: bool = option(False, "The level holds for all the intervals together.")
+    warmup: int | Literal["auto"] = option(
+        0,
+        "Values to drop from the start of each source, or `auto` to find them.",
+        metavar="N|auto",
+    )
+    warmup_time: float = option(
+        0.0, "With `--time-weighted`, the time to drop from each source.", metavar="T", ge=0
+    )
+    side: Side = option("both", "Which bounds to give.")
     method: Method = option("ob1", "How the interval is formed.")
     batch_fraction: float = option(
         0.1, "Each batch's share of the data; 0 means small batches of √n values.", ge=0, lt=1
     )
     batches: int | None = option(
-        None, "Number of batches. Default: 101, or 4096 small ones.", ge=2, le=MAX_BATCHES
-    )
-    side: Side = option("both", "Which bounds to give.")
-    warmup: int | Literal["auto"] = option(
-        0,
-        "Values to drop from the start of each source, or `auto` to find them.",
-        metavar="N|auto",
+        None, "Number of batches. Default: 101, or 4096 small ones.", ge=2, le=limits.MAX_BATCHES
     )
     skew_correction: bool = option(
         True, "Widen the interval on skewed output and short runs. Off, it is the paper's."
@@ -99,12 +80,35 @@ class SeriesSpec(Spec):
     anytime_n: int = option(
         10_000, "The count near which `--anytime` intervals are tightest.", ge=1, le=10**15
     )
+    optional_variables: Annotated[Sequence[str], Repeatable] = option(
+        (),
+        "A variable that holds up no stop while it is constant, or `*` for all. Those taken from a"
+        " header are so. Repeatable.",
+        flag="--optional-variable",
+    )
 
-    @field_validator("stats")
+    @field_validator("stats", mode="before")
     @classmethod
-    def _check_stats(cls, stats: Sequence[Any]) -> Sequence[Any]:
-        check_stats(stats, MAX_STATS, Statistic.parse)
+    def _check_stats(cls, stats: Any) -> Any:
+        stats = (
+            [stats]
+            if callable(stats) or not isinstance(stats, Iterable) or isinstance(stats, str)
+            else list(stats)
+        )
+        general = [stat for stat in stats if callable(stat) or "(" not in str(stat)]
+        is_plain = len(general) > limits.MAX_STATS or not stats
+        check_stats(stats, limits.MAX_STATS if is_plain else limits.MAX_NAMED_STATS, _parse)
         return stats
+
+    @field_validator("variables", "optional_variables", mode="before")
+    @classmethod
+    def _check_count(cls, names: Any) -> Any:
+        if hasattr(names, "__len__") and not isinstance(names, str) and len(names) > MAX_VARIABLES:
+            raise ValueError(
+                f"{len(names):,} variables are more than the limit of {MAX_VARIABLES:,}; select"
+                " fewer by name or by a pattern such as 'theta*'"
+            )
+        return names
 
     @field_validator("warmup", mode="before")
     @classmethod
@@ -115,20 +119,141 @@ class SeriesSpec(Spec):
         return text if text == "auto" else int(text)
 
     @model_validator(mode="after")
-    def _check_combination(self) -> Self:
-        self.check_target_names(tuple(statistic.name for statistic in self.statistics))
+    def _check_combination(self, info: ValidationInfo) -> Self:
         if self.anytime and self.method == "subsampling":
             raise ValueError("--anytime needs a standard error; use --method ob1, ob2 or ob3")
+        if self.warmup_time and not self.time_weighted:
+            raise ValueError("--warmup-time goes with --time-weighted; to drop rows use --warmup")
+        for request in self.requests:
+            if self.weighted and not all(part.statistic.takes_weights for part in request.parts):
+                raise ValueError(
+                    f"{request.name} cannot be weighted; with --weight or --time-weighted use mean,"
+                    " variance, quantile:P or exceed:X"
+                )
+        self._check_fields()
+        if not (info.context or {}).get("before_header"):
+            self._check_names()
         return self
 
+    def _check_fields(self) -> None:
+        others = [name for name in (self.by, self.weight, self.time_weighted) if name is not None]
+        names = [*others, "source", *(["value"] if self.by or "value" not in self.columns else [])]
+        for name in (*others, *self.columns):
+            if not (0 < len(name) <= MAX_LABEL_LENGTH):
+                raise ValueError(f"a field's name has between 1 and {MAX_LABEL_LENGTH} characters")
+        for group in (names, self.columns) if self.by else ([*names, *self.columns],):
+            if twice := [name for name, count in Counter(group).items() if count > 1]:
+                raise ValueError(f"the field {twice[0]} has two uses; give each its own column")
+
+    def _check_names(self) -> None:
+        columns, requests = self.columns, self.requests
+        found = set(self.optional_variables)
+        if not self.by and (loose := [x for x in columns if is_pattern(x) and x not in found]):
+            raise ValueError(
+                f"the pattern {loose[0]!r} needs a header; list the names, or declare the stream"
+                " with `create --like FILE`"
+            )
+        if self.by:
+            if len(columns) > self.most_labels:
+                raise ValueError(f"--by takes at most {self.most_labels} variables; select fewer")
+            columns = [*columns, *(x[1] for name in self.named_targets if (x := split_name(name)))]
+        for variable in (name for request in requests for name in request.variables):
+            if variable not in columns:
+                raise ValueError(
+                    f"--stat names the variable {variable!r}; {nearest(variable, columns)}"
+                )
+        names = [name for request in requests for name in request.names(columns, self.is_table)]
+        if twice := [name for name, count in Counter(names).items() if count > 1 and not self.by]:
+            raise ValueError(f"--stat asks for {twice[0]} twice; give it once")
+        for name in self.named_targets.keys() - names:
+            raise ValueError(f"--target names {name!r}; {nearest(name, names)}")
+        if (sketches := self._sketches(len(self.columns))) > limits.MAX_SKETCHES:
+            raise ValueError(
+                f"quantiles times variables come to {sketches:,}, above the limit of"
+                f" {limits.MAX_SKETCHES}; select fewer with --variable or --stat 'median(NAME)'"
+            )
+
+    def _sketches(self, variables: int) -> int:
+        by_level: dict[float, int] = {}
+        numbers = {name: number for number, name in enumerate(self.columns)}
+        for need, columns in needs_of(self.requests, numbers).items():
+            if isinstance(need, Tail):
+                count = variables if columns is None else len(columns)
+                by_level[need.level] = max(count, by_level.get(need.level, 0))
+        return sum(by_level.values())
+
     @property
-    def statistics(self) -> tuple[Statistic, ...]:
+    def most_labels(self) -> int:
+        """How many variables ``by`` may name. Quantiles lower it."""
+        each = self._sketches(limits.MAX_LABELS) // limits.MAX_LABELS
+        return min(limits.MAX_LABELS, limits.MAX_SKETCHES // each if each else limits.MAX_LABELS)
+
+    @property
+    def requests(self) -> list[Request]:
         named = zip(stat_names(self.stats), self.stats, strict=True)
-        return tuple(
-            Statistic(name, "function", function=stat) if callable(stat) else Statistic.parse(stat)
-            for name, stat in named
+        return [
+            Request.parse(name, stat) if callable(stat) else _parse(name) for name, stat in named
+        ]
+
+    @property
+    def mentioned(self) -> list[str]:
+        """The variables that ``stats`` names."""
+        return list(dict.fromkeys(name for item in self.requests for name in item.variables))
+
+    @property
+    def columns(self) -> list[str]:
+        """The variables that are known before any data."""
+        if self.by:
+            named = [name for name in self.variables if not is_pattern(name)]
+            return list(dict.fromkeys([*named, *self.mentioned]))
+        return list(self.variables or self.mentioned or ["value"])
+
+    @property
+    def is_table(self) -> bool:
+        """Whether the intervals are named after their variables."""
+        return bool(self.by) or self.columns != ["value"]
+
+    @property
+    def weighted(self) -> bool:
+        return bool(self.weight or self.time_weighted)
+
+    @property
+    def has_precision(self) -> bool:
+        return bool(self.ess) or super().has_precision
+
+    @property
+    def fields(self) -> tuple[Field, ...]:  # type: ignore[override]
+        requests = self.requests
+        is_open = not (self.by or self.variables) and not all(item.variables for item in requests)
+        if self.is_table and not self.by:
+            parts = tuple(self.columns)
+            value = Field("value", "table", True, "variables", parts, is_open, takes_infinity=True)
+        else:
+            counts = any(part.statistic.takes_infinity for item in requests for part in item.parts)
+            option = None if self.by else "variables"
+            value = Field("value", "number", True, option, (), is_open, counts or bool(self.by))
+        return (
+            value,
+            Field("source", "label", required=False),
+            *([Field(self.by, "label")] if self.by else []),
+            *([Field(self.weight, "number")] if self.weight else []),
+            *([Field(self.time_weighted, "number", rising=True)] if self.time_weighted else []),
         )
 
-    def arguments(self, *families: str) -> list[float]:
-        """Return the distinct arguments of the statistics of these families, in order."""
-        return sorted({item.argument for item in self.statistics if item.family in families})
+    def with_columns(self, names: Mapping[str, Sequence[str]]) -> Self:
+        found, given = list(names.get("value", ())), self.given
+        if not self.by and found and (len(found) > 1 or self.is_table):
+            named = {name for name in self.columns if not is_pattern(name)}
+            optional = [name for name in found if name not in named]
+            given |= {
+                "variables": found,
+                "optional_variables": [*self.optional_variables, *optional],
+            }
+        return self.parse(given)
+
+
+def nearest(name: str, known: Sequence[str]) -> str:
+    """Return words that list the known names, or of many, those most like ``name``."""
+    if len(known) <= 6:
+        return f"there is {'only ' * (len(known) == 1)}{', '.join(known) or 'none yet'}"
+    return f"the nearest are {', '.join(get_close_matches(name, known, 4, 0))}"

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from streamci.kinds.series.critical import critical_value
+from streamci.kinds.series.inference.critical import critical_value
 from studies.series_trials import report_of
 
 STATS = ["mean", "variance", "quantile:0.9", "cvar:0.9", "exceed:1", "ar:2"]

@@ -6,9 +6,10 @@ import pytest
 
 from streamci import Series
 from streamci.errors import StateError
-from streamci.kinds.series.histogram import Bins
-from streamci.kinds.series.locator import Locator
-from streamci.kinds.series.spec import EXACT_VALUES, MAX_SOURCES
+from streamci.kinds.series.limits import MAX_SOURCES
+from streamci.kinds.series.state.histogram import Bins
+from streamci.kinds.series.state.locator import Locator
+from streamci.kinds.series.state.plan import EXACT_VALUES
 from studies.series_models import AR1, MM1
 from studies.series_trials import report_of, summary_errors
 from tests.kinds.series.reference import STATS, statistic

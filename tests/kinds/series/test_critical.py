@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import stdtrit
 
-from streamci.kinds.series.critical import critical_value, ob2_bias
+from streamci.kinds.series.inference.critical import critical_value, ob2_bias
 from tests.support.shared import shared_file
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from streamci import InputError, Series
-from streamci.kinds.series.multipliers import skewed
+from streamci.numerics.multipliers import skewed
 from studies.series_models import AR1, MM1
 from studies.series_trials import report_of
 from tests.kinds.series.reference import STATS, batch_interval, interval_of, numbers
@@ -60,7 +60,7 @@ def test_the_correction_widens_the_side_of_the_long_tail(sign):
 
 def test_the_correction_has_no_jump():
     skewness = np.linspace(0, 1, 10_001)
-    above = np.array([skewed(2.14, value)[1] for value in skewness])
+    above = skewed(2.14, skewness)[1]
     # The plain cube root's slope on this grid passes 3,000.
     assert abs(np.diff(above) / np.diff(skewness)).max() < 50
 
@@ -98,7 +98,7 @@ def test_a_failing_function_is_a_status_and_cannot_be_stored():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"stats": "median"}, "quantile:0.5"),
+        ({"stats": "mode"}, "use mean, variance, quantile:P"),
         ({"stats": "quantile:95"}, "between 0 and 1"),
         ({"stats": "exceed:nan"}, "a threshold"),
         ({"stats": "ar:1.5"}, "an order from 1"),

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from streamci import Series
-from streamci.kinds.series.spec import MAX_SOURCES
+from streamci.kinds.series.limits import MAX_SOURCES
 from studies.series_models import AR1, MM1
 from studies.series_trials import generators, replications, report_of
 from tests.kinds.series.reference import STATS, interval_of, numbers

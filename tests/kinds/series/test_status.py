@@ -3,7 +3,7 @@ import csv
 import numpy as np
 import pytest
 
-from streamci.kinds.series.stationarity import adwin_cuts, could_cut
+from streamci.kinds.series.checks.drift import adwin_cuts, may_change
 from studies.series_models import AR1
 from studies.series_trials import generators, report_of
 from tests.kinds.series.reference import STATS, interval_of
@@ -121,13 +121,17 @@ def test_drift_is_seen_at_any_scale(n, unit):
         assert "drifts" in interval_of(unit * (normal(n) + change)).notes[0]
 
 
-def test_the_screen_passes_whatever_adwin_would_cut_and_little_else():
+def test_the_screen_passes_whatever_adwin_would_cut_and_little_steady_data():
     verdicts = []
     for rng in generators(500, "screen"):
         values = rng.normal(size=128) + rng.uniform(0, 2.5) * (np.arange(128) > rng.integers(128))
-        verdicts.append((could_cut(values), adwin_cuts(values)))
+        verdicts.append(
+            (may_change((values - values.mean())[None], 0.002)[0], adwin_cuts(values, 0.002))
+        )
     assert (False, True) not in verdicts
-    assert verdicts.count((True, True)) > 100 > 10 * verdicts.count((True, False))
+    assert verdicts.count((True, True)) > 100
+    steady = np.random.default_rng(0).normal(size=(5000, 128))
+    assert may_change(steady - steady.mean(axis=1, keepdims=True), 0.002).mean() < 0.005
 
 
 def column(name, *fields):

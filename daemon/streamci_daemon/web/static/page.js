@@ -32,21 +32,21 @@ class Card {
     this.interval = "";
   }
 
-  show(data, headers) {
+  show(data) {
     this.n = data.n;
     this.node.dataset.state = data.state;
     // Left alone while nothing changes, so that a selection or the focus survives.
     const content = JSON.stringify(data.blocks);
     if (content !== this.content) {
       this.content = content;
-      this.text.replaceChildren(...data.blocks.map((block) => this.block(block, headers)));
+      this.text.replaceChildren(...data.blocks.map((block) => this.block(block)));
     }
     const bar = data.progress === null ? [] : [element("progress")];
     bar.forEach((node) => (node.value = data.progress));
     this.pace.replaceChildren(...bar, data.pace);
   }
 
-  block({ text, style, rows }, headers) {
+  block({ text, style, rows, headers }) {
     if (!rows.length) return element(style === "title" ? "h2" : "p", style, text);
     const body = rows.map(([name, ...cells]) => {
       const choose = element("button", "", name);
@@ -74,14 +74,14 @@ class Card {
   }
 }
 
-function showStreams({ headers, cards: streams }) {
+function showStreams({ cards: streams }) {
   const names = streams.map((data) => data.stream);
   const changed = names.join() !== [...cards.keys()].join();
   const kept = names.map((name) => cards.get(name) ?? new Card(name));
   cards.clear();
   kept.forEach((card, index) => {
     cards.set(card.name, card);
-    card.show(streams[index], headers);
+    card.show(streams[index]);
   });
   if (changed) document.getElementById("cards").replaceChildren(...kept.map((card) => card.node));
   document.getElementById("empty").hidden = names.length > 0;

@@ -6,19 +6,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamci.kinds.series.histogram import Bins, cuts_from, ranks_around
-from streamci.kinds.series.layout import Merge, with_rows
-from streamci.kinds.series.locator import Locator
-from streamci.kinds.series.timeline import Selection
+from streamci.kinds.series.state.histogram import Bins, cuts_from, evenly_weighted, ranks_around
+from streamci.kinds.series.state.layout import Merge, with_rows
+from streamci.kinds.series.state.locator import Locator
+from streamci.kinds.series.state.plan import Tail
 from streamci.numerics.arrays import Floats, Ints, Mask
 from streamci.numerics.quantiles import quantile_rank
 
 BINS = 384
-PENDING = 1 << 16
+INFINITE = float(np.finfo(np.float64).max)
+"""Stands for infinity, with which a bin's range could not be computed."""
+_LEAST_PENDING = 1 << 9
+_NO_WEIGHTS = np.zeros(0)
 _RECENT_CUTS = 48
 _OUTER_CUTS = 24
 _SPARE_GRIDS = 8
 _SAMPLE_STEP = 15
+
+Pending = tuple[Floats, Ints, Floats]
+"""Values, their rows, and their weights if there are any."""
 
 
 class Sketch:
@@ -26,120 +32,140 @@ class Sketch:
 
     Counts on a shared grid merge exactly, so the only error is the place of a value within its
     bin. The grid is drawn afresh whenever the count quadruples, which keeps the bins near the
-    quantile at about a twentieth of its sampling error. New values wait in ``pending`` until
+    quantile at about a twentieth of its sampling error. New values wait until
     the owner calls ``settle`` at a fixed count, so that a grid can be drawn to fit them.
 
     The counts are stored in single precision, which halves the state. Any sum of several is taken
     in double precision, since its order depends on the chunking and on the processor.
     """
 
-    def __init__(self, level: float, keeps_excess: bool) -> None:
-        self.level = level
-        self._keeps_excess = keeps_excess
+    def __init__(self, tail: Tail, weighted: bool) -> None:
+        self.level, self._keeps_excess, self._weighted = tail.level, tail.keeps_excess, weighted
         self.cuts = np.zeros(BINS - 1)
         self.low, self.high = np.full(BINS, np.inf), np.full(BINS, -np.inf)
         self.counts: NDArray[Any] = np.zeros((0, BINS), np.float32)
         self.excess = np.zeros(0)
         self.pivot = 0.0
-        self.spare_grids = 0
-        self.pending: list[tuple[Floats, Ints]] = []
+        self.weight_unit = 1.0
+        """The weight that counts as 1: the mean weight when the first grid was drawn."""
+        self._spare_grids = self._settled = self._drawn_at = 0
+        self._pending: list[Pending] = []
         self._rows = 0
         """The rows of ``counts`` and ``excess`` that are in use."""
         self._locator: Locator | None = None
 
-    def add(self, values: Floats, rows: Ints, row_count: int) -> None:
-        self.counts = with_rows(self.counts, row_count)
-        self.excess = with_rows(self.excess, row_count)
-        self.pending.append((values, rows))
-        self._rows = row_count
+    def make_room(self, rows: int, room: int) -> None:
+        self.counts, self.excess = with_rows(self.counts, room), with_rows(self.excess, room)
+        self._rows = rows
 
-    def settle(self, redraw: bool, lasting: Mask | None, in_order: bool) -> None:
-        """Count the pending values, on a new grid if asked or if they crowd into one bin.
+    def add(self, values: Floats, rows: Ints, weights: Floats | None) -> None:
+        kept = _NO_WEIGHTS if weights is None else weights.copy()
+        self._pending.append((values.clip(-INFINITE, INFINITE), rows, kept))
+
+    def settle(self, lasting: Mask | None, in_order: bool, least: int = _LEAST_PENDING) -> None:
+        """Count the pending values, on a new grid if one is due or if they crowd into one bin.
 
         If a warm-up may yet drop some rows, the grid is fitted to those that are ``lasting``.
         Unless the values are ``in_order`` of arrival, a sample of them would depend on chunking.
         """
-        values, rows = self.waiting()
-        self.pending = []
-        step = _SAMPLE_STEP if in_order else 1
-        if redraw:
-            self.spare_grids = _SPARE_GRIDS
+        values, rows, weights = self._waiting()
+        if len(values) < least:
+            return
+        self._pending, self._settled = [], self._settled + len(values)
+        step = _SAMPLE_STEP if in_order and not self._weighted else 1
+        if self._weighted and not self._drawn_at:
+            self.weight_unit = float(weights.mean())
+        # Only at every second doubling: a new grid costs time, and blurs the old counts.
+        if redraw := self._settled >= 4 * self._drawn_at:
+            self._spare_grids, self._drawn_at = _SPARE_GRIDS, self._settled
         else:
             bins, unsure = self._locate(values)
-            if redraw := self.spare_grids > 0 and self._is_crowded(values[::step], bins[::step]):
-                self.spare_grids -= 1
+            if redraw := self._spare_grids > 0 and self._is_crowded(values[::step], bins[::step]):
+                self._spare_grids -= 1
         if redraw:
-            self._redraw(values if lasting is None else values[lasting[rows]], lasting, step)
+            kept = lasting[rows] if lasting is not None and lasting[rows].any() else slice(None)
+            recent = (values[kept], weights[kept] / self.weight_unit if self._weighted else None)
+            self._redraw(*recent, lasting, step)
             bins, unsure = self._locate(values)
         self._widen(values[unsure], bins[unsure])
-        self._count(values, rows, bins)
+        self._count(values, rows, weights, bins)
         if len(unsure) > len(values) // 32:
             self._locator = None
 
     def merge(self, merge: Merge) -> None:
-        values, rows = self.waiting()
-        self.pending = [(values, merge.targets[rows])]
+        values, rows, weights = self._waiting()
+        self._pending = [(values, merge.targets[rows], weights)]
         merge.apply(self.counts)
         merge.apply(self.excess)
         self._rows = len(merge.firsts)
 
-    def waiting(self) -> tuple[Floats, Ints]:
-        """Return the pending values and their rows."""
-        if len(self.pending) != 1:
-            parts = self.pending or [(np.zeros(0), np.zeros(0, np.int64))]
-            values, rows = map(np.concatenate, zip(*parts, strict=True))
-            self.pending = [(values, rows)]
-        return self.pending[0]
-
-    def view(self, rows: Selection) -> tuple[Bins, Floats, Floats]:
-        """Return the bins, and the counts and excesses of ``rows`` with the pending values in."""
-        values, pending_rows = self.waiting()
-        bins, unsure = self._locate(values)
+    def with_pending(self) -> "Sketch":
+        """Return a copy in double precision in which the pending values are counted."""
+        values, rows, weights = self._waiting()
+        if self._drawn_at:
+            bins, unsure = self._locate(values)
         trial = copy.copy(self)
-        trial.low, trial.high = self.low.copy(), self.high.copy()
+        trial.low, trial.high, trial.excess = self.low.copy(), self.high.copy(), self.excess.copy()
         trial.counts = self.counts[: self._rows].astype(np.float64)
-        trial.excess = self.excess.copy()
-        trial._widen(values[unsure], bins[unsure])
-        trial._count(values, pending_rows, bins)
-        return trial._bins(), trial.counts[rows], trial.excess[rows]
+        if self._drawn_at:
+            trial._widen(values[unsure], bins[unsure])
+            trial._count(values, rows, weights, bins)
+        else:
+            trial.settle(None, in_order=False, least=1)
+        return trial
 
-    def arrays(self) -> dict[str, NDArray[Any]]:
-        values, rows = self.waiting()
+    def arrays(self, rows: int) -> dict[str, NDArray[Any]]:
+        values, pending_rows, weights = self._waiting()
+        scalars = self.pivot, self._spare_grids, self._settled, self._drawn_at, self.weight_unit
         return {
             "cuts": self.cuts,
             "low": self.low,
             "high": self.high,
-            "counts": self.counts[: self._rows],
-            "excess": self.excess[: self._rows],
-            "scalars": np.array([self.pivot, self.spare_grids], np.float64),
+            "counts": self.counts[:rows],
+            "excess": self.excess[:rows],
+            "scalars": np.array(scalars, np.float64),
             "values": values,
-            "rows": rows.astype(np.uint16),
+            "rows": pending_rows.astype(np.uint16),
+            **({"weights": weights} if self._weighted else {}),
         }
 
     def load(self, arrays: dict[str, NDArray[Any]]) -> None:
+        values, rows, weights = arrays["values"], arrays["rows"], arrays.get("weights", _NO_WEIGHTS)
+        for name, model in self.arrays(self._rows).items():
+            shape = values.shape if name in ("values", "rows", "weights") else model.shape
+            if (arrays[name].dtype, arrays[name].shape, values.ndim) != (model.dtype, shape, 1):
+                raise ValueError(f"a histogram's {name} have the wrong type or shape")
+        if (rows >= self._rows).any():
+            raise ValueError("a value belongs to no block")
         self.cuts, self.low, self.high = arrays["cuts"], arrays["low"], arrays["high"]
         self.counts, self.excess = arrays["counts"], arrays["excess"]
-        self._rows = len(self.counts)
-        self.pivot, self.spare_grids = float(arrays["scalars"][0]), int(arrays["scalars"][1])
-        self.pending = [(arrays["values"], arrays["rows"].astype(np.int64))]
-        if (arrays["rows"] >= len(self.counts)).any():
-            raise ValueError("a value belongs to no block")
+        self.pivot, *counts, self.weight_unit = arrays["scalars"].tolist()
+        self._spare_grids, self._settled, self._drawn_at = map(int, counts)
+        self._pending = [(values, rows.astype(np.int64), weights)]
 
-    def _bins(self) -> Bins:
+    def _waiting(self) -> Pending:
+        if len(self._pending) != 1:
+            parts = self._pending or [(np.zeros(0), np.zeros(0, np.int64), _NO_WEIGHTS)]
+            values, rows, weights = map(np.concatenate, zip(*parts, strict=True))
+            self._pending = [(values, rows, weights)]
+        return self._pending[0]
+
+    def bins(self) -> Bins:
         return Bins.between(self.cuts, self.low, self.high)
 
     def _locate(self, values: Floats) -> tuple[Ints, Ints]:
-        self._locator = self._locator or Locator(self.cuts, self._bins())
+        self._locator = self._locator or Locator(self.cuts, self.bins())
         return self._locator.find(values)
 
     def _widen(self, values: Floats, bins: Ints) -> None:
         np.minimum.at(self.low, bins, values)
         np.maximum.at(self.high, bins, values)
 
-    def _count(self, values: Floats, rows: Ints, bins: Ints) -> None:
+    def _count(self, values: Floats, rows: Ints, weights: Floats, bins: Ints) -> None:
         cells = rows * BINS
         cells += bins
-        np.add.at(self.counts.reshape(-1), cells, self.counts.dtype.type(1))
+        amounts = weights / self.weight_unit if self._weighted else 1
+        np.add.at(self.counts.reshape(-1), cells, self.counts.dtype.type(amounts))
         if not self._keeps_excess:
             return
         above = np.flatnonzero(values > self.pivot)
@@ -159,17 +185,23 @@ class Sketch:
             for number in crowded
         )
 
-    def _redraw(self, recent: Floats, lasting: Mask | None, step: int) -> None:
+    def _redraw(
+        self, recent: Floats, weights: Floats | None, lasting: Mask | None, step: float
+    ) -> None:
         """Move the counts to a grid that fits them and the ``recent`` values.
 
         Sorting is slow, so up to ``step`` of those stand for one, as long as that moves the grid by
         about a sampling error at most. An odd step sees both phases of values that alternate.
         """
-        old, counts = self._bins(), self.counts[: self._rows]
+        old, counts = self.bins(), self.counts[: self._rows]
         totals = (counts if lasting is None else counts[lasting]).sum(axis=0, dtype=np.float64)
-        n = round(totals.sum()) + len(recent)
-        step = min(step, n // len(recent) | 1)
-        recent = np.sort(recent[::step])
+        if weights is None:
+            n = round(totals.sum()) + len(recent)
+            step = min(int(step), n // len(recent) | 1)
+            recent = np.sort(recent[::step])
+        else:
+            n, step = max(1, round(min(totals.sum() + weights.sum(), 1e18))), float(weights.mean())
+            recent = evenly_weighted(recent, weights)
         ranks = ranks_around(self.level, n, BINS - 1 - _RECENT_CUTS - _OUTER_CUTS)
         deep = 1 - (1 - self.level) / 8 if self.level >= 0.5 else self.level / 8
         ranks = np.append(ranks, [quantile_rank(n, self.level), quantile_rank(n, deep)])
@@ -178,6 +210,12 @@ class Sketch:
         outer = np.nan_to_num(pivot + (far - pivot) * np.arange(1, _OUTER_CUTS + 1) / 4)
         own = recent[ranks_around(self.level, len(recent), _RECENT_CUTS).astype(np.int64) - 1]
         self.cuts = cuts_from(np.concatenate([overall, outer, own]), recent, pivot)
+        # Infinite values get the outermost bins to themselves.
+        if min(self.low.min(), recent[0]) == -INFINITE:
+            self.cuts[0] = np.nextafter(-INFINITE, 0)
+            self.cuts = self.cuts.clip(self.cuts[0])
+        if max(self.high.max(), recent[-1]) == INFINITE:
+            self.cuts[-1] = INFINITE
 
         if lasting is not None:
             # A pivot left high up in a transient would leave the true tail to the coarse bins.

@@ -6,39 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamci.kinds.series.spec import MAX_SOURCES
-from streamci.kinds.series.timeline import Selection, Timeline, running_total
+from streamci.kinds.series.limits import MAX_SOURCES
+from streamci.kinds.series.state.rows import Runs
+from streamci.kinds.series.state.timeline import Selection, Timeline, running_total
 from streamci.numerics.arrays import Ints, Mask
 
-FULL_BLOCKS = 2048
 # A source's first block is cut at 1/64, 1/32, ... 1/2 of its length, so that a short transient
 # stays visible when there are many sources and each has only a block or two.
 _HEAD_CUTS = 6
 _HEAD_EDGES = np.array([0, *2 ** np.arange(_HEAD_CUTS)])
-_MAX_ROWS = FULL_BLOCKS + (_HEAD_CUTS + 1) * MAX_SOURCES
 _BAND_ROWS = 128
-
-
-@dataclass(frozen=True)
-class Runs:
-    """Values grouped by source: ``sizes[k]`` of ``sources[k]``, then those of the next."""
-
-    values: NDArray[np.float64]
-    sources: Ints
-    sizes: Ints
-
-    @classmethod
-    def of(cls, values: NDArray[np.float64], sources: NDArray[Any] | int) -> "Runs":
-        if isinstance(sources, int):
-            return cls(values, np.array([sources]), np.array([len(values)]))
-        sizes = np.bincount(sources)
-        present = np.flatnonzero(sizes)
-        if len(present) > 1:
-            values = values[np.argsort(sources.astype(np.uint16), kind="stable")]
-        return cls(values, present, sizes[present])
-
-    def timeline(self) -> Timeline:
-        return Timeline(np.arange(len(self.values) + 1), running_total(self.sizes), self.sources)
 
 
 @dataclass(frozen=True)
@@ -68,8 +45,10 @@ class Layout:
     The blocks follow from the length of each source alone, so chunking cannot change them.
     """
 
-    def __init__(self, size: int = 1 << _HEAD_CUTS) -> None:
+    def __init__(self, size: int, full: int) -> None:
         self.size = size
+        self._full = full
+        """The number of whole blocks at which they are merged."""
         self.rows = 0
         # The source and the count of each row.
         self.table = np.zeros((0, 2), np.int64)
@@ -77,9 +56,9 @@ class Layout:
         self._open_row = np.zeros(MAX_SOURCES, np.int64)
 
     @classmethod
-    def of(cls, size: int, table: Ints) -> "Layout":
+    def of(cls, size: int, full: int, table: Ints) -> "Layout":
         """Rebuild a layout from its block size and the rows of its ``table``."""
-        layout = cls(size)
+        layout = cls(size, full)
         layout._adopt(table)
         return layout
 
@@ -89,12 +68,12 @@ class Layout:
 
     def place(self, runs: Runs) -> tuple[Ints, Ints]:
         """Return where each stretch of ``runs`` that shares a block starts, and its row."""
-        start = int(self._lengths[runs.sources[0]])
+        start, count = int(self._lengths[runs.sources[0]]), int(runs.sizes.sum())
         if len(runs.sources) == 1 and start >= self.size:
-            firsts, rows = self._place_one(int(runs.sources[0]), start, len(runs.values))
+            firsts, rows = self._place_one(int(runs.sources[0]), start, count)
         else:
             firsts, rows = self._place_many(runs)
-        self.table[:, 1][rows] += stretch_sizes(firsts, len(runs.values))
+        self.table[:, 1][rows] += stretch_sizes(firsts, count)
         return firsts, rows
 
     def double(self) -> Merge:
@@ -139,15 +118,21 @@ class Layout:
         np.add.at(self._lengths, table[:, 0], table[:, 1])
         np.maximum.at(self._open_row, table[:, 0], np.arange(self.rows))
 
+    @property
+    def _cuts(self) -> int:
+        return min(_HEAD_CUTS, self.size.bit_length() - 1)
+
     def _ordinal(self, positions: Ints) -> Ints:
         """Return the number, within its source, of the block that holds each position."""
-        in_head = _HEAD_EDGES.searchsorted(positions // (self.size >> _HEAD_CUTS), "right") - 1
+        edges = _HEAD_EDGES[: self._cuts + 1]
+        in_head = edges.searchsorted(positions // (self.size >> self._cuts), "right") - 1
         ordinals: Ints = in_head + positions // self.size
         return ordinals
 
     def _start(self, ordinals: Ints) -> Ints:
-        in_head = _HEAD_EDGES[np.minimum(ordinals, _HEAD_CUTS)] * (self.size >> _HEAD_CUTS)
-        return np.where(ordinals > _HEAD_CUTS, (ordinals - _HEAD_CUTS) * self.size, in_head)
+        cuts = self._cuts
+        in_head = _HEAD_EDGES[np.minimum(ordinals, cuts)] * (self.size >> cuts)
+        return np.where(ordinals > cuts, (ordinals - cuts) * self.size, in_head)
 
     def _place_one(self, source: int, start: int, count: int) -> tuple[Ints, Ints]:
         """The common case of ``_place_many``, in a fraction of its time."""
@@ -175,7 +160,8 @@ class Layout:
         return running_total(runs.sizes)[run] + np.maximum(offsets, 0), rows
 
     def _append(self, sources: Ints | int, count: int) -> None:
-        self.table = with_rows(self.table, self.rows + count)
+        if (rows := self.rows + count) > len(self.table):
+            self.table = with_rows(self.table, max(rows + rows // 8, self._full + 64))
         self.table[self.rows : self.rows + count, 0] = sources
         self.rows += count
 
@@ -195,7 +181,6 @@ def with_rows(table: NDArray[Any], rows: int) -> NDArray[Any]:
     """Return ``table``, or a copy lengthened by zeros if it has fewer than ``rows`` rows."""
     if rows <= len(table):
         return table
-    room = max(rows, min(max(rows + rows // 4, FULL_BLOCKS + 64), _MAX_ROWS))
-    grown = np.zeros((room, *table.shape[1:]), table.dtype)
+    grown = np.zeros((rows, *table.shape[1:]), table.dtype)
     grown[: len(table)] = table
     return grown

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamci.kinds.series.histogram import Bins
+from streamci.kinds.series.state.histogram import Bins
 from streamci.numerics.arrays import Floats, Ints
 
 _SLOTS = 1 << 17

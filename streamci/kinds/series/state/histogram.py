@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from streamci.kinds.series.layout import bands
+from streamci.kinds.series.state.layout import bands
 from streamci.numerics.arrays import Floats
 
 _PIECE_BINS = 32
@@ -120,3 +120,15 @@ def cuts_from(values: Floats, sample: Floats, centre: float) -> Floats:
         offsets = np.arange(len(spare)) - len(spare) // 2 + np.rint((centre - origin) / step)
         cuts[spare] = origin + step * (offsets + 0.5)
     return np.sort(np.nan_to_num(cuts))
+
+
+def evenly_weighted(values: Floats, weights: Floats) -> Floats:
+    """Return as many sorted values of equal weight, with nearly the same distribution.
+
+    >>> evenly_weighted(np.array([2.0, 1, 3, 4]), np.array([3.0, 1, 0, 0]))
+    array([1., 2., 2., 2.])
+    """
+    order = np.argsort(values, kind="stable")
+    totals = weights[order].cumsum()
+    places = totals.searchsorted((np.arange(len(values)) + 0.5) * (totals[-1] / len(values)))
+    return np.asarray(values[order.take(places, mode="clip")])

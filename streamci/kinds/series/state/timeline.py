@@ -1,13 +1,13 @@
 """The sources of a stream laid end to end, as a row of cells."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamci.caching import cached_property
+from streamci.kinds.series.state.rows import Runs
 from streamci.numerics.arrays import Floats, Ints
 
 Selection = slice | Ints
@@ -24,6 +24,11 @@ class Timeline:
     edges: Ints
     bounds: Ints
     sources: Ints
+
+    @classmethod
+    def of_values(cls, runs: Runs) -> Self:
+        bounds = running_total(runs.sizes)
+        return cls(np.arange(bounds[-1] + 1), bounds, runs.sources)
 
     @cached_property
     def n(self) -> int:
@@ -66,6 +71,13 @@ class Timeline:
         """Return the edge indices of at most ``pieces`` nearly equal pieces, none empty."""
         return distinct(self.snap(np.arange(pieces + 1) * (self.n / pieces)))
 
+    def among(self, cells: Ints, counts: Ints) -> Self:
+        """Return the timeline of some of the cells, if they held ``counts`` observations."""
+        bounds = cells.searchsorted(self.bounds)
+        return type(self)(
+            running_total(counts), distinct(bounds), self.sources[np.diff(bounds) > 0]
+        )
+
     def after(self, cuts: Ints) -> tuple[Self, Selection]:
         """Return what is left when source k starts at cell ``cuts[k]``, and the cells kept."""
         sizes = self.bounds[1:] - cuts
@@ -77,10 +89,10 @@ class Timeline:
         return type(self)(running_total(self.counts[kept]), bounds, self.sources), kept
 
 
-def running_total(rows: NDArray[Any]) -> NDArray[Any]:
-    """Return the sums of the first 0, 1, 2, ... rows."""
-    totals = np.zeros((len(rows) + 1, *rows.shape[1:]), rows.dtype)
-    rows.cumsum(axis=0, out=totals[1:])
+def running_total(items: NDArray[Any]) -> NDArray[Any]:
+    """Return the sums of the first 0, 1, 2, ... items along the last axis."""
+    totals = np.zeros((*items.shape[:-1], items.shape[-1] + 1), items.dtype)
+    items.cumsum(axis=-1, out=totals[..., 1:])
     return totals
 
 
@@ -92,23 +104,14 @@ def distinct(ordered: NDArray[Any]) -> NDArray[Any]:
 
 
 def range_sums(table: NDArray[Any], first: Ints, last: Ints) -> Floats:
-    """Return the sum of the rows from ``first[j]`` to ``last[j]``, for each j.
+    """Return the sum from ``first[j]`` to ``last[j]`` along the last axis, for each j.
 
     >>> range_sums(np.arange(5.0), np.array([0, 2]), np.array([2, 5]))
     array([1., 9.])
     """
-    if table.size <= 8192:
-        totals = running_total(table.astype(np.float64, copy=False))
-    else:
-        # A cumulative sum is many times slower than a plain one, so add up the stretches first.
-        edges = distinct(np.sort(np.concatenate([first, last])))
-        first, last = edges.searchsorted(first), edges.searchsorted(last)
-        if table[0].size < 200:
-            totals = running_total(np.add.reduceat(table[: edges[-1]], edges[:-1], axis=0))
-        else:
-            # Both of those go column by column, which is slow on long rows.
-            totals = np.zeros((len(edges), table.shape[1]))
-            for row, (start, end) in enumerate(pairwise(edges.tolist())):
-                np.add(totals[row], np.add.reduce(table[start:end]), out=totals[row + 1])
-    sums: Floats = totals[last] - totals[first]
+    edges = distinct(np.sort(np.concatenate([first, last])))
+    totals = running_total(np.add.reduceat(table[..., : edges[-1]], edges[:-1], axis=-1))
+    sums: Floats = totals.take(edges.searchsorted(last), -1) - totals.take(
+        edges.searchsorted(first), -1
+    )
     return sums

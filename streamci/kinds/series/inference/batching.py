@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from streamci.kinds.series.critical import critical_value, ob2_bias
-from streamci.kinds.series.estimators import Estimator
+from streamci.kinds.series.inference.critical import critical_value, ob2_bias
 from streamci.kinds.series.spec import SeriesSpec
-from streamci.kinds.series.timeline import Timeline
+from streamci.kinds.series.state.timeline import Timeline
+from streamci.kinds.series.statistics.base import Statistic
 from streamci.numerics.arrays import Floats, Ints
 
 _LARGE_BATCHES = 101
@@ -58,64 +58,63 @@ class Batching:
 
 @dataclass(frozen=True)
 class Fit:
-    """A centre and its standard error σ̂/√n, in the estimator's units.
+    """A centre and its standard error σ̂/√n, in the statistic's units.
 
     ``roots`` are the batches' √(m/n)·(θ_j - θ), whose quantiles subsampling uses.
     """
 
-    centre: float
-    error: float
+    centre: Floats
+    error: Floats
     roots: Floats
 
 
-def fit(estimator: Estimator, batching: Batching) -> Fit:
+def fit(statistic: Statistic, batching: Batching) -> Fit:
     """Apply OB-I (12), OB-II (13), OB-III (15), or subsampling (appendix A.1)."""
-    timeline, centre = estimator.timeline, estimator.overall
-    if batching.count > _MOST_COSTLY_BATCHES and (batching.method == "ob3" or not estimator.is_sum):
+    timeline, centre = statistic.timeline, statistic.overall
+    if batching.count > _MOST_COSTLY_BATCHES and (batching.method == "ob3" or not statistic.is_sum):
         batching = replace(batching, count=_MOST_COSTLY_BATCHES)
     first, last = batching.stretches(timeline)
     shares = (timeline.edges[last] - timeline.edges[first]) / timeline.n
-    deviations = estimator.on(first, last) - centre
+    deviations = statistic.on(first, last) - centre[:, None]
     bias = 1 - batching.fraction
     if batching.method == "ob2":
-        shift = float(deviations.mean())
-        centre, deviations = centre + shift, deviations - shift
+        shift = deviations.mean(axis=1)
+        centre, deviations = centre + shift, deviations - shift[:, None]
         bias = ob2_bias(batching.fraction, batching.count)
     elif batching.method == "ob3":
-        deviations, bias = _areas(estimator, first, last), 1
+        deviations, bias = _areas(statistic, first, last), 1
     roots = np.sqrt(shares) * deviations
     return Fit(centre, _root_mean_square(roots) / math.sqrt(bias), roots)
 
 
-def _areas(estimator: Estimator, first: Ints, last: Ints) -> Floats:
+def _areas(statistic: Statistic, first: Ints, last: Ints) -> Floats:
     """Return ±√(A_j/m) of equation (16), with the weight function √12.
 
     Sums of single values use every prefix of a batch. Otherwise the trapezoid rule runs over a
     grid of prefixes, and is scaled by its own variance on a Brownian bridge.
     """
-    timeline = estimator.timeline
+    timeline = statistic.timeline
     starts, sizes = timeline.edges[first, None], (timeline.edges[last] - timeline.edges[first])
     longest = int(sizes.max())
-    is_full = estimator.is_sum and timeline.is_exact and longest * len(first) <= _MAX_AREA_TERMS
-    steps = longest if is_full else max(2, min(longest // estimator.least_batch, _AREA_STEPS))
+    is_full = statistic.is_sum and timeline.is_exact and longest * len(first) <= _MAX_AREA_TERMS
+    steps = longest if is_full else max(2, min(longest // statistic.least_batch, _AREA_STEPS))
     ends = timeline.snap(starts + sizes[:, None] * (np.arange(1, steps + 1) / steps))
     ends = np.maximum(ends, first[:, None] + 1)
-    parts = [slice(start, start + 256) for start in range(0, len(first), 256)]
-    prefixes = np.concatenate(
-        [estimator.on(first[part].repeat(steps), ends[part].ravel()) for part in parts]
-    ).reshape(ends.shape)
     times = (timeline.edges[ends] - starts) / sizes[:, None]
     widths = np.diff(times, prepend=0)
-    bridge = (times * (prefixes - prefixes[:, -1:]))[:, :-1]
-    area = (bridge * (widths[:, :-1] + widths[:, 1:]) / 2).sum(axis=1)
+    weights = times[:, :-1] * (widths[:, :-1] + widths[:, 1:]) / 2
+    area = np.empty((len(statistic.overall), len(first)))
+    at_once = min(256, max(1, _MAX_AREA_TERMS // (steps * len(area))))
+    for part in (slice(start, start + at_once) for start in range(0, len(first), at_once)):
+        prefixes = statistic.on(first[part].repeat(steps), ends[part].ravel())
+        prefixes = prefixes.reshape(len(area), -1, steps)
+        area[:, part] = np.vecdot(prefixes[..., :-1] - prefixes[..., -1:], weights[part])
     variance = 1 if is_full else np.maximum(1 - (widths**3).sum(axis=1), 1e-9)
     scaled: Floats = area * np.sqrt(12 / variance)
     return scaled
 
 
-def _root_mean_square(values: Floats) -> float:
-    largest = float(np.abs(values).max())
-    if not 0 < largest < math.inf:
-        return largest
-    scaled = values / largest
-    return largest * math.sqrt(scaled @ scaled / len(values))
+def _root_mean_square(values: Floats) -> Floats:
+    largest = np.abs(values).max(axis=1)
+    scaled = values / largest[:, None]
+    return np.where(largest == 0, 0, largest * np.sqrt(np.vecdot(scaled, scaled) / values.shape[1]))

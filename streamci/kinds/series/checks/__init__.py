@@ -1,0 +1,1 @@
+"""Signs that an interval cannot be believed, looked for in all variables at once."""

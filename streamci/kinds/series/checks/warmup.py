@@ -1,0 +1,132 @@
+"""Finds a transient at the start of the sources, and how much to drop to be rid of it.
+
+A head counts as a transient only if it both differs beyond doubt from the rest of its source and
+moves the estimate. Trimming whatever lowers the standard error, as MSER does, would also remove
+the high excursions of stationary output, and with them the coverage.
+"""
+
+import math
+
+import numpy as np
+
+from streamci.kinds.series.statistics.base import ROUNDING, Trace
+from streamci.numerics.arrays import Floats, Ints
+
+_HEAD_LENGTHS = np.array([0, 1, 2, *np.rint(2 ** np.arange(1.5, 62, 0.5))])
+_PIECES = 16
+# A t statistic with 15 degrees of freedom, at the best of some tens of lengths.
+_BEYOND_DOUBT = 5.0
+# Once a transient is certain, weaker evidence is enough for the stretch that follows it.
+_LIKELY = 2.0
+_LOOK_AHEAD = 2
+_MATERIAL_SHIFT = 0.5
+
+
+def transients(trace: Trace, tests: int) -> dict[int, Ints]:
+    """Return, for each row that has a transient, how many values of each source to drop.
+
+    The ``tests`` of a report share one rate of false alarms.
+    """
+    heads = _Heads(trace, tests)
+    return {row: cut for row in heads.suspects() if (cut := heads.transient(row)) is not None}
+
+
+class _Heads:
+    """Candidate heads of every source, up to its middle, at lengths √2 apart."""
+
+    def __init__(self, trace: Trace, tests: int) -> None:
+        timeline = self._timeline = trace.timeline
+        halves = timeline.lengths[:, None] // 2
+        lengths = _HEAD_LENGTHS[: _HEAD_LENGTHS.searchsorted(max(1, halves.max())) + 1]
+        cuts = timeline.snap(timeline.starts[:, None] + np.minimum(lengths, halves))
+        self._cuts = cuts = np.minimum(cuts, timeline.bounds[1:, None] - 1)
+        stretches = np.add.reduceat(trace.sums, cuts.ravel(), axis=1).reshape(-1, *cuts.shape)
+        stretches[..., :-1][:, cuts[:, :-1] == cuts[:, 1:]] = 0
+        # Summed from the end, so that a wild first value cannot swamp what follows it.
+        self._sums = stretches[..., ::-1].cumsum(axis=2)[..., ::-1]
+        self._left = timeline.edges[timeline.bounds[1:], None] - timeline.edges[cuts]
+        self._sigma = _late_sigma(trace, cuts[:, -1])
+        self._material = _MATERIAL_SHIFT * math.sqrt(timeline.n)
+        self._threshold = _BEYOND_DOUBT
+        if tests > 1:
+            from scipy.special import stdtr, stdtrit
+
+            self._threshold = -float(
+                stdtrit(_PIECES - 1, stdtr(_PIECES - 1, -_BEYOND_DOUBT) / tests)
+            )
+
+    def suspects(self) -> list[int]:
+        """Return the rows in which some head stands out."""
+        clear = self._clear_heads(*self._excess(slice(None), np.zeros(len(self._cuts), np.int64)))
+        rows: list[int] = np.flatnonzero((self._sigma > 0) & clear.any(axis=1)).tolist()
+        return rows
+
+    def transient(self, row: int) -> Ints | None:
+        """The cut moves on until what follows it passes, and then one step more as a margin."""
+        steps = np.zeros(len(self._cuts), np.int64)
+        while (moved := self._advance(row, steps)) is not None:
+            steps = moved
+        if not steps.any():
+            return None
+        steps = np.minimum(steps + (steps > 0), self._cuts.shape[1] - 1)
+        dropped: Ints = self._timeline.lengths - self._left[np.arange(len(steps)), steps]
+        return dropped
+
+    def _excess(self, rows: slice, steps: Ints) -> tuple[Floats, Floats]:
+        """Return how far each head from ``steps`` on exceeds what follows it, and its variance."""
+        at, sums = (np.arange(len(steps)), steps), self._sums[rows]
+        sizes = np.maximum(0, self._left[at][:, None] - self._left)
+        growth = 1 + sizes / self._left
+        excess = (sums[:, *at, None] - sums * growth) / self._sigma[rows, None, None]
+        return np.where(sizes > 0, excess, 0), sizes * growth
+
+    def _clear_heads(self, excess: Floats, variance: Floats) -> Ints:
+        """Return, by row and source, a head that is beyond doubt in it or in all together, or 0."""
+        sources = len(variance)
+        # Every source is another chance for an excursion, whose tail may be exponential.
+        own = _clearest(excess, variance, self._threshold + 2 * math.log(sources), self._material)
+        if sources == 1:
+            return own
+        common = _clearest(*_pooled(excess, variance), self._threshold, self._material)
+        return np.where(own.any(axis=1, keepdims=True), own, common[:, None])
+
+    def _advance(self, row: int, steps: Ints) -> Ints | None:
+        excess, variance = self._excess(slice(row, row + 1), steps)
+        if (clear := self._clear_heads(excess, variance)[0]).any():
+            return np.asarray(np.maximum(steps, clear))
+        if (is_cut := steps > 0).any():
+            near = np.s_[is_cut, : steps.max() + _LOOK_AHEAD + 1]
+            if further := _clearest(*_pooled(excess[0][near], variance[near]), _LIKELY):
+                return np.maximum(steps, further * is_cut)
+        return None
+
+
+def _pooled(excess: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """Return the sources' total excess and its variance.
+
+    σ² overstates the variance of a short head. Enough sources show it by their own scatter.
+    """
+    total = variance.sum(axis=0)
+    if len(variance) >= _PIECES:
+        total = np.minimum(total, len(variance) * excess.var(axis=-2, ddof=1))
+    return excess.sum(axis=-2), total
+
+
+def _clearest(excess: Floats, variance: Floats, threshold: float, least: float = 0) -> Ints:
+    """Return the head that stands out most among those that pass both tests, or else 0."""
+    size = np.abs(excess)
+    score = size / np.sqrt(variance)
+    clearest: Ints = np.where((score > threshold) & (size > least), score, 0).argmax(axis=-1)
+    return clearest
+
+
+def _late_sigma(trace: Trace, middles: Ints) -> Floats:
+    """Return σ from batch means of the second halves, which a transient does not inflate."""
+    timeline, kept = trace.timeline.after(middles)
+    cuts = timeline.split(_PIECES)
+    late = trace.sums[:, kept] if isinstance(kept, slice) else trace.sums.take(kept, axis=1)
+    sums, edges = np.add.reduceat(late, cuts[:-1], axis=1), timeline.edges[cuts]
+    sizes = edges[1:] - edges[:-1]
+    centred = sums - sizes * (sums.sum(axis=1, keepdims=True) / timeline.n)
+    varies = np.abs(centred).max(axis=1) > ROUNDING * np.abs(sums).max(axis=1)
+    return np.where(varies, np.sqrt(np.vecdot(centred / sizes, centred) / (len(sizes) - 1)), 0)

@@ -1,0 +1,215 @@
+"""One statistic of a panel's variables at one moment: the estimates and their errors."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from streamci.caching import cached_property
+from streamci.kinds.series.checks import dependence
+from streamci.kinds.series.checks.dependence import SHORT_BATCHES, Dependence
+from streamci.kinds.series.checks.stationarity import Stationarity
+from streamci.kinds.series.inference import multipliers
+from streamci.kinds.series.inference.batching import Batching, Fit, fit
+from streamci.kinds.series.spec import SeriesSpec
+from streamci.kinds.series.state.panel import BlockPanel
+from streamci.kinds.series.statistics.base import ROUNDING, Statistic, Trace
+from streamci.kinds.series.statistics.mean import Mean
+from streamci.numerics.arrays import Floats, Ints, Mask
+from streamci.numerics.multipliers import short_run, skewed
+
+LEAST_COUNT = 20
+GUARD_SIZE = 100
+CONSTANT = "the data are constant: check the column, or collect until they vary"
+_LEAST_TAIL = 5
+# A stop needs an effective size of 100 + 1200·s², for the skewness s of short batches.
+_GUARD_SKEW = 1200
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What all the analyses of one report share."""
+
+    spec: SeriesSpec
+    batching: Batching
+    checks: Stationarity
+    intervals: int
+    rows: int
+    """How many the store has."""
+
+    def own_level(self, level: float) -> float:
+        """Return the level of each interval. Jointly, that is Bonferroni's."""
+        return 1 - (1 - level) / self.intervals if self.spec.joint else level
+
+
+class Analysis:
+    """Computes each part on first use, because a look far from the stop needs few of them.
+
+    Arrays have an item for each of ``names``, and are in the statistic's units where not said.
+    """
+
+    def __init__(
+        self, setting: Setting, statistic: Statistic, names: Sequence[str], infinite: Ints
+    ) -> None:
+        self.setting, self.statistic, self.names = setting, statistic, names
+        self.spec, self.batching, self.n = setting.spec, setting.batching, statistic.timeline.n
+        self._infinite = infinite
+
+    @cached_property
+    def fit(self) -> Fit:
+        return fit(self.statistic, self.batching)
+
+    @cached_property
+    def trace(self) -> Trace:
+        return self.statistic.trace()
+
+    @cached_property
+    def value_traces(self) -> list[Trace]:
+        """The traces of the means of the statistic's ``levels``."""
+        if isinstance(self.statistic, Mean):
+            return [self.trace]
+        return [Mean(panel).trace() for panel in self.statistic.levels()]
+
+    @cached_property
+    def is_constant(self) -> Mask:
+        return self.statistic.is_constant() & (self.n >= LEAST_COUNT)
+
+    @cached_property
+    def lacks(self) -> dict[int, str]:
+        """Why there can be no interval, for the rows where that is so."""
+        statistic, length, lacks = self.statistic, self.batching.length(self.n), dict[int, str]()
+
+        def add(rows: Mask | bool, note: str) -> None:
+            if np.count_nonzero(rows):
+                for row in np.flatnonzero(np.broadcast_to(rows, len(self.names))).tolist():
+                    lacks.setdefault(row, note)
+
+        if not statistic.takes_infinity:
+            note = "some values are infinite: record their true size, or estimate a quantile"
+            add(self._infinite > 0, note)
+        if self.n < LEAST_COUNT:
+            add(True, f"at least {LEAST_COUNT} observations are needed")
+        elif length < max(statistic.least_batch, 2 if self.spec.method == "ob3" else 1):
+            add(True, f"batches of {length} are too short: collect more, or raise --batch-fraction")
+        add(self.is_constant, CONSTANT)
+        add(
+            self._has_cancelled,
+            "the start was so far from the rest that digits are lost: give --warmup N",
+        )
+        for row in self.thin_tails(_LEAST_TAIL):
+            lacks.setdefault(row, self.thin_tail_note(row, _LEAST_TAIL))
+        if len(lacks) < len(self.names):
+            for row in np.flatnonzero(
+                ~np.isfinite(self.fit.error) | (statistic.unit == 0)
+            ).tolist():
+                lacks.setdefault(row, statistic.failure(row))
+        return lacks
+
+    @cached_property
+    def estimate(self) -> Floats:
+        """In the units of the data, and NaN where there is none."""
+        statistic, centre = self.statistic, self.statistic.overall
+        if len(self.lacks) < len(self.names):
+            centre, lacking = self.fit.centre.copy(), list(self.lacks)
+            centre[lacking] = statistic.overall[lacking]
+        estimate: Floats = statistic.offset + statistic.unit * centre
+        if not isinstance(statistic, Mean):
+            estimate[self._has_cancelled] = math.nan
+        return estimate
+
+    @cached_property
+    def dependence(self) -> Dependence:
+        own = Dependence.of(self.trace)
+        if not self.statistic.has_influence:
+            skewness, kurtosis = dependence.batch_shape(self.statistic)
+            own = replace(own, skewness=skewness, kurtosis=kurtosis)
+        if self.statistic.needs_mixed_values:
+            sizes = [Dependence.of(trace).effective_size for trace in self.value_traces]
+            usable = [np.where(size > 0, size, math.inf) for size in sizes]
+            own = replace(own, effective_size=np.min([own.effective_size, *usable], axis=0))
+        return own
+
+    @cached_property
+    def effective_size(self) -> Floats:
+        """The size that users read: how many independent values would be as precise."""
+        error = dependence.squared_error_of_sum(dependence.fine_pieces(self.trace)[1])
+        size: Floats = self.n**2 * self.trace.variance / error
+        return size
+
+    @cached_property
+    def shortfall(self) -> Floats:
+        """The factor by which the run must grow before its standard error can end it.
+
+        As the run grows by x, so does the effective size, and s² falls by x.
+        """
+        size = np.minimum(self.dependence.effective_size, self.statistic.size)
+        root = np.sqrt(GUARD_SIZE**2 + 4 * _GUARD_SKEW * size * self.dependence.non_normality)
+        factor: Floats = (GUARD_SIZE + root) / (2 * size)
+        return factor
+
+    def rows_to_grow(self, factor: float) -> float:
+        """Return how many more rows of the stream it takes to grow by ``factor``."""
+        is_sparse = self.spec.is_table and self.statistic.panel.cells is not None
+        return (self.setting.rows if is_sparse else self.n) * (factor - 1)
+
+    def shortfall_note(self, row: int) -> str:
+        is_skewed = self.dependence.effective_size[row] >= GUARD_SIZE
+        return self.too_short_note(row, "rare extremes" if is_skewed else "correlation")
+
+    def too_short_note(self, row: int, cause: str) -> str:
+        size = self.effective_size[row]
+        return f"the run is too short for its {cause} (effective size {size:,.0f}): collect more"
+
+    def thin_tails(self, wanted: float) -> list[int]:
+        if (counts := self.statistic.tail_count) is None:
+            return []
+        rows: list[int] = np.flatnonzero(counts < wanted * (1 - 1e-9)).tolist()
+        return rows
+
+    def thin_tail_note(self, row: int, wanted: int) -> str:
+        assert self.statistic.tail_count is not None
+        count = float(self.statistic.tail_count[row])
+        advice = f"about {round(self.n * wanted / count):,} in all" if count > 1e-6 else "more"
+        found = math.floor(count + 1e-6)
+        return f"too few observations in the tail ({found} of {wanted} needed): collect {advice}"
+
+    def distances(self, level: float) -> tuple[Floats, Floats]:
+        """Return how far the bounds lie below and above the estimate, in the units of the data."""
+        spec, statistic, two_sided = self.spec, self.statistic, self.spec.side == "both"
+        level = self.setting.own_level(level)
+        probability = (1 + level) / 2 if two_sided else level
+        if spec.method == "subsampling":
+            ends = [probability, 1 - probability]
+            upper, lower = np.quantile(self.fit.roots, ends, axis=1, method="inverted_cdf")
+            return statistic.unit * upper, -statistic.unit * lower
+        if spec.anytime:
+            critical = multipliers.anytime(self.batching, level, two_sided, self.n / spec.anytime_n)
+        else:
+            critical = self.batching.critical_value(probability)
+        error = statistic.unit * self.fit.error
+        if not spec.skew_correction or statistic.skew_share is None:
+            return critical * error, critical * error
+        skewness = self.dependence.skewness * (statistic.skew_share / math.sqrt(SHORT_BATCHES))
+        time = self.n / np.maximum(self.dependence.effective_size, 1)
+        error = error * short_run(time, self.batching.length(self.n))
+        below, above = skewed(critical, skewness)
+        return below * error, above * error
+
+    @cached_property
+    def is_flat(self) -> Mask:
+        """Whether the batches differ by rounding at most, as on tied or periodic data."""
+        error, statistic = self.fit.error, self.statistic
+        if statistic.is_sum:
+            limit = ROUNDING * np.sqrt(np.maximum(self.trace.variance, 0))
+            return (error <= limit) & (limit < math.inf)
+        return error <= statistic.rounding * np.abs(statistic.overall)
+
+    @cached_property
+    def _has_cancelled(self) -> Mask:
+        """Whether the blocks' sums are about a shift that only the dropped start was near."""
+        panel, resolution = self.statistic.panel, self.statistic.resolution
+        if self.spec.warmup != "auto" or not isinstance(panel, BlockPanel) or not resolution:
+            return np.zeros(len(self.names), np.bool_)
+        mean, square = panel.powers.sum(axis=2) / panel.total
+        return np.asarray(square - mean * mean < resolution * square)

@@ -1,0 +1,172 @@
+"""An analysis as intervals, each with its status and the notes that explain it."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from streamci.kinds.series.checks.sources import split_rhat
+from streamci.kinds.series.checks.stationarity import Notes
+from streamci.kinds.series.inference.analysis import Analysis
+from streamci.kinds.series.inference.batching import Batching
+from streamci.numerics.arrays import Floats
+from streamci.results.interval import Interval, Status
+
+_TAIL_PER_BATCH = 3
+_LEAST_OK_COUNT = 100
+_LEAST_EFFECTIVE_SIZE = 40
+_LEAST_SHORT_SIZE = 80
+_EFFECTIVE_SIZE_PER_BATCH = 4
+_STATUS_SKEW = 25
+_LEAST_CELLS = 50
+
+
+def outlines(analysis: Analysis, level: float) -> list[Interval]:
+    """Return the intervals without the costlier checks, and so without a final status."""
+    return _assemble(analysis, level, _bounds(analysis, level, None), {}, {})
+
+
+def intervals(
+    analysis: Analysis, level: float, half_widths: Floats | None = None
+) -> list[Interval]:
+    """Return the intervals with their status. At a stop, ``half_widths`` that are numbers hold."""
+    bounds = _bounds(analysis, level, half_widths)
+    if len(analysis.lacks) == len(analysis.names):
+        return _assemble(analysis, level, bounds, {}, {})
+    notes = _violations(analysis)
+    for row, note in _weaknesses(analysis, level, *bounds):
+        notes.setdefault(row, []).append(note)
+    for row in np.flatnonzero(analysis.is_flat).tolist():
+        advice = analysis.statistic.advice_on_ties
+        notes[row] = [f"every batch gives the same value, so no error shows: collect more{advice}"]
+    if analysis.spec.anytime:
+        for row in np.flatnonzero(~(analysis.shortfall <= 1)).tolist():
+            notes.setdefault(row, [analysis.shortfall_note(row)])
+            bounds[0][row], bounds[1][row] = math.nan, math.nan
+    return _assemble(analysis, level, bounds, notes, _details(analysis))
+
+
+def _bounds(analysis: Analysis, level: float, half_widths: Floats | None) -> tuple[Floats, Floats]:
+    estimate, side = analysis.estimate, analysis.spec.side
+    if len(analysis.lacks) == len(analysis.names):
+        return estimate, estimate
+    below, above = analysis.distances(level)
+    if half_widths is not None:
+        below, above = np.where(np.isnan(half_widths), [below, above], half_widths)
+    low, high = analysis.statistic.bounded(estimate, estimate - below, estimate + above)
+    open_side = np.full(len(estimate), math.inf)
+    return -open_side if side == "upper" else low, open_side if side == "lower" else high
+
+
+def _assemble(
+    analysis: Analysis,
+    level: float,
+    bounds: tuple[Floats, Floats],
+    notes: Notes,
+    details: Mapping[str, list[float]],
+) -> list[Interval]:
+    """Bounds that are NaN are held back."""
+    spec, lacks, found = analysis.spec, analysis.lacks, []
+    flat = analysis.is_flat.tolist() if details else []
+    numbers = zip(analysis.estimate.tolist(), *(bound.tolist() for bound in bounds), strict=True)
+    for row, (name, (estimate, low, high)) in enumerate(zip(analysis.names, numbers, strict=True)):
+        if row in lacks:
+            known = estimate if math.isfinite(estimate) else None
+            found.append(
+                Interval(name, known, None, None, level, spec.method, "insufficient", (lacks[row],))
+            )
+            continue
+        status: Status = "unreliable" if row in notes else "ok"
+        if spec.anytime and math.isnan(low):
+            status, low, high = "insufficient", None, None
+        low, high = None if spec.side == "upper" else low, None if spec.side == "lower" else high
+        own = {key: column[row] for key, column in details.items() if not flat[row]}
+        found.append(
+            Interval(
+                name,
+                estimate,
+                low,
+                high,
+                level,
+                spec.method,
+                status,
+                tuple(notes.get(row, ())),
+                own,
+            )
+        )
+    return found
+
+
+def _details(analysis: Analysis) -> dict[str, list[float]]:
+    statistic, count = analysis.statistic, len(analysis.names)
+    details = {
+        "standard_error": (statistic.unit * analysis.fit.error).tolist(),
+        "effective_size": analysis.effective_size.tolist(),
+        "skewness": analysis.dependence.skewness.round(4).tolist(),
+        "batch_length": [analysis.batching.length(analysis.n)] * count,
+        "n": [analysis.n] * count,
+    }
+    if rhats := [rhat for panel in statistic.levels() if (rhat := split_rhat(panel)) is not None]:
+        details["rhat"] = np.fmax.reduce(rhats).tolist()
+    return details
+
+
+def _violations(analysis: Analysis) -> Notes:
+    """Return the notes on the values' own level or, where there are none, on the statistic's."""
+    statistic, checks, notes = analysis.statistic, analysis.setting.checks, Notes()
+    if not statistic.shows_level:
+        notes = checks.of_trace(analysis.trace)
+    traces = [analysis.trace] if statistic.shows_level else analysis.value_traces
+    for panel, trace in zip(statistic.levels(), traces, strict=True):
+        notes |= checks.of_values(panel, trace)
+    return notes
+
+
+def _weaknesses(
+    analysis: Analysis, level: float, low: Floats, high: Floats
+) -> Iterator[tuple[int, str]]:
+    """Yield notes on why the limit theory may not hold yet."""
+    statistic, dependence, n = analysis.statistic, analysis.dependence, analysis.n
+    batches = n / analysis.batching.length(n)
+    wanted = _TAIL_PER_BATCH * (max(batches, 10) if not statistic.is_sum else 10)
+    first = {
+        row: analysis.thin_tail_note(row, math.ceil(wanted)) for row in analysis.thin_tails(wanted)
+    }
+    size, every = dependence.effective_size, np.ones(len(analysis.names), np.bool_)
+    for rows, note in (
+        (
+            every & (n < _LEAST_OK_COUNT),
+            f"too few observations to judge their correlation: collect {_LEAST_OK_COUNT}",
+        ),
+        (statistic.size < _LEAST_OK_COUNT, "a few rows have nearly all the weight: collect more"),
+        (
+            every & (statistic.timeline.cells < _LEAST_CELLS),
+            "its values lie in too few stretches of the stream: give it a stream of its own",
+        ),
+        (
+            (size < _LEAST_EFFECTIVE_SIZE) | (dependence.short_size < _LEAST_SHORT_SIZE),
+            "correlation",
+        ),
+        (size < _STATUS_SKEW * dependence.non_normality, "rare extremes"),
+        (
+            (size < _EFFECTIVE_SIZE_PER_BATCH * batches)
+            & (_EFFECTIVE_SIZE_PER_BATCH * batches < n),
+            "the batches are too short for the correlation: raise --batch-fraction",
+        ),
+    ):
+        for row in np.flatnonzero(rows).tolist():
+            first.setdefault(row, note if ":" in note else analysis.too_short_note(row, note))
+    yield from first.items()
+    # The mean of batches that span the data is near the whole, unless they are biased.
+    if analysis.batching.method == "ob2" and analysis.batching.count >= batches:
+        for row in np.flatnonzero(
+            abs(analysis.fit.centre - statistic.overall) > analysis.fit.error
+        ).tolist():
+            yield (
+                row,
+                "the batches are biased, and so is their mean: use --method ob1, or collect more",
+            )
+    probability = (1 + analysis.setting.own_level(level)) / 2
+    margin = Batching().critical_value(probability) * dependence.error
+    usable = [row for row in range(len(low)) if row not in analysis.lacks]
+    yield from statistic.doubts(usable, low, high, margin)

@@ -1,0 +1,170 @@
+"""From validated rows to those that the store gets: their sources, variables, weights and times."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from typing import Any
+
+import numpy as np
+
+from streamci.core.batch import Batch, Labels
+from streamci.core.snapshot import Snapshot
+from streamci.core.storage import LabelIndex
+from streamci.core.validation import Refusal
+from streamci.kinds.series.limits import MAX_SOURCES
+from streamci.kinds.series.spec import SeriesSpec
+from streamci.kinds.series.state.lanes import Lanes, lane_of
+from streamci.kinds.series.state.rows import Rows, Runs
+from streamci.kinds.series.state.timeline import running_total
+from streamci.numerics.arrays import Ints, Mask
+
+_TURN = ""
+"""The column of each row's turn among interleaved sources. No field can have this name."""
+_LARGEST = 1e150
+
+
+class Intake:
+    def __init__(self, spec: SeriesSpec, counts_infinite: bool) -> None:
+        self._spec, self._counts_infinite = spec, counts_infinite
+        self.sources, self.variables = LabelIndex(), LabelIndex(spec.columns)
+        self._turns = spec.interleaved or 1
+        self._rows_of: dict[str, int] = {}
+        """How many rows of each source have come, rejected ones too, modulo the turns."""
+        self._most_labels = spec.most_labels if spec.by else len(self.variables)
+        self.infinite = np.zeros(self._most_labels, np.int64)
+        """How many values of each variable are infinite."""
+        self.warmup = 0 if spec.warmup == "auto" else spec.warmup
+        width, timed = 1 if spec.by else len(self.variables), bool(spec.time_weighted)
+        self.lanes = Lanes(width, bool(spec.by), self.warmup, timed, spec.warmup_time)
+
+    @property
+    def source_names(self) -> list[str]:
+        """The sources by number. Interleaved ones are called by their turn."""
+        if not self._spec.interleaved:
+            return self.sources.names
+        prefixes = [f"{name}/" if at else "" for at, name in enumerate(self.sources.names)]
+        return [f"{prefix}{turn}" for prefix in prefixes for turn in range(self._turns)]
+
+    def with_turns(self, batch: Batch) -> Batch:
+        """Number the rows before any is rejected, since a bad row uses up its turn as well."""
+        if not self._spec.interleaved:
+            return batch
+        labels = batch.labels("source")
+        runs, order = Runs.of(labels.codes, len(batch))
+        names = [labels.names[code] for code in runs.sources.tolist()]
+        before = np.array([self._rows_of.get(name, 0) for name in names])
+        turns = np.empty(len(batch), np.int64)
+        shifts = (before - running_total(runs.sizes)[:-1]).repeat(runs.sizes)
+        turns[slice(None) if order is None else order] = np.arange(len(batch)) + shifts
+        counts = dict(zip(names, ((before + runs.sizes) % self._turns).tolist(), strict=True))
+        for name in (labels.names[code] for code in labels.used().tolist()):
+            if name in self._rows_of or len(self._rows_of) < 10 * MAX_SOURCES:
+                self._rows_of[name] = counts[name]
+        return replace(batch, columns={**batch.columns, _TURN: turns % self._turns})
+
+    def screen(self, batch: Batch) -> Iterator[Refusal]:
+        """Each rule sees only the rows that those before it let pass, as single rows would."""
+        spec, passed = self._spec, np.ones(len(batch), np.bool_)
+        for rule, applies in (
+            (self._bad_weights, spec.weight),
+            (self._unwanted_labels, spec.by and spec.variables),
+            (self._surplus_sources, True),
+            (self._surplus_labels, spec.by),
+            (self._earlier_times, spec.time_weighted),
+        ):
+            if applies and passed.any():
+                rows, reason = rule(batch if passed.all() else batch[passed])
+                refused = np.zeros(len(batch), np.bool_)
+                refused[passed] = rows
+                passed &= ~refused
+                yield Refusal(refused, reason)
+
+    def needs_screen(self, batch: Batch) -> bool:
+        spec, known = self._spec, len(self.sources) + len(batch.labels("source").names)
+        return spec.weighted or bool(spec.by) or known * self._turns > MAX_SOURCES
+
+    def take(self, batch: Batch) -> Rows:
+        spec, values = self._spec, batch.numbers("value")
+        labels = self.variables.add(batch.labels(spec.by)) if spec.by else None
+        weights = batch.numbers(spec.weight) if spec.weight else None
+        times = batch.numbers(spec.time_weighted) if spec.time_weighted else None
+        sources = self._source_numbers(batch, self.sources)
+        rows = Rows(values[:, None] if values.ndim == 1 else values, sources, weights, labels)
+        rows = self.lanes.take(rows, times)
+        if self._counts_infinite and (is_infinite := np.isinf(rows.values)).any():
+            places, columns = np.nonzero(is_infinite)
+            np.add.at(self.infinite, columns if rows.labels is None else rows.labels[places], 1)
+        return rows
+
+    def state(self) -> Snapshot:
+        logs = {"source_names": self.sources.array}
+        logs |= {"variable_names": self.variables.array} if self._spec.by else {}
+        arrays = {**self.lanes.arrays(), "infinite": self.infinite}
+        return Snapshot({"turns": self._rows_of}, arrays, logs)
+
+    def load(self, state: Snapshot, n: int) -> None:
+        self.sources = LabelIndex.of(state.logs["source_names"])
+        if self._spec.by:
+            declared, self.variables = self.variables, LabelIndex.of(state.logs["variable_names"])
+            if self.variables.names[: len(declared)] != declared.names:
+                raise ValueError("its variables are not those of its spec")
+        self.lanes.load(state.arrays, n, len(self.sources) * self._turns)
+        infinite = state.arrays["infinite"]
+        most = n if self._counts_infinite else 0
+        if infinite.shape != self.infinite.shape or ((infinite < 0) | (infinite > most)).any():
+            raise ValueError("its infinite values do not match its count")
+        self.infinite = infinite
+        self._rows_of = {str(name): int(count) for name, count in state.meta["turns"].items()}
+
+    def _source_numbers(self, batch: Batch, index: LabelIndex) -> Any:
+        labels = batch.labels("source")
+        numbers: Ints | int
+        if len(labels.names) == 1:
+            if labels.names[0] not in index:
+                index.add(labels[:1])
+            numbers = index[labels.names[0]]
+        else:
+            numbers = index.add(labels)
+        return numbers * self._turns + batch.columns[_TURN] if self._spec.interleaved else numbers
+
+    def _bad_weights(self, batch: Batch) -> tuple[Mask, str]:
+        weights = batch.numbers(str(self._spec.weight))
+        reason = f"{self._spec.weight} is negative, or above {_LARGEST:g}; a weight is 0 or more"
+        return (weights < 0) | (weights > _LARGEST), reason
+
+    def _unwanted_labels(self, batch: Batch) -> tuple[Mask, str]:
+        labels, patterns = batch.labels(str(self._spec.by)), self._spec.variables
+        is_unwanted = [
+            name not in self.variables and not any(fnmatchcase(name, item) for item in patterns)
+            for name in labels.names
+        ]
+        return np.array(is_unwanted)[labels.codes], f"{self._spec.by} is not among the variables"
+
+    def _surplus_sources(self, batch: Batch) -> tuple[Mask, str]:
+        reason = f"source is new, and the stream already has its limit of {MAX_SOURCES} sources"
+        return self.sources.beyond(batch.labels("source"), MAX_SOURCES // self._turns), reason
+
+    def _surplus_labels(self, batch: Batch) -> tuple[Mask, str]:
+        by, limit = str(self._spec.by), self._most_labels
+        reason = (
+            f"{by} is new, and the stream already has its limit of {limit:,} variables; select"
+            " fewer with --variable or --where"
+        )
+        return self.variables.beyond(batch.labels(by), limit), reason
+
+    def _earlier_times(self, batch: Batch) -> tuple[Mask, str]:
+        by, field = self._spec.by, str(self._spec.time_weighted)
+        sources = _numbers_to_be(self.sources, batch.labels("source")) * self._turns
+        sources += batch.columns.get(_TURN, 0)
+        labels = _numbers_to_be(self.variables, batch.labels(by)) if by else None
+        times = batch.numbers(field)
+        reason = f"{field} runs backwards: it is before that of an earlier row of its source"
+        return times < self.lanes.latest_times(lane_of(sources, labels), times), reason
+
+
+def _numbers_to_be(index: LabelIndex, labels: Labels) -> Ints:
+    """Return the number that each row's label has in ``index``, or a free one if it is new."""
+    numbers, used = index.find(labels.names), labels.used()
+    new = used[numbers[used] < 0]
+    numbers[new] = len(index) + np.arange(len(new))
+    return numbers[labels.codes]

@@ -1,0 +1,89 @@
+"""What each ``--stat`` asks for, and from that, what the store has to keep."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+from streamci.kinds.series.state.plan import Columns, Need
+from streamci.kinds.series.statistics import STATISTICS
+from streamci.kinds.series.statistics.base import Statistic
+from streamci.kinds.series.statistics.formula import Formula, closing_bracket
+from streamci.kinds.series.statistics.function import Function
+from streamci.stats import parse_stat
+
+_FAMILIES = {family: statistic.syntax for family, statistic in STATISTICS.items()}
+_OF_VARIABLE = re.compile(r"(?!log|exp\b|sqrt)([a-z]+(?::[^\s()]*)?)\s*\(")
+
+
+@dataclass(frozen=True)
+class Part:
+    """A statistic of one variable, or with None of each."""
+
+    statistic: type[Statistic]
+    arguments: tuple[Any, ...] = ()
+    variable: str | None = None
+
+
+@dataclass(frozen=True)
+class Request:
+    """One ``--stat``: a single part, or a ``formula`` of several."""
+
+    name: str
+    parts: tuple[Part, ...]
+    formula: Formula | None = None
+
+    @classmethod
+    def parse(cls, name: str, stat: Any = None) -> Self:
+        """Read the text ``name``, unless ``stat`` is a function. Raises ValueError.
+
+        >>> Request.parse("quantile:0.9(wait (s))").variables
+        ['wait (s)']
+        """
+        if callable(stat):
+            return cls(name, (Part(Function, (stat,)),))
+        text, variable = name, None
+        if "(" in name:
+            if not (split := split_name(name)):
+                formula = Formula.parse(name)
+                parts = (Part(STATISTICS[family], (), of) for family, of in formula.inputs)
+                return cls(name, tuple(parts), formula)
+            text, variable = split
+        family, arguments = parse_stat(text, _FAMILIES)
+        return cls(name, (Part(STATISTICS[family], arguments, variable),))
+
+    @property
+    def variables(self) -> list[str]:
+        """Those that it names. With none, it applies to every variable."""
+        return [part.variable for part in self.parts if part.variable is not None]
+
+    def names(self, variables: Sequence[str], is_table: bool) -> list[str]:
+        """Return the names of its intervals, in a stream with these variables."""
+        if self.variables or not is_table:
+            return [self.name]
+        return [f"{self.name}({variable})" for variable in variables]
+
+
+def split_name(name: str) -> tuple[str, str] | None:
+    """Return the two parts of ``STAT(VARIABLE)``, if ``name`` has that form."""
+    try:
+        if (match := _OF_VARIABLE.match(name)) and closing_bracket(
+            name, match.end() - 1
+        ) + 1 == len(name):
+            return (match[1], variable) if (variable := name[match.end() : -1].strip()) else None
+    except ValueError:
+        pass
+    return None
+
+
+def needs_of(requests: Iterable[Request], numbers: Mapping[str, int]) -> dict[Need, Columns]:
+    """Return what the statistics need, each for the variables that need it."""
+    needs: dict[Need, Columns] = {}
+    for part in (part for request in requests for part in request.parts):
+        for need in part.statistic.needs(*part.arguments):
+            known = needs.get(need, ())
+            is_general = part.variable is None or known is None
+            needs[need] = (
+                None if is_general else tuple(sorted({*(known or ()), numbers[str(part.variable)]}))
+            )
+    return needs

@@ -1,0 +1,1 @@
+"""What is kept of a series, and how it is read back. Nothing here knows a statistic."""

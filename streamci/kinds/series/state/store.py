@@ -1,0 +1,96 @@
+"""What is kept of a series: the rows while they are few, and then a summary of each block."""
+
+import numpy as np
+
+from streamci.core.storage import Log
+from streamci.kinds.series.state.blocks import Arrays, Blocks
+from streamci.kinds.series.state.panel import BlockPanel, Panel, ValuePanel
+from streamci.kinds.series.state.plan import Plan
+from streamci.kinds.series.state.rows import Rows, equal_rows
+from streamci.kinds.series.state.timeline import Timeline
+
+# Numbers that are summed in one go, few enough to stay in the processor's cache meanwhile.
+_PART_NUMBERS = 1 << 18
+
+
+class Store:
+    """Holds the rows that count. Its form changes at fixed counts, whatever the chunking."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.n = 0
+        self._plan, self._exact_rows = plan, plan.exact_rows
+        self._blocks: Blocks | None = None
+        self._logs = {"values": Log(np.float64, plan.width), "sources": Log(np.uint16)}
+        self._logs |= {"weights": Log(np.float64)} if plan.weighted else {}
+        self._logs |= {"labels": Log(np.uint16)} if plan.labelled else {}
+
+    @property
+    def is_exact(self) -> bool:
+        return self._blocks is None
+
+    @np.errstate(all="ignore")
+    def add(self, rows: Rows) -> None:
+        start = min(len(rows), max(0, self._exact_rows - self.n))
+        if start:
+            self._keep(rows if start == len(rows) else rows[:start])
+        while start < len(rows):
+            blocks = self._blocks or self._form_blocks()
+            size = min(blocks.room(self.n), len(rows) - start, _PART_NUMBERS // self._plan.width)
+            blocks.add(rows if size == len(rows) else rows[start : start + size])
+            self.n, start = self.n + size, start + size
+            blocks.reach(self.n)
+
+    def panels(self) -> tuple[Timeline, list[Panel]]:
+        """Return the timeline of all rows, and every variable that has a value in some panel."""
+        if (blocks := self._blocks) is None:
+            runs, strands = self._kept().strands()
+            return Timeline.of_values(runs), [ValuePanel(item, item.rows) for item in strands]
+        timeline, order = blocks.layout.timeline()
+        if blocks.present is None:
+            return timeline, [BlockPanel(blocks, np.arange(len(blocks.sketches)), timeline, order)]
+        present = np.ascontiguousarray(blocks.present[: blocks.layout.rows][order].T)
+        rows, panels = np.arange(blocks.layout.rows)[order], list[Panel]()
+        for columns in equal_rows(present):
+            if len(cells := np.flatnonzero(counts := present[columns[0]])):
+                own = timeline.among(cells, counts[cells])
+                panels.append(BlockPanel(blocks, columns, own, rows[cells], cells))
+        return timeline, panels
+
+    def arrays(self) -> Arrays:
+        if self._blocks:
+            return self._blocks.arrays()
+        return {name: log.array for name, log in self._logs.items()}
+
+    def load(self, arrays: Arrays, n: int, sources: int, variables: int) -> None:
+        """Take over the result of ``arrays``, or raise ValueError if it cannot be one."""
+        self.n = n
+        if n > self._exact_rows:
+            self._blocks = Blocks(self._plan)
+            self._blocks.load(arrays, n, sources, variables)
+            return
+        for name, model in self.arrays().items():
+            if (arrays[name].dtype, arrays[name].shape) != (model.dtype, (n, *model.shape[1:])):
+                raise ValueError(f"{name} has the wrong type or shape")
+            self._logs[name] = Log.of(arrays[name])
+        for name, limit in (("sources", sources), ("labels", variables)):
+            if name in self._logs and (arrays[name] >= limit).any():
+                raise ValueError(f"its rows do not match its {name}")
+
+    def _keep(self, rows: Rows) -> None:
+        self.n += len(rows)
+        for name, log in self._logs.items():
+            column = getattr(rows, name)
+            log.extend(np.full(len(rows), column, np.uint16) if isinstance(column, int) else column)
+
+    def _kept(self) -> Rows:
+        columns = {name: log.array for name, log in self._logs.items()}
+        sources = columns.pop("sources")
+        is_single = sources.min() == sources.max()
+        return Rows(sources=int(sources[0]) if is_single else sources, **columns)
+
+    def _form_blocks(self) -> Blocks:
+        self._blocks = blocks = Blocks(self._plan)
+        blocks.add(self._kept(), are_first=True)
+        blocks.reach(self.n)
+        self._logs = {}
+        return blocks

@@ -1,0 +1,124 @@
+"""What a statistic of a series has to say. Arrays have a row for each variable."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from streamci.caching import cached_property
+from streamci.kinds.series.state.panel import BlockPanel, Panel
+from streamci.kinds.series.state.plan import Need
+from streamci.kinds.series.state.timeline import Timeline
+from streamci.numerics.arrays import Floats, Ints, Mask
+from streamci.stats import Syntax
+
+ROUNDING = 1e-11
+"""Relative differences between sums up to this are rounding, as on periodic data."""
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A series whose mean moves as a statistic does (its influence function), summed by cell.
+
+    ``variance`` is that of a single term. An added constant does not matter.
+    """
+
+    timeline: Timeline
+    sums: Floats
+    variance: Floats
+
+    def between(self, cuts: Ints) -> Floats:
+        """Return the sums from each of these cell edges to the next. The last is the end."""
+        if len(cuts) > self.timeline.cells:
+            return self.sums
+        return np.add.reduceat(self.sums, cuts[:-1], axis=1)
+
+
+class Statistic(ABC):
+    """One statistic of each variable of a panel, whose value is ``offset + unit * on(...)``.
+
+    A new one is a subclass in a file of its own, and a line in the table of ``STATISTICS``. Its
+    constructor and ``needs`` take the numbers that follow the colon in its name.
+    """
+
+    syntax: ClassVar[Syntax]
+    takes_weights: ClassVar[bool] = True
+    takes_infinity: ClassVar[bool] = False
+    """Whether an infinite value is only one more large one to it."""
+    is_sum: ClassVar[bool] = False
+    """Whether ``on`` costs little however long the stretches are."""
+    shows_level: ClassVar[bool] = True
+    """Whether the trace follows the level of the values, so that theirs need not be checked."""
+    skew_share: ClassVar[float | None] = 1.0
+    """How much of the trace's skewness the estimate has; None for an interval left as it is."""
+    resolution: ClassVar[float] = 0.0
+    """The least variance, over the mean square, that its sums resolve."""
+    rounding: ClassVar[float] = 1e-15
+    """The relative error of ``on``, for a statistic that is not a sum."""
+    advice_on_ties: ClassVar[str] = ""
+    has_influence: ClassVar[bool] = True
+    """Whether the trace is its influence function, and not merely something to check."""
+    needs_mixed_values: ClassVar[bool] = False
+    """Whether the values' own effective size caps that of the trace."""
+
+    offset: Any = 0.0
+    unit: Any = 1.0
+    least_batch = 1
+    tail_count: Floats | None = None
+    """How many observations lie in the tail on which the statistic rests, if on one."""
+
+    def __init__(self, panel: Panel) -> None:
+        self.panel, self.timeline = panel, panel.timeline
+
+    @classmethod
+    def needs(cls, *arguments: float) -> Sequence[Need]:
+        """Return what the store must keep for it, beyond the values' sums and squares."""
+        return ()
+
+    @abstractmethod
+    def on(self, first: Ints, last: Ints) -> Floats:
+        """Return the statistic of the cells from ``first[j]`` to ``last[j]``, for each j."""
+
+    @abstractmethod
+    def trace(self) -> Trace:
+        """Return the series on which to check the assumptions."""
+
+    def slope(self, error: Floats) -> Floats:
+        """Return by how much ``on`` moves with the trace's mean, which has this standard error."""
+        return np.ones(len(error))
+
+    @cached_property
+    def overall(self) -> Floats:
+        """The sectioning estimator (8): the statistic of all the data."""
+        return self.on(np.array([0]), np.array([self.timeline.cells]))[:, 0]
+
+    def bounded(self, estimate: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        """Bring the bounds inside what the statistic can be."""
+        return low, high
+
+    def failure(self, row: int) -> str:
+        """Say why a variable has no finite standard error."""
+        return "the result is beyond the range of floating point: rescale the values"
+
+    def doubts(
+        self, rows: list[int], low: Floats, high: Floats, margin: Floats
+    ) -> Iterator[tuple[int, str]]:
+        """Yield its own notes against these bounds. The trace's mean may be ``margin`` off."""
+        return iter(())
+
+    @property
+    def size(self) -> Floats:
+        """How many values of equal weight it rests on."""
+        return self.panel.size
+
+    def is_constant(self) -> Mask:
+        panel: Any = self.panel
+        if isinstance(panel, BlockPanel):
+            return np.asarray(~panel.powers.any(axis=(0, 2)))
+        return np.asarray(panel.values.min(axis=1) == panel.values.max(axis=1))
+
+    def levels(self) -> list[Panel]:
+        """Return the panels of the values that the statistic is made from."""
+        return [self.panel]

@@ -1,0 +1,53 @@
+"""The share of the values, or of their weight, above a threshold."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamci.kinds.series.state.panel import Panel
+from streamci.kinds.series.state.plan import Need
+from streamci.kinds.series.state.rows import Strand
+from streamci.kinds.series.state.terms import Terms
+from streamci.kinds.series.state.timeline import range_sums
+from streamci.kinds.series.statistics.base import Statistic, Trace
+from streamci.numerics.arrays import Floats, Ints
+from streamci.stats import Syntax
+
+
+@dataclass(frozen=True)
+class Above(Terms):
+    threshold: float
+
+    @property
+    def key(self) -> str:
+        return f"exceed:{self.threshold!r}"
+
+    def of(self, strand: Strand, standard: Floats, history: Floats) -> Iterator[Floats]:
+        yield (strand.values > self.threshold).astype(np.float64)
+
+
+class Exceedance(Statistic):
+    syntax = Syntax("exceed:X", "a threshold X", lambda threshold: True)
+    takes_infinity = True
+    is_sum = True
+
+    @classmethod
+    def needs(cls, *arguments: float) -> Sequence[Need]:
+        return [Above(*arguments)]
+
+    def __init__(self, panel: Panel, threshold: float) -> None:
+        super().__init__(panel)
+        (self._above,) = panel.sums(Above(threshold))
+        self.tail_count = np.minimum(self.overall, 1 - self.overall) * panel.size
+
+    def on(self, first: Ints, last: Ints) -> Floats:
+        shares: Floats = range_sums(self._above, first, last) / self.panel.between(first, last)
+        return shares
+
+    def trace(self) -> Trace:
+        variance = self.overall * (1 - self.overall)
+        return Trace(self.timeline, self.panel.influence(self._above), variance)
+
+    def bounded(self, estimate: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        return low.clip(0), high.clip(None, 1)

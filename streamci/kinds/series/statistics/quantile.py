@@ -1,0 +1,96 @@
+"""The ceil(np)-th smallest value, or the smallest at which the weight so far reaches p·Σw."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from streamci.caching import cached_property
+from streamci.kinds.series.state.panel import Panel
+from streamci.kinds.series.state.plan import Need, Tail
+from streamci.kinds.series.statistics.base import Statistic, Trace
+from streamci.kinds.series.statistics.tails import LEVEL, tails_of
+from streamci.numerics.arrays import Floats, Ints
+from streamci.stats import Syntax
+
+_GAP_RATIO = 6
+# The density is measured over so many standard errors of the rank to either side.
+_DENSITY_SPAN = 3
+
+
+class Quantile(Statistic):
+    syntax = Syntax("quantile:P", *LEVEL)
+    takes_infinity = True
+    # Batch quantiles are less skewed than the indicators whose skewness is measured.
+    skew_share = 0.75
+    advice_on_ties = "; exceed:X suits tied values"
+
+    @classmethod
+    def needs(cls, *arguments: float) -> Sequence[Need]:
+        return [Tail(arguments[0])]
+
+    def __init__(self, panel: Panel, level: float) -> None:
+        super().__init__(panel)
+        self._level, self.tails = level, tails_of(panel, level)
+        self.tail_count = panel.size * min(level, 1 - level)
+
+    def on(self, first: Ints, last: Ints) -> Floats:
+        return np.array([tail.quantiles(first, last, self._level)[0] for tail in self.tails])
+
+    @cached_property
+    def _through(self) -> Floats:
+        """The weight of each cell's values up to the estimate, and at it."""
+        pairs = zip(self.tails, self.overall, strict=True)
+        return np.array([tail.below(value, inclusive=True) for tail, value in pairs])
+
+    def trace(self) -> Trace:
+        panel, below = self.panel, self._through
+        share = below.sum(axis=1) / panel.total
+        if len(at_top := np.flatnonzero(share > 1 - 0.5 / self.timeline.n)):
+            below = below.copy()
+            below[at_top] = [self.tails[i].below(self.overall[i], inclusive=False) for i in at_top]
+            share = below.sum(axis=1) / panel.total
+        return Trace(self.timeline, panel.influence(panel.mass - below), share * (1 - share))
+
+    def slope(self, error: Floats) -> Floats:
+        """Return one over the density, from the quantiles a few errors to either side."""
+        level, step = self._level, 1 / self.timeline.n
+        span = np.fmax(_DENSITY_SPAN * error, _DENSITY_SPAN * step)
+        span = np.minimum(span, max(0.8 * min(level, 1 - level), step))
+        ends = (level + span[:, None] * [-1, 1]).clip(0, 1)
+        values = np.array([tail.at(pair) for tail, pair in zip(self.tails, ends, strict=True)])
+        slopes: Floats = (values[:, 1] - values[:, 0]) / (ends[:, 1] - ends[:, 0])
+        return slopes
+
+    def failure(self, row: int) -> str:
+        if np.isinf(self.tails[row].at(np.array([0.0, 1.0]))).any():
+            return (
+                "so many values are infinite that the quantile may be too: record their true size"
+            )
+        return super().failure(row)
+
+    def doubts(
+        self, rows: list[int], low: Floats, high: Floats, margin: Floats
+    ) -> Iterator[tuple[int, str]]:
+        for row in rows:
+            for value in self._neighbours(row, margin[row]):
+                if not low[row] <= value <= high[row]:
+                    yield (
+                        row,
+                        f"values are tied or sparse, and it may also be {value:.6g}: collect more",
+                    )
+
+    def _neighbours(self, row: int, margin: float) -> list[float]:
+        """Return the next values either side that an error of ``margin`` in the rank allows."""
+        n, level, tail, value = self.timeline.n, self._level, self.tails[row], self.overall[row]
+        weights = tail.below(value, inclusive=False).sum(), self._through[row].sum()
+        total = self.panel.total[row] if self.panel.weighted else n
+        ranks = np.array(weights) * (n / total) + [0, 1]
+        ranks = ranks if self.panel.weighted else np.rint(ranks)
+        ranks = ranks[(abs(ranks - n * level) <= n * margin) & (ranks >= 1) & (ranks <= n)]
+        ends = np.rint(n * (level + np.array([-margin, margin]))).clip(1, n)
+        *adjacent, low, high = tail.at(np.append(ranks, np.nan_to_num(ends, nan=1)) / n).tolist()
+        # Arms of very different length mean a gap between two modes, a few ranks away.
+        below, above = value - low, high - value
+        if 0 < _GAP_RATIO * min(below, above) < max(below, above):
+            adjacent.append(low if below > above else high)
+        return list(dict.fromkeys(adjacent))

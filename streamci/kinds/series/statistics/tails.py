@@ -1,0 +1,161 @@
+"""Order statistics of one variable on any stretch of cells, from its values or its sketch."""
+
+from abc import ABC, abstractmethod
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from streamci.caching import cached_property
+from streamci.kinds.series.state.panel import BlockPanel, Panel, ValuePanel
+from streamci.kinds.series.state.sketch import INFINITE, Sketch
+from streamci.kinds.series.state.timeline import Selection, distinct, range_sums
+from streamci.numerics.arrays import Floats, Ints
+from streamci.numerics.quantiles import quantile_rank
+
+LEVEL = "a level between 0 and 1", lambda level: 0 < level < 1
+_STRETCHES_AT_ONCE = 4096
+
+
+class Order(ABC):
+    @abstractmethod
+    def quantiles(
+        self, first: Ints, last: Ints, level: float, with_excess: bool = False
+    ) -> tuple[Floats, Floats]:
+        """Return each stretch's quantile q and, if asked, its sum of (x - q)⁺."""
+
+    @abstractmethod
+    def at(self, levels: Floats) -> Floats:
+        """Return quantiles of all the values."""
+
+    @abstractmethod
+    def below(self, value: float, inclusive: bool) -> Floats:
+        """Return the weight of each cell's values below ``value``."""
+
+    @abstractmethod
+    def excess(self, value: float, scale: float) -> tuple[Floats, float]:
+        """Return each cell's sum of (x - value)⁺/scale, and the total of the squares."""
+
+
+def tails_of(panel: Panel, level: float) -> list[Order]:
+    if isinstance(panel, ValuePanel):
+        return [_OfValues(values, panel.weights) for values in panel.values]
+    assert isinstance(panel, BlockPanel)
+    sketches = [panel.blocks.sketches[variable][level] for variable in panel.columns.tolist()]
+    return [_OfSketch(sketch, panel.rows, panel) for sketch in sketches]
+
+
+class _OfValues(Order):
+    def __init__(self, values: Floats, weights: Floats | None) -> None:
+        self._values, self._weights = values, weights
+
+    def quantiles(
+        self, first: Ints, last: Ints, level: float, with_excess: bool = False
+    ) -> tuple[Floats, Floats]:
+        found, excess = np.empty(len(first)), np.zeros(len(first))
+        indices = (quantile_rank(last - first, level).astype(np.int64) - 1).tolist()
+        for j, (start, end) in enumerate(zip(first.tolist(), last.tolist(), strict=True)):
+            if self._weights is not None:
+                found[j] = _weighted(self._values[start:end], self._weights[start:end], level)
+                continue
+            stretch, index = self._values[start:end].copy(), indices[j]
+            stretch.partition(index)
+            found[j] = stretch[index]
+            if with_excess:
+                excess[j] = (stretch[index:] - stretch[index]).sum()
+        return found, excess
+
+    @cached_property
+    def _sorted(self) -> Floats:
+        return np.sort(self._values)
+
+    def at(self, levels: Floats) -> Floats:
+        if self._weights is not None:
+            return np.asarray(_weighted(self._values, self._weights, levels))
+        found: Floats = self._sorted[quantile_rank(len(self._values), levels).astype(np.int64) - 1]
+        return found
+
+    def below(self, value: float, inclusive: bool) -> Floats:
+        is_below = self._values <= value if inclusive else self._values < value
+        return is_below.astype(np.float64) if self._weights is None else is_below * self._weights
+
+    def excess(self, value: float, scale: float) -> tuple[Floats, float]:
+        excess = np.maximum(0, self._values - value) / scale
+        return excess, float(np.einsum("i,i", excess, excess))
+
+
+def _weighted(values: Floats, weights: Floats, levels: Any) -> Any:
+    order = values.argsort()
+    totals = weights[order].cumsum()
+    # The margin keeps rounding in the sums from passing over a value that just reaches the level.
+    return values[order[totals.searchsorted(levels * totals[-1] * (1 - 1e-12))]]
+
+
+class _OfSketch(Order):
+    def __init__(self, sketch: Sketch, rows: Selection, panel: Panel) -> None:
+        whole = sketch.with_pending()
+        self._bins, self._pivot, self._unit = whole.bins(), whole.pivot, whole.weight_unit
+        self._counts, self._excess = whole.counts[rows], whole.excess[rows]
+        self._panel = panel
+
+    @cached_property
+    def _totals(self) -> Floats:
+        totals: Floats = self._counts.sum(axis=0)
+        return totals
+
+    def _histograms(self, first: Ints, last: Ints) -> Floats:
+        if (last - first == len(self._counts)).all():
+            return np.broadcast_to(self._totals, (len(first), len(self._totals)))
+        # range_sums would go bin by bin, which takes four times as long as going row by row.
+        edges = distinct(np.sort(np.concatenate([first, last])))
+        totals = np.zeros((len(edges), len(self._bins.low)))
+        for row, (start, end) in enumerate(pairwise(edges.tolist())):
+            np.add(totals[row], np.add.reduce(self._counts[start:end]), out=totals[row + 1])
+        return totals[edges.searchsorted(last)] - totals[edges.searchsorted(first)]
+
+    def _values_at(self, counts: Floats, sizes: Any, levels: Any) -> Floats:
+        if self._panel.weighted:
+            # Weights have no whole ranks, and the value of rank r lies at the weight r - 1/2.
+            ranks = (levels * counts.sum(axis=1)).clip(1e-9) + 0.5
+        else:
+            ranks = quantile_rank(sizes, levels)
+        values = self._bins.values_at(counts, ranks)
+        return np.where(abs(values) < INFINITE, values, values * np.inf)
+
+    def quantiles(
+        self, first: Ints, last: Ints, level: float, with_excess: bool = False
+    ) -> tuple[Floats, Floats]:
+        found, excess = np.empty(len(first)), np.zeros(len(first))
+        edges = self._panel.timeline.edges
+        for start in range(0, len(first), _STRETCHES_AT_ONCE):
+            part = slice(start, start + _STRETCHES_AT_ONCE)
+            counts = self._histograms(first[part], last[part])
+            found[part] = self._values_at(counts, edges[last[part]] - edges[first[part]], level)
+            if with_excess:
+                moved = (counts * self._bins.excess_change(self._pivot, found[part])).sum(axis=1)
+                excess[part] = range_sums(self._excess, first[part], last[part]) + moved
+        return found, np.maximum(0, excess)
+
+    def at(self, levels: Floats) -> Floats:
+        counts = np.broadcast_to(self._totals, (len(levels), len(self._totals)))
+        return self._values_at(counts, self._panel.timeline.n, levels)
+
+    def below(self, value: float, inclusive: bool) -> Floats:
+        shares = self._bins.share_below(np.array([value]).clip(-INFINITE, INFINITE), inclusive)[0]
+        # The shares are 1 up to the bin that holds the value, and 0 beyond it.
+        whole = min(int((shares == 1).sum()), len(shares) - 1)
+        counts: Floats = (
+            self._counts[:, :whole].sum(axis=1) + self._counts[:, whole] * shares[whole]
+        )
+        return counts * self._unit
+
+    def excess(self, value: float, scale: float) -> tuple[Floats, float]:
+        change = self._bins.excess_change(self._pivot, np.array([value]))[0]
+        excess = (self._excess + np.einsum("ij,j->i", self._counts, change)) / scale
+        used = self._totals > 0
+        sizes = self._totals[used]
+        means = np.maximum(0, self._bins.low / 2 + self._bins.high / 2 - value)[used] / scale
+        # The top bins are too wide for their middles to be their means; the exact sum gives that.
+        top = sizes[::-1].cumsum()[::-1] <= max(0.1 * sizes[means > 0].sum(), sizes[-1])
+        means[top] = (excess.sum() - sizes[~top] @ means[~top]) / sizes[top].sum()
+        return excess, float(sizes @ means**2)

@@ -1,0 +1,111 @@
+"""A series at one moment: the automatic warm-up, and an analysis for all that the spec asks."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from streamci.kinds.series.checks.stationarity import Stationarity
+from streamci.kinds.series.checks.warmup import transients
+from streamci.kinds.series.inference.analysis import LEAST_COUNT, Analysis, Setting
+from streamci.kinds.series.inference.batching import Batching
+from streamci.kinds.series.intake import Intake
+from streamci.kinds.series.requests import Request
+from streamci.kinds.series.spec import SeriesSpec, nearest
+from streamci.kinds.series.state.panel import Panel
+from streamci.kinds.series.state.store import Store
+from streamci.kinds.series.statistics.expression import Expression
+from streamci.kinds.series.statistics.mean import Mean
+from streamci.results.interval import Interval
+
+
+class Survey:
+    def __init__(
+        self,
+        spec: SeriesSpec,
+        requests: Sequence[Request],
+        is_table: bool,
+        intake: Intake,
+        store: Store,
+    ) -> None:
+        self._spec, self._intake = spec, intake
+        self._requests, self._variables = requests, intake.variables.names
+        self._names = [request.names(self._variables, is_table) for request in requests]
+        self.names = list(dict.fromkeys(name for names in self._names for name in names))
+        """Those of all intervals, in the order of the spec."""
+        sources = intake.source_names
+        self.dropped = np.zeros(len(sources), np.int64)
+        """What the automatic warm-up takes from each source."""
+        self.panels: list[Panel] = []
+        if store.n:
+            self._everything, self.panels = store.panels()
+        if spec.warmup == "auto":
+            self.panels = [self._past_transient(panel) for panel in self.panels]
+        checks = Stationarity(sources, spec.warmup, max(1, len(self._variables)))
+        self._setting = Setting(spec, Batching.of(spec), checks, len(self.names), store.n)
+
+    def analyses(self) -> Iterator[Analysis]:
+        infinite = self._intake.infinite
+        for request, names in zip(self._requests, self._names, strict=True):
+            part = request.parts[0]
+            if not request.variables:
+                for panel in self.panels:
+                    own = [names[column] for column in panel.columns.tolist()]
+                    statistic = part.statistic(panel, *part.arguments)
+                    yield Analysis(self._setting, statistic, own, infinite[panel.columns])
+                continue
+            columns = [self._intake.variables[variable] for variable in request.variables]
+            panels = [found for column in columns if (found := self._panel_of(column))]
+            if len(panels) == len(columns):
+                pairs = zip(request.parts, panels, strict=True)
+                inputs = [part.statistic(panel, *part.arguments) for part, panel in pairs]
+                if request.formula:
+                    inputs = [Expression(request.formula, inputs, self._everything)]
+                yield Analysis(
+                    self._setting, inputs[0], names, infinite[columns].sum(keepdims=True)
+                )
+
+    def without_data(self, level: float) -> list[Interval]:
+        """Return the intervals that no analysis gives, since a variable has had no value."""
+        seen = {column for panel in self.panels for column in panel.columns.tolist()}
+        if len(seen) == len(self._variables):
+            return []
+        known, found = [self._variables[column] for column in sorted(seen)], []
+        after = " after the warm-up" if self._intake.warmup or self._spec.warmup_time else ""
+        for request, names in zip(self._requests, self._names, strict=True):
+            uses = [request.variables] if request.variables else [[x] for x in self._variables]
+            for name, variables in zip(names, uses, strict=True):
+                if absent := [x for x in variables if self._intake.variables[x] not in seen]:
+                    note = f"at least {LEAST_COUNT} observations are needed{after}"
+                    if known and self._spec.by:
+                        note = f"{absent[0]} has had no value{after}; {nearest(absent[0], known)}"
+                    rest = level, self._spec.method, "insufficient", (note,)
+                    found.append(Interval(name, None, None, None, *rest))  # type: ignore[arg-type]
+        return found
+
+    def optional(self) -> set[str]:
+        """Return the intervals that nobody asked for by name."""
+        spec = self._spec
+        free = set(spec.optional_variables)
+        named = set() if "*" in free else set(spec.variables) - free
+        found = {
+            name
+            for request, names in zip(self._requests, self._names, strict=True)
+            if not request.variables
+            for name, variable in zip(names, self._variables, strict=True)
+            if variable not in named
+        }
+        return found - spec.named_targets.keys()
+
+    def _panel_of(self, column: int) -> Panel | None:
+        return next((p.only(np.array([column])) for p in self.panels if column in p.columns), None)
+
+    def _past_transient(self, panel: Panel) -> Panel:
+        """Cut by the values themselves, so that all statistics share the cut, and by the worst."""
+        if panel.timeline.n < LEAST_COUNT:
+            return panel
+        if not (heads := transients(Mean(panel).trace(), len(self._variables))):
+            return panel
+        cut, sources = np.max(list(heads.values()), axis=0), panel.timeline.sources
+        before = self.dropped[sources]
+        self.dropped[sources] = before + cut if self._spec.by else np.maximum(before, cut)
+        return panel.without(cut)

@@ -1,0 +1,54 @@
+"""How many standard errors a bound needs: on skewed data, on short batches, and under watching."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from streamci.numerics.arrays import Floats
+
+_STRAIGHT = 0.3
+_SIDES = np.array([[1.0], [-1.0]])
+
+
+def skewed(critical: Any, skewness: Floats) -> Floats:
+    """Return the multipliers below and above each estimate, whose own skewness is given.
+
+    This is the inverse G of Hall's cubic transformation, except that neither side may become
+    shorter than ``critical``, and that its cube root is a straight line near 0. Its infinite slope
+    there would let one more observation move a bound by half the interval's width.
+
+    >>> skewed(2.0, np.array([0.2])).round(2).tolist()
+    [[2.0], [2.4]]
+    """
+    g = _SIDES * (skewness / 6)
+    is_symmetric = abs(g) < 1e-9
+    cube = 1 + 6 * g * (critical - g)
+    inverse = (cube / np.cbrt(np.maximum(abs(cube), _STRAIGHT)) ** 2 - 1) / (2 * g + is_symmetric)
+    multipliers: Floats = np.maximum(inverse, critical)
+    return multipliers
+
+
+def short_run(correlation_time: Any, batch_length: Any) -> Any:
+    """Return the factor on the standard error for batches not much longer than the correlation.
+
+    With τ = n/(effective size), batches of m values lose the share (τ - 1/τ)/2m of σ² on an AR(1)
+    process, and more on any other reversible chain. This restores twice that, up to a doubling.
+
+    >>> short_run(np.array([1.0, 20.0]), 100).round(3).tolist()
+    [1.0, 1.095]
+    """
+    time = np.maximum(correlation_time, 1)
+    return np.sqrt(1 + np.minimum(1, (time - 1 / time) / batch_length))
+
+
+def mixture_boundary(level: float, two_sided: bool, progress: float) -> float:
+    """Return Robbins' normal-mixture boundary, tightest where ``progress`` is 1.
+
+    >>> round(mixture_boundary(0.95, True, 1.0), 2)
+    3.04
+    """
+    alpha = 1 - level
+    ratio = progress * (-2 * math.log(alpha) + math.log(1 - 2 * math.log(alpha)))
+    odds = math.sqrt(ratio + 1) / alpha if two_sided else 1 + math.sqrt(ratio + 1) / (2 * alpha)
+    return math.sqrt(2 * (1 + 1 / ratio) * math.log(odds))
