@@ -39,6 +39,12 @@ POPULATIONS = {
     "lognormal": Population(
         lambda rng, n: rng.lognormal(size=n) - math.exp(0.5), (math.e * (math.e - 1)) ** 0.5
     ),
+    "gamma(0.5)": Population(lambda rng, n: rng.gamma(0.5, size=n) - 0.5, 0.5**0.5),
+    "lognormal, sigma 1.5": Population(
+        lambda rng, n: rng.lognormal(0, 1.5, n) - math.exp(1.125),
+        (math.exp(2.25) * math.expm1(2.25)) ** 0.5,
+    ),
+    "Pareto(3)": Population(lambda rng, n: rng.pareto(3, n) - 0.5, 0.75**0.5),
 }
 
 
@@ -75,23 +81,40 @@ class Outcome:
         return f"{self.coverage:.3f} ({self.sizes.mean():.0f})"
 
 
-def _finish(accumulator, draw):
+def finish(accumulator, draw):
     """Feed until the decision is final. What arrives beyond the stop does not change it."""
     while not (decision := accumulator.decision).final:
         accumulator.update_many(**draw(max(200, accumulator.n)))
     return decision
 
 
-def location_runs(population, runs, seed=0, centre=0.0, **options):
-    rng, draw = np.random.default_rng(seed), POPULATIONS[population].draw
-    hits, sizes = 0, []
+def stops(draw, truth, runs, seed=0, **options):
+    """Count the runs on values from ``draw(rng, n)`` that stop with an interval about ``truth``."""
+    rng, hits, sizes = np.random.default_rng(seed), 0, []
     for run in range(runs):
         experiment = Sequential(seed=run, max_n=GIVE_UP, **options)
-        decision = _finish(experiment, lambda n: {"value": centre + draw(rng, n)})
+        decision = finish(experiment, lambda n: {"value": draw(rng, n)})
         (interval,) = decision.intervals
-        hits += decision.action == "stop" and interval.low <= centre <= interval.high
+        hits += decision.action == "stop" and interval.low <= truth <= interval.high
         sizes.append(decision.n)
     return Outcome(hits, np.array(sizes))
+
+
+def location_runs(population, runs, seed=0, centre=0.0, **options):
+    draw = POPULATIONS[population].draw
+    return stops(lambda rng, n: centre + draw(rng, n), centre, runs, seed, **options)
+
+
+def timings(rng, n):
+    """100 ± 5, and 2% of the runs slower by 100: the mean is 102."""
+    return rng.normal(100, 5, n) + 100 * (rng.random(n) < 0.02)
+
+
+def live_cell(intervals, truth):
+    """The share that is ok, and how often those cover."""
+    hits = [item.low <= truth <= item.high for item in intervals if item.status == "ok"]
+    covered = f"{np.mean(hits):.3f}" if len(hits) >= 50 else "-"
+    return f"{covered} ({len(hits) / len(intervals):.0%})"
 
 
 def radius_for(size, errors, coefficients):
@@ -110,7 +133,7 @@ def regression_runs(errors, coefficients, runs, seed=0, **options):
     hits, sizes = 0, []
     for run in range(runs):
         experiment = Regression(seed=run, max_n=GIVE_UP, **options)
-        decision = _finish(experiment, lambda n: linear_rows(rng, n, truth, errors))
+        decision = finish(experiment, lambda n: linear_rows(rng, n, truth, errors))
         hits += decision.action == "stop" and experiment.ellipsoid().contains(truth)
         sizes.append(decision.n)
     return Outcome(hits, np.array(sizes))

@@ -1,12 +1,17 @@
-"""Coverage and final sizes of the regression kind's ellipsoid.
+"""Coverage and final sizes of the regression kind.
 
-Run: python -m benchmarks.coverage.regression
+Run: python -m benchmarks.coverage.regression [defaults|critical|unequal|live]...
+Engel's household budgets come with statsmodels, which is in the bench extra.
 """
 
+import sys
 from itertools import product
 
+from statsmodels.datasets import engel
+
 from benchmarks.tables import print_table
-from studies.sequential_models import marked, radius_for, regression_runs
+from studies.sequential_models import live_cell, marked, radius_for, regression_runs
+from studies.sequential_regressions import MODELS, live_slopes, resampled, slope_runs
 
 ERRORS = ("normal", "t(5)")
 
@@ -16,7 +21,7 @@ def cell(errors, coefficients, size, runs, **options):
     return marked(regression_runs(errors, coefficients, runs, half_width=d, **options))
 
 
-def defaults(sizes=(45, 100, 300), runs=2000):
+def defaults(sizes=(45, 100, 300), runs=1000):
     rows = (
         [errors, count, *(cell(errors, count, size, runs) for size in sizes)]
         for errors, count in product(ERRORS, (2, 5))
@@ -39,7 +44,45 @@ def critical(size=100, runs=1000):
     print_table(title, ["errors", "coefficients", *names], rows)
 
 
+def models():
+    budgets = engel.load_pandas().data
+    found = resampled(budgets["income"].to_numpy(), budgets["foodexp"].to_numpy())
+    return {**MODELS, "Engel's households, resampled": found}
+
+
+def unequal(runs=400):
+    columns = {
+        "ideal size 100": (100, {}),
+        "ideal size 800": (800, {}),
+        "`--no-joint`, 300": (300, {"joint": False}),
+    }
+
+    def slope(model, size, options):
+        targets = {"x1": model.target_for(size, options.get("joint", True))}
+        return marked(slope_runs(model, runs, targets=targets, replicates=199, **options))
+
+    rows = (
+        [name, *(slope(model, *column) for column in columns.values())]
+        for name, model in models().items()
+    )
+    title = f"The slope under a target of its own, with 199 replicates; {runs:,} runs a cell."
+    print_table(title, ["model", *columns], rows)
+
+
+def live(sizes=(30, 200, 2000), runs=500):
+    def cell(model, n):
+        return live_cell(live_slopes(model, n, runs, joint=False), model.truth[1])
+
+    title = (
+        "The slope's own interval with no target: the coverage of those that are ok, and their"
+        f" share; {runs:,} runs a cell."
+    )
+    rows = ([name, *(cell(model, n) for n in sizes)] for name, model in models().items())
+    print_table(title, ["model", *(f"n = {n:,}" for n in sizes)], rows)
+
+
 if __name__ == "__main__":
-    print("Each cell is the coverage of a 95% ellipsoid and, in brackets, the mean final size.")
-    defaults()
-    critical()
+    studies = {study.__name__: study for study in (defaults, critical, unequal, live)}
+    print("Each cell is the coverage of a 95% region and, in brackets, the mean final size.")
+    for name in sys.argv[1:] or studies:
+        studies[name]()

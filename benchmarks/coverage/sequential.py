@@ -1,12 +1,25 @@
 """Coverage and final sizes of the sequential kind, beside the tables of Hlávka's thesis.
 
-Run: python -m benchmarks.coverage.sequential [thesis|defaults|critical|procedures|others]...
+Run: python -m benchmarks.coverage.sequential [STUDY]...
+The studies are defaults, critical, thesis, procedures, others, skewed, slow_runs and medians.
 """
 
+import math
 import sys
 
+import numpy as np
+
 from benchmarks.tables import print_table
-from studies.sequential_models import half_width_for, location_runs, marked
+from streamci import Sequential
+from studies.sequential_models import (
+    POPULATIONS,
+    half_width_for,
+    live_cell,
+    location_runs,
+    marked,
+    stops,
+    timings,
+)
 from studies.sequential_thesis import AS_THESIS, CRITICAL, THESIS
 
 
@@ -50,13 +63,20 @@ def defaults():
 
 
 def critical():
-    choices = {name: {"critical": name, "allowance": False} for name in CRITICAL}
+    choices = {
+        name: {"critical": name, "allowance": False, "skew_correction": False} for name in CRITICAL
+    }
     settings = [
         (f"{population}, {name}", population, "mean", options)
         for population in ("normal", "contaminated")
         for name, options in choices.items()
     ]
-    by_size("The mean by critical point, with no allowance", settings, [45, 100], 2000)
+    by_size(
+        "The mean by critical point, with no allowance and no skew correction",
+        settings,
+        [45, 100],
+        2000,
+    )
 
 
 def procedures():
@@ -72,7 +92,7 @@ def procedures():
 
 def others():
     pairs = [("normal", "huber"), ("normal", "median"), ("Cauchy", "median")]
-    pairs += [(name, "mean") for name in ("10% at 5 sd", "exponential", "lognormal")]
+    pairs.append(("10% at 5 sd", "mean"))
     settings = [(", ".join(pair), *pair, {}) for pair in pairs]
     by_size("Other estimators and harder data", settings, [45, 200], 1000)
     sizes = [45, 200]
@@ -86,8 +106,73 @@ def others():
     print_table(title, ["ideal size", *map(str, sizes)], rows)
 
 
+def skewed(runs=1000):
+    names = (
+        "normal",
+        "exponential",
+        "gamma(0.5)",
+        "lognormal",
+        "Pareto(3)",
+        "lognormal, sigma 1.5",
+    )
+    settings = [(name, name, "mean", {"replicates": 199}) for name in names]
+    settings += [
+        (f"{name}, no correction", name, "mean", {"replicates": 199, "skew_correction": False})
+        for name in ("normal", "lognormal")
+    ]
+    by_size("Skewed data, with 199 replicates", settings, [20, 100, 300], runs)
+
+    def live(name, n):
+        found = []
+        for values in POPULATIONS[name].draw(np.random.default_rng(0), (runs, n)):
+            experiment = Sequential()
+            experiment.update_many(values)
+            found += experiment.report().intervals
+        return live_cell(found, 0)
+
+    title = f"With no target: the coverage of those that are ok, and their share; {runs:,} runs."
+    sizes = (20, 100, 1000)
+    print_table(title, ["n", *sizes], ([name, *(live(name, n) for n in sizes)] for name in names))
+
+
+def slow_runs(runs=1000):
+    rows = (
+        [
+            least or "-",
+            marked(stops(timings, 102, runs, half_width=1.5, min_n=least, replicates=199)),
+        ]
+        for least in (None, 300)
+    )
+    title = f"100 ± 5 with 2% slower by 100, at ± 1.5, with 199 replicates; {runs:,} runs."
+    print_table(title, ["--min-n", "mean"], rows)
+
+
+def medians(runs=400):
+    """The second population has 48% of its values up to 19, so its median is only just 20."""
+    populations = {
+        "normal, sd 3": (lambda rng, n: np.round(rng.normal(20, 3, n)), 20),
+        "normal, sd 3, nearly between two values": (
+            lambda rng, n: np.round(rng.normal(19.65, 3, n)),
+            20,
+        ),
+        "lognormal latencies": (lambda rng, n: np.round(rng.lognormal(math.log(40), 0.4, n)), 40),
+        "exponential with 13% infinite, not rounded": (
+            lambda rng, n: np.where((x := rng.exponential(10, n)) > 20.4, np.inf, x),
+            10 * math.log(2),
+        ),
+    }
+    options, targets = {"estimator": "median", "replicates": 199}, (0.5, 1, 3)
+    rows = (
+        [name, *(marked(stops(*source, runs, half_width=d, **options)) for d in targets)]
+        for name, source in populations.items()
+    )
+    title = f"The median of whole numbers, with 199 replicates; {runs:,} runs a cell."
+    print_table(title, ["half-width", *targets], rows)
+
+
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (defaults, critical, thesis, procedures, others)}
+    everything = (defaults, critical, thesis, procedures, others, skewed, slow_runs, medians)
+    studies = {study.__name__: study for study in everything}
     print("Each cell is the coverage of a 95% interval and, in brackets, the mean final size.")
     for name in sys.argv[1:] or studies:
         studies[name]()

@@ -13,6 +13,7 @@ from streamci import Regression, Sequential
 from studies.sequential_models import linear_rows
 
 SIZES = (1000, 10_000, 100_000, 1_000_000)
+"""Each is ten times the last, so the table shows how time and memory grow."""
 
 
 def measure(kind, options, columns, n):
@@ -40,11 +41,13 @@ def main():
     settings = [
         (name, Sequential, {"estimator": name}, values) for name in ("mean", "huber", "median")
     ]
-    settings.append(
-        ("regression, 5 coefficients", Regression, {}, linear_rows(rng, count, np.ones(5)))
-    )
+    rows, arms = linear_rows(rng, count, np.ones(5)), rng.integers(0, 10, count)
+    settings += [
+        ("regression, 5 coefficients", Regression, {}, rows),
+        ("the same and 10 levels", Regression, {"categorical": "arm"}, {**rows, "arm": arms}),
+    ]
     print_table(
-        "A stage with 1,000 studentized replicates, and the next provisional report.",
+        "A stage with 1,000 replicates, and the next provisional report.",
         ["estimator", "n", "stage (s)", "report (ms)", "peak allocated (MB)"],
         ([label, f"{n:,}", *measure(*setting, n)] for label, *setting in settings for n in SIZES),
     )

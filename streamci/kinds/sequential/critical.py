@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import bdtr, chdtri, fdtri
 
 from streamci.kinds.sequential.estimators import Estimator
+from streamci.kinds.sequential.sandwich import deleted
 from streamci.numerics.arrays import Floats
 from streamci.numerics.quantiles import normal_point
 
@@ -82,6 +83,27 @@ def residual_pivots(
     return _resample(centred, pivots, count, rng)
 
 
+def wild_pivots(basis: Floats, residuals: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """Return ``count`` draws of ‖X(Θ* - Θ̂)‖/σ̂*, where each row keeps its own variance.
+
+    A row's error is its residual with a random sign, and σ̂*² is the mean of the sandwich's
+    variances.
+    """
+    size, dimension = basis.shape
+    leverages = np.einsum("ij,ij->i", basis, basis)
+    sizes = deleted(residuals, leverages) * np.sqrt(np.maximum(1 - leverages, 0))
+    weights = np.square(deleted(np.ones(size), leverages)) * leverages / dimension
+
+    def pivots(shape: tuple[int, int]) -> Floats:
+        errors = rng.integers(0, 2, shape, np.int8) * (2 * sizes) - sizes
+        fitted = errors @ basis
+        errors -= fitted @ basis.T
+        sigmas = np.sqrt(np.square(errors, out=errors) @ weights)
+        return _ratio(np.linalg.norm(fitted, axis=1), sigmas)
+
+    return np.concatenate([pivots(shape) for shape in _blocks(count, size)])
+
+
 def bootstrap_point(pivots: Floats, level: float) -> float:
     """Return the ceil((B + 1)·level)-th smallest of B pivots."""
     return float(np.sort(pivots)[math.ceil(level * (len(pivots) + 1)) - 1])
@@ -90,10 +112,14 @@ def bootstrap_point(pivots: Floats, level: float) -> float:
 def _resample(
     values: Floats, statistic: Callable[[Floats], Floats], count: int, rng: np.random.Generator
 ) -> Floats:
-    size = min(len(values), MAX_RESAMPLE)
-    block = _BLOCK_VALUES // size
-    shapes = ((min(block, count - done), size) for done in range(0, count, block))
+    shapes = _blocks(count, min(len(values), MAX_RESAMPLE))
     return np.concatenate([statistic(values[rng.integers(0, len(values), s)]) for s in shapes])
+
+
+def _blocks(count: int, size: int) -> list[tuple[int, int]]:
+    """Return shapes that fit the cache and add up to ``count`` rows of ``size``."""
+    block = _BLOCK_VALUES // size
+    return [(min(block, count - done), size) for done in range(0, count, block)]
 
 
 def _ratio(errors: Floats, sigmas: Floats | np.float64) -> Floats:

@@ -1,5 +1,6 @@
 """Least squares from a triangular factor, and the confidence ellipsoid."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from streamci.numerics.arrays import Floats
 
-_BLOCK_ROWS = 4096
+BLOCK_ROWS = 4096
 # A column that the earlier ones explain to this many digits adds only rounding error.
 _RANK_TOLERANCE = 1e-10
 
@@ -50,19 +51,21 @@ class Factor:
     """The triangle R of [X y] = QR, for rows that only grow.
 
     Whole blocks are folded in once, so a fit costs what the new rows cost, and its rounding does
-    not depend on when it was asked for.
+    not depend on when it was asked for. A new column starts it afresh.
     """
 
     def __init__(self) -> None:
         self._triangle: Floats | None = None
         self._folded = 0
 
-    def of(self, rows: Floats, origin: Floats | None) -> Floats:
-        while len(rows) - self._folded > _BLOCK_ROWS:
-            block = rows[self._folded : self._folded + _BLOCK_ROWS]
-            self._triangle = self._with(augmented(block, origin))
-            self._folded += _BLOCK_ROWS
-        return self._with(augmented(rows[self._folded :], origin))
+    def of(self, n: int, table: Callable[[slice], Floats]) -> Floats:
+        """``table`` returns some of the ``n`` rows of [X y]."""
+        if self._triangle is not None and self._triangle.shape[1] != table(slice(1)).shape[1]:
+            self._triangle, self._folded = None, 0
+        while n - self._folded > BLOCK_ROWS:
+            self._triangle = self._with(table(slice(self._folded, self._folded + BLOCK_ROWS)))
+            self._folded += BLOCK_ROWS
+        return self._with(table(slice(self._folded, n)))
 
     def _with(self, block: Floats) -> Floats:
         stacked = block if self._triangle is None else np.vstack([self._triangle, block])

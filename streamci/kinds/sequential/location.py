@@ -2,50 +2,34 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from streamci.core.accumulator import Remarks
 from streamci.core.batch import Batch
 from streamci.core.keywords import keywords_of
 from streamci.core.snapshot import Snapshot
 from streamci.core.storage import Log
+from streamci.kinds.sequential import skew, ties
 from streamci.kinds.sequential.critical import limit_point, location_pivots, sign_rank
-from streamci.kinds.sequential.estimators import Estimator, Huber, Mean, Median, order_bounds
+from streamci.kinds.sequential.estimators import order_bounds
+from streamci.kinds.sequential.fit import Bounds, Fit
 from streamci.kinds.sequential.plan import Plan
-from streamci.kinds.sequential.sizes import (
-    MAX_SIZE,
-    cautious_step,
-    earliest_stop,
-    ideal_size,
-    size_for_skewness,
-)
+from streamci.kinds.sequential.sample import INFINITE, Sample, locate, made_finite
+from streamci.kinds.sequential.sizes import MAX_SIZE, cautious_step, earliest_stop, ideal_size
 from streamci.kinds.sequential.spec import MAX_OBSERVATIONS, SequentialSpec
-from streamci.kinds.sequential.staged import HOLDS_ZERO, TOO_TIED, Bounds, Fit, Staged
+from streamci.kinds.sequential.staged import HOLDS_ZERO, TOO_TIED, Staged
 from streamci.numerics.arrays import Floats
-from streamci.numerics.independence import dependence, thinned
+from streamci.numerics.independence import thinned
 from streamci.numerics.quantiles import middle, spread
-from streamci.results.interval import TOO_LARGE, Decision, Interval
+from streamci.results.interval import Decision, Interval
+from streamci.stopping import Guard
 
-_LEAST_COUNT = {"mean": 2, "huber": 5, "median": 6}
-_OUTLIER_COUNT = 20
 _LEAST_EVENTS = 20
-_FAR = 1e100
-
-
-@dataclass(frozen=True)
-class _Sample:
-    """Data as (x - centre)/unit, where nothing overflows, and the estimator for those units."""
-
-    values: Floats
-    centre: float
-    unit: float
-    estimator: Estimator
-
-    def fit(self) -> tuple[float, float]:
-        (estimate,), (sigma,) = self.estimator.fit(self.values[None])
-        return self.centre + self.unit * float(estimate), self.unit * float(sigma)
+_OUTLIER_SDS = 5
+_UNSETTLED = "the values are tied, and the sign test does not yet keep the median within the target"
 
 
 class Sequential(Staged[SequentialSpec]):
@@ -89,7 +73,7 @@ class Sequential(Staged[SequentialSpec]):
         self._log.extend(batch.numbers("value"))
 
     def _deviations(self) -> Floats:
-        return self._log.array
+        return made_finite(self._log.array)
 
     def _whole(self, size: float) -> int:
         return math.floor(size) + 1
@@ -97,83 +81,77 @@ class Sequential(Staged[SequentialSpec]):
     @property
     def _clip(self) -> float:
         """Huber's h in the units of the data. Within the pilot, the scale is that so far."""
+        if self.spec.estimator != "huber" or not self._n:
+            return 0.0
         scale = self._plan.scale or self.spec.scale
         return self.spec.huber_h * (spread(self._log.array)[0] if scale == "mad" else scale)
 
-    def _sample(self, clip: float | None = None) -> _Sample:
-        values = self._log.array
-        some = values[thinned(self._n)]
-        centre = middle(some)
-        unit = max(float(values.max()) - centre, centre - float(values.min()))
-        estimator: Estimator = Mean()
-        if self.spec.estimator == "huber":
-            clip = clip or self._clip or unit
-            unit = min(unit, clip)
-            estimator = Huber(min(clip / unit, 1e6))
-        elif self.spec.estimator == "median":
-            unit, estimator = spread(some)[0] or unit, Median()
-        scaled = values - centre
-        scaled /= unit
-        return _Sample(np.clip(scaled, -_FAR, _FAR, out=scaled), centre, unit, estimator)
+    def _sample(self, clip: float | None = None) -> Sample:
+        return Sample.of(self._deviations(), self.spec.estimator, clip or self._clip)
+
+    def _standardized(self) -> Floats:
+        return np.asarray((self._log.array - self._fit.estimates[0]) / self._fit.sigma)
 
     def _estimate(self) -> Fit:
-        name, values = self.spec.estimator, self._log.array
-        too_few = f"at least {_LEAST_COUNT[name]} observations are needed"
-        if not self._n:
-            return Fit([name], problem=too_few)
-        if values.min() == values.max():
-            constant = "the values are all equal, so their precision is unknown until some differ"
-            return Fit([name], [values[0]], problem=constant if self._n > 1 else too_few)
-        if not math.isfinite(2 * (values.max() - values.min())):
-            return Fit([name], problem=TOO_LARGE)
-        sample = self._sample()
-        estimate, sigma = sample.fit()
-        if name == "median":
-            estimate = order_bounds(values, (self._n + 1) // 2)[0]
-        fit = Fit([name], [estimate], [1.0], sigma)
-        if self._n < _LEAST_COUNT[name]:
-            return replace(fit, problem=too_few)
-        doubts = tuple(self._doubts(sample, estimate, sigma))
-        if not 0 < sigma < math.inf:
-            return replace(fit, problem=doubts[-1] if name == "huber" and doubts else TOO_LARGE)
-        return replace(fit, doubts=doubts)
-
-    def _doubts(self, sample: _Sample, estimate: float, sigma: float) -> Iterator[str]:
-        n, name, values = self._n, self.spec.estimator, self._log.array
-        if found := dependence(values):
-            yield f"the observations are {found}, but must be independent: use --kind series"
-        if name == "mean" and n >= _OUTLIER_COUNT and sample.unit > sigma * math.sqrt(n / 2):
-            yield (
-                "one value makes up most of the variance: check it, or for heavy tails use"
-                " --estimator huber"
-            )
-        elif name == "huber":
-            some = values[thinned(n)]
-            if np.count_nonzero(np.abs(some - estimate) < self._clip) < math.sqrt(len(some)):
-                yield "nearly every value is clipped: raise --scale or --huber-h"
-        elif name == "median" and np.count_nonzero(values == estimate) > 2:
-            low, high = order_bounds(values, sign_rank(self.spec.level, n))
-            if low == high:
-                yield "the values around the median are all tied: use --estimator mean or huber"
+        return locate(self._log.array, self.spec.estimator, self._clip)
 
     def _ordinary_bounds(self, level: float) -> Bounds:
+        n, fit = self._n, self._fit
         if self.spec.estimator == "median":
-            return [order_bounds(self._log.array, sign_rank(level, self._n))]
+            return [order_bounds(self._log.array, sign_rank(level, n))]
+        if self.spec.corrects_skew and skew.is_clear(g := skew.skewness(self._standardized()), n):
+            below, above = skew.skewed_points(self._student_point(level), g / math.sqrt(n))
+            error = fit.sigma / math.sqrt(n)
+            return [(fit.estimates[0] - below * error, fit.estimates[0] + above * error)]
         return super()._ordinary_bounds(level)
 
     def _intervals(self, level: float) -> Sequence[Interval]:
         (interval,) = super()._intervals(level)
-        if self.spec.estimator == "median" and not self._fit.problem and interval.low is None:
+        if self.spec.estimator != "median" or self._fit.problem:
+            return [interval]
+        if interval.half_width is None:
             least = math.ceil(1 - math.log2(1 - level))
-            return [replace(interval, notes=(f"at least {least} observations are needed",))]
+            note = f"at least {least} observations are needed" if self._n < least else INFINITE
+            return [replace(interval, notes=(note,))]
+        if not interval.half_width:
+            closed = "the values around the median are tied, so the interval has closed on one"
+            return [replace(interval, notes=(*interval.notes, closed))]
         return [interval]
+
+    def _remarks(self, intervals: Sequence[Interval]) -> Remarks:
+        notes, details = super()._remarks(intervals)
+        if self.spec.estimator != "mean" or self._fit.problem:
+            return notes, details
+        n = self._decision.n if self._decision and self._stopped else self._n
+        level = intervals[0].level
+        note = skew.unseen_note(n, level, self.spec.has_precision)
+        return [*notes[:1], note, *notes[1:]], {**details, "unseen": skew.unseen_share(n, level)}
 
     def _pivots(self, studentized: bool) -> Floats:
         sample, count = self._sample(), self.spec.replicates
         return location_pivots(sample.values, sample.estimator, studentized, count, self._random())
 
     def _advance(self) -> Decision | None:
+        if self.spec.estimator == "median" and self._is_coarse(d := self._radius()):
+            return self._apply_sign_test(d)
         return super()._advance() if self.spec.stages else self._apply_rule()
+
+    def _first_size(self, dimension: int, scale: float, d: float) -> int:
+        if self.spec.estimator == "median" and self._n and self._is_coarse(d):
+            return 0
+        return super()._first_size(dimension, scale, d)
+
+    @np.errstate(all="ignore")
+    def _is_coarse(self, d: float) -> bool:
+        return ties.is_coarse(self._deviations(), self._fit.estimates[0], d)
+
+    def _apply_sign_test(self, d: float) -> Decision | None:
+        """Look after every quarter more, until the guard on ties allows the stop."""
+        if d and not self._fit.doubts:
+            stop = self._stop(self._fit.bounds(d), d)
+            return stop and replace(stop, reason=f"the sign test keeps the median within {d:.3g}")
+        self._plan.put_off(self._n, self._fit.doubts[0] if self._fit.doubts else HOLDS_ZERO)
+        return None
 
     def _apply_rule(self) -> Decision | None:
         """Apply (1.4), (1.28) or the rule of section 1.2.2, and pass over hopeless counts."""
@@ -213,39 +191,47 @@ class Sequential(Staged[SequentialSpec]):
 
     @np.errstate(all="ignore")
     def _score_bounds(self, critical: float) -> tuple[float, float]:
-        sample = self._sample()
-        estimate = (self._fit.estimates[0] - sample.centre) / sample.unit
-        low, high = sample.estimator.score_bounds(sample.values, estimate, critical)
-        return sample.centre + sample.unit * low, sample.centre + sample.unit * high
+        return self._sample().score_bounds(self._fit.estimates[0], critical)
 
     @np.errstate(all="ignore")
     def _stop(self, bounds: Bounds, d: float) -> Decision | None:
-        values, spec, (estimate,) = self._log.array, self.spec, self._fit.estimates
-        if spec.estimator == "median" and np.count_nonzero(values == estimate) > 2:
-            # Rounded data have no density for σ̂ to estimate, but the sign test still holds.
-            ((low, high),) = self._ordinary_bounds(spec.level)
-            if low < bounds[0][0] or high > bounds[0][1]:
-                self._plan.put_off(self._n, "values tied at the median leave it less precise")
-                return None
-        elif obstacle := self._obstacle_to_stop(d):
-            self._plan.put_off(self._n, obstacle)
-            return None
         stop = super()._stop(bounds, d)
         if stop and (note := self._caution(d)):
             return replace(stop, intervals=(replace(stop.intervals[0], notes=(note,)),))
         return stop
 
-    def _obstacle_to_stop(self, d: float) -> str | None:
-        """Return why σ̂ cannot be believed, although the rule is met."""
-        values = self._log.array
+    def _guards(self, d: float) -> Iterator[Guard]:
+        values, spec, (estimate,) = self._log.array, self.spec, self._fit.estimates
+        if spec.estimator == "median":
+            if np.isinf(self._ordinary_bounds(spec.level)).any() and np.isinf(values).any():
+                yield Guard(math.inf, INFINITE)
+            if np.count_nonzero(values == estimate) > 2 or self._is_coarse(d):
+                if not ties.is_settled(values, estimate, d, spec.level):
+                    yield Guard(math.inf, _UNSETTLED)
+                return
         others = np.count_nonzero(values != middle(values[thinned(self._n)]))
         if others < min(_LEAST_EVENTS, self._n / 2):
-            return f"only {others} values differ from the rest, too few to show how much they vary"
-        if self.spec.estimator == "huber":
-            low, high = self._score_bounds(limit_point(self.spec.level))
+            reason = (
+                f"only {others} values differ from the rest, too few to show how much they vary"
+            )
+            yield Guard(math.inf, reason)
+        if spec.estimator == "huber":
+            low, high = self._score_bounds(limit_point(spec.level))
             if high / 2 - low / 2 > 2 * d:
-                return "few values lie near the centre, so it is less precise than they suggest"
-        return None
+                reason = "few values lie near the centre, so it is less precise than they suggest"
+                yield Guard(math.inf, reason)
+        if spec.corrects_skew:
+            yield from self._skew_guards(d)
+
+    def _skew_guards(self, d: float) -> Iterator[Guard]:
+        plan, level, standardized = self._plan, self.spec.level, self._standardized()
+        assert plan.sigma
+        unplanned = np.abs(standardized[plan.freedom + 1 :]) * (self._fit.sigma / plan.sigma)
+        if self.spec.stages and unplanned.max(initial=0) > _OUTLIER_SDS:
+            needed = ideal_size(self._student_point(level) * self._fit.sigma, d)
+            yield Guard(needed, "the last stage met an outlier, so the size is planned again")
+        needed = skew.size_for_skew(standardized, self._student_point(level), self._fit.sigma / d)
+        yield Guard(needed, "the data look skewed, so the mean needs more than sigma suggests")
 
     def _caution(self, d: float) -> str | None:
         """Return what the user should know about a final interval that is still ``ok``."""
@@ -256,7 +242,7 @@ class Sequential(Staged[SequentialSpec]):
                 " is safer"
             )
         if spec.estimator == "mean" and self._ordinary_radius(spec.level) > d / 2:
-            wanted = size_for_skewness((values - fit.estimates[0]) / fit.sigma)
+            wanted = math.ceil(skew.COCHRAN * skew.skewness(self._standardized()) ** 2)
             if wanted > self._n:
                 return (
                     "the data are skewed, so the mean may be covered less often than stated;"

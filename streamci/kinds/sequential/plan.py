@@ -61,6 +61,29 @@ class Plan:
         warning = f"; the forecast is {beyond}: {remedy}" if (self.needed or 0) > limit else ""
         return state + more + warning
 
+    def details(self, stages: int | None, collect: int) -> dict[str, Any]:
+        return {
+            "stage": self.stage(stages),
+            "stages": stages,
+            "sizes": list(self.sizes),
+            "collect": collect,
+            "scale": self.scale,
+            "critical": self.critical,
+            "sigma": self.sigma,
+        }
+
+    def notes(self) -> list[str]:
+        notes = []
+        if self.sizes and self.sizes[-1] < MAX_SIZE:
+            ends = (f"stage {at} ends at {size:,}" for at, size in enumerate(self.sizes, 1))
+            notes.append(f"sizes fixed: {'; '.join(ends)}")
+        if self.tied_pilot:
+            notes.append(
+                "most of the pilot is tied (MAD 0), so the scale is its mean absolute deviation;"
+                " --scale sets another"
+            )
+        return notes
+
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 

@@ -1,7 +1,7 @@
 """The accumulator of the regression kind."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,29 +13,32 @@ from streamci.core.keywords import keywords_of
 from streamci.core.snapshot import Snapshot
 from streamci.core.storage import Log
 from streamci.core.validation import Refusal
-from streamci.kinds.sequential.critical import MAX_RESAMPLE, residual_pivots
-from streamci.kinds.sequential.leastsquares import (
-    Ellipsoid,
-    Factor,
-    augmented,
-    dependent_column,
-    inverse,
-    lengths,
-)
+from streamci.kinds.sequential.categories import Categories
+from streamci.kinds.sequential.critical import limit_point, student_point
+from streamci.kinds.sequential.fit import Bounds, Fit
+from streamci.kinds.sequential.leastsquares import Ellipsoid, Factor
+from streamci.kinds.sequential.linear import LinearFit
 from streamci.kinds.sequential.plan import Plan
 from streamci.kinds.sequential.spec import MAX_COLUMNS, RegressionSpec, max_rows
-from streamci.kinds.sequential.staged import Bounds, Fit, Staged
+from streamci.kinds.sequential.staged import Staged
 from streamci.numerics.arrays import Floats
-from streamci.numerics.independence import WINDOW, dependence, windows
-from streamci.results.interval import TOO_LARGE, Decision, Interval, check_level
+from streamci.results.interval import Decision, Interval, check_level
+from streamci.stopping import Guard
+
+# The degrees of freedom that a coefficient's variance needs for a stop. A balanced design has about
+# n/3, so a short run needs only the given share of n.
+_LEAST_SUPPORT, _SUPPORT_SHARE = 10, 1 / 6
+_PLANNING_FREEDOM = 4
+# With unequal variances, a variance that rests on r rows is taken to be (1 + this/r)² as large.
+_MARGIN = 2
 
 
 class Regression(Staged[RegressionSpec]):
     """A confidence ellipsoid of fixed size for the coefficients of a linear model.
 
     ``half_width`` is its radius d in the units of y: the fitted values are within d of the true
-    ones, in root mean square over the design. The intervals are the coefficients' extents in it,
-    and so hold all at once. The errors must be independent, with one variance.
+    ones, in root mean square over the design. The intervals span the coefficients' extents in it,
+    and so hold all at once. The errors must be independent, but may differ in variance.
 
     >>> rng = np.random.default_rng(1)
     >>> fit = Regression(half_width=0.2, names=["dose"])
@@ -50,155 +53,202 @@ class Regression(Staged[RegressionSpec]):
 
     spec_class = RegressionSpec
     capacity = max_rows(1)
-    screened = ("x",)
 
     @keywords_of(RegressionSpec)
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
 
     def ellipsoid(self, level: float | None = None) -> Ellipsoid | None:
-        """Return the ellipsoid of the stop; before it a provisional one, or None without a fit."""
+        """Return the ellipsoid of the stop; before it a provisional one, or None without a fit.
+
+        With ``joint=False`` it is always the ordinary one on all the data.
+        """
         level = self.spec.level if level is None else level
         check_level(level)
         self._flush()
         if self._final or self._fit.problem:
             return self._final
-        return self._region(self._ordinary_radius(level))
+        return self._region(self._joint_point(level) * (self._fit.sigma / math.sqrt(self._n)))
 
     def _start(self) -> None:
         super()._start()
-        self._width = 0
+        self.screened = ("x", *self.spec.levels)
+        self._categories = Categories(self.spec)
+        self._width: int | None = None
         self._log = Log(np.float64, 1)
         self._factor = Factor()
         self._final: Ellipsoid | None = None
-        # Of the latest fit: the coefficients about the origin, and a root of X′X/n.
-        self._shifted = self._root = np.empty(0)
         if self.spec.names:
             self._set_width(len(self.spec.names))
 
     def _set_width(self, width: int) -> None:
-        self._width, self.capacity = width, max_rows(width)
-        self._log = Log(np.float64, width + 1)
-        self._plan.until = self.spec.least_size(width + self.spec.intercept)
+        self._width, self.capacity = width, max_rows(width + len(self._categories))
+        self._log = Log(np.float64, width + len(self._categories) + 1)
+        self._plan.until = self.spec.least_size(
+            len(self.spec.coefficients(width, self.spec.levels))
+        )
 
     def _screen(self, batch: Batch) -> Iterable[Refusal]:
         widths = np.count_nonzero(~np.isnan(batch.numbers("x")), axis=1)
-        fitting = widths <= MAX_COLUMNS
-        yield Refusal(~fitting, f"x has more than {MAX_COLUMNS} numbers")
-        width = self._width or int(widths[fitting.argmax()])
+        refusals = [Refusal(widths > MAX_COLUMNS, f"x has more than {MAX_COLUMNS} numbers")]
+        refusals += self._categories.undeclared(batch)
+        yield from refusals
+        accepted = ~np.logical_or.reduce([refusal.rows for refusal in refusals])
+        width = int(widths[accepted.argmax()]) if self._width is None else self._width
         source = "--name gives" if self.spec.names else "the first row had"
         yield Refusal(widths != width, lambda row: f"x has length {widths[row]}; {source} {width}")
-        limit = max_rows(width)
+        accepted &= widths == width
+        yield (overflow := self._categories.overflow(batch, accepted))
+        limit = max_rows(width + len(self._categories))
         yield Refusal(
-            np.cumsum(widths == width) > limit - self._n,
+            np.cumsum(accepted & ~overflow.rows) > limit - self._n,
             f"the stream already holds its limit of {limit} observations",
         )
 
     def _absorb(self, batch: Batch) -> None:
         x = batch.numbers("x")
-        if not self._width:
+        if self._width is None:
             self._set_width(int(np.count_nonzero(~np.isnan(x[0]))))
             self._plan_look()
-        self._log.extend(np.column_stack([x[:, : self._width], batch.numbers("y")]))
+        levels = self._categories.add(batch)
+        self._log.extend(np.column_stack([x[:, : self._width], *levels, batch.numbers("y")]))
 
     def _whole(self, size: float) -> int:
         return math.floor(size)
 
-    @property
-    def _origin(self) -> Floats | None:
-        # Measuring from the first row keeps the digits of columns far from zero, such as dates.
-        return self._log.array[0] if self.spec.intercept else None
-
     def _estimate(self) -> Fit:
-        n, names = self._n, self.spec.coefficients(self._width or 1)
-        size = len(names)
-        if n <= size:
-            return Fit(names, problem=f"at least {size + 1} observations are needed")
-        triangle = self._factor.of(self._log.array, self._origin)
-        if not np.isfinite(lengths(triangle)).all():
-            return Fit(names, problem=TOO_LARGE)
-        if (column := dependent_column(triangle[:size, :size])) is not None:
-            return Fit(
-                names,
-                problem=f"the design is rank-deficient: {names[column]} is constant or a"
-                " combination of the columns before it; vary it or leave it out",
-            )
-        root, undo = triangle[:size, :size].copy(), inverse(triangle[:size, :size])
-        self._shifted = undo @ triangle[:size, size]
-        estimates = self._shifted.copy()
-        if (origin := self._origin) is not None:
-            estimates[0] += origin[-1] - origin[:-1] @ estimates[1:]
-            undo[0] -= origin[:-1] @ undo[1:]
-            root[0, 1:] += root[0, 0] * origin[:-1]
-        self._root = root / math.sqrt(n)
-        extents = lengths(undo.T) * math.sqrt(n)
-        if not np.isfinite([estimates, extents, 1 / extents]).all():
-            return Fit(names, problem=TOO_LARGE)
-        sigma = abs(float(triangle[size, size])) / math.sqrt(n - size)
-        if sigma and not (sigma * extents / n > 0).all():
-            return Fit(names, problem=TOO_LARGE)
-        return self._checked(Fit(names, estimates.tolist(), extents.tolist(), sigma), triangle)
+        spec = self.spec
+        width = int(not spec.categorical) if self._width is None else self._width
+        names = spec.coefficients(width, self._categories.levels)
+        linear = self._linear = LinearFit(spec, self._log.array, self._categories)
+        problem = linear.solve(self._factor, names)
+        if not problem and (absent := set(spec.named_targets) - set(names)):
+            problem = f"--target names {min(absent)}; the coefficients are {', '.join(names)}"
+        if problem:
+            return Fit(names, linear.estimates.tolist(), problem=problem)
+        sigma, extents = linear.sigma, linear.extents
+        if spec.uses_sandwich:
+            sigma *= math.sqrt(linear.sandwich.variances[-1])
+            own = linear.standard_errors() / (sigma / math.sqrt(self._n))
+            # The ellipsoid has the shape that equal variances give it, which can be too thin for
+            # a coefficient that rests on the noisy rows.
+            share = limit_point(spec.level) / linear.sandwich.limit_point(spec.level)
+            extents = np.maximum(extents, share * own) if spec.joint else own
+        estimates, doubts = linear.estimates.tolist(), tuple(linear.doubts())
+        return Fit(names, estimates, extents.tolist(), sigma, doubts=doubts)
 
-    def _checked(self, fit: Fit, triangle: Floats) -> Fit:
-        """Add what is wrong with a fit."""
-        typical = lengths(triangle) / math.sqrt(self._n)
-        if (origin := self._origin) is not None:
-            typical[1:] += np.abs(origin)
-        rounding = 1e-14 * (typical[-1] + typical[:-1] @ np.abs(self._shifted))
-        if fit.sigma <= rounding:
-            return replace(fit, problem="the fit is exact, so its precision is unknown")
-        if absent := set(self.spec.named_targets) - set(fit.names):
-            problem = f"--target names {min(absent)}; the coefficients are {', '.join(fit.names)}"
-            return replace(fit, problem=problem)
-        for rows in windows(self._n):
-            if found := dependence(self._residuals(rows)):
-                doubt = (
-                    f"the residuals are {found}, but must be independent: check the model,"
-                    " randomise the order of the runs, or use --kind series"
-                )
-                return replace(fit, doubts=(doubt,))
-        return fit
+    @property
+    def _dimension(self) -> int:
+        return len(self._fit.names) if self.spec.joint else 1
 
-    def _residuals(self, rows: slice) -> Floats:
-        table = augmented(self._log.array[rows], self._origin)
-        return np.asarray(table[:, -1] - table[:, :-1] @ self._shifted)
+    def _usual_point(self, level: float, dimension: int = 1) -> float:
+        return student_point(level, self._n - len(self._linear.estimates), dimension)
+
+    def _joint_point(self, level: float) -> float:
+        if self.spec.uses_sandwich:
+            return self._linear.sandwich.student_point(level)
+        return self._usual_point(level, len(self._linear.estimates))
+
+    def _student_point(self, level: float) -> float:
+        return self._joint_point(level) if self.spec.joint else self._usual_point(level)
+
+    def _limit_point(self) -> float:
+        if self.spec.uses_sandwich and self.spec.joint:
+            return self._linear.sandwich.limit_point(self.spec.level)
+        return super()._limit_point()
+
+    def _own_half_widths(self, level: float) -> Floats:
+        linear, robust = self._linear, self.spec.uses_sandwich
+        points = linear.sandwich.own_points(level) if robust else self._usual_point(level)
+        return points * linear.standard_errors()
+
+    @np.errstate(all="ignore")
+    def _describe(
+        self, bounds: Bounds, level: float, method: str, notes: Sequence[str]
+    ) -> list[Interval]:
+        """Add each coefficient's own interval, than which none may be narrower."""
+        linear, intervals = self._linear, super()._describe(bounds, level, method, notes)
+        errors, widths = linear.standard_errors(), self._own_half_widths(level)
+        doubts = linear.own_doubts()
+        for at, (estimate, (low, high)) in enumerate(zip(linear.estimates, bounds, strict=True)):
+            own = [estimate - widths[at], estimate + widths[at]]
+            item = replace(intervals[at], details={"standard_error": errors[at], "own": own})
+            if self.spec.uses_sandwich:
+                item = replace(item, low=min(low, own[0]), high=max(high, own[1]))
+                if doubt := doubts[at]:
+                    item = replace(item, status="unreliable", notes=(doubt.reason, *item.notes))
+            intervals[at] = item
+        return intervals
 
     def _deviations(self) -> Floats:
-        starts = range(0, self._n, WINDOW)
-        return np.concatenate([self._residuals(slice(at, at + WINDOW)) for at in starts])
+        return self._linear.residuals()
 
     def _pivots(self, studentized: bool) -> Floats:
-        rng, rows = self._random(), self._log.array
-        if self._n > MAX_RESAMPLE:
-            rows = rows[rng.choice(self._n, MAX_RESAMPLE, replace=False)]
-        basis = np.linalg.qr(augmented(rows, self._origin)[:, :-1])[0]
-        residuals = self._deviations() / self._fit.sigma
-        return residual_pivots(basis, residuals, studentized, self.spec.replicates, rng)
+        return self._linear.pivots(self._random())
+
+    @property
+    def _targeted(self) -> list[int]:
+        return [at for at, name in enumerate(self._fit.names) if self.spec.target(name)]
+
+    def _is_erratic(self, critical: float) -> bool:
+        freedom = self._linear.sandwich.freedom[self._targeted].min()
+        is_thin = self.spec.uses_sandwich and freedom < _PLANNING_FREEDOM
+        return is_thin or super()._is_erratic(critical)
+
+    def _guards(self, d: float) -> Iterator[Guard]:
+        for name, levels in self._categories.levels.items():
+            if len(levels) == 1:
+                yield Guard(math.inf, f"{name} has had only one level: mix the levels' runs")
+        if not self.spec.uses_sandwich:
+            return
+        n, fit, sandwich = self._n, self._fit, self._linear.sandwich
+        excess = self._own_half_widths(self.spec.level) / (d * np.array(fit.extents))
+        doubts = self._linear.own_doubts()
+        for at in self._targeted:
+            name = fit.names[at]
+            if doubt := doubts[at]:
+                yield replace(doubt, reason=f"{name}: {doubt.reason}")
+            if sandwich.support[at] < max(1, min(_LEAST_SUPPORT, n * _SUPPORT_SHARE)):
+                yield Guard(math.inf, f"too few rows bear on {name} to show how much they vary")
+            if sandwich.is_unequal:
+                reason = f"the errors differ in variance, and a few rows make up that of {name}"
+                yield Guard(n * (excess[at] * (1 + _MARGIN / sandwich.rows[at])) ** 2, reason)
+            yield Guard(n * excess[at] ** 2, f"the interval of {name} is still too wide")
 
     def _region(self, radius: float) -> Ellipsoid:
-        return Ellipsoid(np.array(self._fit.estimates), self._root, radius)
+        return Ellipsoid(np.array(self._fit.estimates), self._linear.root, radius)
 
     def _stop(self, bounds: Bounds, d: float) -> Decision | None:
-        if stop := super()._stop(bounds, d):
+        stop = super()._stop(bounds, d)
+        if stop and self.spec.joint:
             self._final = self._region(d)
         return stop
 
     @np.errstate(all="ignore")
     def _remarks(self, intervals: Sequence[Interval]) -> Remarks:
         notes, details = super()._remarks(intervals)
-        region = self.ellipsoid(intervals[0].level)
+        region = self.ellipsoid(intervals[0].level) if intervals else None
         shown = region and {
             "centre": region.centre,
             "matrix": region.matrix,
             "radius": region.radius,
-            "provisional": not self._stopped,
+            "provisional": self._final is None,
         }
-        return notes, {**details, "ellipsoid": shown}
+        notes = [*notes, *self._categories.notes()]
+        if region and len(intervals) > 1:
+            notes.append(
+                "the intervals are joint: all hold at once; --no-joint gives each coefficient's"
+                " own, which is narrower"
+                if self.spec.joint
+                else "each interval holds by itself; --joint makes all hold at once"
+            )
+        own = {"joint": self.spec.joint, "levels": self._categories.levels, "ellipsoid": shown}
+        return notes, {**details, **own}
 
     def _state(self) -> Snapshot:
         state = Snapshot(self._plan.to_dict())
         if self._n:
-            state.logs["rows"] = self._log.array
+            state.logs.update(self._categories.logs(), rows=self._log.array)
         if final := self._final:
             state.arrays.update(centre=final.centre, root=final.root, d=np.array([final.radius]))
         return state
@@ -206,14 +256,15 @@ class Regression(Staged[RegressionSpec]):
     def _load(self, state: Snapshot) -> None:
         if self._n:
             rows = state.logs["rows"]
-            count, width = rows.shape[0], rows.shape[1] - 1
-            shaped = rows.ndim == 2 and 0 < width <= MAX_COLUMNS and self._width in (0, width)
-            if not shaped or count != self._n or rows.dtype != np.float64:
+            count, width = rows.shape[0], rows.shape[1] - len(self._categories) - 1
+            fits = (not self._categories) <= width <= MAX_COLUMNS and self._width in (None, width)
+            if rows.ndim != 2 or not fits or count != self._n or rows.dtype != np.float64:
                 raise ValueError("its rows do not match its count and names")
             self._set_width(width)
             self._log = Log.of(rows)
+            self._categories.load(state.logs, rows)
         self._plan = Plan.from_dict(state.meta)
-        if self._stopped:
-            size, arrays = self._width + self.spec.intercept, state.arrays
+        if self._decision and self._stopped and self.spec.joint:
+            size, arrays = len(self._decision.intervals), state.arrays
             centre, root = arrays["centre"].reshape(size), arrays["root"].reshape(size, size)
             self._final = Ellipsoid(centre, root, float(arrays["d"][0]))

@@ -2,8 +2,6 @@
 
 import math
 
-from streamci.numerics.arrays import Floats
-
 MAX_SIZE = 10**15
 """Stands for any size that is out of reach."""
 
@@ -45,8 +43,3 @@ def earliest_stop(n: int, ideal: float) -> int:
 def cautious_step(n: int, ideal: float) -> int:
     """Return the next look of a rule with no such bound: half as far, and at most to 2n."""
     return max(n + 1, min(2 * n, (n + earliest_stop(n, ideal)) // 2))
-
-
-def size_for_skewness(standardized: Floats) -> int:
-    """Return Cochran's rule of thumb, 25·skewness², for the size at which a mean is normal."""
-    return math.ceil(25 * float((standardized * standardized * standardized).mean()) ** 2)

@@ -1,14 +1,14 @@
 """The options of the sequential and regression kinds."""
 
-import math
-from collections.abc import Sequence
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import field_validator, model_validator
 
 from streamci.fields import Field
+from streamci.kinds.sequential.staged_spec import FieldsByOptions, StagedSpec
 from streamci.limits import MAX_LABEL_LENGTH
-from streamci.spec import Repeatable, Spec, option
+from streamci.spec import Repeatable, option
 
 MAX_OBSERVATIONS = 10_000_000
 """Observations in a stream. All are kept, for the robust estimators and the bootstrap."""
@@ -16,13 +16,15 @@ MAX_OBSERVATIONS = 10_000_000
 MAX_COLUMNS = 100
 """Numbers in the x of a regression."""
 
+MAX_CATEGORICAL = 20
+"""Categorical fields of a regression."""
+
+MAX_LEVELS = 100
+"""Levels of all the categorical fields together."""
+
 MAX_NUMBERS = 30_000_000
 """Numbers in all the rows of a regression, x and y together."""
 
-MAX_REPLICATES = 100_000
-"""Resamples in one bootstrap."""
-
-_STAGES = {"three-stage": 3, "stein": 2, "two-stage": 2}
 _OWN_CRITICAL = {"three-stage": "studentized", "bootstrap": "standardized"}
 
 
@@ -31,95 +33,11 @@ def max_rows(width: int) -> int:
     return min(MAX_OBSERVATIONS, MAX_NUMBERS // (width + 1))
 
 
-class StagedSpec(Spec):
-    """What the two kinds share."""
-
-    critical: str | None
-    replicates: int = option(1000, "Bootstrap replicates.", ge=19, le=MAX_REPLICATES)
-    scale: Literal["mad"] | float = option(
-        "mad",
-        "The unit in which the first stage's formula and Huber's h are read: the pilot's MAD, or"
-        " a number in the units of the data.",
-        metavar="mad|X",
-    )
-    sigma_floor: float | None = option(
-        None, "A known lower bound on sigma, which then sets the first stage.", gt=0
-    )
-    gamma: float = option(1 / 3, "A larger value makes the first stage smaller.", gt=0)
-    k: float = option(0.5, "The second stage's share of the forecast size.", gt=0, lt=1)
-    allowance: bool = option(
-        True,
-        "With studentized critical points, add about ten observations to the third stage for the"
-        " error in sigma.",
-    )
-
-    @field_validator("scale", mode="before")
-    @classmethod
-    def _check_scale(cls, value: Any) -> Any:
-        try:
-            if value == "mad" or 0 < float(value) < math.inf:
-                return value
-        except (TypeError, ValueError, OverflowError):
-            pass
-        raise ValueError(f"should be mad or a number above 0, not {value!r:.80}")
-
-    @model_validator(mode="after")
-    def _check_precision(self) -> Self:
-        if not self.has_precision:
-            raise ValueError(
-                f"the {self.kind} kind plans its stages from a target; give --half-width D or"
-                " --relative R"
-            )
-        shares = [self.relative, *(target.relative for target in self.named_targets.values())]
-        if any(share and share >= 1 for share in shares):
-            raise ValueError("a relative target must be below 100%; for 5% give --relative 0.05")
-        if self.resamples and math.ceil(self.level * (self.replicates + 1)) > self.replicates:
-            raise ValueError(
-                f"--replicates {self.replicates} is too few for --level {self.level}; raise it or"
-                " use --critical normal"
-            )
-        return self
-
-    @property
-    def method(self) -> str:
-        """The name of the procedure."""
-        return "three-stage"
-
-    @property
-    def stages(self) -> int | None:
-        """The number of stages, or None for a fully sequential rule."""
-        return _STAGES.get(self.method)
-
-    @property
-    def grows_first_stage(self) -> bool:
-        """Whether a narrower target makes the first stage larger."""
-        return self.method in ("three-stage", "two-stage")
-
-    @property
-    def studentized(self) -> bool:
-        return self.critical == "studentized"
-
-    @property
-    def resamples(self) -> bool:
-        """Whether the critical points come from a bootstrap."""
-        return self.critical in ("standardized", "studentized")
-
-    @property
-    def adds_allowance(self) -> bool:
-        """Whether the last stage has the extra term of (6.9), which the thesis gives χ² alone."""
-        wanted = self.allowance and self.studentized and self.stages == 3
-        return wanted or self.critical == "chi-square"
-
-    def least_size(self, dimension: int) -> int:
-        """Return the size of the pilot for so many unknowns, which no first stage is below."""
-        return max(self.min_n, dimension + 1) if self.min_n else max(20, dimension + 10)
-
-
 class SequentialSpec(StagedSpec):
     kind = "sequential"
     purpose = "staged fixed-width experiments on independent, costly observations"
     accumulator = "streamci.kinds.sequential.location:Sequential"
-    fields = (Field("value", "number"),)
+    former_defaults: ClassVar[Mapping[str, Any]] = {"skew_correction": False}
 
     procedure: Literal[
         "three-stage", "stein", "two-stage", "chow-robbins", "bootstrap", "jureckova-sen"
@@ -131,6 +49,11 @@ class SequentialSpec(StagedSpec):
         " standardized for the bootstrap rule, and otherwise normal.",
     )
     huber_h: float = option(1.5, "Where Huber's score is clipped, in units of the scale.", gt=0)
+    skew_correction: bool = option(
+        True,
+        "For the mean, widen the live interval and prolong the run on skewed data or after an"
+        " outlier. Off, it is the thesis's.",
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -149,15 +72,34 @@ class SequentialSpec(StagedSpec):
     def method(self) -> str:
         return self.procedure
 
+    @property
+    def ordinary_method(self) -> str:
+        return "sign-test" if self.estimator == "median" else "student"
+
+    @property
+    def corrects_skew(self) -> bool:
+        return self.skew_correction and self.estimator == "mean"
+
+    @FieldsByOptions
+    def fields(self) -> tuple[Field, ...]:
+        return (Field("value", "number", takes_infinity=self.estimator == "median"),)
+
 
 class RegressionSpec(StagedSpec):
     kind = "regression"
     purpose = "staged experiments for the coefficients of a linear model"
     accumulator = "streamci.kinds.sequential.regression:Regression"
-    fields = (Field("y", "number"), Field("x", "vector", names_option="names"))
+    former_defaults: ClassVar[Mapping[str, Any]] = {"critical": "studentized"}
 
-    critical: Literal["chi-square", "standardized", "studentized"] = option(
-        "studentized", "Critical points: normal theory or a residual bootstrap."
+    critical: Literal["wild", "sandwich", "chi-square", "standardized", "studentized"] = option(
+        "wild",
+        "Critical points. The first two use sandwich errors, with and without the wild bootstrap;"
+        " the others are the thesis's, which need equal variances.",
+    )
+    joint: bool = option(
+        True,
+        "The level holds for all the intervals together. Off, it holds for each by itself, and"
+        " --half-width is that of each.",
     )
     intercept: bool = option(True, "Fit an intercept.")
     names: Annotated[Sequence[str], Repeatable] = option(
@@ -166,25 +108,106 @@ class RegressionSpec(StagedSpec):
         flag="--name",
         max_length=MAX_COLUMNS,
     )
+    categorical: Annotated[Sequence[str] | Mapping[str, Sequence[Any]], Repeatable] = option(
+        (),
+        "A field of labels, with a coefficient for each level but the first. Levels that are not"
+        " listed come in the order of arrival. Repeatable.",
+        metavar="NAME[=LEVEL,...]",
+        max_length=MAX_CATEGORICAL,
+    )
 
     @field_validator("critical", mode="before")
     @classmethod
     def _normal_theory(cls, value: Any) -> Any:
         return "chi-square" if value in ("normal", "chi2") else value
 
+    @field_validator("categorical")
+    @classmethod
+    def _check_categorical(cls, value: Any) -> Any:
+        pairs = _categorical(value)
+        for at, (name, levels) in enumerate(pairs):
+            if not all(0 < len(text) <= MAX_LABEL_LENGTH for text in (name, *levels)):
+                raise ValueError(f"names and levels have 1 to {MAX_LABEL_LENGTH} characters")
+            if name in ("x", "y", *dict(pairs[:at])):
+                raise ValueError(f"there is a field {name} already; choose another name")
+            if len(levels) == 1 or len(set(levels)) < len(levels):
+                raise ValueError(f"list two or more different levels of {name}, or none")
+        if sum(len(levels) or 2 for _, levels in pairs) > MAX_LEVELS:
+            raise ValueError(f"there may be {MAX_LEVELS} levels in all; merge rare ones")
+        return {name: list(levels) for name, levels in pairs} if type(value) is dict else value
+
     @model_validator(mode="after")
     def _check_names(self) -> Self:
         if not all(0 < len(name) <= MAX_LABEL_LENGTH for name in self.names):
             raise ValueError(f"--name should have between 1 and {MAX_LABEL_LENGTH} characters")
-        names = self.coefficients(len(self.names))
-        if twice := [name for name in names if names.count(name) > 1]:
+        names = self.coefficients(len(self.names), self.levels)
+        given = [*names, *self.levels]
+        if twice := [name for name in given if given.count(name) > 1]:
             remedy = "use --no-intercept" if twice[0] == "intercept" else "give each column once"
             raise ValueError(f"two coefficients are called {twice[0]}; {remedy}")
         if self.names:
-            self.check_target_names(names)
+            unlisted = tuple(f"{name}[" for name, levels in self.levels.items() if not levels)
+            to_come = [name for name in self.named_targets if name.startswith(unlisted)]
+            self.check_target_names([*names, *to_come])
         return self
 
-    def coefficients(self, width: int) -> tuple[str, ...]:
+    @FieldsByOptions
+    def fields(self) -> tuple[Field, ...]:
+        is_needed = bool(self.names or not self.categorical)
+        x = Field("x", "vector", is_needed, "names", parts=tuple(self.names), is_open=True)
+        return (Field("y", "number"), x, *(Field(name, "label") for name in self.levels))
+
+    @property
+    def levels(self) -> dict[str, Sequence[str]]:
+        """The categorical fields, each with the levels that were listed for it."""
+        return dict(_categorical(self.categorical))
+
+    @property
+    def targets_region(self) -> bool:
+        return self.joint
+
+    @property
+    def uses_sandwich(self) -> bool:
+        return self.critical in ("wild", "sandwich")
+
+    @property
+    def ordinary_method(self) -> str:
+        return "sandwich" if self.uses_sandwich else "classical"
+
+    @property
+    def resamples(self) -> bool:
+        return self.joint and super().resamples
+
+    def first_coded(self, name: str) -> int:
+        """Return the first level of the field ``name`` that has a coefficient.
+
+        With no intercept, the levels of the first field take its place.
+        """
+        return int(self.intercept or name != next(iter(self.levels)))
+
+    def coefficients(self, width: int, levels: Mapping[str, Sequence[str]]) -> tuple[str, ...]:
         """Return the names of the coefficients when x has ``width`` numbers."""
-        names = self.names or tuple(f"x{at + 1}" for at in range(width))
+        names = list(self.names) or [f"x{at + 1}" for at in range(width)]
+        for name, known in levels.items():
+            names += [f"{name}[{level}]" for level in known[self.first_coded(name) :]]
         return ("intercept", *names) if self.intercept else tuple(names)
+
+
+def _categorical(given: Iterable[str]) -> list[tuple[str, Sequence[str]]]:
+    """Return each field of ``--categorical`` with its levels.
+
+    >>> _categorical(["arm=old, new", "site"])
+    [('arm', ['old', 'new']), ('site', [])]
+    """
+    if isinstance(given, Mapping):
+        return [(name, list(map(_level_text, levels))) for name, levels in given.items()]
+    parts = [text.partition("=") for text in given]
+    return [
+        (name.strip(), [level.strip() for level in levels.split(",")] if equals else [])
+        for name, equals, levels in parts
+    ]
+
+
+def _level_text(level: Any) -> str:
+    is_whole = isinstance(level, bool) or (isinstance(level, float) and level.is_integer())
+    return str(int(level) if is_whole else level)

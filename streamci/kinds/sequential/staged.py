@@ -2,8 +2,8 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -16,16 +16,16 @@ from streamci.kinds.sequential.critical import (
     limit_point,
     student_point,
 )
+from streamci.kinds.sequential.fit import Bounds, Fit
 from streamci.kinds.sequential.plan import Plan
 from streamci.kinds.sequential.sizes import MAX_SIZE, allowance, first_size, ideal_size
-from streamci.kinds.sequential.spec import StagedSpec
+from streamci.kinds.sequential.staged_spec import StagedSpec
 from streamci.numerics.arrays import Floats
 from streamci.numerics.quantiles import spread
 from streamci.results.interval import Decision, Interval
-from streamci.stopping import allowed_half_width
+from streamci.stopping import Guard, allowed_half_width
 
 S = TypeVar("S", bound=StagedSpec)
-Bounds = list[tuple[float, float]]
 
 HOLDS_ZERO = "the interval holds zero, so a relative target cannot be met yet"
 TOO_TIED = "too many values are tied for the bootstrap"
@@ -34,26 +34,6 @@ _ALL_DATA = "an ordinary interval on all the data; the fixed-width one is that o
 # One outlier among tight values can make a studentized point a hundred times Student's. Above this
 # ratio the sample is doubled and tried again, since a size cannot be taken back.
 _ERRATIC = 1.5
-
-
-@dataclass(frozen=True)
-class Fit:
-    """The estimates on all the data so far.
-
-    A region of radius r reaches r·``extents`` to either side of them. With a ``problem`` there is
-    no region; with ``doubts`` it is unreliable.
-    """
-
-    names: Sequence[str]
-    estimates: Sequence[float] = ()
-    extents: Sequence[float] = ()
-    sigma: float = math.nan
-    problem: str | None = None
-    doubts: Sequence[str] = ()
-
-    def bounds(self, radius: float) -> Bounds:
-        pairs = zip(self.estimates, self.extents, strict=True)
-        return [(at - radius * extent, at + radius * extent) for at, extent in pairs]
 
 
 class Staged(Accumulator[S]):
@@ -80,6 +60,15 @@ class Staged(Accumulator[S]):
     def _whole(self, size: float) -> int:
         """Round a size as the procedure does."""
 
+    def _guards(self, d: float) -> Iterable[Guard]:
+        """Return the reasons not to believe a stop with the radius ``d``."""
+        return ()
+
+    @property
+    def _dimension(self) -> int:
+        """The number of estimates that the critical point must hold together."""
+        return len(self._fit.names)
+
     @property
     def _fit(self) -> Fit:
         if self._fitted is None or self._fitted[0] != self._n:
@@ -96,8 +85,10 @@ class Staged(Accumulator[S]):
         return self._student_point(level) * (self._fit.sigma / math.sqrt(self._n))
 
     def _student_point(self, level: float) -> float:
-        dimension = len(self._fit.names)
-        return student_point(level, self._n - dimension, dimension)
+        return student_point(level, self._n - len(self._fit.names), self._dimension)
+
+    def _limit_point(self) -> float:
+        return limit_point(self.spec.level, self._dimension)
 
     def _ordinary_bounds(self, level: float) -> Bounds:
         return self._fit.bounds(self._ordinary_radius(level))
@@ -106,10 +97,15 @@ class Staged(Accumulator[S]):
         last = self._decision
         if last and self._stopped and (last.n, self.spec.level) == (self._n, level):
             return last.intervals
-        method, note = ("all-data", _ALL_DATA) if self._stopped else ("provisional", _PROVISIONAL)
+        if not self.spec.has_precision:
+            method, notes = self.spec.ordinary_method, []
+        elif self._stopped:
+            method, notes = "all-data", [_ALL_DATA]
+        else:
+            method, notes = "provisional", [_PROVISIONAL]
         fit = self._fit
         if not fit.problem:
-            return self._describe(self._ordinary_bounds(level), level, method, [note])
+            return self._describe(self._ordinary_bounds(level), level, method, notes)
         estimates: Sequence[float | None] = fit.estimates or [None] * len(fit.names)
         return [
             Interval(name, estimate, None, None, level, method, "insufficient", (fit.problem,))
@@ -141,15 +137,14 @@ class Staged(Accumulator[S]):
         for name, estimate, extent in zip(fit.names, fit.estimates, fit.extents, strict=True):
             size = abs(estimate) / extent
             size = size + error if hopeful else size if size > error else 0.0
-            if name in named:
-                radii.append(allowed_half_width(named[name], size * extent) / extent)
-            elif target := spec.target(name):
-                radii.append(allowed_half_width(target, size))
+            if target := spec.target(name):
+                unit = extent if name in named or not spec.targets_region else 1.0
+                radii.append(allowed_half_width(target, size * unit) / unit)
         return min(radii)
 
     def _critical(self) -> float | None:
         """Return ξ at this count, or None where ties defeat the bootstrap."""
-        spec, limit = self.spec, limit_point(self.spec.level, len(self._fit.names))
+        spec, limit = self.spec, self._limit_point()
         if not spec.resamples:
             return self._student_point(spec.level) if spec.stages == 2 else limit
         if self._resampled is None or self._resampled[0] != self._n:
@@ -183,11 +178,10 @@ class Staged(Accumulator[S]):
         else:
             plan.scale = spec.scale
         if not plan.sizes:
-            size = self._first_size(len(self._fit.names), plan.scale, self._radius(hopeful=True))
+            size = self._first_size(self._dimension, plan.scale, self._radius(hopeful=True))
             plan.fix(max(self._n, size))
             if plan.until > self._n:
-                point = limit_point(spec.level, len(self._fit.names))
-                self._forecast(point * self._fit.sigma)
+                self._forecast(self._limit_point() * self._fit.sigma)
 
     def _first_size(self, dimension: int, scale: float, d: float) -> int:
         """Return m of (4.79) or (6.7), or that of section 6.4, before any lower limit."""
@@ -197,7 +191,7 @@ class Staged(Accumulator[S]):
         return self._whole(first_size(point, scale, d, spec.gamma)) if spec.grows_first_stage else 0
 
     def _last_size(self, ideal: float) -> int:
-        spec, dimension = self.spec, len(self._fit.names)
+        spec, dimension = self.spec, self._dimension
         if spec.adds_allowance:
             ideal += allowance(dimension, limit_point(spec.level, dimension) ** 2, spec.k)
         return self._whole(ideal)
@@ -221,7 +215,7 @@ class Staged(Accumulator[S]):
         else:
             ideal = ideal_size(critical * fit.sigma, d)
             size = self._whole(self.spec.k * ideal) if remaining > 1 else self._last_size(ideal)
-            if size > 2 * n and critical > _ERRATIC * self._student_point(self.spec.level):
+            if size > 2 * n and self._is_erratic(critical):
                 plan.put_off(n, "a few values sway the bootstrap too much to fix the next size")
                 plan.until = 2 * n
                 return None
@@ -229,6 +223,9 @@ class Staged(Accumulator[S]):
             plan.critical, plan.sigma, plan.freedom = critical, fit.sigma, n - len(fit.names)
             self._forecast(critical * fit.sigma)
         return None
+
+    def _is_erratic(self, critical: float) -> bool:
+        return critical > _ERRATIC * self._student_point(self.spec.level)
 
     def _conclude(self) -> Decision | None:
         """Stop, unless the last stage has shown the plan to be plainly wrong."""
@@ -254,20 +251,30 @@ class Staged(Accumulator[S]):
         return None
 
     def _stop(self, bounds: Bounds, d: float) -> Decision | None:
-        """Return the stop with these intervals. A kind may put it off instead."""
+        """Return the stop with these intervals, unless a guard puts it off."""
+        with np.errstate(all="ignore"):
+            guard = next((guard for guard in self._guards(d) if guard.needed > self._n), None)
+        if guard:
+            # A guard's count rests on a few extreme values, so it may at most double the run.
+            needed = min(max(guard.needed, 1.05 * self._n), 2 * self._n)
+            known = math.ceil(needed) if guard.needed < math.inf else None
+            self._plan.put_off(self._n, guard.reason, known)
+            return None
         if not all(-math.inf < low < high < math.inf for low, high in bounds):
             self._plan.put_off(self._n, "the bounds are beyond floating point: rescale the data")
             return None
         intervals = self._describe(bounds, self.spec.level, self.spec.method, ())
         reason = f"the {self.spec.method} procedure is complete, with d = {d:.3g}"
-        final = tuple(replace(interval, details={"d": d}) for interval in intervals)
+        final = tuple(replace(item, details={**item.details, "d": d}) for item in intervals)
         return Decision("stop", self._n, self._n, reason, final)
 
     @property
     def decision(self) -> Decision | None:
         """The stopping decision. Until it is final, its reason says how many more to collect."""
         last = self._decision
-        return last if last is None or last.final else self._going_on(self.n)
+        if last is None or last.final or not self.spec.has_precision:
+            return super().decision
+        return self._going_on(self.n)
 
     @property
     def _limit(self) -> int:
@@ -280,23 +287,8 @@ class Staged(Accumulator[S]):
         return Decision("continue", n, needed, plan.advice(n, self.spec.stages, limit, name))
 
     def _remarks(self, intervals: Sequence[Interval]) -> Remarks:
+        if not self.spec.has_precision:
+            return (), {}
         plan, final = self._plan, self._decision is not None and self._decision.final
-        details = {
-            "stage": plan.stage(self.spec.stages),
-            "stages": self.spec.stages,
-            "sizes": list(plan.sizes),
-            "collect": 0 if final else min(plan.until, self._limit) - self._n,
-            "scale": plan.scale,
-            "critical": plan.critical,
-            "sigma": plan.sigma,
-        }
-        notes = []
-        if plan.sizes and plan.sizes[-1] < MAX_SIZE:
-            ends = (f"stage {at} ends at {size:,}" for at, size in enumerate(plan.sizes, 1))
-            notes.append(f"sizes fixed: {'; '.join(ends)}")
-        if plan.tied_pilot:
-            notes.append(
-                "most of the pilot is tied (MAD 0), so the scale is its mean absolute deviation;"
-                " --scale sets another"
-            )
-        return notes, details
+        collect = 0 if final else min(plan.until, self._limit) - self._n
+        return plan.notes(), plan.details(self.spec.stages, collect)

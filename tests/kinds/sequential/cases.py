@@ -16,6 +16,27 @@ def plane(rng):
     return {"y": 1 + x @ np.array([2.0, -1.0]) + rng.normal(size=len(x)), "x": x}
 
 
+def lognormal(rng):
+    return {"value": rng.lognormal(size=900)}
+
+
+def whole(rng):
+    return {"value": np.round(rng.normal(20, 2, 900))}
+
+
+def arms(rng):
+    """The third arm comes late, and is noisier."""
+    arm = np.r_[rng.choice(["old", "new"], 60), rng.choice(["old", "new", "late"], 840)]
+    noise = rng.normal(size=len(arm)) * np.where(arm == "late", 3, 1)
+    return {"y": (arm == "new") + noise, "arm": arm}
+
+
+def arms_and_dose(rng):
+    rows = arms(rng)
+    x = rng.uniform(0, 5, (len(rows["y"]), 1))
+    return {**rows, "y": rows["y"] + x[:, 0], "x": x}
+
+
 CASES = [
     Case("mean", "sequential", {"half_width": 0.15}, normal),
     Case("huber", "sequential", {"estimator": "huber", "relative": 0.03, "replicates": 99}, cauchy),
@@ -26,6 +47,9 @@ CASES = [
         {"procedure": "jureckova-sen", "estimator": "median", "half_width": 0.25},
         cauchy,
     ),
+    Case("skewed", "sequential", {"half_width": 0.35, "replicates": 99}, lognormal),
+    Case("tied", "sequential", {"estimator": "median", "half_width": 0.1}, whole),
+    Case("live", "sequential", {}, lognormal),
     Case("plane", "regression", {"half_width": 0.22}, plane),
     Case(
         "named",
@@ -33,4 +57,14 @@ CASES = [
         {"names": ["a", "b"], "targets": ["a=10%"], "critical": "studentized", "replicates": 99},
         plane,
     ),
+    Case(
+        "arms", "regression", {"categorical": ["arm"], "half_width": 0.25, "replicates": 99}, arms
+    ),
+    Case(
+        "own",
+        "regression",
+        {"categorical": ["arm=old,new,late"], "joint": False, "targets": ["arm[new]=0.3"]},
+        arms_and_dose,
+    ),
+    Case("live", "regression", {"critical": "sandwich"}, plane),
 ]

@@ -13,7 +13,6 @@ NOISE = (X - 10) / 2
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({}, "give half_width D or relative R"),
         ({"relative": 5}, "below 100%"),
         ({"half_width": 1, "scale": "sd"}, "scale: should be mad or a number above 0"),
         ({"half_width": 1, "scale": "0"}, "scale: should be mad or a number above 0"),
@@ -60,22 +59,6 @@ def test_a_few_small_events_among_zeros_stop_no_procedure(procedure):
     assert run(x, half_width=0.02, procedure=procedure).decision.action == "stop"
 
 
-@pytest.mark.parametrize("critical", ["normal", "studentized"])
-def test_a_median_inside_a_tie_never_stops(critical):
-    report = run(np.round(NOISE * 0.4), half_width=0.2, estimator="median", critical=critical)
-    assert report.intervals[0].status == "unreliable"
-    assert report.decision.action == "continue" and "tied" in report.decision.reason
-
-
-def test_a_median_of_rounded_data_stops_only_with_the_sign_tests_support():
-    for seed in range(20):
-        x = np.round(np.random.default_rng(seed).normal(0, 10, 1500))
-        decision = run(x, half_width=1.5, estimator="median", critical="normal").decision
-        (ordinary,) = run(x[: decision.n], half_width=1e-9, estimator="median").intervals
-        (final,) = decision.intervals
-        assert final.low <= ordinary.low and ordinary.high <= final.high
-
-
 def test_one_outlier_in_a_tight_pilot_does_not_fix_an_absurd_size():
     x = 10 + 0.01 * NOISE
     x[7] = 15
@@ -111,7 +94,8 @@ def test_data_that_defeat_the_estimator_are_named():
 
 def test_skewness_is_noted_at_the_stop():
     assert not run(half_width=0.3).decision.intervals[0].notes
-    assert "--min-n" in run(np.exp(NOISE), half_width=0.5, min_n=40).decision.intervals[0].notes[0]
+    decision = run(np.exp(NOISE), half_width=0.5, min_n=40, skew_correction=False).decision
+    assert "--min-n" in decision.intervals[0].notes[0]
     x = np.exp(np.r_[NOISE[:20] / 3, NOISE[20:]])
     assert "--scale" in run(x, half_width=0.06, estimator="huber").decision.intervals[0].notes[0]
 

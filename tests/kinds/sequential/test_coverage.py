@@ -1,6 +1,7 @@
 import pytest
 
 from studies.sequential_models import half_width_for, location_runs, radius_for, regression_runs
+from studies.sequential_regressions import MODELS, slope_runs
 from studies.sequential_thesis import AS_THESIS, THESIS
 from tests.support.coverage import assert_rate_at_least
 
@@ -20,6 +21,23 @@ def test_the_ellipsoid_covers_at_a_fair_size(errors):
     outcome = regression_runs(errors, 3, 400, half_width=radius_for(60, errors, 3))
     assert_rate_at_least(outcome.hits, 400, 0.945)
     assert 60 < outcome.sizes.mean() < 85
+
+
+@pytest.mark.parametrize(
+    "name", ["noise proportional to x, uniform", "a 10% arm with 3 times the noise"]
+)
+def test_a_slope_is_covered_with_unequal_variances(name):
+    model = MODELS[name]
+    outcome = slope_runs(model, 200, targets={"x1": model.target_for(300)}, replicates=199)
+    assert_rate_at_least(outcome.hits, 200, 0.95)
+    assert outcome.sizes.mean() < 600
+
+
+def test_a_lognormal_mean_is_covered():
+    d = half_width_for(150, "lognormal")
+    outcome = location_runs("lognormal", 1000, half_width=d, replicates=199)
+    assert_rate_at_least(outcome.hits, 1000, 0.94)
+    assert outcome.sizes.mean() < 300
 
 
 @pytest.mark.parametrize("table", THESIS, ids=lambda table: table[0])

@@ -53,7 +53,7 @@ def test_the_bootstrap_sizes_use_a_point_near_chi_square(critical, d):
 
 
 def test_the_provisional_region_is_the_f_ellipsoid_even_far_from_zero():
-    report = run(X + 1e9, Y + 1e9, half_width=1e-4).report(0.9)
+    report = run(X + 1e9, Y + 1e9, half_width=1e-4, critical="studentized").report(0.9)
     centre, variance = slow.least_squares(DESIGN, Y)
     squares = 3 * stats.f.ppf(0.9, 3, len(Y) - 3) * variance * np.linalg.inv(DESIGN.T @ DESIGN)
     slopes = report.intervals[1:]

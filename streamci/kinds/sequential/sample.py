@@ -1,0 +1,113 @@
+"""One estimate of location from all the values so far, with what is wrong with it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from streamci.kinds.sequential.estimators import Estimator, Huber, Mean, Median, order_bounds
+from streamci.kinds.sequential.fit import Fit
+from streamci.numerics.arrays import Floats
+from streamci.numerics.independence import dependence, thinned
+from streamci.numerics.quantiles import middle, spread
+from streamci.results.interval import TOO_LARGE
+
+_LEAST_COUNT = {"mean": 2, "huber": 5, "median": 6}
+_OUTLIER_COUNT = 20
+_FAR = 1e100
+
+INFINITE = "too many values are infinite to bound the median: raise the time-out"
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Data as (x - centre)/unit, where nothing overflows, and the estimator for those units."""
+
+    values: Floats
+    centre: float
+    unit: float
+    estimator: Estimator
+
+    @classmethod
+    def of(cls, values: Floats, name: str, clip: float) -> "Sample":
+        """``clip`` is Huber's h in the units of the data."""
+        some = values[thinned(len(values))]
+        centre = middle(some)
+        unit = max(float(values.max()) - centre, centre - float(values.min()))
+        estimator: Estimator = Mean()
+        if name == "huber":
+            clip = clip or unit
+            unit = min(unit, clip)
+            estimator = Huber(min(clip / unit, 1e6))
+        elif name == "median":
+            unit, estimator = spread(some)[0] or unit, Median()
+        scaled = values - centre
+        scaled /= unit
+        return cls(np.clip(scaled, -_FAR, _FAR, out=scaled), centre, unit, estimator)
+
+    def fit(self) -> tuple[float, float]:
+        (estimate,), (sigma,) = self.estimator.fit(self.values[None])
+        return self.centre + self.unit * float(estimate), self.unit * float(sigma)
+
+    def score_bounds(self, estimate: float, critical: float) -> tuple[float, float]:
+        at = (estimate - self.centre) / self.unit
+        low, high = self.estimator.score_bounds(self.values, at, critical)
+        return self.centre + self.unit * low, self.centre + self.unit * high
+
+
+def made_finite(values: Floats) -> Floats:
+    """Return the values with the infinite ones well beyond the rest, as a median sees them."""
+    is_finite = np.isfinite(values)
+    if is_finite.all():
+        return values
+    low, high = (values[is_finite].min(), values[is_finite].max()) if is_finite.any() else (0, 0)
+    margin = (high - low) or abs(high) or 1
+    return np.asarray(np.clip(values, low - margin, high + margin))
+
+
+def is_binary(values: Floats) -> bool:
+    return all(((some == 0) | (some == 1)).all() for some in (values[:100], values))
+
+
+def locate(given: Floats, name: str, clip: float) -> Fit:
+    """Fit the estimator called ``name``. Only a median may be ``given`` infinite values."""
+    n, values = len(given), given
+    too_few = f"at least {_LEAST_COUNT[name]} observations are needed"
+    if not n:
+        return Fit([name], problem=too_few)
+    if name == "median":
+        median, values = order_bounds(given, (n + 1) // 2)[0], made_finite(given)
+        if math.isinf(median):
+            return Fit([name], problem=INFINITE)
+    if values.min() == values.max():
+        constant = "the values are all equal, so their precision is unknown until some differ"
+        return Fit([name], [values[0]], problem=constant if n > 1 else too_few)
+    if not math.isfinite(2 * (values.max() - values.min())):
+        return Fit([name], problem=TOO_LARGE)
+    sample = Sample.of(values, name, clip)
+    estimate, sigma = sample.fit()
+    fit = Fit([name], [median if name == "median" else estimate], [1.0], sigma)
+    if n < _LEAST_COUNT[name]:
+        return replace(fit, problem=too_few)
+    doubts = tuple(_doubts(values, fit, sample.unit, clip))
+    if not 0 < sigma < math.inf:
+        return replace(fit, problem=doubts[-1] if name == "huber" and doubts else TOO_LARGE)
+    return replace(fit, doubts=doubts)
+
+
+def dependence_doubt(found: str) -> str:
+    return f"the observations are {found}, but must be independent: use --kind series"
+
+
+def _doubts(values: Floats, fit: Fit, farthest: float, clip: float) -> Iterator[str]:
+    n, (name,) = len(values), fit.names
+    if found := dependence(values):
+        yield dependence_doubt(found)
+    if name == "mean" and n >= _OUTLIER_COUNT and farthest > fit.sigma * math.sqrt(n / 2):
+        remedy = "check it, or for heavy tails use --estimator huber"
+        yield f"one value makes up most of the variance: {remedy}"
+    elif name == "huber":
+        some = values[thinned(n)]
+        if np.count_nonzero(np.abs(some - fit.estimates[0]) < clip) < math.sqrt(len(some)):
+            yield "nearly every value is clipped: raise --scale or --huber-h"

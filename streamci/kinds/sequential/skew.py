@@ -1,0 +1,98 @@
+"""What skewness and outliers do to a mean, and what a sample can say of the values it lacks."""
+
+import math
+
+import numpy as np
+
+from streamci.numerics.arrays import Floats
+from streamci.numerics.independence import thinned
+from streamci.numerics.quantiles import middle, spread_of_deviations
+
+COCHRAN = 25
+"""A mean is near normal from this many times the squared skewness, by Cochran's rule of thumb."""
+
+_STRAIGHT = 0.3
+# The body reaches this many MADs from the median. n times the variance of its skewness on normal
+# data is then about 3.
+_BODY, _BODY_VARIANCE = 2.5, 3.0
+# Chosen on lognormal data, so as to add under a tenth to a run on normal data.
+_HINT, _CLEAR = 1.5, 2.5
+_PER_Z, _ENOUGH_TO_TELL, _SLACK = 20, 70, 3
+_MOST_SKEW = 3.0
+
+
+def skewness(standardized: Floats) -> float:
+    return float(np.einsum("i,i,i", standardized, standardized, standardized)) / len(standardized)
+
+
+def is_clear(skew: float, n: int) -> bool:
+    """Whether normal data would seldom show this skewness."""
+    return n > 2 and skew**2 > 4 * 6 * (n - 2) / ((n + 1) * (n + 3))
+
+
+def lopsidedness(standardized: Floats) -> float:
+    """Return the skewness of the data's body, in its standard errors on normal data.
+
+    The values are clipped first, so that a few outliers neither hide it nor feign it.
+    """
+    some = standardized[thinned(len(standardized))]
+    some = some - middle(some)
+    if not (reach := _BODY * spread_of_deviations(some)[0]):
+        return math.inf
+    body = np.clip(some / reach, -1, 1)
+    return abs(skewness((body - body.mean()) / body.std())) * math.sqrt(len(body) / _BODY_VARIANCE)
+
+
+def size_for_skew(standardized: Floats, critical: float, ratio: float) -> float:
+    """Return the count that a mean needs if its data are skewed; 0 if they show no sign of it.
+
+    ``ratio`` is σ̂/d. A sample that lacks the long tail has a low mean and a low σ̂ together, so
+    it stops early and misses. A hint of skew asks for enough values to tell, and clear skew for
+    enough that the long side of the corrected interval is within d.
+    """
+    n, z = len(standardized), lopsidedness(standardized)
+    if z < _HINT:
+        return 0.0
+    # A sample with more skew than this has met the tail, and its σ̂ errs on the high side.
+    skew = min(abs(skewness(standardized)), _MOST_SKEW)
+    point = max(skewed_points(critical, skew / math.sqrt(n))) if skew else critical
+    wanted = (point * ratio) ** 2
+    to_tell = min(_PER_Z * z**2, _ENOUGH_TO_TELL)
+    needed = max(to_tell, wanted, COCHRAN * skew**2) if z > _CLEAR else to_tell
+    return min(needed, _SLACK * wanted)
+
+
+def skewed_points(critical: float, skew: float) -> tuple[float, float]:
+    """Return the standard errors below and above a mean whose own skewness is ``skew``.
+
+    This inverts the cubic transformation of Hall (1992), but shortens neither side. The cube root
+    is a straight line near 0, where one more value could otherwise move a bound by a leap.
+
+    >>> [round(point, 2) for point in skewed_points(2.0, 0.2)]
+    [2.0, 2.4]
+    """
+    g = skew / 6
+    cubes = 1 + 6 * g * (np.array([critical, -critical]) - g)
+    above, below = (cubes / np.cbrt(np.maximum(np.abs(cubes), _STRAIGHT)) ** 2 - 1) / (2 * g)
+    return max(critical, float(above)), max(critical, -float(below))
+
+
+def unseen_share(n: int, level: float) -> float:
+    """Return the largest share that ``n`` values would all miss with the chance 1 - level.
+
+    >>> round(unseen_share(51, 0.95), 3)
+    0.057
+    """
+    return -math.expm1(math.log1p(-level) / n)
+
+
+def unseen_note(n: int, level: float, has_target: bool) -> str:
+    """Say what share of outliers may have been missed, and which size would meet rarer ones."""
+    share = unseen_share(n, level)
+    rarer = 10 ** math.floor(math.log10(share / 2))
+    size = float(f"{-math.log1p(-level) / rarer:.2g}")
+    remedy = f"--min-n {size:.0f}" if has_target else f"{size:,.0f} values (--min-n, with a target)"
+    return (
+        f"outliers that make up {100 * share:.2g}% of all values could have been missed in the"
+        f" first {n:,}, and would move the mean; {remedy} would meet those of {100 * rarer:g}%"
+    )
