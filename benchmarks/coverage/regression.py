@@ -1,6 +1,6 @@
 """Coverage and final sizes of the regression kind.
 
-Run: python -m benchmarks.coverage.regression [defaults|critical|unequal|live]...
+Run: python -m benchmarks.coverage.regression [defaults|critical|unequal|cost|live]...
 Engel's household budgets come with statsmodels, which is in the bench extra.
 """
 
@@ -69,6 +69,18 @@ def unequal(runs=400):
     print_table(title, ["model", *columns], rows)
 
 
+def cost(sizes=(45, 100, 300), runs=400):
+    def cell(model, size):
+        options = {"targets": {"x1": model.target_for(size)}, "replicates": 199}
+        found = (slope_runs(model, runs, critical=c, **options) for c in ("wild", "studentized"))
+        return " / ".join(f"{outcome.sizes.mean():.0f}" for outcome in found)
+
+    clean = {name: model for name, model in MODELS.items() if name.startswith("equal")}
+    rows = ([name, *(cell(model, size) for size in sizes)] for name, model in clean.items())
+    title = f"The mean size, wild / studentized, with 199 replicates; {runs:,} runs a cell."
+    print_table(title, ["model", *(f"ideal size {size}" for size in sizes)], rows)
+
+
 def live(sizes=(30, 200, 2000), runs=500):
     def cell(model, n):
         return live_cell(live_slopes(model, n, runs, joint=False), model.truth[1])
@@ -82,7 +94,7 @@ def live(sizes=(30, 200, 2000), runs=500):
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (defaults, critical, unequal, live)}
+    studies = {study.__name__: study for study in (defaults, critical, unequal, cost, live)}
     print("Each cell is the coverage of a 95% region and, in brackets, the mean final size.")
     for name in sys.argv[1:] or studies:
         studies[name]()

@@ -1,7 +1,8 @@
 """Coverage and final sizes of the sequential kind, beside the tables of Hlávka's thesis.
 
 Run: python -m benchmarks.coverage.sequential [STUDY]...
-The studies are defaults, critical, thesis, procedures, others, skewed, slow_runs and medians.
+The studies are defaults, critical, thesis, procedures, others, skewed, slow_runs, medians and
+proportions.
 """
 
 import math
@@ -11,6 +12,7 @@ import numpy as np
 
 from benchmarks.tables import print_table
 from streamci import Sequential
+from studies.sequential_exact import Stops
 from studies.sequential_models import (
     POPULATIONS,
     half_width_for,
@@ -170,8 +172,38 @@ def medians(runs=400):
     print_table(title, ["half-width", *targets], rows)
 
 
+def proportions():
+    bands = {
+        "0.001 to 0.03": [0.001, 0.003, 0.01, 0.02, 0.03],
+        "0.04 to 0.25": np.arange(40, 251, 2) / 1000,
+        "0.26 to 0.5": np.arange(26, 51) / 100,
+    }
+
+    def row(level, side, band):
+        found = np.array([Stops.of(d, level, side).summary() for d in bands[band]])
+        costs = (f"{cost:.2f}" if cost else "-" for cost in found[:, 1:].max(axis=0))
+        return [f"{level:.0%}", side, band, f"{found[:, 0].min():.4f}", *costs]
+
+    settings = [(0.95, "both"), (0.95, "upper"), (0.8, "both"), (0.9, "both"), (0.99, "both")]
+    print_table(
+        "A proportion, computed exactly: the worst over the shares and the half-widths.",
+        ["level", "side", "d", "coverage", "cost, d ≤ r/2", "cost, d ≤ r", "n·d, d ≥ 5r"],
+        (row(*setting, band) for setting in settings for band in bands),
+    )
+
+
 if __name__ == "__main__":
-    everything = (defaults, critical, thesis, procedures, others, skewed, slow_runs, medians)
+    everything = (
+        defaults,
+        critical,
+        thesis,
+        procedures,
+        others,
+        skewed,
+        slow_runs,
+        medians,
+        proportions,
+    )
     studies = {study.__name__: study for study in everything}
     print("Each cell is the coverage of a 95% interval and, in brackets, the mean final size.")
     for name in sys.argv[1:] or studies:

@@ -1,7 +1,7 @@
 """The accumulator of the sequential kind."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,12 +12,15 @@ from streamci.core.batch import Batch
 from streamci.core.keywords import keywords_of
 from streamci.core.snapshot import Snapshot
 from streamci.core.storage import Log
+from streamci.core.validation import Refusal
 from streamci.kinds.sequential import skew, ties
+from streamci.kinds.sequential.cautions import BINARY, caution
 from streamci.kinds.sequential.critical import limit_point, location_pivots, sign_rank
 from streamci.kinds.sequential.estimators import order_bounds
 from streamci.kinds.sequential.fit import Bounds, Fit
 from streamci.kinds.sequential.plan import Plan
-from streamci.kinds.sequential.sample import INFINITE, Sample, locate, made_finite
+from streamci.kinds.sequential.proportion import Rule, exact_bounds, fit_share
+from streamci.kinds.sequential.sample import INFINITE, Sample, is_binary, locate, made_finite
 from streamci.kinds.sequential.sizes import MAX_SIZE, cautious_step, earliest_stop, ideal_size
 from streamci.kinds.sequential.spec import MAX_OBSERVATIONS, SequentialSpec
 from streamci.kinds.sequential.staged import HOLDS_ZERO, TOO_TIED, Staged
@@ -33,10 +36,10 @@ _UNSETTLED = "the values are tied, and the sign test does not yet keep the media
 
 
 class Sequential(Staged[SequentialSpec]):
-    """A fixed-width interval for the mean, Huber's estimate or the median of independent data.
+    """A fixed-width interval for the mean, Huber's estimate, the median or a proportion.
 
-    It says how many more observations to collect, stage by stage, and ends with estimate ± d.
-    For dependent output use ``Series``.
+    The observations must be independent. It says how many more to collect, stage by stage, and
+    ends with estimate ± d. For dependent output use ``Series``.
 
     >>> rng = np.random.default_rng(1)
     >>> runs = Sequential(half_width=0.25)
@@ -58,16 +61,34 @@ class Sequential(Staged[SequentialSpec]):
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
 
+    def update(self, /, value: Any = None, **fields: Any) -> None:
+        """Add one observation."""
+        # The buffer takes any plain number as sure to count, so what _screen refuses goes past it.
+        if self._is_share and not fields and not (np.isscalar(value) and value in (0, 1)):
+            self.ingest(1, {"value": [value]})
+        else:
+            super().update(value, **fields)
+
     def _start(self) -> None:
         super()._start()
         self._log = Log(np.float64)
         spec, target = self.spec, self.spec.target(self.spec.estimator)
         scale = None if spec.scale == "mad" else spec.scale
         absolute = target.half_width if target and not target.relative else None
-        if not (spec.sigma_floor or spec.grows_first_stage):
+        self._is_share = spec.estimator == "proportion"
+        self._rule = Rule(target, spec.level, spec.side) if target and self._is_share else None
+        if self._rule:
+            self._plan.scale = 1.0
+            self._plan.fix(max(spec.min_n or 1, self._rule.earliest_stop(0, 0)))
+        elif not (spec.sigma_floor or spec.grows_first_stage):
             self._plan.fix(self._plan.until)
         elif absolute and (scale or spec.sigma_floor):
             self._plan.fix(max(self._plan.until, self._first_size(1, scale or 0.0, absolute)))
+
+    def _screen(self, batch: Batch) -> Iterable[Refusal]:
+        if self._is_share:
+            values = batch.numbers("value")
+            yield Refusal((values != 0) & (values != 1), "value is neither 0 nor 1")
 
     def _absorb(self, batch: Batch) -> None:
         self._log.extend(batch.numbers("value"))
@@ -86,17 +107,21 @@ class Sequential(Staged[SequentialSpec]):
         scale = self._plan.scale or self.spec.scale
         return self.spec.huber_h * (spread(self._log.array)[0] if scale == "mad" else scale)
 
-    def _sample(self, clip: float | None = None) -> Sample:
-        return Sample.of(self._deviations(), self.spec.estimator, clip or self._clip)
+    def _sample(self) -> Sample:
+        return Sample.of(self._deviations(), self.spec.estimator, self._clip)
 
     def _standardized(self) -> Floats:
         return np.asarray((self._log.array - self._fit.estimates[0]) / self._fit.sigma)
 
     def _estimate(self) -> Fit:
+        if self._is_share:
+            return fit_share(self._log.array)
         return locate(self._log.array, self.spec.estimator, self._clip)
 
     def _ordinary_bounds(self, level: float) -> Bounds:
         n, fit = self._n, self._fit
+        if self._is_share:
+            return [exact_bounds(round(n * fit.estimates[0]), n, level, self.spec.side)]
         if self.spec.estimator == "median":
             return [order_bounds(self._log.array, sign_rank(level, n))]
         if self.spec.corrects_skew and skew.is_clear(g := skew.skewness(self._standardized()), n):
@@ -104,6 +129,13 @@ class Sequential(Staged[SequentialSpec]):
             error = fit.sigma / math.sqrt(n)
             return [(fit.estimates[0] - below * error, fit.estimates[0] + above * error)]
         return super()._ordinary_bounds(level)
+
+    def _describe(
+        self, bounds: Bounds, level: float, method: str, notes: Sequence[str]
+    ) -> list[Interval]:
+        (item,), side = super()._describe(bounds, level, method, notes), self.spec.side
+        low, high = None if side == "upper" else item.low, None if side == "lower" else item.high
+        return [item if side == "both" else replace(item, low=low, high=high)]
 
     def _intervals(self, level: float) -> Sequence[Interval]:
         (interval,) = super()._intervals(level)
@@ -120,6 +152,8 @@ class Sequential(Staged[SequentialSpec]):
 
     def _remarks(self, intervals: Sequence[Interval]) -> Remarks:
         notes, details = super()._remarks(intervals)
+        if self.spec.estimator == "mean" and self._n > 1 and is_binary(self._log.array):
+            return [*notes, BINARY], details
         if self.spec.estimator != "mean" or self._fit.problem:
             return notes, details
         n = self._decision.n if self._decision and self._stopped else self._n
@@ -132,6 +166,8 @@ class Sequential(Staged[SequentialSpec]):
         return location_pivots(sample.values, sample.estimator, studentized, count, self._random())
 
     def _advance(self) -> Decision | None:
+        if self._rule:
+            return self._apply_share_rule(self._rule)
         if self.spec.estimator == "median" and self._is_coarse(d := self._radius()):
             return self._apply_sign_test(d)
         return super()._advance() if self.spec.stages else self._apply_rule()
@@ -144,6 +180,19 @@ class Sequential(Staged[SequentialSpec]):
     @np.errstate(all="ignore")
     def _is_coarse(self, d: float) -> bool:
         return ties.is_coarse(self._deviations(), self._fit.estimates[0], d)
+
+    def _apply_share_rule(self, rule: Rule) -> Decision | None:
+        n, plan, (share,) = self._n, self._plan, self._fit.estimates
+        ones = round(n * share)
+        if not rule.is_met(ones, n):
+            plan.until, plan.needed = rule.next_look(ones, n), rule.forecast(ones, n)
+            plan.obstacle = None
+        elif self._fit.doubts:
+            plan.put_off(n, self._fit.doubts[0])
+        else:
+            d = rule.half_width(ones, n)
+            return self._stop([(max(0, share - d), min(1, share + d))], d)
+        return None
 
     def _apply_sign_test(self, d: float) -> Decision | None:
         """Look after every quarter more, until the guard on ties allows the stop."""
@@ -196,12 +245,14 @@ class Sequential(Staged[SequentialSpec]):
     @np.errstate(all="ignore")
     def _stop(self, bounds: Bounds, d: float) -> Decision | None:
         stop = super()._stop(bounds, d)
-        if stop and (note := self._caution(d)):
+        if stop and (note := caution(self.spec, self._log.array, self._fit, self._plan, d)):
             return replace(stop, intervals=(replace(stop.intervals[0], notes=(note,)),))
         return stop
 
     def _guards(self, d: float) -> Iterator[Guard]:
         values, spec, (estimate,) = self._log.array, self.spec, self._fit.estimates
+        if self._is_share:
+            return
         if spec.estimator == "median":
             if np.isinf(self._ordinary_bounds(spec.level)).any() and np.isinf(values).any():
                 yield Guard(math.inf, INFINITE)
@@ -232,30 +283,6 @@ class Sequential(Staged[SequentialSpec]):
             yield Guard(needed, "the last stage met an outlier, so the size is planned again")
         needed = skew.size_for_skew(standardized, self._student_point(level), self._fit.sigma / d)
         yield Guard(needed, "the data look skewed, so the mean needs more than sigma suggests")
-
-    def _caution(self, d: float) -> str | None:
-        """Return what the user should know about a final interval that is still ``ok``."""
-        spec, fit, values = self.spec, self._fit, self._log.array
-        if spec.estimator == "median" and spec.procedure == "jureckova-sen":
-            return (
-                "for the median this rule covers less often than stated; --procedure three-stage"
-                " is safer"
-            )
-        if spec.estimator == "mean" and self._ordinary_radius(spec.level) > d / 2:
-            wanted = math.ceil(skew.COCHRAN * skew.skewness(self._standardized()) ** 2)
-            if wanted > self._n:
-                return (
-                    "the data are skewed, so the mean may be covered less often than stated;"
-                    f" --min-n {wanted} is safer"
-                )
-        elif spec.estimator == "huber" and spec.scale == "mad":
-            settled = self._sample(spec.huber_h * spread(values)[0]).fit()[0]
-            if abs(settled - fit.estimates[0]) > d / 2:
-                return (
-                    "the data are skewed, so Huber's centre depends on the pilot's scale; to"
-                    f" compare runs, give each --scale {self._plan.scale:.3g}"
-                )
-        return None
 
     def _state(self) -> Snapshot:
         return Snapshot(self._plan.to_dict(), logs={"values": self._log.array})

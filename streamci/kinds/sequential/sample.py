@@ -105,7 +105,9 @@ def _doubts(values: Floats, fit: Fit, farthest: float, clip: float) -> Iterator[
     if found := dependence(values):
         yield dependence_doubt(found)
     if name == "mean" and n >= _OUTLIER_COUNT and farthest > fit.sigma * math.sqrt(n / 2):
-        remedy = "check it, or for heavy tails use --estimator huber"
+        other = "0 and 1 use --estimator proportion"
+        other = other if is_binary(values) else "heavy tails use --estimator huber"
+        remedy = f"check it, or for {other}"
         yield f"one value makes up most of the variance: {remedy}"
     elif name == "huber":
         some = values[thinned(n)]

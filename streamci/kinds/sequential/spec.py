@@ -42,7 +42,12 @@ class SequentialSpec(StagedSpec):
     procedure: Literal[
         "three-stage", "stein", "two-stage", "chow-robbins", "bootstrap", "jureckova-sen"
     ] = option("three-stage", "How the sizes are chosen.")
-    estimator: Literal["mean", "huber", "median"] = option("mean", "What to estimate.")
+    estimator: Literal["mean", "huber", "median", "proportion"] = option(
+        "mean", "What to estimate. A proportion is the share of ones among values that are 0 or 1."
+    )
+    side: Literal["both", "lower", "upper"] = option(
+        "both", "Which bounds of a proportion to give."
+    )
     critical: Literal["normal", "standardized", "studentized"] | None = option(
         None,
         "Critical points: normal theory or a bootstrap. By default studentized for three-stage,"
@@ -66,15 +71,25 @@ class SequentialSpec(StagedSpec):
     @model_validator(mode="after")
     def _check_names(self) -> Self:
         self.check_target_names((self.estimator,))
+        if self.estimator != "proportion" and self.side != "both":
+            raise ValueError("--side goes with --estimator proportion; leave it out")
+        if self.estimator == "proportion" and self.procedure != "three-stage":
+            raise ValueError("--estimator proportion has a rule of its own; leave out --procedure")
         return self
 
     @property
     def method(self) -> str:
-        return self.procedure
+        return "binomial" if self.estimator == "proportion" else self.procedure
+
+    @property
+    def resamples(self) -> bool:
+        return self.estimator != "proportion" and super().resamples
 
     @property
     def ordinary_method(self) -> str:
-        return "sign-test" if self.estimator == "median" else "student"
+        return {"median": "sign-test", "proportion": "clopper-pearson"}.get(
+            self.estimator, "student"
+        )
 
     @property
     def corrects_skew(self) -> bool:

@@ -24,6 +24,10 @@ def whole(rng):
     return {"value": np.round(rng.normal(20, 2, 900))}
 
 
+def failures(rng):
+    return {"value": 1.0 * (rng.random(900) < 0.1)}
+
+
 def arms(rng):
     """The third arm comes late, and is noisier."""
     arm = np.r_[rng.choice(["old", "new"], 60), rng.choice(["old", "new", "late"], 840)]
@@ -49,6 +53,13 @@ CASES = [
     ),
     Case("skewed", "sequential", {"half_width": 0.35, "replicates": 99}, lognormal),
     Case("tied", "sequential", {"estimator": "median", "half_width": 0.1}, whole),
+    Case("share", "sequential", {"estimator": "proportion", "half_width": 0.03}, failures),
+    Case(
+        "upper",
+        "sequential",
+        {"estimator": "proportion", "side": "upper", "relative": 0.3},
+        failures,
+    ),
     Case("live", "sequential", {}, lognormal),
     Case("plane", "regression", {"half_width": 0.22}, plane),
     Case(

@@ -1,0 +1,109 @@
+"""The share of ones among values that are 0 or 1: exact bounds, and when to stop."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betaincinv, pdtrc
+
+from streamci.kinds.sequential.fit import Fit
+from streamci.kinds.sequential.sample import dependence_doubt
+from streamci.kinds.sequential.sizes import MAX_SIZE
+from streamci.numerics.arrays import Floats
+from streamci.numerics.independence import dependence
+from streamci.numerics.quantiles import normal_point
+from streamci.spec import Target
+from streamci.stopping import allowed_half_width
+
+# The constants pay for stopping when the variance looks small, and for the coarse steps of a short
+# run. They are set by the exact coverage, which benchmarks.coverage.sequential computes.
+_LEAST_PRIOR = 3.84
+_EXTRA, _EXTRA_PER_D = 0.08, 1.1
+_ONE_SIDED = 0.8
+_MANY_EVENTS = 30
+_FALSE_ALARMS = 1e-3
+
+
+def exact_bounds(ones: int, n: int, level: float, side: str) -> tuple[float, float]:
+    """Return Clopper and Pearson's bounds; 0 or 1 on an open side.
+
+    >>> [round(bound, 5) for bound in exact_bounds(0, 3000, 0.95, "both")]
+    [0.0, 0.00123]
+    """
+    tail = (1 - level) / 2 if side == "both" else 1 - level
+    low = betaincinv(ones, n - ones + 1, tail) if ones and side != "upper" else 0
+    high = 1 - betaincinv(n - ones, ones + 1, tail) if ones < n and side != "lower" else 1
+    return float(low), float(high)
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Stops at the first count at which the share ± d can be claimed."""
+
+    target: Target
+    level: float
+    side: str
+
+    def half_width(self, ones: int, n: int) -> float:
+        return allowed_half_width(self.target, ones / n)
+
+    def is_met(self, ones: int, n: int) -> bool:
+        d = self.half_width(ones, n)
+        if self.side == "both":
+            # Adding some of each outcome keeps a run of one outcome from looking precise.
+            z2 = normal_point(self.level) ** 2
+            prior = max(z2, _LEAST_PRIOR)
+            share = (ones + prior) / (n + 2 * prior)
+            return (z2 + prior * (_EXTRA + _EXTRA_PER_D * d)) * share * (1 - share) <= n * d * d
+        events = ones if self.side == "upper" else n - ones
+        level = 1 - (1 - self.level) * (_ONE_SIDED if events else 1)
+        reach = exact_bounds(events, n, level, "upper")[1] - events / n
+        # No run is shorter than one with no event: else a single 1 would show "at most 1".
+        return max(reach, -math.expm1(math.log1p(-self.level) / n)) <= d
+
+    def earliest_stop(self, ones: int, n: int) -> int:
+        """Return the first later count at which the rule could be met, whatever comes."""
+
+        def could_stop(count: int) -> bool:
+            return self.is_met(ones, count) or self.is_met(ones + count - n, count)
+
+        return _first(could_stop, n + 1)
+
+    def next_look(self, ones: int, n: int) -> int:
+        # A relative target could be met by the next few values at almost any count.
+        return max(self.earliest_stop(ones, n), n + n // 100 if self.target.relative else 0)
+
+    def forecast(self, ones: int, n: int) -> int | None:
+        """Return the count at which it is met if the share stays as it is."""
+        count = _first(lambda count: self.is_met(round(count * ones / n), count), n + 1)
+        return count if count < MAX_SIZE else None
+
+
+def _first(is_true: Callable[[int], bool], start: int) -> int:
+    """Return the first count from ``start`` at which something holds that then goes on holding."""
+    step = 1
+    while start + step < MAX_SIZE and not is_true(start + step - 1):
+        start, step = start + step, 2 * step
+    return min(MAX_SIZE, start + bisect_left(range(start, start + step), True, key=is_true))
+
+
+def fit_share(values: Floats) -> Fit:
+    n, ones = len(values), int(np.count_nonzero(values))
+    if not n:
+        return Fit(["proportion"], problem="at least 1 observation is needed")
+    share, found = ones / n, _dependence(values, ones)
+    doubts = [dependence_doubt(found)] if found else []
+    return Fit(["proportion"], [share], [1.0], math.sqrt(share * (1 - share)), doubts=doubts)
+
+
+def _dependence(values: Floats, ones: int) -> str | None:
+    """With few events, one chance pair is a large correlation, so count the pairs instead."""
+    n = len(values)
+    if (events := min(ones, n - ones)) >= _MANY_EVENTS:
+        return dependence(values)
+    pairs = np.count_nonzero(np.diff(np.flatnonzero(values == (events == ones))) == 1)
+    if pairs and pdtrc(pairs - 1, events * (events - 1) / n) < _FALSE_ALARMS:
+        return "autocorrelated (the rarer outcome comes in bursts)"
+    return None
