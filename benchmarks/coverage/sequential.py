@@ -82,14 +82,22 @@ def critical():
 
 
 def procedures():
+    plain = {"skew_correction": False}
     names = ("stein", "two-stage", "chow-robbins", "bootstrap", "jureckova-sen")
-    settings = [(name, "normal", "mean", {"procedure": name}) for name in names]
-    settings.append(("three-stage, sigma floor 0.5", "normal", "mean", {"sigma_floor": 0.5}))
+    settings = [(name, "normal", "mean", {"procedure": name, **plain}) for name in names]
+    settings.append(
+        ("three-stage, sigma floor 0.5", "normal", "mean", {"sigma_floor": 0.5, **plain})
+    )
     settings += [
         (f"jureckova-sen, {estimator}, Cauchy", "Cauchy", estimator, {"procedure": "jureckova-sen"})
         for estimator in ("huber", "median")
     ]
-    by_size("The other procedures, for a normal mean unless stated", settings, [45, 200], 1000)
+    by_size(
+        "The other procedures with no skew correction, for a normal mean unless stated",
+        settings,
+        [45, 200],
+        1000,
+    )
 
 
 def others():
