@@ -188,3 +188,178 @@ class RareEvents(Model):
 
     def _truths(self):
         return {"mean": lambda _: self.rate}
+
+
+@dataclass(frozen=True)
+class MG1(Model):
+    """Waits with Poisson arrivals and gamma service of mean 1. A ``shape`` below 1 is bursty."""
+
+    load: float
+    shape: float
+
+    @property
+    def name(self):
+        return f"M/G/1 at load {self.load}, shape {self.shape:g}"
+
+    def _moments(self):
+        """Return the first three moments of the wait, by Takács' recursion."""
+        service = np.cumprod(1 + np.arange(4) / self.shape)
+        waits = [1.0]
+        for k in (1, 2, 3):
+            terms = (math.comb(k, i) * service[i] / (i + 1) * waits[k - i] for i in range(1, k + 1))
+            waits.append(self.load / (1 - self.load) * sum(terms))
+        return waits[1:]
+
+    @property
+    def long_run_variance(self):
+        (first, second, third), load = self._moments(), self.load
+        return ((second - first**2) * (1 + load) + load * (third - first * second)) / (1 - load)
+
+    def sample(self, rng, n, first=None):
+        skipped = (
+            0 if first is not None else round(20 * self.long_run_variance / self._moments()[1])
+        )
+        size = n + skipped
+        steps = rng.gamma(self.shape, 1 / self.shape, size) - rng.exponential(1 / self.load, size)
+        steps[0] = first or 0
+        walk = steps.cumsum()
+        return (walk - np.minimum(np.minimum.accumulate(walk), 0))[skipped:]
+
+    def _truths(self):
+        return {"mean": lambda _: self._moments()[0]}
+
+
+@dataclass(frozen=True)
+class StudentAR(Model):
+    """An AR(1) process driven by Student's t, whose rare extremes fall on both sides."""
+
+    phi: float
+    freedom: float
+
+    @property
+    def name(self):
+        return f"AR(1) {self.phi} with t({self.freedom:g}) noise"
+
+    @property
+    def long_run_variance(self):
+        return self.freedom / (self.freedom - 2) / (1 - self.phi) ** 2
+
+    def sample(self, rng, n, first=None):
+        skipped = 200 if first is None else 0
+        noise = rng.standard_t(self.freedom, n + skipped)
+        noise[0] = first or 0
+        return lfilter([1.0], [1.0, -self.phi], noise)[skipped:]
+
+    def _truths(self):
+        return {"mean": lambda _: 0}
+
+
+@dataclass(frozen=True)
+class Pareto(Model):
+    """Independent values with P(X > x) = x to the power of -``index``."""
+
+    index: float
+
+    @property
+    def name(self):
+        return f"Pareto {self.index}"
+
+    @property
+    def long_run_variance(self):
+        return self.index / ((self.index - 1) ** 2 * (self.index - 2))
+
+    def sample(self, rng, n, first=None):
+        return 1 + rng.pareto(self.index, n)
+
+    def _truths(self):
+        return {"mean": lambda _: self.index / (self.index - 1)}
+
+
+@dataclass(frozen=True)
+class Bursts(Model):
+    """Ones among zeros, a ``share`` of the time, in clusters of geometric ``length``."""
+
+    share: float
+    length: float
+
+    @property
+    def name(self):
+        return f"events at rate {self.share} in bursts of {self.length:g}"
+
+    @property
+    def _renewal(self):
+        return 1 / (self.length * (1 - self.share))
+
+    @property
+    def long_run_variance(self):
+        return self.share * (1 - self.share) * (2 / self._renewal - 1)
+
+    def sample(self, rng, n, first=None):
+        draw = (rng.random(n) < self._renewal).cumsum()
+        values = (rng.random(draw[-1] + 1) < self.share).astype(float)
+        if first is not None:
+            values[draw[0]] = first
+        return values[draw]
+
+    def _truths(self):
+        return {"mean": lambda _: self.share}
+
+
+@dataclass(frozen=True)
+class SlowMode(Model):
+    """White noise over a faint AR(1) process, which adds ``ratio`` times as much to σ²."""
+
+    phi: float
+    ratio: float
+
+    @property
+    def name(self):
+        return f"noise over AR(1) {self.phi}, {self.ratio:g} to 1"
+
+    @property
+    def long_run_variance(self):
+        return 1 + self.ratio
+
+    def _noisy(self, rng, slow):
+        return rng.standard_normal(len(slow)) + slow * (1 - self.phi) * math.sqrt(self.ratio)
+
+    def sample(self, rng, n, first=None):
+        return self._noisy(rng, AR1(self.phi).sample(rng, n))
+
+    def chunks(self, rng, size):
+        return (self._noisy(rng, slow) for slow in AR1(self.phi).chunks(rng, size))
+
+    def _truths(self):
+        return {"mean": lambda _: 0}
+
+
+@dataclass(frozen=True)
+class Cycle(Model):
+    """An AR(2) process that swings with this ``period``, and whose swings die out by ``decay``."""
+
+    period: float
+    decay: float
+
+    @property
+    def name(self):
+        return f"AR(2) with period {self.period:g}"
+
+    @property
+    def _filter(self):
+        return [1.0, -2 * self.decay * math.cos(2 * math.pi / self.period), self.decay**2]
+
+    @property
+    def long_run_variance(self):
+        return sum(self._filter) ** -2
+
+    def sample(self, rng, n, first=None):
+        return next(self.chunks(rng, n))
+
+    def chunks(self, rng, size):
+        _, state = lfilter([1.0], self._filter, rng.standard_normal(500), zi=np.zeros(2))
+        while True:
+            chunk, state = lfilter([1.0], self._filter, rng.standard_normal(size), zi=state)
+            yield chunk
+
+    def _truths(self):
+        return {"mean": lambda _: 0}

@@ -61,7 +61,7 @@ class Run:
         self.rng, self.steps, self.step = rng, steps, 0
         self.stack = stack
         self.folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        self.server = stack.enter_context(shipped_server(self.folder))
+        self.server = self.new_server()
         self.demoted = None
         self.proxy = stack.enter_context(Proxy(self.server.port))
         self.client = stack.enter_context(closing_client(as_user(self.proxy.url, "admin")))
@@ -74,6 +74,10 @@ class Run:
         stack.callback(self.end_producer)
         self.started = []
         self.daemons = [self.new_daemon(), self.new_daemon()]
+
+    def new_server(self):
+        # With everysec, a server killed during a sync loses writes that it has acknowledged.
+        return self.stack.enter_context(shipped_server(self.folder, "--appendfsync", "always"))
 
     def new_daemon(self):
         self.proxy.cut(0)
@@ -146,8 +150,8 @@ class Run:
     def fail_over(self):
         if self.demoted:
             self.demoted.kill()
-        self.demoted, self.server = self.server, shipped_server(self.folder)
-        fail_over(self.demoted, self.stack.enter_context(self.server), self.proxy)
+        self.demoted, self.server = self.server, self.new_server()
+        fail_over(self.demoted, self.server, self.proxy)
         self.wait_until_drained()
 
     def wait_until_drained(self):
@@ -168,7 +172,7 @@ class Run:
         # The producer's cursor is the number of rows that the state and the queue must hold.
         record = self.server.redis.hget(StreamKeys("copy").producers, "harness") or b"0"
         report = live_report(self.reader, "copy")
-        assert (report.n, report.lost) == (int(record.split()[-1]), 0)
+        assert (report.n, report.lost) == (int(record.split()[-1]), 0), (record, report)
         self.client.delete("copy")
 
     def cut_replies(self):

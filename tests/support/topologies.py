@@ -77,14 +77,14 @@ def sentinel_group():
             yield f"redis+sentinel://127.0.0.1:{sentinel.port}/main", primary, replica
 
 
-def shipped_server(folder, password="word", users=None):
+def shipped_server(folder, *options, password="word", users=None):
     """A server on the files in deploy/. ``redis`` is a further user, with every right."""
     users = users or (ROOT / "deploy/users.acl").read_text()
     path = folder / "users.acl"
     path.write_text(users.replace("CHANGE-ME", password) + "user root on >root ~* &* +@all\n")
     config = (ROOT / "deploy/valkey.conf").read_text()
     login = ("--masteruser", "root", "--masterauth", "root")
-    return Server("--aclfile", path, *login, config=config, login="root:root@")
+    return Server("--aclfile", path, *login, *options, config=config, login="root:root@")
 
 
 def as_user(url, user, password="word"):

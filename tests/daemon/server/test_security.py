@@ -24,7 +24,7 @@ QUOTED = "s3cr%40t%2Fword"
 @pytest.fixture
 def guarded(tmp_path):
     """A server with the shipped configuration and users, and each user's URL."""
-    with shipped_server(tmp_path, PASSWORD) as server:
+    with shipped_server(tmp_path, password=PASSWORD) as server:
         yield lambda user, password=QUOTED: as_user(server.url, user, password)
 
 
