@@ -29,7 +29,7 @@ class SeriesOptions(TypedDict, total=False):
     min_n: int | None
     max_n: int | None
     method: Method
-    batch_fraction: float
+    batch_fraction: float | Literal["auto"]
     batches: int | None
     side: Side
     warmup: int | Literal["auto"]

@@ -29,6 +29,22 @@ def skewed(critical: Any, skewness: Floats) -> Floats:
     return multipliers
 
 
+def lengthened(critical: Any, skewness: Floats) -> Floats:
+    """Return the same for a skewness that is measured on the run itself, and so is understated.
+
+    The first term is Cornish and Fisher's for a studentised mean. The second sets in where the
+    skewness is beyond chance: the runs that miss are those which have not yet met their largest
+    values, and they show only a part of it. Unlike Hall's, it is nowhere steep.
+
+    >>> lengthened(2.0, np.array([0.2])).round(2).tolist()
+    [[2.0], [3.1]]
+    """
+    lean = np.maximum(-_SIDES * skewness, 0)
+    cube = lean * lean * lean
+    multipliers: Floats = critical + (2 * critical**2 + 1) * (lean / 6 + cube / (10 * cube + 0.01))
+    return multipliers
+
+
 def short_run(correlation_time: Any, batch_length: Any) -> Any:
     """Return the factor on the standard error for batches not much longer than the correlation.
 

@@ -17,7 +17,7 @@ def plain(value: Any) -> Any:
     """Return ``value`` as strict JSON data: no numpy types, and None for NaN and infinity."""
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
-    if value is None or isinstance(value, str | int):
+    if value is None or isinstance(value, (str, int)):
         return value
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
@@ -64,8 +64,9 @@ class Interval:
         overflowed = False
         for name in ("estimate", "low", "high"):
             if (number := getattr(self, name)) is not None:
-                overflowed |= not math.isfinite(number)
-                put(self, name, plain(float(number)))
+                is_finite = math.isfinite(number)
+                overflowed |= not is_finite
+                put(self, name, float(number) if is_finite else None)
         if overflowed:
             put(self, "status", "insufficient")
             put(self, "notes", (*self.notes, TOO_LARGE))

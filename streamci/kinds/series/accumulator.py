@@ -11,6 +11,7 @@ from streamci.core.batch import Batch
 from streamci.core.keywords import keywords_of
 from streamci.core.snapshot import Snapshot
 from streamci.core.validation import Refusal
+from streamci.kinds.series.checks.interleaving import number_of_turns
 from streamci.kinds.series.inference.intervals import intervals
 from streamci.kinds.series.inference.rule import decide, look_after
 from streamci.kinds.series.intake import Intake
@@ -71,6 +72,7 @@ class Series(Accumulator[SeriesSpec]):
             width, bool(spec.by), spec.weighted, needs, has_function, spec.warmup == "auto"
         )
         self._store = Store(self._plan)
+        self._turns_found = 0, 0
         if has_function:
             self.capacity = MAX_FUNCTION_VALUES // width
         elif any(isinstance(need, Tail) for need in needs):
@@ -87,7 +89,17 @@ class Series(Accumulator[SeriesSpec]):
         self._store.add(self._intake.take(batch))
 
     def _survey(self) -> Survey:
-        return Survey(self.spec, self._requests, self._is_table, self._intake, self._store)
+        return Survey(
+            self.spec, self._requests, self._is_table, self._intake, self._store, self._turns
+        )
+
+    def _turns(self) -> int:
+        # Once the values are summarised, those that show it no longer change.
+        now = min(self._store.n, self._plan.exact_rows)
+        if self._turns_found[0] != now:
+            turns = number_of_turns(self._store.recent()) * (self.spec.interleaved or 1)
+            self._turns_found = now, turns
+        return self._turns_found[1]
 
     @np.errstate(all="ignore")
     def _intervals(self, level: float) -> Sequence[Interval]:

@@ -91,9 +91,12 @@ class Intake:
         sources = self._source_numbers(batch, self.sources)
         rows = Rows(values[:, None] if values.ndim == 1 else values, sources, weights, labels)
         rows = self.lanes.take(rows, times)
-        if self._counts_infinite and (is_infinite := np.isinf(rows.values)).any():
-            places, columns = np.nonzero(is_infinite)
-            np.add.at(self.infinite, columns if rows.labels is None else rows.labels[places], 1)
+        if not self._counts_infinite:
+            return rows
+        if np.isfinite(rows.values).all():
+            return replace(rows, is_whole=True)
+        places, columns = np.nonzero(np.isinf(rows.values))
+        np.add.at(self.infinite, columns if rows.labels is None else rows.labels[places], 1)
         return rows
 
     def state(self) -> Snapshot:

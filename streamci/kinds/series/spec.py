@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from functools import lru_cache
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
+import pydantic
 from pydantic import ValidationInfo, field_validator, model_validator
 
 from streamci.fields import Field
@@ -30,6 +31,7 @@ class SeriesSpec(Spec):
     kind = "series"
     purpose = "dependent, stationary output such as a simulation or a Markov chain sampler"
     accumulator = "streamci.kinds.series.accumulator:Series"
+    former_defaults: ClassVar[Mapping[str, Any]] = {"batch_fraction": 0.1}
 
     stats: Annotated[Sequence[str | Callable[[Any], Any]], Repeatable] = option(
         ("mean",),
@@ -67,11 +69,17 @@ class SeriesSpec(Spec):
     )
     side: Side = option("both", "Which bounds to give.")
     method: Method = option("ob1", "How the interval is formed.")
-    batch_fraction: float = option(
-        0.1, "Each batch's share of the data; 0 means small batches of √n values.", ge=0, lt=1
+    batch_fraction: Annotated[float, pydantic.Field(ge=0, lt=1)] | Literal["auto"] = option(
+        "auto",
+        "Each batch's share of the data: `auto` shortens the batches as the run grows, and 0 means"
+        " small batches of √n values.",
+        metavar="X|auto",
     )
     batches: int | None = option(
-        None, "Number of batches. Default: 101, or 4096 small ones.", ge=2, le=limits.MAX_BATCHES
+        None,
+        "Number of batches of a fixed share. Default: 101, or 4096 small ones.",
+        ge=2,
+        le=limits.MAX_BATCHES,
     )
     skew_correction: bool = option(
         True, "Widen the interval on skewed output and short runs. Off, it is the paper's."
@@ -212,6 +220,11 @@ class SeriesSpec(Spec):
     def is_table(self) -> bool:
         """Whether the intervals are named after their variables."""
         return bool(self.by) or self.columns != ["value"]
+
+    @property
+    def is_adaptive(self) -> bool:
+        """Whether the batches shorten. Other methods, and a set number of batches, keep a tenth."""
+        return self.batch_fraction == "auto" and self.method == "ob1" and self.batches is None
 
     @property
     def weighted(self) -> bool:

@@ -1,11 +1,12 @@
 """A series at one moment: the automatic warm-up, and an analysis for all that the spec asks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from streamci.kinds.series.checks.stationarity import Stationarity
 from streamci.kinds.series.checks.warmup import transients
+from streamci.kinds.series.inference.adaptive import AdaptiveAnalysis
 from streamci.kinds.series.inference.analysis import LEAST_COUNT, Analysis, Setting
 from streamci.kinds.series.inference.batching import Batching
 from streamci.kinds.series.intake import Intake
@@ -13,8 +14,10 @@ from streamci.kinds.series.requests import Request
 from streamci.kinds.series.spec import SeriesSpec, nearest
 from streamci.kinds.series.state.panel import Panel
 from streamci.kinds.series.state.store import Store
+from streamci.kinds.series.statistics.base import Statistic
 from streamci.kinds.series.statistics.expression import Expression
 from streamci.kinds.series.statistics.mean import Mean
+from streamci.numerics.arrays import Ints
 from streamci.results.interval import Interval
 
 
@@ -26,6 +29,7 @@ class Survey:
         is_table: bool,
         intake: Intake,
         store: Store,
+        turns: Callable[[], int],
     ) -> None:
         self._spec, self._intake = spec, intake
         self._requests, self._variables = requests, intake.variables.names
@@ -40,7 +44,7 @@ class Survey:
             self._everything, self.panels = store.panels()
         if spec.warmup == "auto":
             self.panels = [self._past_transient(panel) for panel in self.panels]
-        checks = Stationarity(sources, spec.warmup, max(1, len(self._variables)))
+        checks = Stationarity(sources, spec.warmup, max(1, len(self._variables)), turns)
         self._setting = Setting(spec, Batching.of(spec), checks, len(self.names), store.n)
 
     def analyses(self) -> Iterator[Analysis]:
@@ -48,10 +52,10 @@ class Survey:
         for request, names in zip(self._requests, self._names, strict=True):
             part = request.parts[0]
             if not request.variables:
-                for panel in self.panels:
+                for panel in (group for whole in self.panels for group in whole.groups()):
                     own = [names[column] for column in panel.columns.tolist()]
                     statistic = part.statistic(panel, *part.arguments)
-                    yield Analysis(self._setting, statistic, own, infinite[panel.columns])
+                    yield self._analysis(statistic, own, infinite[panel.columns])
                 continue
             columns = [self._intake.variables[variable] for variable in request.variables]
             panels = [found for column in columns if (found := self._panel_of(column))]
@@ -60,9 +64,7 @@ class Survey:
                 inputs = [part.statistic(panel, *part.arguments) for part, panel in pairs]
                 if request.formula:
                     inputs = [Expression(request.formula, inputs, self._everything)]
-                yield Analysis(
-                    self._setting, inputs[0], names, infinite[columns].sum(keepdims=True)
-                )
+                yield self._analysis(inputs[0], names, infinite[columns].sum(keepdims=True))
 
     def without_data(self, level: float) -> list[Interval]:
         """Return the intervals that no analysis gives, since a variable has had no value."""
@@ -95,6 +97,12 @@ class Survey:
             if variable not in named
         }
         return found - spec.named_targets.keys()
+
+    def _analysis(self, statistic: Statistic, names: Sequence[str], infinite: Ints) -> Analysis:
+        is_adaptive = self._spec.is_adaptive and statistic.has_influence
+        return (AdaptiveAnalysis if is_adaptive else Analysis)(
+            self._setting, statistic, names, infinite
+        )
 
     def _panel_of(self, column: int) -> Panel | None:
         return next((p.only(np.array([column])) for p in self.panels if column in p.columns), None)

@@ -66,7 +66,7 @@ def test_the_correction_has_no_jump():
 
 
 def test_a_function_gives_the_interval_of_the_statistic_that_it_computes():
-    report = report_of(VALUES, stats=["mean", np.mean])
+    report = report_of(VALUES, stats=["mean", np.mean], batch_fraction=0.1)
     assert numbers(report["mean#2"]) == pytest.approx(
         numbers(report["mean"]), abs=0.01 * report["mean"].half_width
     )

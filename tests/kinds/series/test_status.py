@@ -171,3 +171,63 @@ def test_digits_lost_to_a_dropped_start_are_not_reported():
     assert (lost.status, lost.estimate) == ("insufficient", None)
     assert "--warmup N" in lost.notes[0]
     assert interval_of(values, stats="variance", warmup=40_000).estimate == pytest.approx(1, 0.01)
+
+
+def flattened(rng, walkers, steps, phi=0.98):
+    return np.column_stack([AR1(phi).sample(rng, steps) for _ in range(walkers)]).ravel()
+
+
+@pytest.mark.parametrize(("walkers", "steps"), [(32, 100), (32, 3000), (5, 300), (100, 50)])
+def test_a_flattened_ensemble_is_named_and_never_stops(walkers, steps):
+    values = flattened(np.random.default_rng(0), walkers, steps)
+    report = report_of(values, half_width=0.5)
+    assert f"--interleaved {walkers}," in report.intervals[0].notes[0]
+    assert report.decision.action == "continue"
+    assert not any(
+        "--interleaved" in note for note in interval_of(values, interleaved=walkers).notes
+    )
+
+
+def test_cycles_and_a_fixed_rota_are_not_taken_for_an_ensemble():
+    rng, steps = np.random.default_rng(0), np.arange(6000)
+    rota = rng.normal(size=6000) + 5 * rng.normal(size=6)[steps % 6]
+    wave = rng.normal(size=6000) + 3 * np.sin(steps / 4)
+    for values in (rota, wave, AR1(-0.9).sample(rng, 6000)):
+        assert not any("--interleaved" in note for note in interval_of(values).notes)
+
+
+@pytest.mark.parametrize("n", [60, 5000, 200_000])
+@pytest.mark.parametrize("stat", ["mean", "quantile:0.3", "variance"])
+def test_a_chain_that_froze_is_named(n, stat):
+    values = AR1(0.5).sample(np.random.default_rng(0), n)
+    values[n // 2 :] = values[n // 2]
+    interval = interval_of(values, stats=stat)
+    assert (interval.status, "is stuck on one value" in interval.notes[0]) == ("unreliable", True)
+
+
+def test_the_frozen_source_is_named_among_others():
+    values = np.random.default_rng(0).normal(size=(4, 1000))
+    values[2, 600:] = values[2, 600]
+    assert "source '2' is stuck" in interval_of(values.ravel(), np.arange(4000) // 1000).notes[0]
+
+
+@pytest.mark.parametrize("n", [3000, 100_000])
+@pytest.mark.parametrize(
+    ("events", "noise"), [([3, 7], 0), ([1, -1, 1, -1, 1], 0), ([900, 700], 0.01)]
+)
+def test_a_mean_that_rests_on_a_few_values_is_unreliable(n, events, noise):
+    values = noise * normal(n)
+    values[n // 7 * np.arange(2, len(events) + 2)] = events
+    interval = interval_of(values)
+    assert interval.status == "unreliable"
+    assert f"in only {len(events)} places" in interval.notes[-1]
+
+
+@pytest.mark.parametrize("fraction", ["auto", 0.1])
+def test_a_share_stays_within_0_and_1_and_a_variance_above_0(fraction):
+    events = (np.arange(400) % 131 == 50).astype(float)
+    rare, usual = (interval_of(x, batch_fraction=fraction) for x in (events, 1 - events))
+    assert 0 <= rare.low < usual.high <= 1
+    assert report_of(events, half_width=0.5, max_n=400).decision.intervals[0].low >= 0
+    slow = AR1(0.995).sample(np.random.default_rng(0), 300)
+    assert interval_of(slow, stats="variance", batch_fraction=fraction, level=0.999).low > 0

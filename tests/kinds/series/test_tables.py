@@ -9,7 +9,7 @@ from streamci.kinds.series.limits import MAX_LABELS
 from streamci.results import history
 from studies.series_models import AR1, MM1
 from tests.kinds.series.reference import STATS, numbers
-from tests.support.cases import assert_same_report
+from tests.support.cases import assert_close, assert_same_report
 
 both_forms = pytest.mark.parametrize("n", [3000, 70_000], ids=["values", "blocks"])
 
@@ -42,7 +42,7 @@ def test_a_variable_in_a_table_has_its_interval_alone(n, options):
     for at, name in enumerate("abc"):
         for alone in report_of(values[:, at], source, stats=STATS, **options).intervals:
             found = whole[f"{alone.name}({name})"]
-            assert numbers(found) == pytest.approx(numbers(alone), rel=1e-9, abs=1e-9)
+            assert_close(list(numbers(found)), list(numbers(alone)))
             assert found.status == alone.status
 
 

@@ -19,7 +19,7 @@ def weighted(stat, values, weights):
     if stat == "variance":
         return float(np.cov(values, aweights=weights))
     if stat == "quantile:0.8":
-        return np.quantile(values, 0.8, weights=weights, method="inverted_cdf")
+        return float(np.quantile(values, 0.8, weights=weights, method="inverted_cdf"))
     return np.average(values if stat == "mean" else values > 1, weights=weights)
 
 

@@ -12,19 +12,16 @@ from streamci.numerics.arrays import Floats, Ints
 SHORT_BATCHES = 50
 _PIECES = 256
 _LONG_BATCHES = 10
-# Cells are added up to so many pieces, unless there are not many more of them than that.
-_FINE_PIECES = 1024
-_MOST_CELLS = 2200
 
 
 @dataclass(frozen=True)
 class Dependence:
-    """What batches of a trace show, whichever batches the interval itself uses.
+    """What long and short batches of a trace show.
 
     ``effective_size`` is n·(variance of one term)/σ² and ``error`` the standard error of the
-    trace's mean, both from batches of n/10 values. Batches of n/50 give the ``skewness``, the
-    excess ``kurtosis``, and the ``short_size``: an effective size that varies far less, but is
-    never much below 50.
+    trace's mean, both from long batches. Batches of n/50 give the ``skewness``, the excess
+    ``kurtosis``, and the ``short_size``: an effective size that varies far less, but is never much
+    below 50.
     """
 
     effective_size: Floats
@@ -35,6 +32,7 @@ class Dependence:
 
     @classmethod
     def of(cls, trace: Trace) -> Self:
+        """Take the long batches as a tenth of the run."""
         timeline, n = trace.timeline, trace.timeline.n
         cuts = timeline.split(_PIECES)
         edges = timeline.edges[cuts]
@@ -50,7 +48,7 @@ class Dependence:
 
         (_, long_run), (roots, short_run) = batches(_LONG_BATCHES), batches(SHORT_BATCHES)
         long_size, short_size = np.fmax(0, n * trace.variance / np.array([long_run, short_run]))
-        return cls(long_size, np.sqrt(long_run / n), *_shape(roots), short_size)
+        return cls(long_size, np.sqrt(long_run / n), *shape(roots), short_size)
 
     @property
     def non_normality(self) -> Floats:
@@ -62,39 +60,29 @@ def batch_shape(statistic: Statistic) -> tuple[Floats, Floats]:
     """Return the shape of the statistic itself on overlapping batches of n/50 values."""
     cuts = statistic.timeline.split(_PIECES)
     span = _span(cuts, SHORT_BATCHES)
-    return _shape(statistic.on(cuts[:-span], cuts[span:]))
+    return shape(statistic.on(cuts[:-span], cuts[span:]))
 
 
-def fine_pieces(trace: Trace) -> tuple[Ints, Floats]:
-    """Return the edges of one to two thousand pieces at most, and their sums about the mean."""
-    timeline = trace.timeline
-    is_few = timeline.cells <= _MOST_CELLS
-    cuts = np.arange(timeline.cells + 1) if is_few else timeline.split(_FINE_PIECES)
-    edges, sums = timeline.edges[cuts], trace.between(cuts)
-    return edges, sums - (edges[1:] - edges[:-1]) * (sums.sum(axis=1, keepdims=True) / timeline.n)
-
-
-def squared_error_of_sum(pieces: Floats) -> Floats:
-    """Return the variance of each row's sum, by Geyer's initial monotone sequence.
+def effective_size(trace: Trace) -> Floats:
+    """Return how many independent terms would be as precise, by Geyer's initial monotone sequence.
 
     Neighbouring autocovariances are added in pairs, which on a reversible chain are positive and
-    fall. The sum ends where noise first breaks that.
+    fall. The sum ends at the first pair that is within its own standard error of 0.
     """
+    pieces = trace.pieces
     count = pieces.shape[1]
-    length = 1 << (3 * count // 2).bit_length()
-    spectrum = np.fft.rfft(pieces, length)
-    covariances = np.fft.irfft(spectrum.real**2 + spectrum.imag**2)[:, : max(2, count // 4 * 2)]
+    lags, step = max(2, count // 8 * 2), 1 << max(1, count.bit_length() - 3)
+    spectrum = np.fft.rfft(pieces, -(-(count + lags) // step) * step)
+    covariances = np.fft.irfft(spectrum * spectrum.conj())[:, :lags]
     pairs = np.minimum.accumulate(covariances[:, ::2] + covariances[:, 1::2], axis=1)
-    total: Floats = 2 * np.maximum(pairs, 0).sum(axis=1) - covariances[:, 0]
+    first = covariances[:, 0]
+    total = 2 * np.vecdot(pairs, pairs > first[:, None] * (2 / count) ** 0.5) - first
     # Strong alternation could take the sum to 0.
-    return np.maximum(total, covariances[:, 0] / 20)
+    size: Floats = trace.timeline.n**2 * trace.variance / np.maximum(total, first / 20)
+    return size
 
 
-def _span(cuts: Ints, batches: int) -> int:
-    return max(1, round((len(cuts) - 1) / batches))
-
-
-def _shape(values: Floats) -> tuple[Floats, Floats]:
+def shape(values: Floats) -> tuple[Floats, Floats]:
     """Return each row's skewness and excess kurtosis, or zeros where there are none."""
     count = values.shape[1]
     centred = values - values.sum(axis=1, keepdims=True) / count
@@ -106,3 +94,7 @@ def _shape(values: Floats) -> tuple[Floats, Floats]:
         variance > 0, [third / variance**1.5, fourth / variance**2 - 3], 0
     )
     return skewness, kurtosis
+
+
+def _span(cuts: Ints, batches: int) -> int:
+    return max(1, round((len(cuts) - 1) / batches))

@@ -1,7 +1,7 @@
 """The signs that the data do not come from one stationary process, as notes."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -22,6 +22,16 @@ class Stationarity:
     warmup: int | Literal["auto"]
     tests: int
     """How many variables the report has, which share each check's rate of false alarms."""
+    turns: Callable[[], int]
+    """Returns how many chains seem to take turns in one source, or 0."""
+
+    def of_stream(self) -> list[str]:
+        if not (turns := self.turns()):
+            return []
+        return [
+            f"values depend on those {turns} rows before and not on their neighbours, as in a"
+            f" flattened ensemble: give --interleaved {turns}, or name each row's source"
+        ]
 
     def of_values(self, panel: Panel, trace: Trace) -> Notes:
         """Return the notes on the values themselves, whose mean has this ``trace``."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -23,8 +24,6 @@ LEAST_COUNT = 20
 GUARD_SIZE = 100
 CONSTANT = "the data are constant: check the column, or collect until they vary"
 _LEAST_TAIL = 5
-# A stop needs an effective size of 100 + 1200·s², for the skewness s of short batches.
-_GUARD_SKEW = 1200
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,13 @@ class Analysis:
     """Computes each part on first use, because a look far from the stop needs few of them.
 
     Arrays have an item for each of ``names``, and are in the statistic's units where not said.
+    This is the analysis for batches of a fixed share of the run.
     """
+
+    guard_skew = 1200
+    """A stop needs an effective size of 100 + this times s², for the short batches' skewness s."""
+    least_short_size = 80
+    """The effective size that short batches must show for the status ``ok``."""
 
     def __init__(
         self, setting: Setting, statistic: Statistic, names: Sequence[str], infinite: Ints
@@ -119,8 +124,29 @@ class Analysis:
         return estimate
 
     @cached_property
+    def batch_length(self) -> Any:
+        return self.batching.length(self.n)
+
+    @cached_property
+    def noise(self) -> Any:
+        """How noisy the standard error is, where that of ``batching`` is 1."""
+        return 1.0
+
+    @cached_property
+    def slope(self) -> Floats:
+        """By how much the statistic moves with its trace's mean."""
+        error = self.own_dependence.error
+        return (
+            self.statistic.slope(error) if self.statistic.has_influence else self.fit.error / error
+        )
+
+    @cached_property
+    def own_dependence(self) -> Dependence:
+        return Dependence.of(self.trace)
+
+    @cached_property
     def dependence(self) -> Dependence:
-        own = Dependence.of(self.trace)
+        own = self.own_dependence
         if not self.statistic.has_influence:
             skewness, kurtosis = dependence.batch_shape(self.statistic)
             own = replace(own, skewness=skewness, kurtosis=kurtosis)
@@ -133,9 +159,7 @@ class Analysis:
     @cached_property
     def effective_size(self) -> Floats:
         """The size that users read: how many independent values would be as precise."""
-        error = dependence.squared_error_of_sum(dependence.fine_pieces(self.trace)[1])
-        size: Floats = self.n**2 * self.trace.variance / error
-        return size
+        return dependence.effective_size(self.trace)
 
     @cached_property
     def shortfall(self) -> Floats:
@@ -144,8 +168,9 @@ class Analysis:
         As the run grows by x, so does the effective size, and s² falls by x.
         """
         size = np.minimum(self.dependence.effective_size, self.statistic.size)
-        root = np.sqrt(GUARD_SIZE**2 + 4 * _GUARD_SKEW * size * self.dependence.non_normality)
-        factor: Floats = (GUARD_SIZE + root) / (2 * size)
+        root = np.sqrt(GUARD_SIZE**2 + 4 * self.guard_skew * size * self.dependence.non_normality)
+        short = self.least_short_size / self.dependence.short_size
+        factor: Floats = np.maximum((GUARD_SIZE + root) / (2 * size), short)
         return factor
 
     def rows_to_grow(self, factor: float) -> float:
@@ -184,17 +209,30 @@ class Analysis:
             upper, lower = np.quantile(self.fit.roots, ends, axis=1, method="inverted_cdf")
             return statistic.unit * upper, -statistic.unit * lower
         if spec.anytime:
-            critical = multipliers.anytime(self.batching, level, two_sided, self.n / spec.anytime_n)
+            critical = multipliers.anytime(
+                self.batching, level, two_sided, self.n / spec.anytime_n, self.noise
+            )
         else:
-            critical = self.batching.critical_value(probability)
+            critical = multipliers.at_count(self.batching, probability, self.noise)
         error = statistic.unit * self.fit.error
         if not spec.skew_correction or statistic.skew_share is None:
             return critical * error, critical * error
-        skewness = self.dependence.skewness * (statistic.skew_share / math.sqrt(SHORT_BATCHES))
         time = self.n / np.maximum(self.dependence.effective_size, 1)
-        error = error * short_run(time, self.batching.length(self.n))
-        below, above = skewed(critical, skewness)
+        error = error * short_run(time, self.batch_length)
+        below, above = self.skewed(critical, statistic.skew_share)
         return below * error, above * error
+
+    def skewed(self, critical: Any, share: float) -> Floats:
+        return skewed(critical, self.dependence.skewness * (share / math.sqrt(SHORT_BATCHES)))
+
+    def stop_error(self, level: float) -> Floats:
+        """Return the half-width to hold against a target."""
+        error: Floats = multipliers.at_stop(self.batching, level) * self.fit.error
+        if self.batching == Batching():
+            return error
+        # The calibration holds for the default batches, so they have to agree.
+        default = multipliers.at_stop(Batching(), level) * fit(self.statistic, Batching()).error
+        return np.asarray(np.fmax(error, default))
 
     @cached_property
     def is_flat(self) -> Mask:

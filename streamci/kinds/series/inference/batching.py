@@ -31,7 +31,8 @@ class Batching:
 
     @classmethod
     def of(cls, spec: SeriesSpec) -> Self:
-        fraction = 0.0 if spec.method == "subsampling" else spec.batch_fraction
+        given = cls.fraction if spec.batch_fraction == "auto" else spec.batch_fraction
+        fraction = 0.0 if spec.method == "subsampling" else given
         count = spec.batches or (_LARGE_BATCHES if fraction else _SMALL_BATCHES)
         return cls(spec.method, fraction, count)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from streamci.kinds.series.checks.events import rare_events
 from streamci.kinds.series.checks.sources import split_rhat
 from streamci.kinds.series.checks.stationarity import Notes
 from streamci.kinds.series.inference.analysis import Analysis
@@ -15,7 +16,6 @@ from streamci.results.interval import Interval, Status
 _TAIL_PER_BATCH = 3
 _LEAST_OK_COUNT = 100
 _LEAST_EFFECTIVE_SIZE = 40
-_LEAST_SHORT_SIZE = 80
 _EFFECTIVE_SIZE_PER_BATCH = 4
 _STATUS_SKEW = 25
 _LEAST_CELLS = 50
@@ -35,10 +35,12 @@ def intervals(
         return _assemble(analysis, level, bounds, {}, {})
     notes = _violations(analysis)
     for row, note in _weaknesses(analysis, level, *bounds):
-        notes.setdefault(row, []).append(note)
+        if not analysis.is_flat[row]:
+            notes.setdefault(row, []).append(note)
     for row in np.flatnonzero(analysis.is_flat).tolist():
         advice = analysis.statistic.advice_on_ties
-        notes[row] = [f"every batch gives the same value, so no error shows: collect more{advice}"]
+        note = f"every batch gives the same value, so no error shows: collect more{advice}"
+        notes.setdefault(row, []).append(note)
     if analysis.spec.anytime:
         for row in np.flatnonzero(~(analysis.shortfall <= 1)).tolist():
             notes.setdefault(row, [analysis.shortfall_note(row)])
@@ -103,7 +105,7 @@ def _details(analysis: Analysis) -> dict[str, list[float]]:
         "standard_error": (statistic.unit * analysis.fit.error).tolist(),
         "effective_size": analysis.effective_size.tolist(),
         "skewness": analysis.dependence.skewness.round(4).tolist(),
-        "batch_length": [analysis.batching.length(analysis.n)] * count,
+        "batch_length": np.rint(np.full(count, analysis.batch_length)).astype(int).tolist(),
         "n": [analysis.n] * count,
     }
     if rhats := [rhat for panel in statistic.levels() if (rhat := split_rhat(panel)) is not None]:
@@ -119,6 +121,8 @@ def _violations(analysis: Analysis) -> Notes:
     traces = [analysis.trace] if statistic.shows_level else analysis.value_traces
     for panel, trace in zip(statistic.levels(), traces, strict=True):
         notes |= checks.of_values(panel, trace)
+    if common := checks.of_stream():
+        return {row: list(common) for row in range(len(analysis.names))}
     return notes
 
 
@@ -132,6 +136,12 @@ def _weaknesses(
     first = {
         row: analysis.thin_tail_note(row, math.ceil(wanted)) for row in analysis.thin_tails(wanted)
     }
+    if statistic.tail_count is None:
+        for row, count in rare_events(analysis.trace, dependence.non_normality).items():
+            if statistic.size[row] >= _LEAST_OK_COUNT:
+                first[row] = (
+                    f"it rests on rare events in only {count} places: collect until there are many"
+                )
     size, every = dependence.effective_size, np.ones(len(analysis.names), np.bool_)
     for rows, note in (
         (
@@ -144,7 +154,7 @@ def _weaknesses(
             "its values lie in too few stretches of the stream: give it a stream of its own",
         ),
         (
-            (size < _LEAST_EFFECTIVE_SIZE) | (dependence.short_size < _LEAST_SHORT_SIZE),
+            (size < _LEAST_EFFECTIVE_SIZE) | (dependence.short_size < analysis.least_short_size),
             "correlation",
         ),
         (size < _STATUS_SKEW * dependence.non_normality, "rare extremes"),

@@ -1,4 +1,10 @@
-"""The critical value of some batches, raised for watching and for stopping."""
+"""The critical value of some batches, raised for watching and for stopping.
+
+``noise`` is the variance of the standard error over that of the batches' own. Its power on c/z
+gives Student's t for that many times fewer degrees of freedom, to first order.
+"""
+
+from typing import Any
 
 from streamci.kinds.series.inference.batching import Batching
 from streamci.numerics.multipliers import mixture_boundary
@@ -8,19 +14,24 @@ from streamci.numerics.quantiles import normal_point, normal_quantile
 STOP_EXPONENT = 0.7
 
 
-def anytime(batching: Batching, level: float, two_sided: bool, progress: float) -> float:
+def at_count(batching: Batching, probability: float, noise: Any = 1.0) -> Any:
+    """Return the critical value for one reading."""
+    critical, z = batching.critical_value(probability), normal_quantile(probability)
+    return critical * (critical / z) ** (noise - 1) if z else z * noise
+
+
+def anytime(batching: Batching, level: float, two_sided: bool, progress: float, noise: Any) -> Any:
     """Return the normal-mixture boundary times c/z, for the error in the standard error."""
-    return mixture_boundary(level, two_sided, progress) * _penalty(batching, level)
+    return mixture_boundary(level, two_sided, progress) * _penalty(batching, level) ** noise
 
 
-def at_stop(batching: Batching, level: float) -> float:
+def at_stop(batching: Batching, level: float, noise: Any = 1.0) -> Any:
     """Return the critical value raised for stopping, which favours a low standard error.
 
     >>> round(at_stop(Batching(), 0.95), 2)
     2.28
     """
-    raised: float = _penalty(batching, level) ** (1 + STOP_EXPONENT)
-    return normal_point(level) * raised
+    return normal_point(level) * _penalty(batching, level) ** (noise * (1 + STOP_EXPONENT))
 
 
 def _penalty(batching: Batching, level: float) -> float:

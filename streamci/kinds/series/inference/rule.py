@@ -6,9 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from streamci.kinds.series.inference import multipliers
 from streamci.kinds.series.inference.analysis import Analysis
-from streamci.kinds.series.inference.batching import Batching, fit
 from streamci.kinds.series.inference.intervals import intervals, outlines
 from streamci.kinds.series.spec import SeriesSpec
 from streamci.numerics.arrays import Floats
@@ -69,8 +67,8 @@ def decide(
     if (decision := judged_on(rough)).needed is None:
         return decision
     guards = [guard for item in judged for guard in _guards(item, n, targets, widths, limits)]
-    if not decision.final:
-        return judged_on(rough, guards)
+    if not (decision := judged_on(rough, guards)).final:
+        return decision
     final = (intervals(item, spec.level, _at_targets(item, targets, limits)) for item in analyses)
     return judged_on([one for some in final for one in some], guards)
 
@@ -86,12 +84,7 @@ def _widths(analysis: Analysis) -> Floats:
     spec, statistic, level = analysis.spec, analysis.statistic, _stop_level(analysis)
     if len(analysis.lacks) == len(analysis.names):
         return np.zeros(len(analysis.names))
-    widths = multipliers.at_stop(analysis.batching, level) * analysis.fit.error
-    if analysis.batching != Batching():
-        # The calibration holds for the default batches, so they have to agree.
-        default = multipliers.at_stop(Batching(), level) * fit(statistic, Batching()).error
-        widths = np.fmax(widths, default)
-    widths = widths * statistic.unit
+    widths = analysis.stop_error(level) * statistic.unit
     if spec.anytime:
         below, above = analysis.distances(spec.level)
         widths = np.maximum(
@@ -104,9 +97,7 @@ def _ess_widths(analysis: Analysis) -> Floats:
     """Return the half-widths that ``ess`` independent values would give, or without it infinity."""
     if not analysis.spec.ess or len(analysis.lacks) == len(analysis.names):
         return np.full(len(analysis.names), math.inf)
-    statistic, error = analysis.statistic, analysis.dependence.error
-    slope = statistic.slope(error) if statistic.has_influence else analysis.fit.error / error
-    spread = statistic.unit * slope * np.sqrt(analysis.trace.variance)
+    spread = analysis.statistic.unit * analysis.slope * np.sqrt(analysis.trace.variance)
     widths: Floats = normal_point(_stop_level(analysis)) * spread / math.sqrt(analysis.spec.ess)
     return widths
 

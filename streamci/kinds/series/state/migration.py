@@ -19,7 +19,7 @@ def from_version_1(state: Snapshot, plan: Plan, warmup: int) -> Snapshot:
     if "values" in arrays:
         arrays["values"] = arrays["values"][:, None]
         return Snapshot({"kept": kept, "turns": {}}, arrays, state.logs)
-    arrays["units"] = arrays["units"][:, None]
+    arrays |= {"units": arrays["units"][:, None], "recent": np.zeros((0, 0))}
     start, sources = 0, int(arrays["blocks"][:, 0].max()) + 1
     for terms in sorted((need for need in plan.needs if isinstance(need, Terms)), key=_place):
         arrays[terms.key] = arrays["sums"][:, start : start + terms.width, None].copy()

@@ -13,7 +13,8 @@ from streamci.kinds.series.state.terms import POWERS, WEIGHTS, Terms, Units
 from streamci.kinds.series.state.timeline import Selection, Timeline, range_sums
 from streamci.numerics.arrays import Floats, Ints
 
-_TRANSPOSED_ROWS = 64
+# Cells times variables that are analysed in one go, few enough to stay in the processor's cache.
+_GROUP_CELLS = 1 << 17
 
 
 class Panel(ABC):
@@ -21,10 +22,14 @@ class Panel(ABC):
 
     columns: Ints
     timeline: Timeline
-    units: Units
     weighted: bool
     cells: Ints | None
     """The places of its cells in the timeline of all rows, unless it has them all."""
+
+    @property
+    @abstractmethod
+    def units(self) -> Any:
+        """The ``Units`` of the sums."""
 
     @abstractmethod
     def sums(self, terms: Terms) -> Any:
@@ -37,6 +42,11 @@ class Panel(ABC):
     @abstractmethod
     def without(self, dropped: Ints) -> "Panel":
         """Return the part after the first ``dropped[k]`` values of its k-th source."""
+
+    def groups(self) -> list["Panel"]:
+        """Return the panel in parts of a size that is quick to analyse."""
+        columns, size = self.columns, max(1, _GROUP_CELLS // self.timeline.cells)
+        return [self.only(columns[at : at + size]) for at in range(0, len(columns), size)]
 
     @cached_property
     def powers(self) -> Any:
@@ -92,31 +102,38 @@ class ValuePanel(Panel):
     """Each cell is one value."""
 
     def __init__(self, strand: Strand, cells: Ints | None) -> None:
-        self.values = _transposed(strand.values)
         self.weights, self.weighted = strand.weights, strand.weights is not None
         self.columns, self.cells = strand.columns, cells
         self.timeline = Timeline.of_values(strand.runs)
-        self._strand = replace(strand, values=self.values.T)
-        self.units = Units.of(self._strand.values)
+        self._given = strand
+
+    @cached_property
+    def values(self) -> Floats:
+        return np.ascontiguousarray(self._given.values.T)
+
+    @cached_property
+    def units(self) -> Units:
+        return Units.of(self.values.T)
 
     @cached_property
     def _standard(self) -> Floats:
-        return self.units.standardise(self._strand.values)
+        return self.units.standardise(self.values.T)
 
     def sums(self, terms: Terms) -> Any:
+        strand = replace(self._given, values=self.values.T)
         history = np.full((len(self.timeline.sources), terms.lags, len(self.columns)), np.nan)
-        return [term.T for term in terms.weighted(self._strand, self._standard, history)]
+        return [term.T for term in terms.weighted(strand, self._standard, history)]
 
     def only(self, columns: Ints) -> Panel:
         if len(columns) == len(self.columns):
             return self
-        return ValuePanel(self._strand.only(columns), self.cells)
+        return ValuePanel(self._given.only(columns), self.cells)
 
     def without(self, dropped: Ints) -> Panel:
         timeline, kept, cells = self._after(dropped)
         weights = None if self.weights is None else self.weights[kept]
         runs = Runs(timeline.sources, timeline.lengths)
-        return ValuePanel(Strand(self.columns, self.values[:, kept].T, weights, runs), cells)
+        return ValuePanel(Strand(self.columns, self._given.values[kept], weights, runs), cells)
 
 
 class BlockPanel(Panel):
@@ -132,7 +149,11 @@ class BlockPanel(Panel):
     ) -> None:
         self.blocks, self.rows = blocks, rows
         self.columns, self.timeline, self.cells = columns, timeline, cells
-        self.units, self.weighted = blocks.units[columns], WEIGHTS in blocks.sums
+        self.weighted = WEIGHTS in blocks.sums
+
+    @cached_property
+    def units(self) -> Units:
+        return self.blocks.units[self.columns]
 
     def sums(self, terms: Terms) -> Any:
         return self.blocks.sums[terms].read(self.rows, self.columns)
@@ -146,14 +167,3 @@ class BlockPanel(Panel):
         timeline, kept, cells = self._after(dropped)
         rows = np.arange(self.blocks.layout.rows)[self.rows][kept]
         return BlockPanel(self.blocks, self.columns, timeline, rows, cells)
-
-
-def _transposed(matrix: Floats) -> Floats:
-    """Return the transpose in its own order. In bands it takes a third of the time."""
-    if matrix.T.flags.c_contiguous:
-        return matrix.T
-    result = np.empty(matrix.shape[::-1])
-    step = max(_TRANSPOSED_ROWS, (1 << 14) // matrix.shape[1])
-    for start in range(0, len(matrix), step):
-        result[:, start : start + step] = matrix[start : start + step].T
-    return result

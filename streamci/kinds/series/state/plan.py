@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from streamci.caching import cached_property
 from streamci.kinds.series.state.terms import Terms
 
 EXACT_VALUES = 1 << 16
@@ -38,14 +39,14 @@ class Plan:
     may_drop: bool
     """Whether an automatic warm-up may later take away the start."""
 
-    @property
+    @cached_property
     def full_blocks(self) -> int:
         """How many blocks there are when neighbours are merged. A very wide table has fewer."""
         needs = self.needs.items()
         row = sum(n.width * len(c or range(self.width)) for n, c in needs if isinstance(n, Terms))
         return max(_FEWEST_BLOCKS, min(_FULL_BLOCKS, _power_of_two(_SUMMED_NUMBERS // row)))
 
-    @property
+    @cached_property
     def exact_rows(self) -> int:
         """The count at which the rows become blocks."""
         if self.keeps_all_values:

@@ -46,7 +46,7 @@ class Strand:
         """Return the part with these variables, which it must have."""
         if len(columns) == len(self.columns):
             return self
-        values = self.values[:, self.columns.searchsorted(columns)]
+        values = self.values[:, as_slice(self.columns.searchsorted(columns))]
         return Strand(columns, values, self.weights, self.runs, self.rows)
 
 
@@ -61,6 +61,8 @@ class Rows:
     sources: NDArray[Any] | int
     weights: Floats | None = None
     labels: NDArray[Any] | None = None
+    is_whole: bool = False
+    """Whether it is known to have no gap."""
 
     def __len__(self) -> int:
         return len(self.values)
@@ -71,6 +73,7 @@ class Rows:
             self.sources if isinstance(self.sources, int) else self.sources[rows],
             None if self.weights is None else self.weights[rows],
             None if self.labels is None else self.labels[rows],
+            self.is_whole,
         )
 
     def strands(self) -> tuple[Runs, list[Strand]]:
@@ -87,7 +90,7 @@ class Rows:
             parts = [None] if order is None else np.split(order, ends)
             yield from zip(labels.sources[:, None], parts, strict=True)
         # A row without any value has been rejected, so a lone variable has no gaps.
-        elif self.values.shape[1] == 1 or not np.isnan(self.values.min()):
+        elif self.is_whole or self.values.shape[1] == 1 or not np.isnan(self.values.min()):
             yield np.arange(self.values.shape[1]), None
         else:
             present = np.ascontiguousarray(~np.isnan(self.values.T))
@@ -104,6 +107,12 @@ class Rows:
         weights = None if self.weights is None else self.weights[kept]
         runs = Runs(runs.sources[sizes > 0], sizes[sizes > 0])
         return Strand(columns, values[kept], weights, runs, kept)
+
+
+def as_slice(places: Ints) -> slice | Ints:
+    """Return rising places as a slice where they have no gap, which spares a copy."""
+    is_run = len(places) and places[-1] - places[0] == len(places) - 1
+    return slice(places[0], places[-1] + 1) if is_run else places
 
 
 def equal_rows(table: NDArray[Any]) -> list[Ints]:

@@ -8,9 +8,12 @@ from streamci.kinds.series.state.panel import BlockPanel, Panel, ValuePanel
 from streamci.kinds.series.state.plan import Plan
 from streamci.kinds.series.state.rows import Rows, equal_rows
 from streamci.kinds.series.state.timeline import Timeline
+from streamci.numerics.arrays import Floats
 
 # Numbers that are summed in one go, few enough to stay in the processor's cache meanwhile.
 _PART_NUMBERS = 1 << 18
+_RECENT_ROWS = 1500
+_RECENT_VARIABLES = 8
 
 
 class Store:
@@ -20,6 +23,7 @@ class Store:
         self.n = 0
         self._plan, self._exact_rows = plan, plan.exact_rows
         self._blocks: Blocks | None = None
+        self._last_values = np.zeros((0, 0))
         self._logs = {"values": Log(np.float64, plan.width), "sources": Log(np.uint16)}
         self._logs |= {"weights": Log(np.float64)} if plan.weighted else {}
         self._logs |= {"labels": Log(np.uint16)} if plan.labelled else {}
@@ -56,9 +60,24 @@ class Store:
                 panels.append(BlockPanel(blocks, columns, own, rows[cells], cells))
         return timeline, panels
 
+    def recent(self) -> Floats:
+        """Return a few variables' last values that were kept one by one, from the longest source.
+
+        They have a row each. Long format has none, since its rows take turns by nature.
+        """
+        if self._blocks or self._plan.labelled:
+            return self._last_values
+        rows = self._kept()
+        values = rows.values[:, :: -(-self._plan.width // _RECENT_VARIABLES)]
+        if not isinstance(rows.sources, int):
+            values = values[
+                np.flatnonzero(rows.sources == np.bincount(rows.sources).argmax())[-_RECENT_ROWS:]
+            ]
+        return values[-_RECENT_ROWS:].T.copy()
+
     def arrays(self) -> Arrays:
         if self._blocks:
-            return self._blocks.arrays()
+            return {**self._blocks.arrays(), "recent": self._last_values}
         return {name: log.array for name, log in self._logs.items()}
 
     def load(self, arrays: Arrays, n: int, sources: int, variables: int) -> None:
@@ -67,6 +86,11 @@ class Store:
         if n > self._exact_rows:
             self._blocks = Blocks(self._plan)
             self._blocks.load(arrays, n, sources, variables)
+            self._last_values = np.asarray(arrays["recent"], np.float64)
+            if self._last_values.ndim != 2 or (
+                self._last_values.shape[1] and not len(self._last_values)
+            ):
+                raise ValueError("recent has the wrong shape")
             return
         for name, model in self.arrays().items():
             if (arrays[name].dtype, arrays[name].shape) != (model.dtype, (n, *model.shape[1:])):
@@ -86,9 +110,11 @@ class Store:
         columns = {name: log.array for name, log in self._logs.items()}
         sources = columns.pop("sources")
         is_single = sources.min() == sources.max()
-        return Rows(sources=int(sources[0]) if is_single else sources, **columns)
+        weights, labels = columns.get("weights"), columns.get("labels")
+        return Rows(columns["values"], int(sources[0]) if is_single else sources, weights, labels)
 
     def _form_blocks(self) -> Blocks:
+        self._last_values = self.recent()
         self._blocks = blocks = Blocks(self._plan)
         blocks.add(self._kept(), are_first=True)
         blocks.reach(self.n)

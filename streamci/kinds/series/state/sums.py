@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from streamci.kinds.series.limits import MAX_SOURCES
 from streamci.kinds.series.state.layout import with_rows
-from streamci.kinds.series.state.rows import Strand
+from streamci.kinds.series.state.rows import Strand, as_slice
 from streamci.kinds.series.state.terms import Terms, Units
 from streamci.kinds.series.state.timeline import Selection
 from streamci.numerics.arrays import Floats, Ints
@@ -57,7 +57,7 @@ class Sums:
         """Return the sums by term, variable and row."""
         table = self.table
         if len(columns) < table.shape[2]:
-            table = table[:, :, self._places(columns)]
+            table = table[:, :, as_slice(self._places(columns))]
         return np.ascontiguousarray(table[rows].transpose(1, 2, 0))
 
     def arrays(self, rows: int) -> dict[str, NDArray[Any]]:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from streamci.numerics.arrays import Floats, Ints
 
 # BLAS is quicker up to here. Beyond it starts threads, which would take a simulation's cores.
 _UNTHREADED = 8192
+_ONES = np.ones(_UNTHREADED)
 # From this many variables on, a call for each stretch is quicker than numpy's pass for each column.
 _WIDE = 16
 
@@ -98,20 +99,19 @@ class Powers(Terms):
         yield standard * standard
 
     def sums(self, strand: Strand, standard: Floats, history: Floats, firsts: Ints) -> Floats:
-        # Storing the squares would double the cost of a mean, so the common cases do without.
-        width, sizes = standard.shape[1], firsts[2:] - firsts[1:-1]
-        is_even = width == 1 and len(sizes) and not np.count_nonzero(sizes != sizes[0])
-        if strand.weights is not None or not (is_even or width >= _WIDE):
+        sizes = firsts[2:] - firsts[1:-1]
+        if strand.weights is not None or not len(sizes) or np.count_nonzero(sizes != sizes[0]):
             return super().sums(strand, standard, history, firsts)
-        sums = np.empty((len(firsts), 2, width))
-        _stretch_sums(standard, firsts, sums[:, 0])
-        if is_even:
-            values, squares = standard[:, 0], sums[:, 1, 0]
-            squares[1:-1] = _squares(values[firsts[1] : firsts[-1]].reshape(len(sizes), -1))
-            squares[0], squares[-1] = _squares(values[: firsts[1]]), _squares(values[firsts[-1] :])
-        else:
-            for row, part in enumerate(_stretches(standard, firsts)):
-                np.einsum("ij,ij->j", part, part, out=sums[row, 1])
+        # Whole blocks of one source are summed without storing the squares, in half the time.
+        sums = np.empty((len(firsts), 2, standard.shape[1]))
+        parts = (
+            np.s_[:1, 1:-1, -1:],
+            (slice(firsts[1]), slice(firsts[1], firsts[-1]), slice(firsts[-1], None)),
+        )
+        for rows, values in zip(*parts, strict=True):
+            _power_sums(
+                standard[values].reshape(len(sums[rows]), -1, standard.shape[1]), sums[rows]
+            )
         return sums
 
 
@@ -131,20 +131,20 @@ class Weights(Terms):
 POWERS, WEIGHTS = Powers(), Weights()
 
 
-def _stretches(values: Floats, firsts: Ints) -> Iterator[Floats]:
-    return (values[start:end] for start, end in pairwise([*firsts.tolist(), len(values)]))
-
-
 def _stretch_sums(values: Floats, firsts: Ints, out: Floats) -> None:
     if values.shape[1] < _WIDE:
         np.add.reduceat(values, firsts, out=out)
     else:
-        for row, part in enumerate(_stretches(values, firsts)):
-            np.add.reduce(part, out=out[row])
+        for row, (start, end) in enumerate(pairwise([*firsts.tolist(), len(values)])):
+            np.add.reduce(values[start:end], out=out[row])
 
 
-def _squares(rows: Floats) -> Any:
-    """Return the sum of the squares along the last axis."""
-    if rows.shape[-1] <= _UNTHREADED:
-        return np.vecdot(rows, rows)
-    return np.einsum("...j,...j->...", rows, rows)
+def _power_sums(blocks: Floats, out: Floats) -> None:
+    """Sum the values and their squares, given by block, row and variable."""
+    if blocks.shape[2] < _WIDE and blocks.shape[1] <= _UNTHREADED:
+        columns = blocks.transpose(0, 2, 1)
+        np.vecdot(columns, _ONES[: blocks.shape[1]], out=out[:, 0])
+        np.vecdot(columns, columns, out=out[:, 1])
+    else:
+        np.einsum("bij->bj", blocks, out=out[:, 0])
+        np.einsum("bij,bij->bj", blocks, blocks, out=out[:, 1])

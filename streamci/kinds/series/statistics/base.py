@@ -14,6 +14,8 @@ from streamci.kinds.series.state.timeline import Timeline
 from streamci.numerics.arrays import Floats, Ints, Mask
 from streamci.stats import Syntax
 
+_PIECES = 2048
+
 ROUNDING = 1e-11
 """Relative differences between sums up to this are rounding, as on periodic data."""
 
@@ -28,6 +30,24 @@ class Trace:
     timeline: Timeline
     sums: Floats
     variance: Floats
+
+    @cached_property
+    def _piece_cuts(self) -> Ints:
+        timeline = self.timeline
+        is_few = timeline.cells <= _PIECES + _PIECES // 8
+        return np.arange(timeline.cells + 1) if is_few else timeline.split(_PIECES)
+
+    @cached_property
+    def piece_edges(self) -> Ints:
+        return self.timeline.edges[self._piece_cuts]
+
+    @cached_property
+    def pieces(self) -> Floats:
+        """The sums about the mean in about two thousand pieces at most."""
+        sums, edges = self.between(self._piece_cuts), self.piece_edges
+        mean = sums.sum(axis=1, keepdims=True) / self.timeline.n
+        pieces: Floats = sums - (edges[1:] - edges[:-1]) * mean
+        return pieces
 
     def between(self, cuts: Ints) -> Floats:
         """Return the sums from each of these cell edges to the next. The last is the end."""
@@ -88,6 +108,10 @@ class Statistic(ABC):
     def slope(self, error: Floats) -> Floats:
         """Return by how much ``on`` moves with the trace's mean, which has this standard error."""
         return np.ones(len(error))
+
+    def slope_noise(self, error: Floats) -> Any:
+        """Return what the slope adds to the standard error's own: one over degrees of freedom."""
+        return 0.0
 
     @cached_property
     def overall(self) -> Floats:

@@ -39,4 +39,4 @@ class ConditionalValueAtRisk(Statistic):
         return Trace(self.timeline, excess, squares / n - (excess.sum(axis=1) / n) ** 2)
 
     def slope(self, error: Floats) -> Floats:
-        return self.panel.units.scale / (1 - self._level)
+        return np.asarray(self.panel.units.scale / (1 - self._level))

@@ -13,8 +13,6 @@ from streamci.numerics.arrays import Floats, Ints
 from streamci.stats import Syntax
 
 _GAP_RATIO = 6
-# The density is measured over so many standard errors of the rank to either side.
-_DENSITY_SPAN = 3
 
 
 class Quantile(Statistic):
@@ -52,14 +50,24 @@ class Quantile(Statistic):
         return Trace(self.timeline, panel.influence(panel.mass - below), share * (1 - share))
 
     def slope(self, error: Floats) -> Floats:
-        """Return one over the density, from the quantiles a few errors to either side."""
-        level, step = self._level, 1 / self.timeline.n
-        span = np.fmax(_DENSITY_SPAN * error, _DENSITY_SPAN * step)
-        span = np.minimum(span, max(0.8 * min(level, 1 - level), step))
-        ends = (level + span[:, None] * [-1, 1]).clip(0, 1)
-        values = np.array([tail.at(pair) for tail, pair in zip(self.tails, ends, strict=True)])
-        slopes: Floats = (values[:, 1] - values[:, 0]) / (ends[:, 1] - ends[:, 0])
+        """Return one over the density, from a quantile to either side.
+
+        They are evenly spaced in the log odds of the level, in which a tail is nearly straight.
+        """
+        level, span = self._level, self._span(error)
+        odds = level / (1 - level) * np.exp(span[:, None] * [-1, 1])
+        levels = odds / (1 + odds)
+        values = np.array([tail.at(pair) for tail, pair in zip(self.tails, levels, strict=True)])
+        slopes: Floats = (values[:, 1] - values[:, 0]) / (2 * span * level * (1 - level))
         return slopes
+
+    def slope_noise(self, error: Floats) -> Floats:
+        return (error / (self._level * (1 - self._level))) ** 2 / self._span(error)
+
+    def _span(self, error: Floats) -> Floats:
+        """Return the reach in log odds. For precision it narrows more slowly than the error."""
+        error = np.fmax(error, 1 / self.timeline.n)
+        return np.asarray(np.fmin(1, 2 * np.sqrt(error / (self._level * (1 - self._level)))))
 
     def failure(self, row: int) -> str:
         if np.isinf(self.tails[row].at(np.array([0.0, 1.0]))).any():
@@ -82,7 +90,7 @@ class Quantile(Statistic):
     def _neighbours(self, row: int, margin: float) -> list[float]:
         """Return the next values either side that an error of ``margin`` in the rank allows."""
         n, level, tail, value = self.timeline.n, self._level, self.tails[row], self.overall[row]
-        weights = tail.below(value, inclusive=False).sum(), self._through[row].sum()
+        weights = tail.all_below(value, inclusive=False), self._through[row].sum()
         total = self.panel.total[row] if self.panel.weighted else n
         ranks = np.array(weights) * (n / total) + [0, 1]
         ranks = ranks if self.panel.weighted else np.rint(ranks)

@@ -32,6 +32,10 @@ class Order(ABC):
     def below(self, value: float, inclusive: bool) -> Floats:
         """Return the weight of each cell's values below ``value``."""
 
+    def all_below(self, value: float, inclusive: bool) -> float:
+        """The same of all the cells together."""
+        return float(self.below(value, inclusive).sum())
+
     @abstractmethod
     def excess(self, value: float, scale: float) -> tuple[Floats, float]:
         """Return each cell's sum of (x - value)⁺/scale, and the total of the squares."""
@@ -140,8 +144,14 @@ class _OfSketch(Order):
         counts = np.broadcast_to(self._totals, (len(levels), len(self._totals)))
         return self._values_at(counts, self._panel.timeline.n, levels)
 
+    def _shares(self, value: float, inclusive: bool) -> Any:
+        return self._bins.share_below(np.array([value]).clip(-INFINITE, INFINITE), inclusive)[0]
+
+    def all_below(self, value: float, inclusive: bool) -> float:
+        return float(self._totals @ self._shares(value, inclusive)) * self._unit
+
     def below(self, value: float, inclusive: bool) -> Floats:
-        shares = self._bins.share_below(np.array([value]).clip(-INFINITE, INFINITE), inclusive)[0]
+        shares = self._shares(value, inclusive)
         # The shares are 1 up to the bin that holds the value, and 0 beyond it.
         whole = min(int((shares == 1).sum()), len(shares) - 1)
         counts: Floats = (

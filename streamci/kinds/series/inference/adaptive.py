@@ -1,0 +1,77 @@
+"""The analysis under ``--batch-fraction auto``.
+
+The batches are those of the statistic's trace, whose error its slope turns into the statistic's.
+So a short batch need not hold enough values for a quantile or a fit of its own.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from streamci.caching import cached_property
+from streamci.kinds.series.checks.dependence import SHORT_BATCHES, Dependence
+from streamci.kinds.series.inference import multipliers
+from streamci.kinds.series.inference.analysis import Analysis
+from streamci.kinds.series.inference.batching import Batching, Fit, fit
+from streamci.kinds.series.inference.ladder import Ladder, freedom
+from streamci.kinds.series.statistics.base import ROUNDING
+from streamci.numerics.arrays import Floats
+from streamci.numerics.multipliers import lengthened
+from streamci.numerics.quantiles import normal_point
+
+_FREEDOM = freedom(Batching().fraction)
+# The skewness that an estimate shows by chance, and that a long run no longer allows for.
+_CHANCE_SKEWNESS = 0.06
+# At a stop the width grows by this share of the short batches' squared skewness, at 95%.
+_STOP_SKEW = 0.1
+_MOST_STOP_SKEW = 0.3
+_PERIODIC = 5
+
+
+class AdaptiveAnalysis(Analysis):
+    guard_skew = 220
+    least_short_size = 85
+
+    @cached_property
+    def _ladder(self) -> Ladder:
+        return Ladder.of(self.trace)
+
+    @cached_property
+    def own_dependence(self) -> Dependence:
+        return self._ladder.dependence
+
+    @cached_property
+    def slope(self) -> Floats:
+        return self.statistic.slope(self._ladder.dependence.error)
+
+    @cached_property
+    def fit(self) -> Fit:
+        statistic, found = self.statistic, self._ladder.dependence
+        error = found.error * self.slope
+        if statistic.is_sum and np.count_nonzero(found.effective_size > _PERIODIC * self.n):
+            # Data that repeat exactly have no error, which only batches of one length can show.
+            is_flat = fit(statistic, self.batching).error <= ROUNDING * np.sqrt(self.trace.variance)
+            error = np.where(is_flat, 0, error)
+        return Fit(statistic.overall, error, np.empty(0))
+
+    @cached_property
+    def batch_length(self) -> Any:
+        return self._ladder.fraction * self.n
+
+    @cached_property
+    def noise(self) -> Any:
+        own = self.statistic.slope_noise(self._ladder.dependence.error)
+        return _FREEDOM * (1 / freedom(self._ladder.fraction) + own)
+
+    def skewed(self, critical: Any, share: float) -> Floats:
+        skewness = self.dependence.skewness * (share / math.sqrt(SHORT_BATCHES))
+        chance = _CHANCE_SKEWNESS * (1 - _FREEDOM / freedom(self._ladder.fraction))
+        return lengthened(critical, np.copysign(np.maximum(abs(skewness) - chance, 0), skewness))
+
+    def stop_error(self, level: float) -> Floats:
+        # Skewness costs a two-sided interval in step with the fourth power of z.
+        skew = min(_STOP_SKEW * (normal_point(level) / normal_point(0.95)) ** 4, _MOST_STOP_SKEW)
+        raised = multipliers.at_stop(self.batching, level, self.noise)
+        error: Floats = raised * (1 + skew * self.dependence.non_normality) * self.fit.error
+        return error

@@ -1,0 +1,99 @@
+"""Batches that shorten as the run grows, so that the variance gains degrees of freedom.
+
+The overlapping-batch variance S is taken on a ladder of batch fractions, each half the one before.
+A run starts at a rung that follows from its effective size. It climbs towards longer batches where
+S still rises with their length, which is how a faint slow mode shows under noise. Every step is
+continuous in the data, so that one more observation never makes a bound jump.
+
+The constants were chosen on ``studies.series_stops.TUNING``.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, Self
+
+import numpy as np
+
+from streamci.kinds.series.checks.dependence import SHORT_BATCHES, Dependence, shape
+from streamci.kinds.series.state.timeline import running_total
+from streamci.kinds.series.statistics.base import Trace
+from streamci.numerics.arrays import Floats
+
+_RUNGS = np.arange(7.0)
+_FRACTIONS = 0.2 / 2**_RUNGS
+"""A batch's share of the run. The outer two only show whether S still rises."""
+_LONGEST, _SHORTEST = 1, 5
+_BATCHES_PER_LENGTH = 16
+# From this effective size on, the batches' share falls as its power.
+_SHORTENING_SIZE, _SHORTENING = 300, 0.55
+# A rise of so many standard errors starts to count, and one of so many more counts in full.
+_SUSPECT_RISE, _CERTAIN_RISE = 0.7, 1.5
+_CLIMB = 1.5
+
+
+def freedom(fraction: Any) -> Any:
+    """Return the degrees of freedom of the variance from overlapping batches of this share."""
+    return 1.5 * (1 / fraction - 1)
+
+
+_RISE_ERRORS = freedom(_FRACTIONS[:-1]) ** -0.5
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """Each row's batch ``fraction``, and what batches of that length show."""
+
+    fraction: Floats
+    dependence: Dependence
+
+    @classmethod
+    def of(cls, trace: Trace) -> Self:
+        n, totals = trace.timeline.n, running_total(trace.pieces)
+        # In units of the largest running total, so that no square overflows.
+        unit = np.abs(totals).max(axis=1)
+        totals /= unit[:, None]
+        spans, strides, shares = _batches(totals.shape[1] - 1)
+        variances = np.empty((len(totals), len(spans)))
+        for column, (span, stride) in enumerate(zip(spans, strides, strict=True)):
+            sums = totals[:, span::stride] - totals[:, :-span:stride]
+            np.vecdot(sums, sums, out=variances[:, column])
+        variances /= n * shares
+        total = n * (trace.variance / unit / unit)
+        short_size = np.fmax(0, total / variances[:, -1])
+        logs = np.log(variances[:, :-1])
+        # A batch must span a few pieces.
+        shortest = min(_SHORTEST, max(_LONGEST, math.log2(totals.shape[1] / 20)))
+        rung = _rung(logs, np.minimum(short_size, n), shortest)
+        long_run = np.exp(np.vecdot(logs, np.maximum(0, 1 - abs(_RUNGS - rung[:, None]))))
+        is_flat = (unit == 0) | (variances.min(axis=1) == 0)
+        size, error = (
+            np.fmax(0, total / long_run),
+            np.where(is_flat, 0, unit * np.sqrt(long_run / n)),
+        )
+        return cls(0.2 / 2**rung, Dependence(size, error, *shape(sums), short_size))
+
+
+def _rung(logs: Floats, size: Floats, shortest: float) -> Floats:
+    """Return each row's place on the ladder, which may lie between two rungs."""
+    start = _LONGEST + _SHORTENING * np.log2(size / _SHORTENING_SIZE)
+    start = np.fmin(np.fmax(start, _LONGEST), shortest)[:, None]
+    rises = (logs[:, :-1] - logs[:, 1:]) / _RISE_ERRORS
+    belief = np.fmin(np.fmax((rises - _SUSPECT_RISE) / _CERTAIN_RISE, 0), 1)
+    ahead = start - _RUNGS[:-1]
+    # A rise among batches far shorter than the start's is only the correlation already known.
+    climbs = belief * np.minimum(np.maximum(ahead + 1, 0), 1) * (ahead + _CLIMB)
+    rung: Floats = np.maximum(start[:, 0] - climbs.max(axis=1), _LONGEST)
+    return rung
+
+
+@lru_cache(maxsize=64)
+def _batches(pieces: int) -> tuple[list[int], list[int], Floats]:
+    """Return the batches' lengths and spacings in pieces, and their sum of squares' share of nσ².
+
+    After the rungs come the short batches, whose shape is measured.
+    """
+    spans = np.maximum(1, np.rint(pieces * np.append(_FRACTIONS, 1 / SHORT_BATCHES))).astype(int)
+    strides = np.maximum(1, spans // _BATCHES_PER_LENGTH)
+    counts, fractions = (pieces - spans) // strides + 1, spans / pieces
+    return spans.tolist(), strides.tolist(), counts * fractions * (1 - fractions)
