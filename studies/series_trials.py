@@ -61,7 +61,9 @@ def at_count(model, n, runs, stat="mean", **options):
 def at_stop(model, runs, stat="mean", **options):
     """Take the decision's interval once the run stops."""
     decisions = []
-    for rng in generators(runs, "stop", model.name, stat, sorted(options.items())):
+    # Other batches meet the same runs.
+    cell = sorted((key, value) for key, value in options.items() if key != "batch_fraction")
+    for rng in generators(runs, "stop", model.name, stat, cell):
         series = Series(stats=stat, **options)
         chunks = model.chunks(rng, 8192)
         while not series.decision.final:

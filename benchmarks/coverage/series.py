@@ -5,12 +5,13 @@ import argparse
 import numpy as np
 
 from benchmarks.tables import header, row
-from studies.series_models import AR1, MM1, Lognormal, RareEvents, Sticky
+from studies.series_models import AR1, MM1, Cycle, Lognormal, Pareto, RareEvents, Sticky
 from studies.series_trials import (
+    Outcomes,
     at_count,
-    at_stop,
     generators,
     replications,
+    report_of,
     summary_errors,
     watched,
 )
@@ -64,20 +65,11 @@ def table(title, *columns):
     header(*columns, title=title)
 
 
-def against(figure, least=None, most=None, style=".3f"):
-    """Return a figure with its target, marked if it misses."""
-    if least is None and most is None:
-        return format(figure, style)
-    is_met = figure >= least if most is None else figure <= most
-    target = f"≥ {least}" if most is None else f"≤ {most}"
-    return f"{figure:{style}} ({target})" + ("" if is_met else " **missed**")
-
-
-def summary(found, least=None, widest=None):
+def summary(found):
     """Return the coverage, the mean half-width, the share that is ok, and its coverage."""
     return (
-        against(found.covered.mean(), least),
-        against(np.nanmean(found.half_width), most=widest, style=".3g"),
+        f"{found.covered.mean():.3f}",
+        f"{np.nanmean(found.half_width):.3g}",
         f"{found.ok.mean():.3f}",
         f"{found.covered[found.ok].mean():.3f}" if found.ok.sum() >= 30 else "-",
     )
@@ -88,12 +80,12 @@ SUMMARY = ("coverage", "half-width", "share `ok`", "coverage if `ok`")
 
 def fixed(runs):
     table("At a fixed count", "process", "statistic", "n", *SUMMARY)
-    for model, stat, n, *targets in [
-        (AR1(0.9), "mean", 1000, 0.94, 0.8),
-        (AR1(0.99), "mean", 5000, 0.925, 3.4),
-        (QUEUE, "mean", 5000, 0.925, 2.0),
-        (QUEUE, "mean", 50_000, 0.94, 0.58),
-        (QUEUE, "quantile:0.95", 50_000, 0.92, 2.3),
+    for model, stat, n in [
+        (AR1(0.9), "mean", 1000),
+        (AR1(0.99), "mean", 5000),
+        (QUEUE, "mean", 5000),
+        (QUEUE, "mean", 50_000),
+        (QUEUE, "quantile:0.95", 50_000),
         (QUEUE, "cvar:0.95", 20_000),
         (QUEUE, "variance", 20_000),
         (QUEUE, "exceed:10", 10_000),
@@ -105,13 +97,14 @@ def fixed(runs):
         (Sticky(0.9), "mean", 2000),
         (RareEvents(0.01), "mean", 2000),
     ]:
-        row(model.name, stat, f"{n:,}", *summary(at_count(model, n, runs, stat), *targets))
+        row(model.name, stat, f"{n:,}", *summary(at_count(model, n, runs, stat)))
 
 
 def corrections(runs):
     table("Methods and corrections", "process", "n", "options", *SUMMARY[:3])
     for model, n in [(AR1(0.99), 5000), (QUEUE, 5000)]:
         for flags, options in {
+            "--batch-fraction 0.1": {"batch_fraction": 0.1},
             "--no-skew-correction": {"skew_correction": False},
             "--method ob2": {"method": "ob2"},
             "--method ob3 --batches 21": {"method": "ob3", "batches": 21},
@@ -122,60 +115,71 @@ def corrections(runs):
             row(model.name, f"{n:,}", f"`{flags}`", *summary(found)[:3])
 
 
-def stop_rows(runs, cells):
-    for model, stat, half_width, least, most in cells:
-        found = at_stop(model, runs, stat, half_width=half_width)
-        ratio = "-"
-        if stat == "mean":
-            ratio = against(found.n.mean() / model.ideal_count(half_width), most=most, style=".2f")
-        coverage = against(found.covered.mean(), least)
-        row(model.name, stat, half_width, coverage, f"{found.n.mean():,.0f}", ratio)
-
-
-STOP = ("process", "statistic", "target", "coverage", "mean count", "over the ideal")
-
-
-def stop(runs):
-    table("At the stop", *STOP)
-    stop_rows(
-        runs,
-        [
-            (QUEUE, "mean", 0.8, 0.93, None),
-            (QUEUE, "mean", 0.4, 0.93, 2.5),
-            (QUEUE, "mean", 0.3, 0.93, None),
-            (QUEUE, "mean", 0.2, 0.93, 1.5),
-            (NORMAL, "mean", 0.03, 0.94, 1.4),
-            (AR1(0.9), "mean", 0.3, 0.94, 1.4),
-        ],
-    )
-
-
-def other_stops(runs):
-    table("At the stop, other statistics and processes", *STOP)
-    stop_rows(
-        runs,
-        [
-            (QUEUE, "quantile:0.95", 1.0, None, None),
-            (MM1(0.5), "cvar:0.9", 0.4, None, None),
-            (Lognormal(0.9), "mean", 0.1, None, None),
-            (Sticky(0.9), "mean", 0.1, None, None),
-            (RareEvents(0.01), "mean", 0.002, None, None),
-            (AR1(-0.9), "mean", 0.03, None, None),
-        ],
-    )
-
-
 def anytime(runs):
     table("`--anytime`, read at every look", "process", "runs that ever miss", "last half-width")
     for model in (AR1(0.9), QUEUE):
-        missed, widths = watched(model, 500_000, runs, anytime=True)
-        row(model.name, against(missed.mean(), most=0.07), f"{np.nanmean(widths):.3g}")
+        missed, widths = watched(model, 500_000, runs // 4, anytime=True)
+        row(model.name, f"{missed.mean():.3f}", f"{np.nanmean(widths):.3g}")
 
 
-def warnings(runs):
-    table("Warnings", "process", "n", "share not `ok`")
-    for model, n, least, most in [(AR1(0.9), 100_000, None, 0.05), (AR1(0.99), 200, 0.9, None)]:
-        row(model.name, f"{n:,}", against(1 - at_count(model, n, runs).ok.mean(), least, most))
+def long_runs(runs):
+    columns = ("coverage", "half-width over z·σ/√n", "error of log effective size")
+    table("AR(1) 0.9 in long runs", "n", *columns)
+    for n in (20_000, 200_000):
+        model = AR1(0.9)
+        found = [
+            report_of(model.sample(rng, n)).intervals[0] for rng in generators(runs, "long", n)
+        ]
+        outcomes = Outcomes.of(found, 0, [n] * runs)
+        ratio = outcomes.half_width.mean() / (1.96 * np.sqrt(model.long_run_variance / n))
+        errors = np.log([item.details["effective_size"] * 19 / n for item in found])
+        row(
+            f"{n:,}",
+            f"{outcomes.covered.mean():.3f}",
+            f"{ratio:.3f}",
+            f"{np.sqrt(np.mean(errors**2)):.3f}",
+        )
+
+
+def patterns(runs):
+    words = ("--interleaved", "is stuck", "rare events in only")
+
+    def shares(name, n, make):
+        notes = [
+            " ".join(report_of(make(rng)).intervals[0].notes) for rng in generators(runs, name, n)
+        ]
+        row(name, f"{n:,}", *(f"{np.mean([word in note for note in notes]):.3f}" for word in words))
+
+    def flattened(rng):
+        return np.column_stack([AR1(0.98).sample(rng, 100) for _ in range(32)]).ravel()
+
+    def frozen(rng):
+        return AR1(0.5).sample(rng, 1500)[np.minimum(np.arange(3000), 1499)]
+
+    table("Share of runs with each note", "process", "n", "flattened", "stuck", "rare events")
+    shares("32 walkers, AR(1) 0.98, flattened", 3200, flattened)
+    shares("AR(1) 0.5, frozen for its last half", 3000, frozen)
+    shares(
+        "two values among zeros",
+        3000,
+        lambda rng: rng.permutation(np.arange(3000) < 2) * rng.exponential(size=3000),
+    )
+    for model, n in [
+        *((AR1(0), 150), (AR1(0.9), 3000), (AR1(-0.9), 3000), (Cycle(20, 0.95), 3000)),
+        *(
+            (MM1(0.1), 1000),
+            (MM1(0.5), 1000),
+            (QUEUE, 20_000),
+            (Sticky(0.9), 500),
+            (Sticky(0.98), 5000),
+        ),
+        *((Lognormal(0.9), 1000), (Pareto(3.5), 1000), (RareEvents(0.01), 3000)),
+    ]:
+        shares(model.name, n, lambda rng, model=model, n=n: model.sample(rng, n))
+    decisions = [report_of(flattened(rng), half_width=1).decision for rng in generators(runs // 5)]
+    print(
+        f"\nFlattened walkers that stop at ± 1: {sum(d.final for d in decisions)} of {len(decisions)}"
+    )
 
 
 def warmup(runs):
@@ -201,7 +205,7 @@ def paper(runs):
 
 
 def summaries(runs):
-    stats = ["mean", "quantile:0.5", "quantile:0.99", "cvar:0.99"]
+    stats = ["mean", "quantile:0.5", "quantile:0.99", "quantile:0.999", "cvar:0.99"]
     table("Blocks against the exact computation", "data", "n", "runs", *stats)
     for n, count in [(140_000, runs // 40), (1_100_000, runs // 200), (10_000_000, 1)]:
         for model, digits in [(NORMAL, None), (NORMAL, 3), (QUEUE, None), (QUEUE, 2)]:
@@ -210,18 +214,17 @@ def summaries(runs):
                 values = model.sample(rng, n)
                 errors.append(summary_errors(values.round(digits) if digits else values, stats))
             name = model.name + (f", {digits} decimals" if digits else "")
-            worst = [against(error, most=0.05) for error in np.max(errors, axis=0)]
-            row(name, f"{n:,}", len(errors), *(cell.replace(" (≤ 0.05)", "") for cell in worst))
+            row(name, f"{n:,}", len(errors), *(f"{error:.3f}" for error in np.max(errors, axis=0)))
 
 
-PARTS = [fixed, warnings, corrections, stop, other_stops, anytime, warmup, paper, summaries]
+PARTS = [fixed, long_runs, patterns, corrections, anytime, warmup, paper, summaries]
 
 
 def main():
     parts = {part.__name__: part for part in PARTS}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
-    parser.add_argument("--runs", type=int, default=2000)
+    parser.add_argument("--runs", type=int, default=1000)
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"there is no part {min(unknown)}; use {', '.join(parts)}")

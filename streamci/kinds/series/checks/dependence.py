@@ -12,6 +12,7 @@ from streamci.numerics.arrays import Floats, Ints
 SHORT_BATCHES = 50
 _PIECES = 256
 _LONG_BATCHES = 10
+_FEW_LAGS = 6
 
 
 @dataclass(frozen=True)
@@ -69,17 +70,28 @@ def effective_size(trace: Trace) -> Floats:
     Neighbouring autocovariances are added in pairs, which on a reversible chain are positive and
     fall. The sum ends at the first pair that is within its own standard error of 0.
     """
-    pieces = trace.pieces
-    count = pieces.shape[1]
-    lags, step = max(2, count // 8 * 2), 1 << max(1, count.bit_length() - 3)
-    spectrum = np.fft.rfft(pieces, -(-(count + lags) // step) * step)
-    covariances = np.fft.irfft(spectrum * spectrum.conj())[:, :lags]
-    pairs = np.minimum.accumulate(covariances[:, ::2] + covariances[:, 1::2], axis=1)
-    first = covariances[:, 0]
-    total = 2 * np.vecdot(pairs, pairs > first[:, None] * (2 / count) ** 0.5) - first
+    pieces, count = trace.pieces, trace.pieces.shape[1]
+    lags = max(2, count // 8 * 2)
+    # The first few lags often settle it, at a third of the cost of all.
+    few = [
+        np.vecdot(pieces[:, lag:], pieces[:, : count - lag]) for lag in range(min(_FEW_LAGS, lags))
+    ]
+    first, pairs = few[0], _initial_pairs(np.array(few).T, count)
+    total = 2 * pairs.sum(axis=1) - first
+    if len(rows := pairs[:, -1].nonzero()[0]):
+        step = 1 << max(1, count.bit_length() - 3)
+        spectrum = np.fft.rfft(pieces[rows], -(-(count + lags) // step) * step)
+        pairs = _initial_pairs(np.fft.irfft(spectrum * spectrum.conj())[:, :lags], count)
+        total[rows] = 2 * pairs.sum(axis=1) - first[rows]
     # Strong alternation could take the sum to 0.
     size: Floats = trace.timeline.n**2 * trace.variance / np.maximum(total, first / 20)
     return size
+
+
+def _initial_pairs(covariances: Floats, count: int) -> Floats:
+    pairs: Floats = np.minimum.accumulate(covariances[:, ::2] + covariances[:, 1::2], axis=1)
+    pairs *= pairs > covariances[:, :1] * (2 / count) ** 0.5
+    return pairs
 
 
 def shape(values: Floats) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamci.kinds.series.state.timeline import running_total
 from streamci.kinds.series.statistics.base import ROUNDING, Trace
-from streamci.numerics.arrays import Floats, Mask
+from streamci.numerics.arrays import Floats, Mask, true_rows
 
 _GROUPS = 128
 _GROUP_CORRELATION_TIMES = 5
@@ -39,7 +39,7 @@ def drifting_rows(trace: Trace, tests: int) -> list[int]:
     centred = means - means.sum(axis=1, keepdims=True) / _GROUPS
     standard, delta = centred / np.sqrt(noise)[:, None], _DELTA / tests
     found = []
-    for row in np.flatnonzero(may_change(standard, delta)).tolist():
+    for row in true_rows(may_change(standard, delta)):
         inside = variance[row] - centred[row] @ centred[row] / _GROUPS
         is_real = np.ptp(means[row]) > ROUNDING * abs(means[row, 0])
         is_long = variance[row] * ROUNDING**2 < noise[row] * _GROUP_CORRELATION_TIMES < inside

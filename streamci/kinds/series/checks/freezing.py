@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamci.kinds.series.state.panel import Panel
-from streamci.numerics.arrays import Floats, Mask
+from streamci.numerics.arrays import Floats, Mask, true_rows
 
 _LEAST_LENGTH = 20
 _LEAST_SHARE = 0.1
@@ -19,7 +19,7 @@ def frozen_sources(panel: Panel) -> dict[int, tuple[int, int]]:
     probes = timeline.split(min(_PROBES * len(timeline.sources), timeline.cells))[:-1]
     repeats = _are_equal(sums[:, probes] / panel.mass[..., probes])
     found = {}
-    for row in np.flatnonzero((repeats[:, 1:] & repeats[:, :-1]).any(axis=1)).tolist():
+    for row in true_rows((repeats[:, 1:] & repeats[:, :-1]).any(axis=1)):
         is_start = np.append(
             True, ~_are_equal(sums[row] / (panel.mass[row] if panel.weighted else panel.mass))
         )

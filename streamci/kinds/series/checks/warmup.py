@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from streamci.kinds.series.statistics.base import ROUNDING, Trace
-from streamci.numerics.arrays import Floats, Ints
+from streamci.numerics.arrays import Floats, Ints, true_rows
 
 _HEAD_LENGTHS = np.array([0, 1, 2, *np.rint(2 ** np.arange(1.5, 62, 0.5))])
 _PIECES = 16
@@ -58,8 +58,7 @@ class _Heads:
     def suspects(self) -> list[int]:
         """Return the rows in which some head stands out."""
         clear = self._clear_heads(*self._excess(slice(None), np.zeros(len(self._cuts), np.int64)))
-        rows: list[int] = np.flatnonzero((self._sigma > 0) & clear.any(axis=1)).tolist()
-        return rows
+        return true_rows((self._sigma > 0) & clear.any(axis=1))
 
     def transient(self, row: int) -> Ints | None:
         """The cut moves on until what follows it passes, and then one step more as a margin."""

@@ -17,7 +17,7 @@ from streamci.kinds.series.spec import SeriesSpec
 from streamci.kinds.series.state.panel import BlockPanel
 from streamci.kinds.series.statistics.base import ROUNDING, Statistic, Trace
 from streamci.kinds.series.statistics.mean import Mean
-from streamci.numerics.arrays import Floats, Ints, Mask
+from streamci.numerics.arrays import Floats, Ints, Mask, true_rows
 from streamci.numerics.multipliers import short_run, skewed
 
 LEAST_COUNT = 20
@@ -87,7 +87,7 @@ class Analysis:
 
         def add(rows: Mask | bool, note: str) -> None:
             if np.count_nonzero(rows):
-                for row in np.flatnonzero(np.broadcast_to(rows, len(self.names))).tolist():
+                for row in true_rows(np.broadcast_to(rows, len(self.names))):
                     lacks.setdefault(row, note)
 
         if not statistic.takes_infinity:
@@ -105,9 +105,7 @@ class Analysis:
         for row in self.thin_tails(_LEAST_TAIL):
             lacks.setdefault(row, self.thin_tail_note(row, _LEAST_TAIL))
         if len(lacks) < len(self.names):
-            for row in np.flatnonzero(
-                ~np.isfinite(self.fit.error) | (statistic.unit == 0)
-            ).tolist():
+            for row in true_rows(~np.isfinite(self.fit.error) | (statistic.unit == 0)):
                 lacks.setdefault(row, statistic.failure(row))
         return lacks
 
@@ -189,8 +187,7 @@ class Analysis:
     def thin_tails(self, wanted: float) -> list[int]:
         if (counts := self.statistic.tail_count) is None:
             return []
-        rows: list[int] = np.flatnonzero(counts < wanted * (1 - 1e-9)).tolist()
-        return rows
+        return true_rows(counts < wanted * (1 - 1e-9))
 
     def thin_tail_note(self, row: int, wanted: int) -> str:
         assert self.statistic.tail_count is not None

@@ -10,7 +10,7 @@ from streamci.kinds.series.checks.sources import split_rhat
 from streamci.kinds.series.checks.stationarity import Notes
 from streamci.kinds.series.inference.analysis import Analysis
 from streamci.kinds.series.inference.batching import Batching
-from streamci.numerics.arrays import Floats
+from streamci.numerics.arrays import Floats, true_rows
 from streamci.results.interval import Interval, Status
 
 _TAIL_PER_BATCH = 3
@@ -19,6 +19,8 @@ _LEAST_EFFECTIVE_SIZE = 40
 _EFFECTIVE_SIZE_PER_BATCH = 4
 _STATUS_SKEW = 25
 _LEAST_CELLS = 50
+_TOO_FEW = f"too few observations to judge their correlation: collect {_LEAST_OK_COUNT}"
+_TOO_COARSE = "its values lie in too few stretches of the stream: give it a stream of its own"
 
 
 def outlines(analysis: Analysis, level: float) -> list[Interval]:
@@ -37,12 +39,12 @@ def intervals(
     for row, note in _weaknesses(analysis, level, *bounds):
         if not analysis.is_flat[row]:
             notes.setdefault(row, []).append(note)
-    for row in np.flatnonzero(analysis.is_flat).tolist():
+    for row in true_rows(analysis.is_flat):
         advice = analysis.statistic.advice_on_ties
         note = f"every batch gives the same value, so no error shows: collect more{advice}"
         notes.setdefault(row, []).append(note)
     if analysis.spec.anytime:
-        for row in np.flatnonzero(~(analysis.shortfall <= 1)).tolist():
+        for row in true_rows(~(analysis.shortfall <= 1)):
             notes.setdefault(row, [analysis.shortfall_note(row)])
             bounds[0][row], bounds[1][row] = math.nan, math.nan
     return _assemble(analysis, level, bounds, notes, _details(analysis))
@@ -142,36 +144,25 @@ def _weaknesses(
                 first[row] = (
                     f"it rests on rare events in only {count} places: collect until there are many"
                 )
-    size, every = dependence.effective_size, np.ones(len(analysis.names), np.bool_)
-    for rows, note in (
-        (
-            every & (n < _LEAST_OK_COUNT),
-            f"too few observations to judge their correlation: collect {_LEAST_OK_COUNT}",
-        ),
-        (statistic.size < _LEAST_OK_COUNT, "a few rows have nearly all the weight: collect more"),
-        (
-            every & (statistic.timeline.cells < _LEAST_CELLS),
-            "its values lie in too few stretches of the stream: give it a stream of its own",
-        ),
-        (
-            (size < _LEAST_EFFECTIVE_SIZE) | (dependence.short_size < analysis.least_short_size),
-            "correlation",
-        ),
-        (size < _STATUS_SKEW * dependence.non_normality, "rare extremes"),
-        (
-            (size < _EFFECTIVE_SIZE_PER_BATCH * batches)
-            & (_EFFECTIVE_SIZE_PER_BATCH * batches < n),
-            "the batches are too short for the correlation: raise --batch-fraction",
-        ),
-    ):
-        for row in np.flatnonzero(rows).tolist():
-            first.setdefault(row, note if ":" in note else analysis.too_short_note(row, note))
+    if n < _LEAST_OK_COUNT or statistic.timeline.cells < _LEAST_CELLS:
+        note = _TOO_FEW if n < _LEAST_OK_COUNT else _TOO_COARSE
+        first = dict.fromkeys(range(len(low)), note) | first
+    for row in true_rows(statistic.size < _LEAST_OK_COUNT):
+        first.setdefault(row, "a few rows have nearly all the weight: collect more")
+    size, is_short = dependence.effective_size, dependence.short_size < analysis.least_short_size
+    for row in true_rows(is_short | (size < _LEAST_EFFECTIVE_SIZE)):
+        first.setdefault(row, analysis.too_short_note(row, "correlation"))
+    for row in true_rows(size < _STATUS_SKEW * dependence.non_normality):
+        first.setdefault(row, analysis.too_short_note(row, "rare extremes"))
+    if (least := _EFFECTIVE_SIZE_PER_BATCH * batches) < n:
+        for row in true_rows(size < least):
+            first.setdefault(
+                row, "the batches are too short for the correlation: raise --batch-fraction"
+            )
     yield from first.items()
     # The mean of batches that span the data is near the whole, unless they are biased.
     if analysis.batching.method == "ob2" and analysis.batching.count >= batches:
-        for row in np.flatnonzero(
-            abs(analysis.fit.centre - statistic.overall) > analysis.fit.error
-        ).tolist():
+        for row in true_rows(abs(analysis.fit.centre - statistic.overall) > analysis.fit.error):
             yield (
                 row,
                 "the batches are biased, and so is their mean: use --method ob1, or collect more",

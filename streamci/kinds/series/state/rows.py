@@ -1,6 +1,6 @@
 """Rows on their way into the store, and their parts that have no gaps."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -75,6 +75,24 @@ class Rows:
             None if self.labels is None else self.labels[rows],
             self.is_whole,
         )
+
+    def copy(self) -> "Rows":
+        """Return rows that share no memory with a caller's arrays."""
+        weights = None if self.weights is None else self.weights.copy()
+        return Rows(self.values.copy(), self.sources, weights, self.labels, self.is_whole)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Rows"]) -> "Rows":
+        def column(name: str) -> Any:
+            items = [getattr(part, name) for part in parts]
+            return None if items[0] is None else np.concatenate(items)
+
+        sources: Any = parts[0].sources
+        if not all(isinstance(part.sources, int) for part in parts) or any(
+            p.sources != sources for p in parts
+        ):
+            sources = np.concatenate([np.full(len(part), part.sources) for part in parts])
+        return cls(column("values"), sources, column("weights"), column("labels"))
 
     def strands(self) -> tuple[Runs, list[Strand]]:
         """Group the rows by source, and split them into strands."""

@@ -12,6 +12,8 @@ from streamci.numerics.arrays import Floats
 
 # Numbers that are summed in one go, few enough to stay in the processor's cache meanwhile.
 _PART_NUMBERS = 1 << 18
+# Small chunks wait until they are so many numbers, since each go has a fixed cost.
+_WAITING_NUMBERS = 1 << 14
 _RECENT_ROWS = 1500
 _RECENT_VARIABLES = 8
 
@@ -24,6 +26,8 @@ class Store:
         self._plan, self._exact_rows = plan, plan.exact_rows
         self._blocks: Blocks | None = None
         self._last_values = np.zeros((0, 0))
+        self._waiting: list[Rows] = []
+        self._waiting_numbers = 0
         self._logs = {"values": Log(np.float64, plan.width), "sources": Log(np.uint16)}
         self._logs |= {"weights": Log(np.float64)} if plan.weighted else {}
         self._logs |= {"labels": Log(np.uint16)} if plan.labelled else {}
@@ -32,20 +36,36 @@ class Store:
     def is_exact(self) -> bool:
         return self._blocks is None
 
-    @np.errstate(all="ignore")
     def add(self, rows: Rows) -> None:
         start = min(len(rows), max(0, self._exact_rows - self.n))
         if start:
             self._keep(rows if start == len(rows) else rows[:start])
-        while start < len(rows):
-            blocks = self._blocks or self._form_blocks()
-            size = min(blocks.room(self.n), len(rows) - start, _PART_NUMBERS // self._plan.width)
-            blocks.add(rows if size == len(rows) else rows[start : start + size])
-            self.n, start = self.n + size, start + size
-            blocks.reach(self.n)
+        if start < len(rows):
+            rows, self.n = rows[start:] if start else rows, self.n + len(rows) - start
+            is_small = self._waiting_numbers + rows.values.size < _WAITING_NUMBERS
+            if is_small and self._blocks:
+                self._waiting.append(rows.copy())
+                self._waiting_numbers += rows.values.size
+            else:
+                self._summarise(rows)
+
+    @np.errstate(all="ignore")
+    def _summarise(self, *newest: Rows) -> None:
+        """Add the waiting rows, and then ``newest``, to the blocks."""
+        parts = [*([Rows.joined(self._waiting)] if self._waiting else []), *newest]
+        self._waiting, self._waiting_numbers = [], 0
+        n = self.n - sum(map(len, parts))
+        for rows in parts:
+            blocks, start = self._blocks or self._form_blocks(), 0
+            while start < len(rows):
+                size = min(blocks.room(n), len(rows) - start, _PART_NUMBERS // self._plan.width)
+                blocks.add(rows if size == len(rows) else rows[start : start + size])
+                n, start = n + size, start + size
+                blocks.reach(n)
 
     def panels(self) -> tuple[Timeline, list[Panel]]:
         """Return the timeline of all rows, and every variable that has a value in some panel."""
+        self._summarise()
         if (blocks := self._blocks) is None:
             runs, strands = self._kept().strands()
             return Timeline.of_values(runs), [ValuePanel(item, item.rows) for item in strands]
@@ -76,6 +96,7 @@ class Store:
         return values[-_RECENT_ROWS:].T.copy()
 
     def arrays(self) -> Arrays:
+        self._summarise()
         if self._blocks:
             return {**self._blocks.arrays(), "recent": self._last_values}
         return {name: log.array for name, log in self._logs.items()}
@@ -117,6 +138,6 @@ class Store:
         self._last_values = self.recent()
         self._blocks = blocks = Blocks(self._plan)
         blocks.add(self._kept(), are_first=True)
-        blocks.reach(self.n)
+        blocks.reach(self._exact_rows)
         self._logs = {}
         return blocks
