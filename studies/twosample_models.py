@@ -17,6 +17,31 @@ NOISE = {
 }
 MEAN = 10.0
 
+# Revenue by visitor: the share who buy, a draw of what they spend, and its mean.
+REVENUE = {
+    "lognormal(1.25)": (1, lambda rng, n: rng.lognormal(0, 1.25, n), np.exp(1.25**2 / 2)),
+    "5% buy, lognormal(1.2)": (0.05, lambda rng, n: rng.lognormal(0, 1.2, n), np.exp(0.72)),
+    "15% buy, exponential": (0.15, lambda rng, n: rng.exponential(size=n), 1.0),
+    "30% buy, Pareto(3)": (0.3, lambda rng, n: 1 + rng.pareto(3, n), 1.5),
+}
+
+
+def revenue(rng, name, n, lift=1.0):
+    """Return a 90/10 split in which sample 1 spends ``lift`` times more, and 0's mean less 1's."""
+    share, spend, mean = REVENUE[name]
+    small = rng.random(n) < 0.1
+    value = (rng.random(n) < share) * spend(rng, n) * np.where(small, lift, 1)
+    return {"sample": small.astype(int), "value": value}, share * mean * (1 - lift)
+
+
+def pairs_with_gaps(rng, pairs, missing=1):
+    """Return pairs that share most of their noise, less ``missing`` values of each sample."""
+    pair, sample = np.divmod(np.arange(2 * pairs), 2)
+    value = rng.normal(100, 20, pairs)[pair] + rng.normal(size=2 * pairs)
+    gaps = [2 * rng.choice(pairs, missing, replace=False) + side for side in (0, 1)]
+    columns = {"sample": sample, "value": value, "pair": pair}
+    return {name: np.delete(column, np.concatenate(gaps)) for name, column in columns.items()}
+
 
 def median_gap(first, second):
     """The difference of the medians, at a fraction of the cost of two calls of ``np.median``."""

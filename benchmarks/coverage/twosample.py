@@ -1,10 +1,11 @@
-"""Coverage of two-sample: python -m benchmarks.coverage.twosample [paper] [stop] [small]."""
+"""Coverage of two-sample: python -m benchmarks.coverage.twosample [STUDY...]."""
 
 import sys
 
 import numpy as np
 
 from benchmarks.tables import header, row
+from streamci import TwoSample
 from studies import twosample_models as models
 
 PAPER_RUNS = 10_000
@@ -48,7 +49,7 @@ def paper():
             for variance in ("jackknife", "paired"):
                 rng = np.random.default_rng([1, number, pairs])
                 runs = (
-                    models.fixed_run(rng, noise, pairs, variance=variance)
+                    models.fixed_run(rng, noise, pairs, variance=variance, skew_correction=False)
                     for _ in range(PAPER_RUNS)
                 )
                 found = np.mean([models.covers(interval) for interval in runs])
@@ -89,7 +90,80 @@ def small():
         row(variance, *cells)
 
 
+def fed(columns, **options):
+    both = TwoSample(**{"stats": "difference", "samples": "0,1", **options})
+    both.update_many(**columns)
+    return both
+
+
+def ok_cell(intervals, truth=0.0):
+    """The share of the intervals that are ok and, in brackets, the coverage of those."""
+    hits = [item.low <= truth <= item.high for item in intervals if item.status == "ok"]
+    return f"{len(hits) / len(intervals):.2f}" + (f" ({np.mean(hits):.3f})" if hits else "")
+
+
+def skewed(runs=1000):
+    sizes = (500, 2000, 10_000)
+    header("revenue", "lift", *(f"n = {n:,}" for n in sizes), "symmetric, n = 2,000", "at the stop")
+    for number, name in enumerate(models.REVENUE):
+        for lift in (1.0, 1.2):
+            rng, cells, stops = np.random.default_rng([4, number, round(10 * lift)]), [], []
+            truth = models.revenue(rng, name, 1, lift)[1]
+            for n in sizes:
+                found = [fed(models.revenue(rng, name, n, lift)[0]).report() for _ in range(runs)]
+                cells.append(ok_cell([report.intervals[0] for report in found], truth))
+                if n == 2000:
+                    items = [report.intervals[0] for report in found]
+                    errors = [item.details["standard_error"] or 0 for item in items]
+                    plain = np.abs([item.estimate - truth for item in items]) < 1.96 * np.array(errors)
+            for _ in range(runs // 5):
+                both = TwoSample(stats="difference", samples="0,1", half_width=2 * np.median(errors))
+                while not both.decision.final:
+                    both.update_many(**models.revenue(rng, name, 5000, lift)[0])
+                (item,) = both.decision.intervals
+                stops.append(item.low <= truth <= item.high)
+            row(name, lift, *cells, f"{plain.mean():.3f}", f"{np.mean(stops):.3f}")
+
+
+def gaps(runs=1000):
+    header("data", "`ok` (coverage of those)", "median half-width of those")
+
+    def measure(label, make, **options):
+        rng = np.random.default_rng(5)
+        found = [fed(make(rng), **options).report().intervals[0] for _ in range(runs)]
+        widths = [item.half_width for item in found if item.status == "ok"]
+        row(label, ok_cell(found), f"{np.median(widths):.3g}" if widths else "-")
+
+    for pairs in (30, 200):
+        for missing, named in ((0, False), (1, False), (1, True)):
+
+            def make(rng, pairs=pairs, missing=missing, named=named):
+                columns = models.pairs_with_gaps(rng, pairs, missing)
+                return columns if named else columns | {"pair": None}
+
+            how = "`pair`" if named else "order"
+            measure(f"{pairs} pairs by {how}, {missing} missing in each", make, variance="paired")
+
+    def three(rng):
+        return {"sample": rng.integers(3, size=300), "value": rng.normal(size=300)}
+
+    measure("three labels", three, samples=None)
+    measure("three labels, two of them chosen", three)
+
+
+def clean(runs=1000):
+    sizes = (25, 200)
+    header("data", *(f"`{v}`, N = {n}" for v in ("jackknife", "paired") for n in sizes))
+    for number, noise in enumerate(PRINTED):
+        rng, cells = np.random.default_rng([6, number]), []
+        for variance in ("jackknife", "paired"):
+            for n in sizes:
+                found = [models.fixed_run(rng, noise, n, variance=variance) for _ in range(runs)]
+                cells.append(ok_cell(found, models.MEAN))
+        row(noise, *cells)
+
+
 if __name__ == "__main__":
-    for study in (paper, stop, small):
+    for study in (paper, stop, small, skewed, gaps, clean):
         if study.__name__ in sys.argv[1:] or not sys.argv[1:]:
             study()

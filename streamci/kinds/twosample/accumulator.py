@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from streamci.core.accumulator import Accumulator, Remarks
-from streamci.core.batch import Batch
+from streamci.core.batch import Batch, Labels
 from streamci.core.keywords import keywords_of
 from streamci.core.snapshot import Snapshot
-from streamci.core.storage import LabelIndex, Log
+from streamci.core.storage import LabelIndex
 from streamci.core.validation import Refusal
 from streamci.kinds.twosample.interval import two_sample_interval
-from streamci.kinds.twosample.sample import Sample, unit_for
 from streamci.kinds.twosample.spec import MAX_VALUES, TwoSampleSpec
+from streamci.kinds.twosample.store import Store
 from streamci.results.interval import Decision, Interval
 from streamci.stopping import Guard, judge
 
 _STOP_EFFECTIVE_COUNT = 20
-_LOGS = ("first", "second")
+_PLACES = ("first", "second")
 
 
 class TwoSample(Accumulator[TwoSampleSpec]):
@@ -40,7 +40,7 @@ class TwoSample(Accumulator[TwoSampleSpec]):
     """
 
     spec_class = TwoSampleSpec
-    capacity = MAX_VALUES
+    state_version = 2
     screened = ("sample",)
 
     @keywords_of(TwoSampleSpec)
@@ -48,8 +48,10 @@ class TwoSample(Accumulator[TwoSampleSpec]):
         super().__init__(**options)
 
     def _start(self) -> None:
-        self._labels = LabelIndex(self.spec.samples or ())
-        self._logs = [Log(np.float64) for _ in _LOGS]
+        self._labels, self._store = LabelIndex(self.spec.samples or ()), Store(self.spec)
+        self._ignores_pairs = False
+        if self.spec.keeps_all:
+            self.capacity = MAX_VALUES
 
     def _screen(self, batch: Batch) -> Iterable[Refusal]:
         labels = batch.labels("sample")
@@ -57,56 +59,77 @@ class TwoSample(Accumulator[TwoSampleSpec]):
         if not rows.any():
             return ()
         arriving = (labels.names[code] for code in labels.used()[:2])
-        first, second, *_ = dict.fromkeys([*self._labels.names, *arriving])
+        known = LabelIndex(list(dict.fromkeys([*self._labels.names, *arriving]))[:2])
+        both = "the samples are {!r} and {!r}".format(*known.names)
+        alike = {
+            code: known.resembling(labels.names[code]) for code in labels[rows].used().tolist()
+        }
 
         def explain(row: int) -> str:
-            third = labels.names[labels.codes[row]]
-            reason = f"sample {third!r} would be a third; the samples are {first!r} and {second!r}"
-            alike = LabelIndex([first, second]).resembling(third)
-            return f"{reason}, and it looks like {alike!r}" if alike else reason
+            code = int(labels.codes[row])
+            hint = f", and it looks like {alike[code]!r}" if alike[code] else ""
+            return f"sample {labels.names[code]!r} would be a third; {both}{hint}"
 
-        return [Refusal(rows, explain)]
+        misspelt = np.isin(labels.codes, [code for code, name in alike.items() if name])
+        rejected = "rows were rejected whose label"
+        respell = f"{rejected} looks like a sample's ({both}): spell the labels the same"
+        choose = f"{rejected} is a third ({both}): choose two with --samples A,B"
+        return [
+            Refusal(misspelt, explain, respell),
+            Refusal(rows & ~misspelt, explain, "" if self.spec.samples else choose),
+        ]
 
     def _absorb(self, batch: Batch) -> None:
-        numbers, values = self._labels.add(batch.labels("sample")), batch.numbers("value")
-        for number, log in enumerate(self._logs):
-            log.extend(values[numbers == number])
+        pairs = batch.labels("pair")
+        if not (self.spec.paired or self._ignores_pairs):
+            self._ignores_pairs = any(pairs.names[code] for code in pairs.used()[:2].tolist())
+        self._store.add(self._labels.add(batch.labels("sample")), batch.numbers("value"), pairs)
 
     def _intervals(self, level: float) -> Sequence[Interval]:
         return [interval for interval, _ in self._estimates(level, stopping=False)]
 
     def _estimates(self, level: float, stopping: bool) -> list[tuple[Interval, float | None]]:
-        spec, labels, values = self.spec, self._labels.names, [log.array for log in self._logs]
+        spec, labels = self.spec, self._labels.names
         return [
-            two_sample_interval(spec, name, stat, labels, values, level, self._random, stopping)
-            for name, stat in spec.named_stats.items()
+            two_sample_interval(spec, name, labels, self._store, level, self._random, stopping)
+            for name in spec.named_stats
         ]
 
+    @np.errstate(all="ignore")
     def _remarks(self, intervals: Sequence[Interval]) -> Remarks:
-        summaries = []
-        for label, log in zip(self._labels.names, self._logs, strict=False):
-            summary = {"label": label, "n": len(log), "mean": math.nan, "sd": math.nan}
-            if len(log):
-                sample = Sample.of(log.array, unit := unit_for(log.array))
+        store, summaries = self._store, []
+        for number, label in enumerate(self._labels.names):
+            summary = {"label": label, "n": store.counts[number], "mean": None, "sd": None}
+            if len(part := store.parts[-number]):
+                sample = part.samples(unit := part.unit)[-number]
                 summary["mean"] = sample.mean * unit
-                summary["sd"] = math.sqrt(sample.variance) * unit if len(log) > 1 else None
+                summary["sd"] = math.sqrt(sample.variance) * unit if len(part) > 1 else None
             summaries.append(summary)
-        places = zip(_LOGS, self._labels.names, self._logs, strict=False)
-        note = ", ".join(
-            f"{place} sample {name!r} (n = {len(log):,})" for place, name, log in places
-        )
+        places = zip(_PLACES, self._labels.names, store.counts, strict=False)
+        note = ", ".join(f"{place} sample {name!r} (n = {n:,})" for place, name, n in places)
         notes = [note, *self._labels.look_alikes("sample")] if note else []
-        return notes, {"samples": summaries}
+        details: dict[str, Any] = {"samples": summaries}
+        if self._ignores_pairs:
+            notes.append("the field pair is not used: --variance paired uses it")
+        if store.pairing:
+            details["pairs"] = pairs = store.sizes[0]
+            if not store.pairing.is_named:
+                notes.append(
+                    "values pair by their order; if one may be missing, give the field pair"
+                )
+            elif alone := self._n - 2 * pairs:
+                notes.append(f"{pairs:,} pairs are used, and {alone:,} values have no partner")
+        return notes, details
 
     def _next_look(self) -> int:
         n = self._n
         regular = super()._next_look()
         if not (self._decision and self._decision.needed):
             return regular
-        # A look reads every value, so skip those that cannot succeed. A width falls fastest
+        # A look reads every value that is kept, so skip those that cannot succeed. A width falls fastest
         # when it is all due to one outlier in the smaller sample, and then as 1/size.
         excess = min(2, math.sqrt(self._decision.needed / n))
-        return max(regular, n + math.floor(min(map(len, self._logs)) * (excess - 1)))
+        return max(regular, n + math.floor(min(self._store.counts) * (excess - 1)))
 
     def _look(self) -> Decision:
         n, spec = self._n, self.spec
@@ -120,17 +143,24 @@ class TwoSample(Accumulator[TwoSampleSpec]):
         return judge(spec, n, [interval for interval, _ in found], guards=guards)
 
     def _state(self) -> Snapshot:
-        logs = {name: log.array for name, log in zip(_LOGS, self._logs, strict=True)}
-        return Snapshot(logs={"labels": self._labels.array, **logs})
+        state = self._store.state()
+        state.meta["ignores_pairs"], state.logs["labels"] = self._ignores_pairs, self._labels.array
+        return state
 
     def _load(self, state: Snapshot) -> None:
-        labels, samples = LabelIndex.of(state.logs["labels"]), [state.logs[name] for name in _LOGS]
-        for values in samples:
-            if values.dtype != np.float64 or values.ndim != 1 or not np.isfinite(values).all():
-                raise ValueError("a sample is not a row of finite numbers")
-        if sum(map(len, samples)) != self._n:
-            raise ValueError("its values do not match its count")
-        unnamed = any(map(len, samples[len(labels) :]))
+        self._labels = labels = LabelIndex.of(state.logs["labels"])
+        self._ignores_pairs = bool(state.meta["ignores_pairs"])
+        self._store.load(state, self._n)
+        unnamed = any(self._store.counts[len(labels) :])
         if len(labels) > 2 or unnamed or self.spec.samples not in (None, tuple(labels.names)):
             raise ValueError("its samples do not match its labels")
-        self._labels, self._logs = labels, [Log.of(values) for values in samples]
+
+    def _migrate(self, state: Snapshot, version: int) -> Snapshot:
+        """Format 1 kept every value."""
+        store = Store(self.spec)
+        for number, place in enumerate(_PLACES):
+            if size := len(values := state.logs[place]):
+                store.add(np.full(size, number), values, Labels(np.zeros(size, np.int64), [""]))
+        converted = store.state()
+        converted.meta["ignores_pairs"], converted.logs["labels"] = False, state.logs["labels"]
+        return converted

@@ -8,13 +8,18 @@ import numpy as np
 from scipy.special import stdtr
 
 from streamci.kinds.twosample.sample import Sample, Samples
+from streamci.kinds.twosample.shape import Shape, shape_of_sum
 from streamci.numerics.arrays import Floats
-from streamci.numerics.independence import DEPENDENCE_REMEDY, dependence
+from streamci.numerics.independence import DEPENDENCE_REMEDY, WINDOW, dependence
 
 # Rare enough that a run which is watched for long is seldom held up by chance.
 _PLAIN_DIFFERENCE = 0.001
 # Up to this relative error of the denominator, a ratio's symmetric 95% interval covers 94%.
 _DENOMINATOR_ERROR = 0.15
+# Chance gives a correlation of so many standard errors once in two thousand samples.
+_PLAIN_CORRELATION = 3.5
+_MATERIAL_CORRELATION = 0.1
+_SHIFTS = (1, 2, 3)
 
 
 def is_rounding(spread: float, magnitude: float) -> bool:
@@ -22,16 +27,11 @@ def is_rounding(spread: float, magnitude: float) -> bool:
     return spread <= 2 * sys.float_info.epsilon * magnitude
 
 
-def is_constant(values: Floats) -> bool:
-    low, high = float(values.min()), float(values.max())
-    return is_rounding(high - low, max(high, -low))
-
-
 def means_differ(samples: Samples, paired: bool) -> str | None:
     """Test for equal means, by Welch's t or by the t of the pairs."""
     first, second = samples.first, samples.second
     if paired:
-        variance = float(np.var(first.deviations - second.deviations, ddof=1)) / len(first)
+        variance = shape_of_sum((1, first), (-1, second)).spread ** 2 / (len(first) - 1)
         freedom = len(first) - 1.0
     else:
         part = first.variance / len(first)
@@ -48,13 +48,67 @@ def means_differ(samples: Samples, paired: bool) -> str | None:
     )
 
 
-def serial_dependence(columns: Sequence[Floats]) -> str | None:
-    """Check the two samples, or one column that combines each pair."""
+def serial_dependence(columns: Sequence[Sequence[Floats]]) -> str | None:
+    """Check the windows of the two samples, or of one column that combines each pair."""
     names = ["first sample's values", "second sample's values"] if columns[1:] else ["pairs"]
-    for name, column in zip(names, columns, strict=True):
-        if found := dependence(column, negative=False):
-            return f"the {name} are {found}, but must be independent: {DEPENDENCE_REMEDY}"
+    for name, windows in zip(names, columns, strict=True):
+        for window in windows:
+            if found := dependence(window, negative=False):
+                return f"the {name} are {found}, but must be independent: {DEPENDENCE_REMEDY}"
     return None
+
+
+def shifted_pairs(samples: Samples) -> str | None:
+    """Spot values that go with a neighbour of their supposed partner, as after a missing one."""
+    first, second = (
+        _scores(item.summed.windows[0] if item.summed else item.deviations[-WINDOW:])
+        for item in (samples.first, samples.second)
+    )
+    for shift in _SHIFTS:
+        ahead, behind = first[shift:] @ second[:-shift], first[:-shift] @ second[shift:]
+        # What the pairs share with their neighbours, such as a trend, is the same both ways.
+        if _is_plain(float(ahead - behind) / 2, len(first), noise=math.sqrt(0.5)):
+            return (
+                "values go with a neighbour of their partner, as they do after a missing one:"
+                " give each value the field pair"
+            )
+    return None
+
+
+def unused_pairs(shapes: Sequence[Shape], slopes: tuple[float, float]) -> tuple[str | None, bool]:
+    """Spot pairs among samples that are taken as independent, and say if that costs coverage."""
+    first, second = (shape.windows[0] for shape in shapes)
+    if len(first) == shapes[0].size and len(second) == shapes[1].size:
+        size = min(len(first), len(second), WINDOW)
+        first, second = first[:size], second[:size]
+    elif 0 <= (ahead := shapes[0].size - shapes[1].size) < len(first) == len(second):
+        first, second = first[: len(first) - ahead], second[ahead:]
+    elif 0 < -ahead < len(first) == len(second):
+        first, second = first[-ahead:], second[:ahead]
+    else:
+        return None, False
+    if not _is_plain(correlation := float(_scores(first) @ _scores(second)), len(first)):
+        return None, False
+    narrow = correlation * slopes[0] * slopes[1] > 0
+    return (
+        f"the samples move together (correlation {correlation:.2f}), so the interval is too"
+        f" {'narrow' if narrow else 'wide'}: if they come in pairs, use --variance paired"
+    ), narrow
+
+
+def _scores(values: Floats) -> Floats:
+    """Return the ranks, centred and of length 1, so that outliers feign no correlation."""
+    _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
+    ranks: Floats = (counts.cumsum() - (counts + len(values)) / 2)[codes]
+    # A few events among zeros would coincide by chance far more often than the normal law says.
+    if counts.max() > len(values) - 3 * math.sqrt(len(values)):
+        return np.zeros(len(values))
+    return ranks / math.sqrt(ranks @ ranks)
+
+
+def _is_plain(correlation: float, size: int, noise: float = 1.0) -> bool:
+    chance = _PLAIN_CORRELATION * noise / math.sqrt(size)
+    return abs(correlation) > max(chance, _MATERIAL_CORRELATION * noise)
 
 
 def denominator_may_be_zero(denominator: Sample, critical: float) -> str | None:

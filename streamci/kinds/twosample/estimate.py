@@ -8,10 +8,12 @@ import numpy as np
 
 from streamci.kinds.twosample import checks, variances
 from streamci.kinds.twosample.function_resampler import FunctionFailed, FunctionResampler
-from streamci.kinds.twosample.moment_resampler import MomentResampler
+from streamci.kinds.twosample.moment_resampler import MomentResampler, variance_from_sums
+from streamci.kinds.twosample.shape import shape_of, shape_of_sum, skewness_of_estimate
 from streamci.kinds.twosample.spec import MIN_VALUES, Function, TwoSampleSpec
 from streamci.kinds.twosample.statistics import CommonMean, Ratio, Statistic
 from streamci.numerics.arrays import Floats
+from streamci.results.interval import TOO_LARGE
 
 Random = Callable[[], np.random.Generator]
 
@@ -29,7 +31,9 @@ class Estimate:
     value: float | None
     error: float | None = None
     effective_count: float | None = None
+    skewness: float = 0.0
     weight: float | None = None
+    remark: str | None = None
     obstacle: str | None = None
     doubts: list[str | None] = field(default_factory=list)
 
@@ -51,21 +55,31 @@ def estimate_built_in(
             result.obstacle = obstacle
             return result
         result.doubts.append(checks.denominator_is_vague(second))
-    influences = [first.deviations, second.deviations]
-    parts = [abs(a) * math.sqrt(first.variance), abs(b) * math.sqrt(second.variance)]
+    parts = [a * math.sqrt(first.variance), b * math.sqrt(second.variance)]
+    errors = [parts[0] / math.sqrt(len(first)), parts[1] / math.sqrt(len(second))]
     spread = math.hypot(*parts)
-    magnitude = spread + abs(a * first.mean) + abs(b * second.mean)
+    if not math.isfinite(magnitude := spread + abs(a * first.mean) + abs(b * second.mean)):
+        result.obstacle = TOO_LARGE
+        return result
     if spec.paired:
-        influences = [a * first.deviations + b * second.deviations]
-        spread = float(influences[0].std())
+        shapes = [shape_of_sum((a, first), (b, second))]
+        errors = [spread := shapes[0].spread]
+    else:
+        shapes = [shape_of_sum((1, first)), shape_of_sum((1, second))]
+        note, is_harmful = checks.unused_pairs(shapes, statistic.slopes)
+        result.remark = None if is_harmful else note
+        result.doubts.append(note if is_harmful else None)
     if checks.is_rounding(spread, magnitude):
         result.obstacle = NO_VARIANCE
         return result
-    result.doubts.insert(0, checks.serial_dependence(influences))
-    result.effective_count = min(map(variances.effective_count, influences))
+    result.doubts.insert(0, checks.serial_dependence([shape.windows for shape in shapes]))
+    result.effective_count = min(shape.effective_count for shape in shapes)
+    result.skewness = skewness_of_estimate(shapes, errors)
     if spec.variance == "clt":
         # Equation (4.6), and for a difference or a ratio the delta method.
-        error = math.hypot(parts[0] / math.sqrt(len(first)), parts[1] / math.sqrt(len(second)))
+        error = math.hypot(*errors)
+    elif first.summed or second.summed:
+        error = math.sqrt(variance_from_sums(statistic, spec.paired))
     else:
         error = _standard_error(MomentResampler(statistic, random), spec)
     result.error = error * statistic.unit
@@ -86,22 +100,26 @@ def estimate_function(
     except FunctionFailed as failure:
         result.obstacle = f"the function {failure}; it must return a finite number"
         return result
-    constant = checks.is_constant(first) and checks.is_constant(second)
-    if constant or checks.is_rounding(error, abs(result.value)):
+    if not (np.ptp(first) or np.ptp(second)) or checks.is_rounding(error, abs(result.value)):
         result.obstacle = "resampling does not move the function: values that vary are needed"
         return result
     result.error = error
     # What the two values of a pair share, such as a trend, cancels in their deletions.
-    result.doubts.append(checks.serial_dependence(deletions if spec.paired else [first, second]))
+    columns = deletions if spec.paired else [first, second]
+    result.doubts.append(checks.serial_dependence([[item] for item in columns]))
     # A function may ignore one sample, or be a quantile of tied values that no deletion moves.
     moved = [pair for pair in zip(deletions, (first, second), strict=False) if np.ptp(pair[0])]
-    counts = [variances.effective_count(changes) for changes, _ in moved]
+    shapes = [shape_of(-changes) for changes, _ in moved]
+    counts = [shape.effective_count for shape in shapes]
     result.effective_count = min(counts, default=min(len(first), len(second)))
     if not moved or any(checks.moves_in_steps(*pair) for pair in moved):
         # The variance of a quantile rests on the values around it, about √n of them.
         result.effective_count = math.sqrt(result.effective_count)
         if not spec.resamples:
             result.doubts.append(_STEPS)
+    else:
+        errors = [shape.spread * math.sqrt(shape.size) for shape in shapes]
+        result.skewness = skewness_of_estimate(shapes, errors)
     return result
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamci.kinds.twosample.checks import is_constant
+from streamci.kinds.twosample.checks import shifted_pairs
 from streamci.kinds.twosample.estimate import (
     NO_VARIANCE,
     Estimate,
@@ -13,9 +13,10 @@ from streamci.kinds.twosample.estimate import (
     estimate_function,
 )
 from streamci.kinds.twosample.sample import Samples
+from streamci.kinds.twosample.shape import harmful, stretches
 from streamci.kinds.twosample.spec import FAMILIES, MIN_VALUES, Function, TwoSampleSpec
 from streamci.kinds.twosample.statistics import build_statistic
-from streamci.numerics.arrays import Floats
+from streamci.kinds.twosample.store import Store
 from streamci.numerics.quantiles import normal_point
 from streamci.results.interval import Interval, Status
 from streamci.stats import parse_stat
@@ -25,15 +26,17 @@ _RELIABLE_FROM = {"jackknife": 10, "pooled": 10, "paired": 15, "delete-d": 10}
 _RELIABLE_OTHERWISE = 25
 _DOMINATED = 2
 _STOP_PENALTY = 1.5
+# The harmful skewness up to which the interval serves, without and with the correction.
+_MAX_SKEWNESS = 0.2, 0.9
+_SURPLUS_REMEDY = "send the missing values", "send the missing values, or give the field pair"
 
 
 @np.errstate(all="ignore")
 def two_sample_interval(
     spec: TwoSampleSpec,
     name: str,
-    stat: str | Function,
     labels: Sequence[str],
-    values: Sequence[Floats],
+    store: Store,
     level: float,
     random: Random,
     stopping: bool = False,
@@ -43,50 +46,75 @@ def two_sample_interval(
     With ``stopping`` it is the interval that a stop is judged by. That one is a little wider,
     and values that still wait for their partners do not count against it.
     """
-    first, second = values
-    surplus = None
-    if (spec.paired or stat == "elfessi-pal") and len(first) != len(second):
-        pairs = min(len(first), len(second))
-        surplus = (
-            f"{spec.variance if spec.paired else stat} needs equal sizes, not {len(first):,} and"
-            f" {len(second):,}, so only the first {pairs:,} of each are used"
-        )
-        first, second = first[:pairs], second[:pairs]
-    critical = normal_point(level)
-    size = min(len(first), len(second))
-    if not size:
-        found = Estimate(None)
-    elif callable(stat):
-        found = estimate_function(stat, first, second, spec, random)
-    else:
-        statistic = build_statistic(Samples.of(first, second), *parse_stat(stat, FAMILIES))
-        found = estimate_built_in(statistic, spec, critical, random)
+    stat, critical, size = spec.named_stats[name], normal_point(level), min(store.sizes)
+    found = _estimate(spec, stat, store, critical, random) if size else Estimate(None)
     constant = [
         f"sample {label!r} does not vary: record more digits, or collect more"
-        for label, sample in zip(labels, (first, second), strict=False)
-        if size >= MIN_VALUES and is_constant(sample)
+        for number, label in enumerate(labels)
+        if size >= MIN_VALUES and store.is_constant(number)
     ]
+    surplus = _surplus(spec, stat, store)
     low = high = None
     status: Status = "insufficient"
     if size < MIN_VALUES:
-        notes = [f"two samples of at least {MIN_VALUES} values each are needed"]
+        wanted = "complete pairs" if spec.paired else "values of each of two samples"
+        notes = [f"at least {MIN_VALUES} {wanted} are needed"]
     elif found.value is None or not found.error:
         notes = [found.obstacle or NO_VARIANCE, *constant]
     else:
-        width = critical * found.error
-        if stopping:
-            width *= _stop_factor(spec, found)
-        low, high = found.value - width, found.value + width
-        doubts = [*found.doubts, *constant, None if constant else _too_few(spec, size, found)]
+        factors = stretches(harmful(found.skewness, size), critical) if spec.skew_correction else (1.0, 1.0)
+        least = _stop_factor(spec, found) if stopping else 1.0
+        below, above = (critical * found.error * max(factor, least) for factor in factors)
+        low, high = found.value - below, found.value + above
+        doubts = [*store.pairing_doubts(), *found.doubts, *constant]
+        doubts.append(None if constant else _too_few(spec, size, found))
         notes = list(dict.fromkeys(filter(None, doubts)))
         status = "unreliable" if notes or (surplus and not stopping) else "ok"
     if surplus and size:
-        notes.append(surplus if stopping else f"{surplus}: send the missing values")
-    details = {"standard_error": found.error, "effective_count": found.effective_count}
+        notes.append(surplus if stopping else f"{surplus}: {_SURPLUS_REMEDY[spec.paired]}")
+    if found.remark:
+        notes.append(found.remark)
+    details = {
+        "standard_error": found.error,
+        "effective_count": found.effective_count,
+        "skewness": found.skewness,
+    }
     if found.weight is not None:
         details["weight"] = found.weight
     rest = level, spec.variance, status, tuple(notes), details
     return Interval(name, found.value, low, high, *rest), found.effective_count
+
+
+def _estimate(
+    spec: TwoSampleSpec, stat: str | Function, store: Store, critical: float, random: Random
+) -> Estimate:
+    first, second = store.kept
+    if callable(stat):
+        return estimate_function(stat, first, second, spec, random)
+    if stat == "elfessi-pal" and store.is_whole:
+        samples = Samples.of(first[: len(second)], second[: len(first)])
+    else:
+        samples = store.samples()
+    statistic = build_statistic(samples, *parse_stat(stat, FAMILIES))
+    found = estimate_built_in(statistic, spec, critical, random)
+    if store.pairing and not store.pairing.is_named and found.error:
+        found.doubts.insert(0, shifted_pairs(samples))
+    return found
+
+
+def _surplus(spec: TwoSampleSpec, stat: str | Function, store: Store) -> str | None:
+    """Describe sizes that should be equal and are not."""
+    if store.pairing and store.pairing.is_named:
+        return None
+    first, second = store.counts
+    if first == second or not (spec.paired or stat == "elfessi-pal"):
+        return None
+    note = (
+        f"{spec.variance if spec.paired else stat} needs equal sizes, not {first:,} and {second:,}"
+    )
+    if spec.paired or store.is_whole:
+        return f"{note}, so only the first {min(store.sizes):,} of each are used"
+    return note
 
 
 def _stop_factor(spec: TwoSampleSpec, found: Estimate) -> float:
@@ -100,4 +128,7 @@ def _too_few(spec: TwoSampleSpec, size: int, found: Estimate) -> str | None:
         return f"a sample has only {size} values: collect at least {wanted} of each"
     if (found.effective_count or 0) < _DOMINATED:
         return "one or two values make up most of a sample's variance: check them, or collect more"
+    if abs(harmful(found.skewness, size)) > _MAX_SKEWNESS[spec.skew_correction]:
+        other = "" if spec.skew_correction else ", or use --skew-correction"
+        return f"the values are too skewed for samples of this size: collect more{other}"
     return None

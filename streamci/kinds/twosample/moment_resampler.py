@@ -7,12 +7,14 @@ import numpy as np
 from streamci.kinds.twosample.sample import Moments, Numbers, Sample, moments_from_sums
 from streamci.kinds.twosample.spec import RESAMPLED_UNITS
 from streamci.kinds.twosample.statistics import Statistic
-from streamci.kinds.twosample.variances import deleted_count
+from streamci.kinds.twosample.sums import squared
+from streamci.kinds.twosample.variances import deleted_count, pooled
 from streamci.numerics.arrays import Floats, Ints
 
 # Temporaries of this length stay in the processor's cache.
 _SLICE = 1 << 14
 _DRAWS = 1 << 16
+_STEP = 1e-6
 
 
 class MomentResampler:
@@ -55,6 +57,35 @@ class MomentResampler:
             chosen = [rng.integers(size, size=(rows, size)) for size in units]
             changes.append(self._change(*map(_moments, both, chosen)))
         return np.hstack(changes)
+
+
+def variance_from_sums(statistic: Statistic, paired: bool) -> float:
+    """Return the limit that every way of resampling approaches, for samples that are summed.
+
+    A value with deviation d moves the mean by d/n and the variance by (d² - S²)/n, so its influence
+    is a form. A sample that is still whole has its values deleted in turn.
+    """
+    samples, variance, forms = (statistic.samples.first, statistic.samples.second), 0.0, []
+    for at, sample in enumerate(samples):
+
+        def change(moments: Moments, at: int = at) -> Numbers:
+            both = [moments if k == at else item.moments for k, item in enumerate(samples)]
+            return statistic.change(*both)
+
+        if sample.summed is None:
+            variance += pooled(np.asarray(change(sample.without_each(slice(0, None)))))
+        elif sample.variance:
+            n, own, steps = len(sample), sample.variance, np.array([-_STEP, _STEP])
+            moves = Moments(n, steps * own**0.5, own), Moments(n, 0 * steps, own * (1 + steps))
+            by_mean, by_variance = (np.diff(np.asarray(change(x)))[0] / (2 * _STEP) for x in moves)
+            form = sample.summed.form / own**0.5
+            forms.append((sample.summed.sums, by_mean * form + by_variance * squared(form)))
+    if paired and forms:
+        forms = [(forms[0][0], np.sum([form for _, form in forms], axis=0))]
+    for sums, form in forms:
+        n = len(sums)
+        variance += max(sums.total(form, form) - sums.total(form) ** 2 / n, 0) / n / (n - 1)
+    return variance
 
 
 def _by_slice(size: int, compute: Callable[[slice], Numbers]) -> Floats:

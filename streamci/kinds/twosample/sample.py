@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from streamci.kinds.twosample.sums import Sums
 from streamci.numerics.arrays import Floats
 
 Numbers = Floats | float
@@ -17,6 +18,14 @@ class Moments(NamedTuple):
     n: Numbers
     move: Numbers
     variance: Numbers
+
+
+class Summed(NamedTuple):
+    """Stands in for deviations that are no longer kept: their form, and some of them."""
+
+    sums: Sums
+    form: Floats
+    windows: list[Floats]
 
 
 @dataclass(frozen=True)
@@ -32,6 +41,7 @@ class Sample:
     centre: float
     rest: float
     squares: float
+    summed: Summed | None = None
 
     @classmethod
     def of(cls, values: Floats, unit: float = 1.0) -> Self:
@@ -43,7 +53,7 @@ class Sample:
         return cls(deviations, centre, rest, float(np.square(deviations).sum()))
 
     def __len__(self) -> int:
-        return len(self.deviations)
+        return len(self.summed.sums if self.summed else self.deviations)
 
     @property
     def mean(self) -> float:

@@ -1,7 +1,7 @@
 """The options of the two-sample kind."""
 
-from collections.abc import Callable, Sequence
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Callable, Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import field_validator, model_validator
 
@@ -11,7 +11,16 @@ from streamci.spec import Repeatable, Spec, option
 from streamci.stats import Syntax, check_stats, parse_stat, stat_names
 
 MAX_VALUES = 50_000_000
-"""Observations in both samples together. Every value is kept."""
+"""Observations in both samples together, where a Python function needs every value."""
+
+BLOCK = 1 << 16
+"""The values of a sample, or the pairs, that are kept until they are added to sums."""
+
+MAX_WAITING = 50_000_000
+"""How far one sample may run ahead of the other, where values pair by their order."""
+
+MAX_WAITING_PAIRS = 1_000_000
+"""Named pairs that may wait for their second value."""
 
 MIN_VALUES = 3
 """Values of each sample for an interval: a variance must remain when one is deleted."""
@@ -47,7 +56,7 @@ class TwoSampleSpec(Spec):
     kind = "two-sample"
     purpose = "a common mean of two instruments, or the difference or ratio of two variants"
     accumulator = "streamci.kinds.twosample.accumulator:TwoSample"
-    fields = (Field("sample", "label"), Field("value", "number"))
+    former_defaults: ClassVar[Mapping[str, Any]] = {"skew_correction": False}
 
     stats: Annotated[Sequence[str | Function], Repeatable] = option(
         ("graybill-deal",),
@@ -68,6 +77,9 @@ class TwoSampleSpec(Spec):
     )
     delete_fraction: float = option(
         0.5, "The share d/N of the pairs that `delete-d` leaves out.", gt=0, le=0.9
+    )
+    skew_correction: bool = option(
+        True, "Stretch the interval toward the long tail of skewed values."
     )
 
     @field_validator("stats")
@@ -105,9 +117,22 @@ class TwoSampleSpec(Spec):
         return self
 
     @property
+    def fields(self) -> tuple[Field, ...]:  # type: ignore[override]
+        return (
+            Field("sample", "label", parts=tuple(self.samples or ()), from_origin=True),
+            Field("value", "number"),
+            Field("pair", "label", required=False, from_row=self.paired),
+        )
+
+    @property
     def paired(self) -> bool:
-        """Whether the variance treats the i-th values of the two samples as a pair."""
+        """Whether the variance takes the values in pairs."""
         return self.variance in ("paired", "delete-d")
+
+    @property
+    def keeps_all(self) -> bool:
+        """Whether a statistic needs every value."""
+        return any(map(callable, self.stats))
 
     @property
     def resamples(self) -> bool:

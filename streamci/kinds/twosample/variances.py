@@ -50,19 +50,3 @@ def delete_d(changes: Floats, kept_per_deleted: float) -> float:
 def deleted_count(pairs: int, fraction: float) -> int:
     """Return d, which leaves at least the two pairs that a variance needs."""
     return min(max(round(fraction * pairs), 1), pairs - 2)
-
-
-def effective_count(influences: Floats) -> float:
-    """Return (Σe²)²/Σe⁴, the number of values that the variance in effect rests on.
-
-    It is n over the kurtosis: n/3 for normal data, and the number of events for rare ones. Its
-    inverse bounds the squared skewness of the sum and the relative variance of its variance.
-
-    >>> round(effective_count(np.array([1.0, -1.0, 0.0, 0.0])))
-    2
-    """
-    squares = influences - influences.mean()
-    squares /= max(squares.max(), -squares.min()) or 1
-    np.square(squares, out=squares)
-    total = squares.sum()
-    return float(total**2 / np.square(squares, out=squares).sum()) if total else 0.0

@@ -114,7 +114,7 @@ def test_means_that_plainly_differ_have_no_common_mean(stat):
 def test_pairs_reveal_a_bias_that_their_shared_noise_hides():
     shared = normal(100, seed=2)[0] * 20
     x, y = normal(100, (0, 1)) + shared
-    assert in_turns(x, y).report().intervals[0].status == "ok"
+    assert_flagged(in_turns(x, y), "unreliable", "too narrow: if they come in pairs")
     assert_flagged(in_turns(x, y, variance="paired"), "unreliable", "no common mean")
 
 
@@ -213,7 +213,7 @@ def test_bad_options_are_explained(options, message):
 
 @pytest.mark.parametrize(
     ("name", "content"),
-    [("first", np.ones(4)), ("second", np.full(3, np.inf)), ("labels", np.empty(0, np.uint8))],
+    [("rows0@0-0", np.ones(4)), ("rows1@0-0", np.full(3, np.inf)), ("labels", np.empty(0, np.uint8))],
 )
 def test_a_damaged_state_is_refused(name, content):
     snapshot = in_turns(*normal(3)).snapshot()
