@@ -1,5 +1,6 @@
 """Validated observations in columns: what a kind is given to absorb."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +18,7 @@ class Labels:
     """
 
     codes: Ints
-    names: list[str]
+    names: Sequence[str]
 
     def __len__(self) -> int:
         return len(self.codes)

@@ -11,6 +11,7 @@ import numpy as np
 
 from streamci.core.batch import Batch, Labels
 from streamci.core.columns import is_missing, is_scalar
+from streamci.core.storage import IntegerNames
 from streamci.errors import InputError
 from streamci.fields import Field
 from streamci.limits import MAX_LABEL_LENGTH, MAX_VECTOR_LENGTH
@@ -175,12 +176,13 @@ def _factorize(column: Any) -> Labels:
     if isinstance(column, np.ndarray):
         if column.dtype.kind in "iu" and len(column):
             low, high = int(column.min()), int(column.max())
-            if high - low <= len(column) // 8 and high < 2**63:
+            if high - low <= len(column) and high < 2**63 - 1:
                 codes = column.astype(np.int64, copy=False) - low
-                return Labels(codes, [str(number) for number in range(low, high + 1)])
+                return Labels(codes, IntegerNames(np.arange(low, high + 1)))
         items, codes = np.unique(column, return_inverse=True)
-        text = str if column.dtype.kind in "iu" else label_text
-        return Labels(codes.astype(np.int64, copy=False), list(map(text, items.tolist())))
+        is_whole = column.dtype.kind in "iu"
+        names = IntegerNames(items) if is_whole else list(map(label_text, items.tolist()))
+        return Labels(codes.astype(np.int64, copy=False), names)
     index: dict[str, int] = {}
     texts = (item if type(item) is str else label_text(item) for item in column)
     numbers = [index.setdefault(text, len(index)) for text in texts]
