@@ -65,11 +65,11 @@ def paper_model(name, gamma, groups):
     return exponential(j**gamma) if name == "II" else uniform(1 + np.exp(gamma) * j / groups)
 
 
-def fixed_runs(model, group, runs, rng, probability=0.5):
+def fixed_runs(model, group, runs, rng, probability=0.5, **options):
     """Return the true quantile and the intervals of ``runs`` samples."""
     intervals = []
     for _ in range(runs):
-        grouped = Grouped(stats=f"quantile:{probability}")
+        grouped = Grouped(stats=f"quantile:{probability}", **options)
         grouped.update_many(group=group, value=model.draw(rng, group))
         intervals.append(grouped.report().intervals[0])
     return model.quantile(probability, group), intervals

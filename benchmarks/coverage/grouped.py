@@ -1,4 +1,4 @@
-"""Coverage of the grouped kind: python -m benchmarks.coverage.grouped [paper] [stop] [small]."""
+"""Coverage of the grouped kind: python -m benchmarks.coverage.grouped [STUDY...]."""
 
 import sys
 
@@ -107,7 +107,73 @@ def small():
     )
 
 
+def routing(runs=1000):
+    hosts, rows = models.lognormal(np.geomspace(20, 200, 8), 0.15), np.arange(2000)
+    uneven = np.array([8, 1, 1, 2, 2, 1, 1, 4]) / 20
+    many = models.lognormal(np.geomspace(20, 200, 500), 0.15)
+    settings = [
+        ("8 hosts at random", hosts, lambda rng: rng.integers(8, size=2000), rows % 8),
+        ("8 hosts at random, n = 200", hosts, lambda rng: rng.integers(8, size=200), rows % 8),
+        (
+            "8 hosts with uneven weights",
+            hosts,
+            lambda rng: rng.choice(8, 2000, p=uneven),
+            np.repeat(range(8), (20 * uneven).round().astype(int)),
+        ),
+        ("500 hosts at random", many, lambda rng: rng.integers(500, size=2000), rows % 500),
+        (
+            "8 hosts, sessions of 5 requests on average",
+            hosts,
+            lambda rng: rng.integers(8, size=800).repeat(rng.geometric(0.2, 800))[:2000],
+            rows % 8,
+        ),
+        ("8 hosts in turn", hosts, lambda rng: rows % 8, rows % 8),
+        ("8 hosts, equal shares shuffled", hosts, lambda rng: rng.permutation(rows % 8), rows % 8),
+    ]
+    header("routing", "taken as random", "share `ok`", "coverage of those", "with `--sizes fixed`")
+    for number, (name, model, route, traffic) in enumerate(settings):
+        rng, truth = np.random.default_rng([5, number]), model.quantile(0.5, traffic)
+        found = [fed(model, route(rng), rng).report().intervals[0] for _ in range(runs)]
+        hits = [covers(item, truth) for item in found if item.status == "ok"]
+        fixed = [item.details["fixed_low"] <= truth <= item.details["fixed_high"] for item in found]
+        wide = np.mean([item.method == "random-sizes" for item in found])
+        row(name, *(f"{x:.3f}" for x in (wide, len(hits) / runs, np.mean(hits), np.mean(fixed))))
+    rng, truth = np.random.default_rng(6), hosts.quantile(0.5, rows % 8)
+    stops = [fed(hosts, rng.integers(8, size=8000), rng, relative=0.1).decision for _ in range(400)]
+    hits = [covers(stop.intervals[0], truth) for stop in stops if stop.final]
+    row(
+        "8 hosts at random, at a stop within 10%",
+        "",
+        f"{len(hits) / 400:.3f}",
+        f"{np.mean(hits):.3f}",
+        "",
+    )
+
+
+def fed(model, group, rng, rounded=False, **options):
+    grouped, values = Grouped(**options), model.draw(rng, group)
+    grouped.update_many(group=group, value=np.ceil(values) if rounded else values)
+    return grouped
+
+
+def whole(runs=400):
+    """Latencies rounded up to whole ms. The hard cases have nearly half of them below a step."""
+    group = np.arange(20_000) % 4
+    header("share at most 20 ms", "stops within 20,000", "median n", "coverage of the stops")
+    for number, share in enumerate((0.6, 0.53, 0.505, 0.5, 0.495)):
+        model = models.lognormal(np.array([16.0, 18, 22, 25]), 0.2)
+        model = models.lognormal(
+            np.array([16.0, 18, 22, 25]) * 20 / model.quantile(share, group), 0.2
+        )
+        rng, truth = np.random.default_rng([7, number]), 20 if share >= 0.5 else 21
+        found = [fed(model, group, rng, True, half_width=0.25).decision for _ in range(runs)]
+        stops = [decision for decision in found if decision.final]
+        right = sum(covers(stop.intervals[0], truth) for stop in stops)
+        middle = f"{np.median([stop.n for stop in stops]):,.0f}" if stops else "-"
+        row(share, f"{len(stops) / runs:.3f}", middle, f"{right} of {len(stops)}")
+
+
 if __name__ == "__main__":
-    for study in (paper, stop, small):
+    for study in (paper, stop, small, routing, whole):
         if study.__name__ in sys.argv[1:] or not sys.argv[1:]:
             study()

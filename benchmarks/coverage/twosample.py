@@ -115,9 +115,13 @@ def skewed(runs=1000):
                 if n == 2000:
                     items = [report.intervals[0] for report in found]
                     errors = [item.details["standard_error"] or 0 for item in items]
-                    plain = np.abs([item.estimate - truth for item in items]) < 1.96 * np.array(errors)
+                    plain = np.abs([item.estimate - truth for item in items]) < 1.96 * np.array(
+                        errors
+                    )
             for _ in range(runs // 5):
-                both = TwoSample(stats="difference", samples="0,1", half_width=2 * np.median(errors))
+                both = TwoSample(
+                    stats="difference", samples="0,1", half_width=2 * np.median(errors)
+                )
                 while not both.decision.final:
                     both.update_many(**models.revenue(rng, name, 5000, lift)[0])
                 (item,) = both.decision.intervals

@@ -71,9 +71,8 @@ class TwoSample(Accumulator[TwoSampleSpec]):
             return f"sample {labels.names[code]!r} would be a third; {both}{hint}"
 
         misspelt = np.isin(labels.codes, [code for code, name in alike.items() if name])
-        rejected = "rows were rejected whose label"
-        respell = f"{rejected} looks like a sample's ({both}): spell the labels the same"
-        choose = f"{rejected} is a third ({both}): choose two with --samples A,B"
+        respell = f"a rejected label looks like a sample's ({both}): spell the labels the same"
+        choose = f"rows with a third label were rejected ({both}): choose two with --samples A,B"
         return [
             Refusal(misspelt, explain, respell),
             Refusal(rows & ~misspelt, explain, "" if self.spec.samples else choose),

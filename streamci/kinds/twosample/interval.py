@@ -62,7 +62,11 @@ def two_sample_interval(
     elif found.value is None or not found.error:
         notes = [found.obstacle or NO_VARIANCE, *constant]
     else:
-        factors = stretches(harmful(found.skewness, size), critical) if spec.skew_correction else (1.0, 1.0)
+        factors = (
+            stretches(harmful(found.skewness, size), critical)
+            if spec.skew_correction
+            else (1.0, 1.0)
+        )
         least = _stop_factor(spec, found) if stopping else 1.0
         below, above = (critical * found.error * max(factor, least) for factor in factors)
         low, high = found.value - below, found.value + above

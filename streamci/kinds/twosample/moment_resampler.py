@@ -8,7 +8,7 @@ from streamci.kinds.twosample.sample import Moments, Numbers, Sample, moments_fr
 from streamci.kinds.twosample.spec import RESAMPLED_UNITS
 from streamci.kinds.twosample.statistics import Statistic
 from streamci.kinds.twosample.sums import squared
-from streamci.kinds.twosample.variances import deleted_count, pooled
+from streamci.kinds.twosample.variances import deleted_count
 from streamci.numerics.arrays import Floats, Ints
 
 # Temporaries of this length stay in the processor's cache.
@@ -73,7 +73,8 @@ def variance_from_sums(statistic: Statistic, paired: bool) -> float:
             return statistic.change(*both)
 
         if sample.summed is None:
-            variance += pooled(np.asarray(change(sample.without_each(slice(0, None)))))
+            changes = change(sample.without_each(slice(0, None)))
+            variance += len(sample) * float(np.var(changes, ddof=1))
         elif sample.variance:
             n, own, steps = len(sample), sample.variance, np.array([-_STEP, _STEP])
             moves = Moments(n, steps * own**0.5, own), Moments(n, 0 * steps, own * (1 + steps))

@@ -66,7 +66,14 @@ def test_pairs_by_order_that_a_missing_value_has_shifted_are_flagged():
 
 def test_a_pair_that_repeats_is_flagged():
     columns = models.pairs_with_gaps(np.random.default_rng(5), 100, 0)
-    assert_flagged(fed(columns | {"sample": np.arange(200) // 2 % 2, "pair": np.arange(200) // 4}, variance="paired"), "unreliable", "label of its own")
+    assert_flagged(
+        fed(
+            columns | {"sample": np.arange(200) // 2 % 2, "pair": np.arange(200) // 4},
+            variance="paired",
+        ),
+        "unreliable",
+        "label of its own",
+    )
 
 
 def test_pairs_that_are_not_used_get_notes():

@@ -20,7 +20,10 @@ def small_blocks(monkeypatch):
 def columns(size=21_000, offset=10.0, shared=0.0, every=2):
     rng, sample = np.random.default_rng(1), (np.arange(size) % every == 1).astype(int)
     noise = rng.exponential(1 + sample) - (1 + sample)
-    return {"sample": sample, "value": offset + noise + shared * rng.normal(size=size // 2).repeat(2)}
+    return {
+        "sample": sample,
+        "value": offset + noise + shared * rng.normal(size=size // 2).repeat(2),
+    }
 
 
 def fed(data, **options):
@@ -50,8 +53,7 @@ def test_sums_give_what_all_the_values_give(variance, shape, monkeypatch):
         error = expected.details["standard_error"]
         assert found.status == expected.status
         assert found.estimate == pytest.approx(expected.estimate, rel=1e-15, abs=1e-4 * error)
-        slack = 0.015 if "every" in shape else 0.002
-        assert found.details == pytest.approx(expected.details, rel=slack, abs=0)
+        assert found.details == pytest.approx(expected.details, rel=0.002, abs=0)
 
 
 @pytest.mark.parametrize("variance", ["jackknife", "paired", "bootstrap", "delete-d"])

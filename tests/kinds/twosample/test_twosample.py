@@ -213,7 +213,11 @@ def test_bad_options_are_explained(options, message):
 
 @pytest.mark.parametrize(
     ("name", "content"),
-    [("rows0@0-0", np.ones(4)), ("rows1@0-0", np.full(3, np.inf)), ("labels", np.empty(0, np.uint8))],
+    [
+        ("rows0@0-0", np.ones(4)),
+        ("rows1@0-0", np.full(3, np.inf)),
+        ("labels", np.empty(0, np.uint8)),
+    ],
 )
 def test_a_damaged_state_is_refused(name, content):
     snapshot = in_turns(*normal(3)).snapshot()
