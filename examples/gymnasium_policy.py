@@ -5,9 +5,8 @@ Needs ``pip install gymnasium`` and a running ``streamci serve``:
     python examples/gymnasium_policy.py
 
 An exploring agent plays until the values of two target policies and their difference are known to
-within the half-width. Nothing is said about the holes and the goal: streamci sees that episodes
-end there. Where a final observation can also occur in mid-episode, as in Blackjack, send a label
-of your own, such as "end", as the next state when ``terminated`` is true.
+within the half-width. The model says nothing about the holes and the goal: ``terminated`` tells
+streamci that episodes end there.
 """
 
 import argparse
@@ -37,9 +36,8 @@ def play(client, stream, seed):
         explores = rng.random() < max(0.3, 1 - episode / 1000)
         action = rng.integers(4) if explores else POLICIES["careful"][state]
         following, reward, terminated, truncated, _ = lake.step(action)
-        client.send(
-            stream, episode=episode, state=state, action=action, next_state=following, reward=reward
-        )
+        step = {"state": state, "action": action, "next_state": following, "reward": reward}
+        client.send(stream, episode=episode, terminated=terminated, truncated=truncated, **step)
         state = following
         if terminated or truncated:
             state, _ = lake.reset()

@@ -7,9 +7,10 @@ import numpy as np
 
 @dataclass(frozen=True)
 class World:
-    """``kernel`` is P(s′|s,a). ``payoff`` is the mean reward by (s, a, s′). Episodes start at 0.
+    """``kernel`` is P(s′|s,a). ``payoff`` is the mean reward by (s, a, s′).
 
     ``noise(rng, means)`` draws the logged rewards. A ``terminal`` state ends an episode.
+    ``starts`` has the probability of each first state; without it, episodes start at 0.
     """
 
     kernel: np.ndarray
@@ -18,6 +19,12 @@ class World:
     behaviour: np.ndarray
     noise: object = None
     terminal: tuple = ()
+    starts: np.ndarray | None = None
+
+    def first_states(self, rng, size):
+        if self.starts is None:
+            return np.zeros(size, np.int64)
+        return _pick(rng, np.tile(self.starts.cumsum(), (size, 1)))
 
     @property
     def rewards(self):
@@ -50,7 +57,7 @@ class World:
         everything = {"uniform": 1 / self.kernel.shape[1], "optimal": None, **policies}
         for name, policy in everything.items():
             values, worth = self.values(policy)
-            found[f"J[{name}]"] = values[0]
+            found[f"J[{name}]"] = values[0] if self.starts is None else values @ self.starts
             found |= {f"V[{name}]({s})": value for s, value in enumerate(values)}
             found |= {f"Q[{name}]({s},{a})": value for (s, a), value in np.ndenumerate(worth)}
         return found
@@ -62,7 +69,7 @@ class World:
         """
         runs = -(-n // length)
         shares = np.stack([behaviour(run / runs) for run in range(runs)]) if behaviour else None
-        state, episode = np.zeros(runs, np.int64), np.arange(runs) * length
+        state, episode = self.first_states(rng, runs), np.arange(runs) * length
         steps, kernel = np.empty((length, 4, runs), np.int64), self.kernel.cumsum(axis=2)
         ends = np.isin(np.arange(len(kernel)), self.terminal)
         for step in steps:
@@ -70,7 +77,8 @@ class World:
             action = _pick(rng, policy.cumsum(axis=1))
             following = _pick(rng, kernel[state, action])
             step[:] = state, action, following, episode
-            state, episode = np.where(ends[following], 0, following), episode + ends[following]
+            state = np.where(ends[following], self.first_states(rng, runs), following)
+            episode = episode + ends[following]
         state, action, following, episode = steps.transpose(1, 2, 0).reshape(4, -1)[:, :n]
         if not self.terminal:
             episode = episode // length
@@ -79,6 +87,37 @@ class World:
             means = self.payoff[state, action, following]
             columns["reward"] = self.noise(rng, means) if self.noise else means
         return columns
+
+    def vector_log(self, rng, steps, envs=8, limit=100, reset_rows=True):
+        """Log environments that step together, with the ``episode`` being the environment.
+
+        After an end comes a row that only resets, or else the last row's next state is the start.
+        """
+        kernel, policy = self.kernel.cumsum(axis=2), self.behaviour.cumsum(axis=1)
+        state, age, rows = self.first_states(rng, envs), np.zeros(envs, np.int64), []
+        resets = np.zeros(envs, np.bool_)
+        for _ in range(steps):
+            action, start = _pick(rng, policy[state]), self.first_states(rng, envs)
+            following = np.where(resets, start, _pick(rng, kernel[state, action]))
+            reward = self.payoff[state, action, following] * ~resets
+            age = (age + 1) * ~resets
+            terminated = np.isin(following, self.terminal)
+            ended = terminated | (age == limit)
+            if reset_rows:
+                resets = ended
+            else:
+                following, age = np.where(ended, start, following), age * ~ended
+            rows.append((state, action, following, reward, terminated, ended & ~terminated))
+            state = following
+        names = "state", "action", "next_state", "reward", "terminated", "truncated"
+        columns = dict(zip(names, map(np.concatenate, zip(*rows, strict=True)), strict=True))
+        return columns | {"episode": np.arange(steps * envs) % envs}
+
+
+def shuffled(rng, columns, share=1.0):
+    """Return a replay buffer: a share of the rows, in random order and without their episodes."""
+    rows = rng.permutation(len(columns["state"]))[: round(share * len(columns["state"]))]
+    return {name: column[rows] for name, column in columns.items() if name != "episode"}
 
 
 def _pick(rng, cumulative):
@@ -121,6 +160,20 @@ def gamble():
     payoff = np.zeros((6, 2, 6))
     payoff[:4, :, 5] = 1
     return World(kernel, payoff, 0.95, np.full((6, 2), 0.5), terminal=(4, 5))
+
+
+def grid(side=12, slip=0.3, discount=0.97):
+    """A walk from one corner to the other, at a cost of 1 a step. A move may slip to any side."""
+    cells = np.arange(side * side)
+    row, column = np.divmod(cells, side)
+    kernel = np.zeros((len(cells), 4, len(cells)))
+    for move, (down, right) in enumerate([(1, 0), (0, 1), (-1, 0), (0, -1)]):
+        target = np.clip(row + down, 0, side - 1) * side + np.clip(column + right, 0, side - 1)
+        kernel[cells, :, target] += slip / 4 + (1 - slip) * (np.arange(4) == move)
+    kernel[-1], payoff = cells == cells[-1], np.full(kernel.shape, -1.0)
+    payoff[-1] = 0
+    behaviour = np.tile([0.27, 0.27, 0.23, 0.23], (len(cells), 1))
+    return World(kernel, payoff, discount, behaviour, terminal=(len(cells) - 1,))
 
 
 def clicks():

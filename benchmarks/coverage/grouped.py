@@ -156,7 +156,7 @@ def fed(model, group, rng, rounded=False, **options):
     return grouped
 
 
-def whole(runs=400):
+def whole(runs=200):
     """Latencies rounded up to whole ms. The hard cases have nearly half of them below a step."""
     group = np.arange(20_000) % 4
     header("share at most 20 ms", "stops within 20,000", "median n", "coverage of the stops")
@@ -165,7 +165,7 @@ def whole(runs=400):
         model = models.lognormal(
             np.array([16.0, 18, 22, 25]) * 20 / model.quantile(share, group), 0.2
         )
-        rng, truth = np.random.default_rng([7, number]), 20 if share >= 0.5 else 21
+        rng, truth = np.random.default_rng([7, number]), np.ceil(model.quantile(0.5, group) - 1e-6)
         found = [fed(model, group, rng, True, half_width=0.25).decision for _ in range(runs)]
         stops = [decision for decision in found if decision.final]
         right = sum(covers(stop.intervals[0], truth) for stop in stops)

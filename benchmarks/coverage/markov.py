@@ -1,16 +1,25 @@
 """Coverage of the markov kind: ``python -m benchmarks.coverage.markov [STUDY...]``.
 
-The studies are river, drift, models and stop. Misses are marked in bold.
+The studies are river, drift, models, stop, logs, ties and large. Misses are marked in bold.
 """
 
 import argparse
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from benchmarks.tables import print_table
 from streamci import Markov
-from studies.markov_models import clicks, gamble, normal_noise, random_world, river_swim
+from studies.markov_models import (
+    clicks,
+    gamble,
+    grid,
+    normal_noise,
+    random_world,
+    river_swim,
+    shuffled,
+)
 from studies.markov_trials import Tally, fitted, mark
 
 SEED = 2026
@@ -36,7 +45,10 @@ def generator(*key):
 
 def river(runs):
     world = river_swim()
-    truth, options = world.truth(), {"model": world.model(), "stats": ["V", "Q"]}
+    truth, options = (
+        world.truth(),
+        {"model": world.model(), "stats": ["V", "Q"], "tie_margin": False},
+    )
     tallies = {(method, n): Tally(truth) for method in METHODS for n in SIZES}
     for n in SIZES:
         for run in range(runs):
@@ -135,6 +147,7 @@ def models(runs):
 
 def stop(runs):
     swim, tied = river_swim(), random_world(2, 2, 2, spread=0)
+    five = random_world(2, 5, 2, spread=0)
     settings = [
         ("RiverSwim", swim, "V[uniform](0)", {"half_width": 1.0}, 4000),
         ("RiverSwim", swim, "V[uniform](5)", {"half_width": 1.0}, 8000),
@@ -143,6 +156,7 @@ def stop(runs):
         ("terminal states", gamble(), "J[optimal]", {"half_width": 0.05}, 8000),
         ("rewards of 1% to 4%", clicks(), "J[uniform]", {"half_width": 0.08}, 4000),
         ("2 states, actions tied", tied, "J[optimal]", {"half_width": 0.4}, 8000),
+        ("2 states, 5 tied actions", five, "J[optimal]", {"half_width": 1.0}, 8000),
     ]
     rows = []
     for key, (label, world, name, target, step) in enumerate(settings):
@@ -166,7 +180,88 @@ def stop(runs):
     print_table(f"At the stop ({runs // 2} runs; bold below 0.93)", header, rows)
 
 
-STUDIES = {"river": river, "drift": drift, "models": models, "stop": stop}
+def logs(runs):
+    walk, swim = gamble(), river_swim()
+    anywhere = replace(walk, starts=np.array([0.4, 0.3, 0.2, 0.1, 0, 0]))
+    mixed = replace(random_world(10, 2, spread=3), discount=0.5, starts=np.full(10, 0.1))
+
+    def whole(world):
+        # A run that is cut off in mid-episode must be rare, for the buffer to hold whole episodes.
+        return lambda rng: world.log(rng, 3000, 500, rewards=True)
+
+    def vector(world, without=None, **how):
+        return lambda rng: world.vector_log(rng, 300, **how) | ({without: None} if without else {})
+
+    def done(rng):
+        columns = swim.log(rng, 3000, rewards=True)
+        return columns | {"done": np.arange(3000) % 50 == 49}
+
+    def buffer(share):
+        return lambda rng: shuffled(rng, whole(walk)(rng), share)
+
+    settings = [
+        ("a shuffled buffer", walk, buffer(1), {}),
+        ("half of a shuffled buffer", walk, buffer(0.5), {}),
+        ("the same, with `--start`", walk, buffer(0.5), {"starts": 0}),
+        ("vectorised, with reset rows", walk, vector(walk), {}),
+        ("the same, environments not named", walk, vector(walk, "episode"), {}),
+        ("reset rows, a limit of 4 steps, random starts", anywhere, vector(anywhere, limit=4), {}),
+        ("reset rows, only a time limit", swim, vector(swim, limit=30), {}),
+        ("the start as the last `next_state`", walk, vector(walk, reset_rows=False), {}),
+        ("the same, with a limit of 4", walk, vector(walk, limit=4, reset_rows=False), {}),
+        ("`done` at a time limit", swim, done, {}),
+        ("random starts", mixed, lambda rng: mixed.log(rng, 3000, rewards=True), {}),
+        (
+            "the same, with `--fixed-starts`",
+            mixed,
+            lambda rng: mixed.log(rng, 3000, rewards=True),
+            {"fixed_starts": True},
+        ),
+        ("`--discount 1`", replace(anywhere, discount=1), whole(anywhere), {}),
+    ]
+    rows = []
+    for key, (label, world, log, options) in enumerate(settings):
+
+        def make(run, key=key, log=log):
+            return log(generator(4, key, run))
+
+        options |= {"discount": world.discount, "replicates": 400}
+        rows += measured(label, world, make, ["J[uniform]"], runs // 2, **options)
+    print_table("Logs as programs write them", ["log", *MEASURED], rows)
+
+
+def ties(runs):
+    rows = []
+    for key, (states, actions, spread) in enumerate(
+        [(2, 5, 0), (1, 5, 0), (5, 5, 0.1), (3, 10, 0)]
+    ):
+        world = random_world(states, actions, min(states, 3), spread, seed=1)
+
+        def make(run, key=key, world=world):
+            return world.log(generator(5, key, run), 5000, 100, rewards=True)
+
+        for margin in (True, False):
+            label = f"{states} × {actions}, {'nearly ' * (spread > 0)}tied"
+            label += "" if margin else ", `--no-tie-margin`"
+            options = {"discount": 0.9, "tie_margin": margin, "replicates": 400}
+            rows += measured(label, world, make, ["J[optimal]"], runs // 2, **options)
+    print_table("Equal actions, n = 5,000", ["states × actions", *MEASURED], rows)
+
+
+def large(runs):
+    rows, names = [], ["J[uniform]", "J[optimal]"]
+    worlds = {"200 states, 4 actions": random_world(200, 4), "a grid of 144 states": grid()}
+    for key, (label, world) in enumerate(worlds.items()):
+
+        def make(run, key=key, world=world):
+            return world.log(generator(6, key, run), 100_000, 500, rewards=True)
+
+        options = {"discount": world.discount, "replicates": 400}
+        rows += measured(label, world, make, names, runs // 5, **options)
+    print_table("Linearised replicates, n = 100,000", ["model", *MEASURED], rows)
+
+
+STUDIES = {study.__name__: study for study in (river, drift, models, stop, logs, ties, large)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

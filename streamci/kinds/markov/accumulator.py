@@ -1,6 +1,5 @@
 """The accumulator of the markov kind."""
 
-import copy
 import math
 from collections.abc import Iterable, Sequence
 from functools import partial
@@ -14,14 +13,16 @@ from streamci.core.keywords import keywords_of
 from streamci.core.snapshot import Snapshot
 from streamci.core.storage import LabelIndex, Log
 from streamci.core.validation import Refusal
-from streamci.kinds.markov import resampling, summary
+from streamci.kinds.markov import summary
 from streamci.kinds.markov.alphabet import Alphabet
 from streamci.kinds.markov.analysis import Analysis
 from streamci.kinds.markov.chain import Chain
 from streamci.kinds.markov.counts import Counts
 from streamci.kinds.markov.episodes import Episodes
+from streamci.kinds.markov.marks import PLAIN, read_marks
+from streamci.kinds.markov.resampling import Trajectories
 from streamci.kinds.markov.selection import before_data
-from streamci.kinds.markov.spec import MAX_EPISODIC, MarkovSpec, size_fits
+from streamci.kinds.markov.spec import END_FIELDS, MAX_EPISODIC, MarkovSpec, size_fits
 from streamci.results.interval import Decision, Interval
 from streamci.stopping import Guard, judge, next_look, reach
 
@@ -55,7 +56,8 @@ class Markov(Accumulator[MarkovSpec]):
     """
 
     spec_class = MarkovSpec
-    screened = ("state", "action", "next_state", "reward")
+    screened = ("state", "action", "next_state", "reward", *END_FIELDS)
+    state_version = 2
 
     @keywords_of(MarkovSpec)
     def __init__(self, **options: Any) -> None:
@@ -89,8 +91,9 @@ class Markov(Accumulator[MarkovSpec]):
     def _count(self, n: int, batch: Batch) -> None:
         transitions = state, _, following = self._alphabet.add(batch)
         rewards = batch.numbers("reward") if self._logs_rewards else None
-        rows = self._counts.add(self._alphabet.shape, transitions, rewards)
-        numbers = self._episodes.add(n, batch.labels("episode"), state, following)
+        marks = read_marks(batch)
+        numbers = self._episodes.add(n, batch.labels("episode"), state, following, marks)
+        rows = self._counts.add(self._alphabet.shape, transitions, marks, rewards)
         if self._kept:
             self._kept["episode"].extend(numbers)
             self._kept["row"].extend(rows)
@@ -99,20 +102,10 @@ class Markov(Accumulator[MarkovSpec]):
     def _analyse(self) -> Analysis:
         if self._analysis is None:
             chain = Chain(self.spec, self._alphabet, self._counts, self._episodes)
-            draw = partial(resampling.multinomial, chain)
-            if self._resampling(chain) == "episodes":
-                log = resampling.Trajectories(**{k: v.array for k, v in self._kept.items()})
-                draw = partial(resampling.episodic, chain, log)
-            elif self._resampling(chain) == "simulation":
-                draw = partial(resampling.simulated, chain)
-            replicates, rng = self.spec.replicates, self._random()
-            self._analysis = Analysis(chain, lambda: draw(replicates, copy.deepcopy(rng)))
+            kept = {name: log.array for name, log in self._kept.items()}
+            random = partial(_generator, self.spec.seed, self._n)
+            self._analysis = Analysis(chain, Trajectories(**kept) if kept else None, random)
         return self._analysis
-
-    def _resampling(self, chain: Chain) -> str:
-        if self._kept:
-            return "episodes"
-        return "simulation" if resampling.can_simulate(chain) else "multinomial"
 
     def _intervals(self, level: float) -> Sequence[Interval]:
         method = self.spec.method
@@ -131,7 +124,7 @@ class Markov(Accumulator[MarkovSpec]):
         notes = self._alphabet.look_alikes() + summary.notes(analysis)
         if self._ignores_rewards:
             notes.append("the model gives the rewards, so the logged ones are not used")
-        return notes, {"resampling": self._resampling(analysis.chain), **summary.details(analysis)}
+        return notes, {"resampling": analysis.resampling, **summary.details(analysis)}
 
     def _next_look(self) -> int:
         return next_look(self._n, self.spec.min_n or FIRST_LOOK)
@@ -180,6 +173,17 @@ class Markov(Accumulator[MarkovSpec]):
                     raise ValueError("its kept episodes contradict its counts")
             if state.logs["reward"].shape != (n * self._logs_rewards,):
                 raise ValueError("its kept rewards contradict its counts")
+
+    def _migrate(self, state: Snapshot, version: int) -> Snapshot:
+        """Format 1 had no marks."""
+        edges = np.pad(state.arrays["edges"], [(0, 0), (0, 1)], constant_values=PLAIN)
+        state.arrays.update(Episodes.migrate(state.arrays), edges=edges)
+        return state
+
+
+def _generator(*key: int) -> np.random.Generator:
+    """An analysis may draw after the count has moved on, so it gets a key of its own."""
+    return np.random.default_rng(key)
 
 
 def _reach(interval: Interval) -> float | None:

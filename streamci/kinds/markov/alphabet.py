@@ -8,6 +8,7 @@ import numpy as np
 from streamci.core.batch import Batch, Labels
 from streamci.core.storage import LabelIndex
 from streamci.core.validation import Refusal
+from streamci.kinds.markov.marks import unreadable_marks
 from streamci.kinds.markov.spec import MAX_REWARD, SIZE_LIMIT, MarkovSpec, size_fits
 from streamci.numerics.arrays import Ints, Mask
 
@@ -48,7 +49,7 @@ class Alphabet:
 
     def screen(self, batch: Batch) -> list[Refusal]:
         """Name the rows to reject, as if they came one at a time."""
-        refusals = [*self._undeclared(batch), *self._impossible(batch)]
+        refusals = [*self._undeclared(batch), *self._impossible(batch), *unreadable_marks(batch)]
         if self._needs_reward:
             rewards = batch.numbers("reward")
             missing = "reward is missing; log it, or give rewards in --model"

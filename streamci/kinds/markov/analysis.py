@@ -8,21 +8,39 @@ from typing import Any
 import numpy as np
 
 from streamci.caching import cached_property
-from streamci.kinds.markov.bellman import Kernels
+from streamci.kinds.markov.blocks import Block, Solved, linear_blocks
 from streamci.kinds.markov.chain import Chain
-from streamci.kinds.markov.influence import RULE_OF_THREE, measure
+from streamci.kinds.markov.influence import measure
 from streamci.kinds.markov.model import OPTIMAL
-from streamci.kinds.markov.selection import Selection
-from streamci.kinds.markov.spec import MAX_REWARD, Method, resolves
-from streamci.kinds.markov.values import Replicates, quantile_bounds, replicate, solve, table
+from streamci.kinds.markov.replicates import Replicates, quantile_bounds
+from streamci.kinds.markov.resampling import (
+    Trajectories,
+    can_simulate,
+    episodic,
+    multinomial,
+    simulated,
+)
+from streamci.kinds.markov.selection import KERNEL, Selection
+from streamci.kinds.markov.slopes import RULE_OF_THREE, Slopes
+from streamci.kinds.markov.spec import (
+    MAX_REWARD,
+    MAX_SOLVED_EDGES,
+    MAX_SOLVED_STATES,
+    Method,
+    resolves,
+)
+from streamci.kinds.markov.values import solve, table
 from streamci.numerics.arrays import Floats
 from streamci.numerics.quantiles import normal_point
 from streamci.results.interval import Interval
 
+Random = Callable[..., np.random.Generator]
+
 _MAX_RARE_WEIGHT = 0.05
-# The next three are in half-widths of a 95% interval.
+# The next four are in half-widths of a 95% interval.
 _MAX_RARE_SHIFT = 0.25
 _MAX_SINGLE_SHIFT = 1.25
+_MAX_START_SHIFT = 0.25
 _MAX_OPTIMISM = 0.1
 _MIN_EPISODES = 30
 # How many of the most extreme random rewards it must take to make up an interval's variance.
@@ -41,6 +59,12 @@ _FLAT = (
 _BLURRED = "rounding blurs this value: subtract a constant from the rewards, or lower the discount"
 _FEW_REWARDS = "a few large rewards make up most of the variance: collect more"
 _WIDENED = "the intervals of a stop are widened to allow for rare outcomes and tied actions"
+_STRETCHED = "the best actions are not settled, so the interval allows for their being tied"
+_FEW_STARTS = "rests on few episodes' starts: collect more episodes, or name the start with --start"
+_ENDLESS = (
+    "with this policy an episode may never end, so a discount of 1 gives no value: lower the"
+    " discount, or mark the ends with terminated or --terminal"
+)
 _MIRRORED = "a pivot interval fails while the best actions are in doubt; use --method percentile"
 _TIED = (
     "the best actions are not settled, which biases the optimal value upward; collect more data,"
@@ -64,24 +88,51 @@ class Doubt:
 class Analysis:
     """Estimates at once, and draws the replicates when an interval first needs them."""
 
-    def __init__(self, chain: Chain, resample: Callable[[], Iterable[Kernels]]) -> None:
-        self.chain, self._resample = chain, resample
+    def __init__(self, chain: Chain, kept: Trajectories | None, random: Random) -> None:
+        self.chain, self._kept, self._random = chain, kept, random
         self.selection = Selection(chain)
         self.solutions = {name: solve(chain, name) for name in self.selection.policies}
         tables = {
-            name: table(chain, item.values[None], item.worth)
+            name: table(chain.starts, item.values[None], item.worth)
             for name, item in self.solutions.items()
         }
         self.estimates = self.selection.gather(chain.estimate.probability, tables)[:, 0]
-        self.influence = measure(chain, self.selection, self.solutions)
+        self._slopes = {k: Slopes(chain, item, k == OPTIMAL) for k, item in self.solutions.items()}
+        self.influence = measure(chain, self.selection, self._slopes)
+
+    @property
+    def resampling(self) -> str:
+        """How the replicates are drawn."""
+        chain = self.chain
+        if self._kept:
+            return "episodes"
+        is_large = chain.graph.states > MAX_SOLVED_STATES or len(chain.counts) > MAX_SOLVED_EDGES
+        of_values = self.solutions and all(KERNEL not in g.tables for g in self.selection.groups)
+        if is_large and of_values and chain.spec.linearise:
+            return "linear"
+        return "simulation" if can_simulate(chain) else "multinomial"
 
     @cached_property
     def replicates(self) -> Replicates:
-        return replicate(self.chain, self.selection, self.solutions, self._resample())
+        rng = self._random(1)
+        return Replicates(self.chain, self.selection, self.solutions, self._resample, rng)
+
+    def _resample(self, count: int) -> Iterable[Block]:
+        chain, rng = self.chain, self._random()
+        if self.resampling == "linear":
+            return linear_blocks(chain, self._slopes, count, rng)
+        if self._kept:
+            kernels = episodic(chain, self._kept, count, rng)
+        else:
+            kernels = (simulated if self.resampling == "simulation" else multinomial)(
+                chain, count, rng
+            )
+        return (Solved(chain, self._slopes, block) for block in kernels)
 
     def intervals(self, level: float, method: Method) -> list[Interval]:
-        """Return the intervals as the paper defines them, each with its status."""
-        return [interval for interval, _ in self._assess(level, method, True)]
+        """Return the live intervals, each with its status."""
+        found = [interval for interval, _ in self._assess(level, method, True)]
+        return self._with_tie_margins(found, level, method)
 
     def for_stopping(
         self, level: float, method: Method, draw: bool = True
@@ -101,7 +152,26 @@ class Analysis:
                 if self._has_few_rewards(row, _MIN_REWARDS_TO_STOP):
                     interval = replace(interval, status="unreliable", notes=(_FEW_REWARDS,))
             found.append(interval)
-        return found, flat
+        return self._with_tie_margins(found, level, method) if draw else found, flat
+
+    def _with_tie_margins(
+        self, intervals: list[Interval], level: float, method: Method
+    ) -> list[Interval]:
+        if not self.chain.spec.tie_margin or OPTIMAL not in self.solutions or method == "pivot":
+            return intervals
+        below, above = self.replicates.tie_margins(level)
+        held = quantile_bounds(self.replicates.held, level)
+        lows, highs = self._bounds(level, method) if method == "clt" else held
+        for row, item in enumerate(intervals):
+            if item.low is None or item.high is None:
+                continue
+            noise = self.influence.rounding[row]
+            low = min(item.low, lows[row] - below[row]) if below[row] > noise else item.low
+            high = max(item.high, highs[row] + above[row]) if above[row] > noise else item.high
+            is_material = high - low > (1 + _MAX_OPTIMISM) * (item.high - item.low)
+            notes = (*item.notes, _STRETCHED) if is_material else item.notes
+            intervals[row] = replace(item, low=low, high=high, notes=notes)
+        return intervals
 
     def _has_few_rewards(self, row: int, count: int) -> bool:
         error, shift = self.influence.standard_error[row], self.influence.reward_shift[row]
@@ -148,8 +218,9 @@ class Analysis:
         looks_for_ties = draw and OPTIMAL in self.solutions
         general = self._general_doubt(level, method)
         for row, name in enumerate(self.selection.names):
-            if lack := self._lack(name, method):
-                estimate = None if name in self.selection.unseen else self.estimates[row]
+            if lack := self._lack(row, name, method):
+                is_unknown = name in self.selection.unseen or self.influence.endless[row]
+                estimate = None if is_unknown else self.estimates[row]
                 yield (
                     Interval(name, estimate, None, None, level, method, "insufficient", lack),
                     None,
@@ -168,9 +239,11 @@ class Analysis:
                 interval = replace(interval, status="unreliable", notes=notes, details=details)
             yield interval, doubt
 
-    def _lack(self, name: str, method: Method) -> tuple[str, ...]:
+    def _lack(self, row: int, name: str, method: Method) -> tuple[str, ...]:
         if name in self.selection.unseen:
             return ("no transition with these labels has been seen; check their spelling",)
+        if self.influence.endless[row]:
+            return (_ENDLESS,)
         if method == "episodic" and self.chain.episodes < 2:
             return ("the episodic bootstrap needs several episodes; log the episode field",)
         if name[0] != "P" and 0 < self._reward_size < 1 / MAX_REWARD:
@@ -189,7 +262,11 @@ class Analysis:
         return None
 
     def _doubt(self, row: int, width: float, method: Method, for_ties: bool) -> Doubt | None:
-        found = self.influence
+        found, chain = self.influence, self.chain
+        if chain.endings.doubt:
+            return Doubt(chain.endings.doubt)
+        if chain.found_starts.doubt and row in self.selection.over_starts:
+            return Doubt(chain.found_starts.doubt)
         if (state := found.left_out[row]) >= 0:
             return Doubt(
                 f"the policy leaves out state {self.chain.states[state]}, so it acts at random"
@@ -207,6 +284,8 @@ class Analysis:
             return Doubt(_FLAT)
         if found.largest_shift[row] > _MAX_SINGLE_SHIFT * width + noise:
             return self._collect("rests on few outcomes", [int(found.weakest_pair[row])])
+        if found.start_shift[row] > _MAX_START_SHIFT * width + noise:
+            return Doubt(_FEW_STARTS)
         if self._has_few_rewards(row, _MIN_REWARDS):
             return Doubt(_FEW_REWARDS)
         if width < _ROUNDING_MARGIN * noise:
@@ -215,7 +294,8 @@ class Analysis:
             limit, replicates = _MAX_OPTIMISM * width + noise, self.replicates
             if method == "pivot" and any(abs(points[row]) > limit for points in replicates.regret):
                 return Doubt(_MIRRORED)
-            if abs(replicates.optimism[row]) > limit:
+            copes = chain.spec.tie_margin and method in ("percentile", "episodic")
+            if abs(replicates.optimism[row]) > limit and not copes:
                 return Doubt(_TIED)
         return None
 

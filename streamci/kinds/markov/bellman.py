@@ -65,10 +65,10 @@ class Kernels:
         return Kernels(self.probability[rows], self.rewards[rows])
 
 
-def rounding(values: Floats, discount: float) -> Floats:
+def rounding(values: Floats, horizon: float) -> Floats:
     """Return the size below which a difference of such values may be rounding error."""
     size: Floats = np.abs(values).max(axis=-1)
-    return size * (np.finfo(np.float64).eps * (64 + 4 / (1 - discount)))
+    return size * (np.finfo(np.float64).eps * (64 + 4 * horizon))
 
 
 def _resolution(values: Floats) -> Floats:

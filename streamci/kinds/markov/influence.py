@@ -1,24 +1,14 @@
-"""How each quantity depends on each state-action pair: its standard error and its weak spots.
-
-To first order, an error in the row of pair (s, a) moves a value by w(s,a) times the error in the
-mean of r + γV(s′), where w(s,a) is the discounted number of times that the policy takes the pair.
-"""
+"""How each quantity depends on each state-action pair: its standard error and its weak spots."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from streamci.caching import cached_property
-from streamci.kinds.markov import bellman
 from streamci.kinds.markov.chain import Chain
-from streamci.kinds.markov.model import OPTIMAL
 from streamci.kinds.markov.selection import KERNEL, Selection
-from streamci.kinds.markov.values import Solution
-from streamci.numerics.arrays import Floats, Ints
-
-RULE_OF_THREE = 3
-"""An outcome not seen in N visits may still have a probability of about 3/N."""
+from streamci.kinds.markov.slopes import Slopes
+from streamci.numerics.arrays import Floats, Ints, Mask
 
 _BLOCK_ROWS = 128
 _NAMED = 3
@@ -50,6 +40,10 @@ class Influence:
     """The largest shift by one more of an outcome that its pair may already have shown."""
     reward_shift: Floats
     """The largest shift by one more extreme reward, among the rewards that are random."""
+    start_shift: Floats
+    """The largest shift by one more episode, if the starts are random."""
+    endless: Mask
+    """Whether an episode may never end, where there is no discount."""
     rare_pairs: Ints
     """The rarely visited pairs that matter most, padded with -1."""
     rare_count: Ints
@@ -60,7 +54,7 @@ class Influence:
     """A state that is reached although the policy says nothing about it, or -1."""
 
 
-def measure(chain: Chain, selection: Selection, solutions: Mapping[str, Solution]) -> Influence:
+def measure(chain: Chain, selection: Selection, slopes: Mapping[str, Slopes]) -> Influence:
     """Return the influence figures of every selected quantity."""
     size = len(selection.names)
     found = Influence(
@@ -72,12 +66,13 @@ def measure(chain: Chain, selection: Selection, solutions: Mapping[str, Solution
         total_shift=np.zeros(size),
         seen_shift=np.zeros(size),
         reward_shift=np.zeros(size),
+        start_shift=np.zeros(size),
+        endless=np.zeros(size, np.bool_),
         rare_pairs=np.full((size, _NAMED), -1),
         rare_count=np.zeros(size, np.int64),
         weakest_pair=np.zeros(size, np.int64),
         left_out=np.full(size, -1),
     )
-    slopes = {name: _Slopes(chain, item, name == OPTIMAL) for name, item in solutions.items()}
     for group in selection.groups:
         if group.tables == (KERNEL,):
             _of_probabilities(found, chain, group.rows, group.columns[:, 0])
@@ -89,74 +84,14 @@ def measure(chain: Chain, selection: Selection, solutions: Mapping[str, Solution
     return found
 
 
-class _Slopes:
-    """The derivatives of one policy's values with respect to the rows of the kernel."""
-
-    def __init__(self, chain: Chain, solution: Solution, optimal: bool) -> None:
-        self.chain, self.solution = chain, solution
-        graph, values = chain.graph, solution.values
-        self.resolvent = np.linalg.inv(bellman.system(graph, chain.estimate, solution.policy)[0])
-        self.rounding = float(bellman.rounding(values, graph.discount))
-        outcomes = chain.edge_reward + graph.discount * values[graph.following]
-        self.residuals = np.where(chain.counts > 0, outcomes - solution.worth[graph.pair], 0)
-
-        low, high = chain.reward_range()
-        rise = high + graph.discount * values.max() - solution.worth
-        fall = solution.worth - low - graph.discount * values.min()
-        unknown = np.ptp([0, *chain.extremes]) / (1 - graph.discount)
-        jump = np.where(chain.visits > 0, np.maximum(rise, fall), unknown)
-        self.surprise = jump / (chain.visits + 1)
-        noise = np.abs(chain.extremes[:, None] - chain.edge_reward).max(axis=0)
-        noise = noise * (chain.edge_variance > 0)
-        extreme = np.abs(self.residuals) + noise
-        self.luck = np.maximum.reduceat(noise, graph.firsts) / (chain.visits + 1)
-        self.repeat = np.maximum.reduceat(extreme, graph.firsts) / (chain.visits + 1)
-        # The optimal value also rests on each action that a few surprises would make the best.
-        gap = np.repeat(values, graph.actions) - solution.worth
-        close = (chain.visits == 0) | (gap * (chain.visits + 1) < RULE_OF_THREE * rise)
-        self.rivals = close & (solution.policy == 0) & optimal
-
-    def weights(self, columns: Ints) -> tuple[Floats, Floats]:
-        """Return the discounted visits of each state and of each pair, for these columns."""
-        chain, graph = self.chain, self.chain.graph
-        origins = np.zeros((len(columns), graph.states))
-        origins[columns == 0] = chain.starts
-        of_states = np.flatnonzero((columns > 0) & (columns <= graph.states))
-        origins[of_states, columns[of_states] - 1] = 1
-        of_pairs = np.flatnonzero(columns > graph.states)
-        pairs = columns[of_pairs] - 1 - graph.states
-        if len(pairs):
-            origins[of_pairs] = graph.discount * self._rows[pairs]
-        occupancy = origins @ self.resolvent
-        # Inversion leaves dust on the states that cannot be reached.
-        occupancy[occupancy < 1e-13 / (1 - graph.discount)] = 0
-        weights = np.repeat(occupancy, graph.actions, axis=1) * self.solution.policy
-        weights[of_pairs, pairs] += 1
-        return occupancy, weights
-
-    def covariance(self, other: "_Slopes") -> Floats:
-        """Return, by pair, the covariance of the two policies' means of r + γV(s′)."""
-        chain = self.chain
-        products = self.residuals * other.residuals + chain.edge_variance
-        divisor = np.maximum(chain.visits, 1.0) ** 2
-        covariance: Floats = chain.graph.by_pair(chain.counts * products) / divisor
-        return covariance
-
-    @cached_property
-    def _rows(self) -> Floats:
-        graph = self.chain.graph
-        rows = np.zeros((graph.states * graph.actions, graph.states))
-        rows.put(graph.cells, self.chain.estimate.probability[0])
-        return rows
-
-
 def _of_values(
-    found: Influence, chain: Chain, sides: list[_Slopes], rows: Ints, columns: Ints
+    found: Influence, chain: Chain, sides: list[Slopes], rows: Ints, columns: Ints
 ) -> None:
     exposure, shifts = np.zeros((2, len(rows), len(chain.visits)))
     variance, slopes = np.zeros(len(rows)), []
     for side, column in zip(sides, columns.T, strict=True):
-        occupancy, weights = side.weights(column)
+        occupancy, weights, endless = side.weights(column)
+        found.endless[rows] |= endless
         slopes.append(weights)
         variance += weights**2 @ side.covariance(side)
         exposed = weights + np.repeat(occupancy, chain.graph.actions, axis=1) * side.rivals
@@ -171,10 +106,17 @@ def _of_values(
     if len(sides) == 2:
         shared = 2 * (slopes[0] * slopes[1]) @ sides[0].covariance(sides[1])
         variance = np.where(variance - shared > 1e-13 * variance, variance - shared, 0)
+    if count := chain.random_starts:
+        values = np.zeros((len(rows), chain.graph.states))
+        for sign, side, column in zip((1, -1), sides, columns.T, strict=False):
+            values += sign * np.outer(column == 0, side.solution.values)
+        deviations = (values - (values @ chain.starts)[:, None]) * (chain.starts > 0)
+        variance += deviations**2 @ chain.starts / count
+        found.start_shift[rows] = np.abs(deviations).max(axis=1) / (count + 1)
     found.standard_error[rows] = np.sqrt(variance)
 
     rare = chain.visits < chain.spec.min_visits
-    found.rare_weight[rows] = exposure @ rare / min(1 / (1 - chain.graph.discount), _HORIZON)
+    found.rare_weight[rows] = exposure @ rare / min(chain.horizon, _HORIZON)
     found.rare_shift[rows] = shifts @ rare
     found.largest_shift[rows] = shifts.max(axis=1)
     found.total_shift[rows] = shifts.sum(axis=1)

@@ -105,11 +105,13 @@ def episodic(
     from scipy.sparse import csr_array
 
     edge, total = chain.edge_of_row[log.row], chain.episodes
-    counts = csr_array((np.ones(len(edge)), (edge, log.episode)), (len(chain.counts), total))
+    kept = edge >= 0
+    edge, episode = edge[kept], log.episode[kept]
+    counts = csr_array((np.ones(len(edge)), (edge, episode)), (len(chain.counts), total))
     rewards = None
     if chain.logs_rewards:
-        where = (chain.graph.pair[edge], log.episode)
-        rewards = csr_array((log.reward, where), (len(chain.visits), total))
+        where = (chain.graph.pair[edge], episode)
+        rewards = csr_array((log.reward[kept], where), (len(chain.visits), total))
     for size in _blocks(replicates, min(_block_size(chain), 1 + _BLOCK_NUMBERS // total)):
         drawn = rng.integers(0, total, (total, size)) * size + np.arange(size)
         times = np.bincount(drawn.ravel(), minlength=total * size).reshape(total, size)

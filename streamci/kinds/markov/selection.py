@@ -52,6 +52,12 @@ class Selection:
         self.is_cut = len(found) > self.limit
         self.names = list(found)[: self.limit]
         self.unseen = {name for name in self.names if not found[name]}
+        self.over_starts = {
+            row
+            for row, name in enumerate(self.names)
+            if any(term.table != KERNEL and term.column == 0 for term in found[name])
+        }
+        """The rows that hold a J."""
         rows: dict[tuple[str, ...], list[int]] = {}
         for row, name in enumerate(self.names):
             if found[name]:

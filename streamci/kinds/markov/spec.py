@@ -1,7 +1,7 @@
 """The options and limits of the markov kind."""
 
-from collections.abc import Container, Sequence
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Container, Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import field_validator, model_validator
 
@@ -30,6 +30,8 @@ MAX_OPEN_EPISODES = 10_000
 """Episodes that may interleave. Past it, those that have been quiet longest are closed."""
 MAX_SIMULATED = 5000
 """Transitions up to which a replicate simulates episodes. Later ones draw the kernel's rows."""
+MAX_SOLVED_STATES, MAX_SOLVED_EDGES = 80, 6000
+"""The size of a model up to which each replicate is solved anew. Larger ones are linearised."""
 MAX_EPISODIC = 1_000_000
 """Transitions that the episodic bootstrap keeps."""
 MAX_REWARD = 1e100
@@ -37,6 +39,7 @@ MAX_REWARD = 1e100
 MAX_DISCOUNT = 0.999999
 """Closer to 1, rounding swamps the differences between actions."""
 SIZE_LIMIT = f"{MAX_STATES} states, {MAX_ACTIONS} actions and {MAX_PAIRS} state-action pairs"
+END_FIELDS = "terminated", "truncated", "done"
 
 Method = Literal["percentile", "pivot", "clt", "episodic"]
 
@@ -60,7 +63,13 @@ class MarkovSpec(Spec):
         Field("next_state", "label"),
         Field("episode", "label", required=False),
         Field("reward", "number", required=False),
+        *(Field(name, "label", required=False) for name in END_FIELDS),
     )
+    former_defaults: ClassVar[Mapping[str, Any]] = {
+        "fixed_starts": True,
+        "tie_margin": False,
+        "linearise": False,
+    }
 
     model: Model | None = option(
         None,
@@ -69,7 +78,9 @@ class MarkovSpec(Spec):
         metavar="FILE",
     )
     discount: float | None = option(
-        None, "Discount factor, at least 0 and below 1. Overrides the model's.", metavar="G"
+        None,
+        "Discount factor from 0 to 1; 1 needs episodes that end. Overrides the model's.",
+        metavar="G",
     )
     terminal: Sequence[str | int] = option(
         (),
@@ -77,9 +88,19 @@ class MarkovSpec(Spec):
         " that are often entered and never left count as terminal.",
         metavar="STATE",
     )
+    starts: Sequence[str | int] = option(
+        (),
+        "A state in which episodes start. Repeatable, for equal shares. Without it, J is over the"
+        " starts in the log.",
+        flag="--start",
+        metavar="STATE",
+    )
+    fixed_starts: bool = option(
+        False, "Take the starts in the log as given, and leave their error out of J."
+    )
     stats: Annotated[Sequence[str], Repeatable] = option(
         (),
-        "An interval to report: `J[POLICY]` (the value over the observed starts),"
+        "An interval to report: `J[POLICY]` (the value at the start of an episode),"
         " `V[POLICY](STATE)`, `Q[POLICY](STATE,ACTION)`, `P(STATE,ACTION,NEXT)` or a difference"
         " such as `J[new]-J[old]`. A part that is left out or is `*` means all. Repeatable.",
         flag="--stat",
@@ -90,15 +111,23 @@ class MarkovSpec(Spec):
     min_visits: int = option(
         10, "A state-action pair with fewer visits counts as rarely visited.", ge=2, le=10**9
     )
+    tie_margin: bool = option(
+        True, "Widen the intervals of optimal values where the best actions may be tied."
+    )
+    linearise: bool = option(
+        True,
+        f"Draw replicates to first order past {MAX_SOLVED_STATES} states or {MAX_SOLVED_EDGES:,}"
+        " distinct transitions, which is many times faster.",
+    )
 
     @field_validator("model", mode="before")
     @classmethod
     def _read_model(cls, value: Any) -> Model | None:
         return None if value is None else read_model(value, _check_size)
 
-    @field_validator("terminal", mode="before")
+    @field_validator("terminal", "starts", mode="before")
     @classmethod
-    def _read_terminal(cls, value: Any) -> tuple[str, ...]:
+    def _read_states(cls, value: Any) -> tuple[str, ...]:
         value = value.tolist() if hasattr(value, "tolist") else value
         return tuple(map(as_label, value if isinstance(value, list | tuple) else [value]))
 
@@ -138,7 +167,7 @@ class MarkovSpec(Spec):
     def labels(self) -> tuple[list[str], list[str]]:
         """The states and the actions known before any data."""
         states, actions = mentioned(self.parts)
-        return list(dict.fromkeys([*states, *map(str, self.terminal)])), actions
+        return list(dict.fromkeys([*states, *map(str, (*self.terminal, *self.starts))])), actions
 
     @property
     def policies(self) -> list[str]:
@@ -159,16 +188,17 @@ class MarkovSpec(Spec):
     def _check_model(self) -> None:
         model = self.parts
         for where, discount in (("--discount", self.discount), ("--model", model.get("discount"))):
-            if discount is not None and not 0 <= discount <= MAX_DISCOUNT:
+            if discount is not None and discount != 1 and not 0 <= discount <= MAX_DISCOUNT:
                 raise ValueError(
-                    f"{where}: the discount should be in [0, 1), at most {MAX_DISCOUNT},"
+                    f"{where}: the discount should be from 0 to {MAX_DISCOUNT}, or 1,"
                     f" not {discount}"
                 )
         _check_size(*map(len, self.labels))
-        for state in self.terminal:
-            if state not in model.get("states", [state]):
-                known = listing(model["states"])
-                raise ValueError(f"--terminal: unknown state {state!r}; the states are {known}")
+        for flag, states in ("--terminal", self.terminal), ("--start", self.starts):
+            for state in states:
+                if state not in model.get("states", [state]):
+                    known = listing(model["states"])
+                    raise ValueError(f"{flag}: unknown state {state!r}; the states are {known}")
         terminal = set(self.terminal_states or ())
         for state, row in model.get("rewards", {}).items():
             largest = max(map(abs, row.values()), default=0)

@@ -45,15 +45,16 @@ def details(analysis: Analysis) -> dict[str, Any]:
 
 
 def notes(analysis: Analysis) -> list[str]:
-    chain, found = analysis.chain, []
+    chain = analysis.chain
+    found = [*chain.endings.notes, *filter(None, [chain.found_starts.note])]
     if best := best_actions(analysis):
         shown = listing((_choice(state, item) for state, item in best.items()), _SHOWN_STATES)
         rest = "; --json has all" if len(best) > _SHOWN_STATES else ""
         found.append(f"best action by state (share of replicates that agree): {shown}{rest}")
-    if chain.spec.terminal_states is None and chain.terminal.any():
+    if chain.spec.terminal_states is None and (guessed := chain.terminal & ~chain.marked).any():
         found.append(
             "states that were entered and never left count as terminal, with value 0:"
-            f" {listing(_terminal(analysis))}; --terminal declares them"
+            f" {listing(np.array(chain.states)[guessed])}; --terminal declares them"
         )
     if len(ends := np.flatnonzero((chain.dead_ends > 1) & ~chain.terminal)):
         found.append(

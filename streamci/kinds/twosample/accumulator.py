@@ -113,9 +113,7 @@ class TwoSample(Accumulator[TwoSampleSpec]):
         if store.pairing:
             details["pairs"] = pairs = store.sizes[0]
             if not store.pairing.is_named:
-                notes.append(
-                    "values pair by their order; if one may be missing, give the field pair"
-                )
+                notes.append("values pair by their order; the field pair would allow for gaps")
             elif alone := self._n - 2 * pairs:
                 notes.append(f"{pairs:,} pairs are used, and {alone:,} values have no partner")
         return notes, details
@@ -125,7 +123,7 @@ class TwoSample(Accumulator[TwoSampleSpec]):
         regular = super()._next_look()
         if not (self._decision and self._decision.needed):
             return regular
-        # A look reads every value that is kept, so skip those that cannot succeed. A width falls fastest
+        # A look reads many values, so skip those that cannot succeed. A width falls fastest
         # when it is all due to one outlier in the smaller sample, and then as 1/size.
         excess = min(2, math.sqrt(self._decision.needed / n))
         return max(regular, n + math.floor(min(self._store.counts) * (excess - 1)))

@@ -19,6 +19,8 @@ _DENOMINATOR_ERROR = 0.15
 # Chance gives a correlation of so many standard errors once in two thousand samples.
 _PLAIN_CORRELATION = 3.5
 _MATERIAL_CORRELATION = 0.1
+# A shift gives the differences a correlation of -0.5, if the pairs share most of their noise.
+_SHIFTED = 0.15
 _SHIFTS = (1, 2, 3)
 
 
@@ -60,14 +62,12 @@ def serial_dependence(columns: Sequence[Sequence[Floats]]) -> str | None:
 
 def shifted_pairs(samples: Samples) -> str | None:
     """Spot values that go with a neighbour of their supposed partner, as after a missing one."""
-    first, second = (
-        _scores(item.summed.windows[0] if item.summed else item.deviations[-WINDOW:])
-        for item in (samples.first, samples.second)
-    )
+    gaps = shape_of_sum((1, samples.first), (-1, samples.second)).windows[0][-WINDOW:]
+    gaps = gaps - gaps.mean()
+    # What a pair shares then enters one difference with a plus, and a later one with a minus.
+    limit = max(_PLAIN_CORRELATION / math.sqrt(len(gaps)), _SHIFTED) * (gaps @ gaps)
     for shift in _SHIFTS:
-        ahead, behind = first[shift:] @ second[:-shift], first[:-shift] @ second[shift:]
-        # What the pairs share with their neighbours, such as a trend, is the same both ways.
-        if _is_plain(float(ahead - behind) / 2, len(first), noise=math.sqrt(0.5)):
+        if gaps[shift:] @ gaps[:-shift] < -limit:
             return (
                 "values go with a neighbour of their partner, as they do after a missing one:"
                 " give each value the field pair"
@@ -87,7 +87,8 @@ def unused_pairs(shapes: Sequence[Shape], slopes: tuple[float, float]) -> tuple[
         first, second = first[-ahead:], second[:ahead]
     else:
         return None, False
-    if not _is_plain(correlation := float(_scores(first) @ _scores(second)), len(first)):
+    correlation = float(_scores(first) @ _scores(second))
+    if abs(correlation) < max(_PLAIN_CORRELATION / math.sqrt(len(first)), _MATERIAL_CORRELATION):
         return None, False
     narrow = correlation * slopes[0] * slopes[1] > 0
     return (
@@ -104,11 +105,6 @@ def _scores(values: Floats) -> Floats:
     if counts.max() > len(values) - 3 * math.sqrt(len(values)):
         return np.zeros(len(values))
     return ranks / math.sqrt(ranks @ ranks)
-
-
-def _is_plain(correlation: float, size: int, noise: float = 1.0) -> bool:
-    chance = _PLAIN_CORRELATION * noise / math.sqrt(size)
-    return abs(correlation) > max(chance, _MATERIAL_CORRELATION * noise)
 
 
 def denominator_may_be_zero(denominator: Sample, critical: float) -> str | None:

@@ -1,6 +1,8 @@
+from dataclasses import replace
+
 import numpy as np
 
-from studies.markov_models import gamble, normal_noise, river_swim
+from studies.markov_models import gamble, normal_noise, random_world, river_swim
 from tests.support.cases import Case
 
 
@@ -19,6 +21,7 @@ def one_chain(rng):
 
 
 RIVER = river_swim().model()
+ANYWHERE = replace(gamble(), starts=np.array([0.4, 0.3, 0.2, 0.1, 0, 0]))
 FEW = {"replicates": 100}
 
 CASES = [
@@ -40,5 +43,23 @@ CASES = [
         "markov",
         {"discount": 0.9, "method": "episodic", "stats": ["V[uniform]", "J"], **FEW},
         lambda rng: river_swim(normal_noise).log(rng, 1500, length=30, rewards=True),
+    ),
+    Case(
+        "vectorised",
+        "markov",
+        {"discount": 1, "stats": ["J", "J[optimal]-J[uniform]"], **FEW},
+        lambda rng: ANYWHERE.vector_log(rng, 150, limit=4),
+    ),
+    Case(
+        "declared-starts",
+        "markov",
+        {"discount": 0.9, "starts": [0, 1], "tie_margin": False, "method": "episodic", **FEW},
+        lambda rng: ANYWHERE.vector_log(rng, 100, limit=4, reset_rows=False),
+    ),
+    Case(
+        "linearised",
+        "markov",
+        {"discount": 0.9, "stats": ["J", "J[optimal]-J[uniform]"], **FEW},
+        lambda rng: random_world(110, 2).log(rng, 6000, rewards=True),
     ),
 ]

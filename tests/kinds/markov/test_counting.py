@@ -10,6 +10,7 @@ from streamci import Markov, Snapshot
 from streamci.core.batch import Labels
 from streamci.errors import StateError
 from streamci.kinds.markov import episodes
+from streamci.kinds.markov.marks import DONE, SEQUEL
 from streamci.kinds.markov.spec import MAX_OPEN_EPISODES, MAX_STATES
 from studies.markov_models import gamble, normal_noise, river_swim
 from tests.kinds.markov.support import fitted, logged
@@ -36,28 +37,32 @@ def test_episodes_equal_a_loop_with_breaks_and_closings(rng, monkeypatch, pieces
     monkeypatch.setattr(episodes, "_SWEEP", 64)
     monkeypatch.setattr(episodes, "MAX_OPEN_EPISODES", 12)
     label, (state, following) = rng.integers(0, 20, 1000), rng.integers(0, 2, (2, 1000))
-    opened, numbers, starts, breaks = {}, [], [], 0
+    marks = DONE * (rng.random(1000) < 0.1)
+    opened, numbers, starts, breaks, dones, sequels = {}, [], [], [], [], []
     for at in range(1000):
-        number, expected = opened.pop(label[at], (None, None))
-        if state[at] != expected:
-            breaks += expected is not None
-            number = len(starts)
+        number, expected, length, ended = opened.pop(label[at], (None, None, 0, False))
+        sequels.append(ended and state[at] == expected)
+        if state[at] != expected or ended:
+            breaks += [length] * (expected is not None and not ended)
+            number, length = len(starts), 0
             starts.append(state[at])
-        opened[label[at]] = number, following[at]
+        opened[label[at]] = number, following[at], length + 1, bool(marks[at])
+        dones += [length + 1] * bool(marks[at])
         numbers.append(number)
         if (at + 1) % 64 == 0:
             opened = dict(list(opened.items())[-12:])
 
-    tracker, found = episodes.Episodes(), []
-    labels = Labels(label, [str(number) for number in range(20)])
+    tracker, found, marked = episodes.Episodes(), [], marks.copy()
+    columns = Labels(label, [str(number) for number in range(20)]), state, following, marked
     for start, end in pairwise(np.linspace(0, 1000, pieces + 1).astype(int).tolist()):
-        found += tracker.add(
-            start, labels[start:end], state[start:end], following[start:end]
-        ).tolist()
+        found += tracker.add(start, *(column[start:end] for column in columns)).tolist()
         arrays, tracker = tracker.arrays(), episodes.Episodes()
         tracker.load(arrays, 2, end)
     assert found == numbers
-    assert tracker.breaks.sum() == breaks > 0
+    assert (tracker.breaks.sum(), tracker.sequels) == (len(breaks), sum(sequels))
+    assert np.array_equal(marked == SEQUEL, sequels & (marks == 0))
+    for tally, expected in (tracker.break_lengths, breaks), (tracker.done_lengths, dones):
+        assert np.array_equal(np.trim_zeros(tally, "b"), np.bincount(expected))
     lengths = Counter(numbers)
     assert tracker.early.tolist() == [[first, lengths[at]] for at, first in enumerate(starts)]
 
@@ -146,7 +151,10 @@ def test_a_damaged_state_is_refused(rng, name):
     columns = gamble().log(rng, 200, rewards=True)
     good = fitted(columns, discount=0.9, method="episodic").snapshot()
     arrays, logs = (
-        {key: array + 30_000 if key == name else array for key, array in part.items()}
+        {
+            key: array + (1 << 40 if name == "open" else 30_000) if key == name else array
+            for key, array in part.items()
+        }
         for part in (good.arrays, good.logs)
     )
     with pytest.raises(StateError, match="damaged"):

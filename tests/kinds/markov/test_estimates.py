@@ -62,7 +62,9 @@ def test_the_delta_method_equals_the_numerical_influence_of_each_transition(rng)
         ]
 
     slopes = (np.array([estimates(1 + 1e-6 * row) for row in np.eye(90)]) - estimates(1.0)) / 1e-6
-    report = fitted(columns, discount=0.5, stats=stats, method="clt", level=0.9).report()
+    report = fitted(
+        columns, discount=0.5, stats=stats, method="clt", level=0.9, tie_margin=False
+    ).report()
     widths = ndtri(0.95) * np.sqrt((slopes**2).sum(axis=0))
     assert [item.half_width for item in report.intervals] == pytest.approx(widths, rel=1e-4)
 

@@ -86,12 +86,16 @@ def test_the_last_state_of_a_log_is_not_taken_for_terminal():
     assert report.details["terminal"] == []
 
 
-def test_tied_actions_are_flagged_and_the_stop_allows_for_their_bias(rng):
+def test_tied_actions_are_allowed_for_or_else_flagged(rng):
     world = random_world(20, 3, spread=0)
     options = {"discount": 0.9, "stats": "J", "half_width": 1.5, "replicates": 100}
-    report = fitted(world.log(rng, 30_000, rewards=True), **options).report()
+    columns = world.log(rng, 30_000, rewards=True)
+    (allowed,) = fitted(columns, **options).report().intervals
+    assert allowed.status == "ok"
+    assert allowed.low < 10 < allowed.high
+    report = fitted(columns, tie_margin=False, **options).report()
     (live,), (final,) = report.intervals, report.decision.intervals
-    assert live.low > 10
+    assert (live.status, live.low > 10) == ("unreliable", True)
     assert "best actions are not settled" in live.notes[0]
     assert (report.decision.action, final.status) == ("stop", "ok")
     assert final.low < 10 < final.high
