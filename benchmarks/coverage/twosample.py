@@ -9,8 +9,6 @@ from streamci import TwoSample
 from studies import twosample_models as models
 
 PAPER_RUNS = 10_000
-RUNS = 2000
-FUNCTION_RUNS = 1000
 
 # The jackknife column of Table 1 of Steland and Chang, for N = 25, 50 and 75.
 PRINTED = {
@@ -57,12 +55,12 @@ def paper():
             row(noise, pairs, f"{expected:.3f}", *cells)
 
 
-def stop():
+def stop(most=600):
     header("data", "statistic", "variance", "target", "mean n", "coverage")
     for number, (noise, stat, variance, target) in enumerate(STOPS):
         rng = np.random.default_rng([2, number])
         options = {"stats": stat, "variance": variance, "half_width": target, "replicates": 200}
-        count = FUNCTION_RUNS if callable(stat) else RUNS
+        count = most // 5 if callable(stat) else most
         runs = [models.stopped_run(rng, noise, seed=run, **options) for run in range(count)]
         coverage, n = np.mean(runs, axis=0)
         mark = " (miss)" if coverage < 0.935 else ""

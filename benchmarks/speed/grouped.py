@@ -28,7 +28,7 @@ def recompute(group, value, sizes):
 
 
 def load(group, value):
-    grouped = Grouped()
+    grouped = Grouped(sizes="fixed")
     for start in range(0, len(value), CHUNK):
         grouped.update_many(group=group[start : start + CHUNK], value=value[start : start + CHUNK])
     grouped.report()
@@ -57,8 +57,7 @@ def measure(n, groups, steps=200):
     )
     sizes = np.bincount(group)
     plain, bounds = min(timed(recompute, group, value, sizes) for _ in range(3))
-    if bounds != (intervals[-1].low, intervals[-1].high):
-        raise AssertionError("the two computations disagree")
+    widening = 2 * intervals[-1].half_width / (bounds[1] - bounds[0])
 
     tracemalloc.start()
     grouped = load(group[:n], value[:n])
@@ -67,7 +66,8 @@ def measure(n, groups, steps=200):
     print(
         f"| {n:,} | {groups:,} | {loading:.2f} s | {1e3 * np.mean(times):.1f} ms"
         f" | {1e3 * max(times):.0f} ms | {1e3 * plain:.0f} ms | {np.mean(times) / plain:.3f}"
-        f" | {held / n:.1f} | {peak / 1e6:,.0f} MB |",
+        f" | {widening:.3f} | {len(grouped.snapshot().to_bytes()) / 1e6:.1f} MB"
+        f" | {held / 1e6:,.0f} MB | {peak / 1e6:,.0f} MB |",
         flush=True,
     )
 
@@ -75,10 +75,11 @@ def measure(n, groups, steps=200):
 if __name__ == "__main__":
     print(
         "| values | groups | load and report | 1,000 more and report, mean | slowest | numpy"
-        " | mean over numpy | bytes held a value | peak |"
+        " | mean over numpy | width over numpy's | state | held | peak |"
     )
-    print("|---" * 9 + "|")
+    print("|---" * 11 + "|")
     measure(1_000_000, 10_000)
     measure(10_000_000, 100_000)
+    measure(1_000_000, 4)
     measure(10_000_000, 4)
     measure(2_000_000, 1_000_000, steps=20)

@@ -2,8 +2,8 @@
 
 import random
 import time
-import tracemalloc
 from bisect import bisect
+from functools import partial
 
 import numpy as np
 
@@ -87,17 +87,25 @@ def long_runs(rng):
 
 
 def large_models(rng):
-    for states, successors, n in ((20, 5, 10**5), (200, 5, 10**6), (200, 200, 10**5)):
+    for states, successors, n in (
+        (20, 5, 10**5),
+        (80, 5, 10**5),
+        (200, 5, 10**5),
+        (200, 5, 10**6),
+        (200, 200, 10**5),
+        (200, 200, 10**6),
+    ):
         world = random_world(states, 4, successors)
         columns = world.log(rng, n, rewards=True)
         chain = Markov(model=world.model(rewards=False))
-        tracemalloc.start()
-        chain.update_many(**columns)
-        took = seconds(chain.report)
-        peak = tracemalloc.get_traced_memory()[1] / 1e6
-        tracemalloc.stop()
+        loading = seconds(partial(chain.update_many, **columns))
+        took, peak = report_seconds(chain, 3), timing.peak_bytes(chain.report) / 1e6
+        size = len(chain.snapshot().to_bytes()) / 1e6
         label = f"{states} states, 4 actions, {successors} successors, n = {n:,}"
-        yield label, f"report {took:.2f} s, peak {peak:.0f} MB allocated"
+        yield (
+            label,
+            f"load {loading:.2f} s, report {took:.2f} s, peak {peak:.0f} MB, state {size:.2f} MB",
+        )
 
 
 def refusal(rng):

@@ -24,7 +24,7 @@ class Endings:
         self._counts, self._episodes, self._states = counts.counts, episodes, states
         self.state, action, self.following, self._mark = counts.edges.astype(np.int64).T
         self._pair: Ints = self.state * (action.max() + 1) + action
-        self._paid = counts.moments.any(axis=1)
+        self._paid = np.abs(counts.moments).sum(axis=1) > 0
         self.notes: list[str] = []
         self.doubt: str | None = None
         """Why no value can be trusted."""
