@@ -6,7 +6,7 @@ A validator's message names flags, which become keywords for a caller in Python.
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -258,3 +258,13 @@ class Spec(pydantic.BaseModel):
                     " use a built-in statistic"
                 )
         return {"version": SPEC_VERSION, "kind": self.kind, **self.model_dump(mode="json")}
+
+
+class FieldsByOptions:
+    """A spec's ``fields`` where they depend on its options. The class has those of the defaults."""
+
+    def __init__(self, find: Callable[[Any], tuple[Field, ...]]) -> None:
+        self._find = find
+
+    def __get__(self, spec: Spec | None, owner: type[Spec]) -> tuple[Field, ...]:
+        return self._find(spec or owner.model_construct())

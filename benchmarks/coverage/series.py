@@ -177,9 +177,8 @@ def patterns(runs):
     ]:
         shares(model.name, n, lambda rng, model=model, n=n: model.sample(rng, n))
     decisions = [report_of(flattened(rng), half_width=1).decision for rng in generators(runs // 5)]
-    print(
-        f"\nFlattened walkers that stop at ± 1: {sum(d.final for d in decisions)} of {len(decisions)}"
-    )
+    stops = sum(decision.final for decision in decisions)
+    print(f"\nFlattened walkers that stop at ± 1: {stops} of {len(decisions)}")
 
 
 def warmup(runs):

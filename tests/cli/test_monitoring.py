@@ -116,7 +116,7 @@ def test_serve_declares_the_streams_of_a_config(server, client, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("[streams.a]\nlevel = 95", "streams.a: --level"),
+        ("[streams.a]\nlevel = 95", "streams.a: level"),
         ("[streams.a]\nprocedure = 'stein'", "not an option of the series kind"),
         ("[stream.a]", r"\[streams.NAME\]"),
         ("[streams.a\n", "line 1"),
@@ -130,7 +130,7 @@ def test_a_bad_config_is_explained(text, message, tmp_path):
 
 def test_help_version_completion_and_an_option_of_another_kind():
     help = streamci("analyze", "--help", env={"COLUMNS": 120}).stdout
-    assert all(word in help for word in ("--kind series", "--kind markov", "Example: streamci"))
+    assert all(word in help for word in ("--kind series", "markov:", "streamci analyze waits"))
     assert re.fullmatch(r"streamci \d+\.\d+\.\d+\n", streamci("--version").stdout)
     request = {"_STREAMCI_COMPLETE": "complete_bash", "COMP_CWORD": 2}
     assert streamci(env=request | {"COMP_WORDS": "streamci query --le"}).stdout == "--level\n"

@@ -6,12 +6,12 @@ import numpy as np
 
 from streamci.numerics.arrays import Floats
 from streamci.numerics.independence import thinned
+from streamci.numerics.multipliers import skewed
 from streamci.numerics.quantiles import middle, spread_of_deviations
 
 COCHRAN = 25
 """A mean is near normal from this many times the squared skewness, by Cochran's rule of thumb."""
 
-_STRAIGHT = 0.3
 # The body reaches this many MADs from the median. n times the variance of its skewness on normal
 # data is then about 3.
 _BODY, _BODY_VARIANCE = 2.5, 3.0
@@ -63,18 +63,9 @@ def size_for_skew(standardized: Floats, critical: float, ratio: float) -> float:
 
 
 def skewed_points(critical: float, skew: float) -> tuple[float, float]:
-    """Return the standard errors below and above a mean whose own skewness is ``skew``.
-
-    This inverts the cubic transformation of Hall (1992), but shortens neither side. The cube root
-    is a straight line near 0, where one more value could otherwise move a bound by a leap.
-
-    >>> [round(point, 2) for point in skewed_points(2.0, 0.2)]
-    [2.0, 2.4]
-    """
-    g = skew / 6
-    cubes = 1 + 6 * g * (np.array([critical, -critical]) - g)
-    above, below = (cubes / np.cbrt(np.maximum(np.abs(cubes), _STRAIGHT)) ** 2 - 1) / (2 * g)
-    return max(critical, float(above)), max(critical, -float(below))
+    """Return the standard errors below and above a mean whose own skewness is ``skew``."""
+    below, above = skewed(critical, np.array([skew]))[:, 0].tolist()
+    return below, above
 
 
 def unseen_share(n: int, level: float) -> float:

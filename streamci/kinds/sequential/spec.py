@@ -6,9 +6,9 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import field_validator, model_validator
 
 from streamci.fields import Field
-from streamci.kinds.sequential.staged_spec import FieldsByOptions, StagedSpec
+from streamci.kinds.sequential.staged_spec import StagedSpec
 from streamci.limits import MAX_LABEL_LENGTH
-from streamci.spec import Repeatable, option
+from streamci.spec import FieldsByOptions, Repeatable, option
 
 MAX_OBSERVATIONS = 10_000_000
 """Observations in a stream. All are kept, for the robust estimators and the bootstrap."""

@@ -1,28 +1,16 @@
 """The options that the sequential and regression kinds share."""
 
 import math
-from collections.abc import Callable
 from typing import Any, Literal, Self
 
 from pydantic import field_validator, model_validator
 
-from streamci.fields import Field
 from streamci.spec import Spec, option
 
 MAX_REPLICATES = 100_000
 """Resamples in one bootstrap."""
 
 _STAGES = {"three-stage": 3, "stein": 2, "two-stage": 2}
-
-
-class FieldsByOptions:
-    """A spec's ``fields`` where they depend on its options. The class has those of the defaults."""
-
-    def __init__(self, find: Callable[[Any], tuple[Field, ...]]) -> None:
-        self._find = find
-
-    def __get__(self, spec: Spec | None, owner: type[Spec]) -> tuple[Field, ...]:
-        return self._find(spec or owner.model_construct())
 
 
 class StagedSpec(Spec):

@@ -14,7 +14,7 @@ from streamci.kinds.series import limits
 from streamci.kinds.series.requests import Request, needs_of, split_name
 from streamci.kinds.series.state.plan import Tail
 from streamci.limits import MAX_LABEL_LENGTH, MAX_VARIABLES
-from streamci.spec import Repeatable, Spec, option
+from streamci.spec import FieldsByOptions, Repeatable, Spec, option
 from streamci.stats import check_stats, stat_names
 
 Method = Literal["ob1", "ob2", "ob3", "subsampling"]
@@ -234,8 +234,8 @@ class SeriesSpec(Spec):
     def has_precision(self) -> bool:
         return bool(self.ess) or super().has_precision
 
-    @property
-    def fields(self) -> tuple[Field, ...]:  # type: ignore[override]
+    @FieldsByOptions
+    def fields(self) -> tuple[Field, ...]:
         requests = self.requests
         is_open = not (self.by or self.variables) and not all(item.variables for item in requests)
         if self.is_table and not self.by:
