@@ -10,12 +10,14 @@ from pathlib import Path
 from streamci.core.columns import gather_columns
 from streamci.errors import InputError
 from streamci.fields import Field
+from streamci.readers.base.notes import Notes, doubts
 from streamci.readers.base.options import ReadOptions
 from streamci.readers.follow import Cursor, Follower
+from streamci.readers.sources import with_source
 from streamci.transport.client import Client
 from streamci.transport.keys import StreamKeys
 from streamci.transport.producer import Producer
-from streamci_cli.inputs import with_source
+from streamci_cli.inputs import Inputs
 from streamci_cli.output import warn
 from streamci_cli.signals import stop_on_signals
 
@@ -25,7 +27,7 @@ _POLL_SECONDS = 0.1
 def follow_files(
     client: Client,
     name: str,
-    paths: Sequence[str],
+    inputs: Inputs,
     fields: Sequence[Field],
     options: ReadOptions,
     source: str | None,
@@ -34,7 +36,7 @@ def follow_files(
     stopping, sent = stop_on_signals(), 0
     with ExitStack() as stack:
         followed = []
-        for path in paths:
+        for path in inputs.paths:
             if path == "-" or (os.path.exists(path) and not os.path.isfile(path)):
                 raise InputError(f"--follow needs regular files, and {path} is none")
             # Machines may use the same path, but a given source is the same on any of them.
@@ -48,7 +50,8 @@ def follow_files(
             cursor = producer.resume()
             if not os.path.exists(path):
                 warn(f"waiting for {path} to appear")
-            follower = Follower(Path(path), fields, options, Cursor.parse(cursor or "{}"), warn)
+            place = Cursor.parse(cursor or "{}")
+            follower = Follower(Path(path), fields, options, place, warn, inputs.origin(path))
             followed.append((stack.enter_context(closing(follower)), producer, source or identity))
         while not stopping.is_set():
             for follower, producer, label in followed:
@@ -61,7 +64,8 @@ def follow_files(
                 for note in (note for tally in follower.tallies for note in tally.news()):
                     warn(note)
             stopping.wait(_POLL_SECONDS)
-    notes = [note for item, _, _ in followed for tally in item.tallies for note in tally.notes()]
+    tallies = [tally for follower, _, _ in followed for tally in follower.tallies]
+    notes = [*doubts(tallies).values(), *Notes(tallies).lines()]
     if waiting := sum(follower.waiting for follower, _, _ in followed):
         notes.append(f"{waiting} lines were too few to show their format; give --column or --match")
     return sent, notes

@@ -5,27 +5,41 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import partial
+from itertools import chain
 from typing import Any
 
 from streamci.core.accumulator import Accumulator
 from streamci.errors import InputError
 from streamci.fields import Field
-from streamci.limits import MAX_LABEL_LENGTH
+from streamci.readers.base.notes import Notes, doubts
 from streamci.readers.base.options import ReadOptions, Rows
-from streamci.readers.base.tally import Tally
+from streamci.readers.base.tally import Shared, Tally
 from streamci.readers.reader import read_rows
+from streamci.readers.sources import as_label, merged, numbered, with_source
 from streamci.results.formatting import printable
+from streamci.results.report import Report
+from streamci.spec import Spec
 from streamci_cli.render import console
 
 _BAR_AFTER_SECONDS = 0.5
+_OPEN_FILES = 128
 
 
-def with_source(fields: Sequence[Field], rows: Rows, source: str | None) -> Rows:
-    """Give the rows a source, if the kind has sources and no column has supplied one."""
-    if source and any(field.name == "source" for field in fields):
-        label = source.encode(errors="replace").decode()[-MAX_LABEL_LENGTH:]
-        rows[1].setdefault("source", label)
-    return rows
+def for_spec(options: ReadOptions, spec: Spec) -> ReadOptions:
+    return replace(options, kind=dict(spec))
+
+
+def declared_fields(spec: Spec) -> tuple[Field, ...]:
+    """Return the fields of a stream, to which no file can add a variable."""
+    return tuple(f if f.type == "vector" else replace(f, is_open=False) for f in spec.fields)
+
+
+def with_notes(report: Report, notes: Iterable[str], doubted: Iterable[str] = ()) -> Report:
+    """Add the reader's notes, and those of its doubts that no interval shows yet."""
+    shown = {note for item in report.intervals for note in item.notes}
+    return replace(report, notes=(*report.notes, *(n for n in doubted if n not in shown), *notes))
 
 
 def rejection_notes(accumulator: Accumulator[Any], tallies: Iterable[Tally]) -> list[str]:
@@ -46,8 +60,9 @@ class Inputs:
         options: ReadOptions,
         source: str | None = None,
     ) -> None:
-        if source is not None and not any(field.name == "source" for field in fields):
-            raise InputError("--source goes with the series kind only; leave it out")
+        self._origin = next((f for f in fields if f.from_origin or f.name == "source"), None)
+        if source is not None and not self._origin:
+            raise InputError("--source does not go with this kind; leave it out")
         files = [os.path.realpath(path) for path in paths]
         if len(set(files)) < len(files):
             twice = next(
@@ -57,47 +72,82 @@ class Inputs:
         self.paths, self.tallies = paths, list[Tally]()
         self._fields, self._options, self._source = fields, options, source
 
+    @property
+    def names(self) -> dict[str, list[str]]:
+        """The columns that each field is read from, once the first rows have come."""
+        return next((tally.names for tally in self.tallies if tally.names), {})
+
     def rows(self, live: bool = False) -> Iterator[Rows]:
-        self.tallies = []
-        for path in self.paths:
-            yield from self._read(path, live)
+        """Files of different sources take turns, so that no stop falls inside the first."""
+        with _progress_bar(self.paths) as progress:
+            files = self._open(self.paths, live, progress)
+            # The rows of a flattened ensemble have turns of their own.
+            if self._source or not self._origin or self._options.kind.get("interleaved"):
+                yield from chain(*files)
+                return
+            for start in range(0, len(files), _OPEN_FILES):
+                yield from merged(files[start : start + _OPEN_FILES], self._origin.name)
 
     def check(self) -> None:
         """Read the files that can be read twice, so that an error comes before any is sent."""
-        for path in self.paths:
-            if path != "-" and (os.path.isfile(path) or not os.path.exists(path)):
-                for _ in self._read(path, live=False):
-                    pass
+        paths = [p for p in self.paths if p != "-" and (os.path.isfile(p) or not os.path.exists(p))]
+        with _progress_bar(paths) as progress:
+            for _ in chain(*self._open(paths, False, progress)):
+                pass
+        if repeats := self.doubts().get("repeats"):
+            raise InputError(f"nothing was sent: {repeats}")
+
+    def origin(self, path: str) -> str | None:
+        """Return the label of a file's rows, where files are the samples or arms to compare."""
+        if self._source or len(self.paths) < 2 or not self._origin:
+            return self._source
+        names = self._origin.parts if len(self._origin.parts) == len(self.paths) else self.paths
+        return as_label(names[self.paths.index(path)])
 
     def notes(self) -> list[str]:
-        return [note for tally in self.tallies for note in tally.notes()]
+        return Notes(self.tallies).lines()
 
-    def _read(self, path: str, live: bool) -> Iterator[Rows]:
-        tally = Tally("standard input" if path == "-" else path, self._options.strict)
-        self.tallies.append(tally)
+    def doubts(self) -> dict[str, str]:
+        return doubts(self.tallies)
+
+    def _open(
+        self, paths: Sequence[str], live: bool, progress: Callable[[str, float], None]
+    ) -> list[Iterator[Rows]]:
+        shared, strict = Shared(), self._options.strict
+        self.tallies = [
+            Tally("standard input" if path == "-" else path, strict, shared, self.origin(path))
+            for path in paths
+        ]
+        pairs = zip(paths, self.tallies, strict=True)
+        return [self._read(path, tally, live, partial(progress, path)) for path, tally in pairs]
+
+    def _read(
+        self, path: str, tally: Tally, live: bool, progress: Callable[[float], None]
+    ) -> Iterator[Rows]:
         source = self._source or (None if path == "-" else path)
-        with _progress_bar(path) as progress:
-            for rows in read_rows(path, self._fields, self._options, tally, progress, live):
-                yield with_source(self._fields, rows, source)
-        if not tally.rows:
+        for rows in read_rows(path, self._fields, self._options, tally, progress, live):
+            if tally.walkers and (self._source or len(self.paths) > 1):
+                rows[1]["source"] = numbered(source or "", rows[1]["source"])
+            yield with_source(self._fields, rows, source)
+        if not (tally.rows or tally.filtered):
             tally.remark("no line matches --match" if self._options.match else "it holds no rows")
 
 
 @contextmanager
-def _progress_bar(path: str) -> Iterator[Callable[[float], None]]:
-    start, bar = time.monotonic(), list[Any]()
+def _progress_bar(paths: Sequence[str]) -> Iterator[Callable[[str, float], None]]:
+    start, bar, shares = time.monotonic(), list[Any](), dict[str, float]()
 
-    def update(share: float) -> None:
+    def update(path: str, share: float) -> None:
+        shares[path] = share
         if not bar and sys.stderr.isatty() and time.monotonic() - start > _BAR_AFTER_SECONDS:
             from rich.markup import escape
             from rich.progress import Progress
 
             display = Progress(console=console(stderr=True), transient=True, redirect_stdout=False)
-            bar.extend(
-                [stack.enter_context(display), display.add_task(escape(printable(path)), total=1)]
-            )
+            name = escape(printable(path)) if len(paths) == 1 else f"{len(paths)} files"
+            bar.extend([stack.enter_context(display), display.add_task(name, total=len(paths))])
         if bar:
-            bar[0].update(bar[1], completed=share)
+            bar[0].update(bar[1], completed=sum(shares.values()))
 
     with ExitStack() as stack:
         yield update

@@ -14,6 +14,7 @@ _OPTIONS: dict[str, tuple[Any, str, str | None, str]] = {
         "[FIELD=]NAME",
         "The column of `value`, or of another field, by header or by number from 1.",
     ),
+    "where": (list[str], "--where", "NAME=VALUE", "Keep only these rows; also `!=`. Repeatable."),
     "match": (str, "--match", "REGEX", "Take values out of log lines. Its groups are the columns."),
     "delimiter": (str, "--delimiter", "CHAR", "One character, `tab` or `space`."),
     "decimal": (str, "--decimal", "MARK", "The decimal mark: `.` or `,`."),
@@ -21,6 +22,8 @@ _OPTIONS: dict[str, tuple[Any, str, str | None, str]] = {
     "header": (bool, "--header/--no-header", None, "Whether the table's first line names columns."),
     "sheet": (str, "--sheet", "NAME", "The sheet of a workbook, by name or by number from 1."),
     "strict": (bool, "--strict", None, "Make a skipped line or a missing value an error."),
+    "pool": (bool, "--pool", None, "Pool groups of rows on purpose, though they differ in level."),
+    "keep_repeats": (bool, "--keep-repeats", None, "Trust rows although they repeat earlier ones."),
 }
 
 

@@ -28,7 +28,7 @@ class SpecOptions:
     def empty(self) -> bool:
         return self.kind is None and not self.given
 
-    def parse(self) -> Spec:
+    def parse(self, before_header: bool = False) -> Spec:
         spec = spec_class(self.kind or DEFAULT_KIND)
         options = dict(self.given)
         for name, value in self.given.items():
@@ -40,7 +40,7 @@ class SpecOptions:
                 )
             if spec.hints(name)["from_file"]:
                 options[name] = read_document(value)
-        return spec.parse(options)
+        return spec.parse(options, before_header)
 
 
 class KindCommand(TyperCommand):

@@ -10,9 +10,9 @@ from typing import IO, Self
 
 from streamci.core.columns import slice_columns
 from streamci.fields import Field
-from streamci.readers.base.openings import is_distinctive, row_checksums
 from streamci.readers.base.options import BLOCK_BYTES, ReadOptions, Rows
 from streamci.readers.base.tally import Tally
+from streamci.readers.checks.openings import is_distinctive, row_checksums
 from streamci.readers.reader import naming
 from streamci.readers.text.stream import TextReader
 
@@ -140,8 +140,10 @@ class Follower:
         options: ReadOptions,
         cursor: Cursor | None,
         tell: Callable[[str], None],
+        origin: str | None = None,
     ) -> None:
         self.tallies: list[Tally] = []
+        self._origin = origin
         self._path, self._fields, self._options, self._tell = path, fields, options, tell
         self._cursor = cursor or Cursor()
         self._reading: _Reading | None = None
@@ -225,7 +227,7 @@ class Follower:
         return False
 
     def _begin(self, file: IO[bytes], resumed: bool) -> _Reading:
-        cursor, tally = self._cursor, Tally(file.name, self._options.strict)
+        cursor, tally = self._cursor, Tally(file.name, self._options.strict, origin=self._origin)
         self.tallies = [*self.tallies[-9:], tally]
         sample = cursor.sample if resumed else 0
         reader = TextReader(self._fields, self._options, tally, sample, cursor.names)

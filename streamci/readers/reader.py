@@ -22,6 +22,7 @@ from streamci.readers.base.options import BLOCK_BYTES, ReadOptions, Rows
 from streamci.readers.base.tally import Tally
 from streamci.readers.binary.arrays import read_npy, read_parquet
 from streamci.readers.binary.workbook import sheet_text
+from streamci.readers.columns.selection import Chooser
 from streamci.readers.text.stream import PATIENCE_SECONDS, TextReader
 
 _COMPRESSED: dict[bytes, Callable[..., Any]] = {
@@ -76,7 +77,7 @@ def read_rows(
             file, path, size = copy, copy.name, 0
         if start.startswith((_NPY, _PARQUET)):
             read, tally.unit = read_npy if start.startswith(_NPY) else read_parquet, "row"
-            yield from read(path, fields, options, tally, progress)
+            yield from read(path, Chooser(fields, options, tally), progress)
             return
         if binary:
             blocks, tally.unit = sheet_text(file, options.sheet), "row"

@@ -12,25 +12,10 @@ from streamci.readers.base.options import ReadOptions
 from streamci.readers.base.tally import Tally
 from streamci.readers.reader import read_rows
 from streamci.readers.text.stream import TextReader
+from tests.readers.support import FIELDS, read
 from tests.support.shared import shared_file
 
-FIELDS = (Field("value", "number"), Field("group", "label", required=False))
 VALUES = [1.5, -2.25, 1234.5]
-
-
-def read(content, *columns, fields=FIELDS, piece=1 << 18, **options):
-    """Return the columns and the tally, with None for a value that is bound to be rejected."""
-    data = content.encode() if isinstance(content, str) else content
-    tally = Tally("f", options.get("strict", False))
-    reader = TextReader(fields, ReadOptions(columns, **options), tally)
-    batches = [b for at in range(0, len(data), piece) for b in reader.feed(data[at : at + piece])]
-    found = {}
-    for _, batch in [*batches, *reader.finish()]:
-        for name, column in batch.items():
-            found.setdefault(name, []).extend(column)
-    found["value"] = [x if isinstance(x, float) else None for x in found.get("value", [])]
-    return found, tally
-
 
 LAMMPS = """LAMMPS (2 Aug 2023)
 thermo_style custom step w
@@ -128,7 +113,7 @@ def test_a_log_of_several_runs_follows_its_headers():
         ("seed: 1\nwait: 2\n", (), "several kinds.*--match"),
         ("Starting\n1,5\n2,5\n", ("1",), "one number or two"),
         ("some words\nand more\n", (), "--match"),
-        ('[\n  {\n "w": 1\n  }\n]\n', (), "not JSON Lines"),
+        ('[\n  {\n "w": 1\n  },\n', (), "cut short"),
         (bytes(range(256)), (), "not text"),
     ],
 )
@@ -195,7 +180,7 @@ def test_bad_first_values_are_not_taken_for_a_header():
     assert read("w\noops\n1\n2\n", "w")[0]["value"] == [None, 1, 2]
 
 
-@pytest.mark.parametrize("odd", ["1\n2,3,4", "1,null", "1,1e999", "[1,2],3", "1,2,null,3,4\n"])
+@pytest.mark.parametrize("odd", ["1\n2,3,4", "1,null", "[1,2],3", "1,2,null,3,4\n"])
 def test_an_odd_row_among_plain_numbers_is_noticed(odd):
     content = "t,w\n" + fours("{},4", 1, 2000) + f"{odd}\n" + fours("{},4", 2001, 4000)
     found, tally = read(content, "w", piece=5000)

@@ -1,16 +1,53 @@
+from typing import Annotated
+
+import typer
+
+from streamci.errors import InputError
+from streamci.readers.base.options import ReadOptions
+from streamci.spec import Spec
 from streamci.transport.client import Client
 from streamci_cli.options import AsJson, Name, Url
-from streamci_cli.output import confirm
+from streamci_cli.output import confirm, warn
+from streamci_cli.read_options import takes_reading
 from streamci_cli.spec_options import SpecOptions, takes_spec
 
-EXAMPLE = "create waits --stat mean --half-width 0.2"
+EXAMPLE = """create waits --stat mean --half-width 0.2
+create chains --like chain1.csv --ess 1000"""
 
 
+@takes_reading
 @takes_spec
-def command(name: Name, spec: SpecOptions, url: Url = None, as_json: AsJson = False) -> None:
+def command(
+    name: Name,
+    spec: SpecOptions,
+    reading: ReadOptions,
+    like: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Take the variables from this file's header.")
+    ] = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
     """Declare a stream. The same spec again does nothing; another one is an error."""
-    parsed = spec.parse()
+    if like is None and reading != ReadOptions():
+        raise InputError("the reading options go with --like FILE; give them to `send` instead")
+    parsed = spec.parse() if like is None else _like(like, spec.parse(before_header=True), reading)
     with Client(url) as client:
         created = client.create(name, parsed.kind, **parsed.given)
     message = f"created {name} ({parsed.kind})" if created else f"{name} exists with this spec"
     confirm(as_json, {"stream": name, "created": created, "spec": parsed.to_dict()}, message)
+
+
+def _like(path: str, spec: Spec, reading: ReadOptions) -> Spec:
+    from streamci_cli.inputs import Inputs, for_spec
+
+    inputs = Inputs([path], spec.fields, for_spec(reading, spec))
+    if not next(inputs.rows(), None):
+        raise InputError(f"{inputs.notes()[0]}; --like needs a few, to tell data from counters")
+    for note in inputs.notes():
+        warn(note)
+    # Even a lone column becomes a variable, so that `send` can find it among the others.
+    found = inputs.tallies[0].shared.variables or ()
+    for field in spec.fields:
+        if field.name == "value" and field.names_option and len(found) == 1:
+            spec = spec.parse({**spec.given, field.names_option: found}, before_header=True)
+    return spec.with_columns(inputs.names)

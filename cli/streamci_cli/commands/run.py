@@ -11,6 +11,7 @@ from streamci.errors import InputError
 from streamci.readers.base.options import ReadOptions
 from streamci.registry import load_spec
 from streamci.transport.client import Client
+from streamci_cli.inputs import declared_fields, for_spec, with_notes
 from streamci_cli.options import AllRows, AsJson, Url
 from streamci_cli.output import NOT_PRECISE, warn
 from streamci_cli.read_options import takes_reading
@@ -64,7 +65,7 @@ def command(
     with ExitStack() as stack:
         sink: Sink
         if stream is None:
-            parsed = spec.parse()
+            parsed = spec.parse(before_header=True)
             sink, plan = LocalSink(parsed), replace(plan, seed_key=str(parsed.seed))
         else:
             client = stack.enter_context(Client(url))
@@ -74,11 +75,11 @@ def command(
             parsed = load_spec(client.status(stream).spec)
             # Other machines share the spec's seed, and their jobs must not repeat these.
             own = f"{socket.gethostname()[:60]}-{secrets.token_hex(4)}-"
-            sink = StreamSink(client, stream, parsed.fields)
+            sink = StreamSink(client, stream, declared_fields(parsed))
             plan = replace(plan, seed_key=own, source_prefix=own)
         if repeat and not (parsed.has_precision or parsed.max_n):
             raise InputError("--repeat would never end; give --half-width, --relative or --max-n")
-        _run(plan, repeat, sink, as_json, every)
+        _run(replace(plan, reading=for_spec(reading, parsed)), repeat, sink, as_json, every)
 
 
 def _run(plan: "Plan", repeat: bool, sink: Sink, as_json: bool, every: bool) -> None:
@@ -99,7 +100,9 @@ def _run(plan: "Plan", repeat: bool, sink: Sink, as_json: bool, every: bool) -> 
         stopping.set()
     report = sink.report()
     if not isinstance(failure, InputError) or (report.n and plan.jobs == 1):
-        show_report(replace(report, notes=(*report.notes, *runner.notes)), as_json, every)
+        show_report(
+            with_notes(report, runner.notes.lines(), runner.doubts.values()), as_json, every
+        )
     if failure:
         raise failure
     if report.decision and report.decision.action != "stop":

@@ -1,4 +1,3 @@
-from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -6,10 +5,11 @@ import typer
 from streamci.errors import InputError, StreamciError, UnknownStream
 from streamci.fields import Field
 from streamci.readers.base.options import ReadOptions
-from streamci.registry import DEFAULT_KIND, all_kinds, spec_class
+from streamci.registry import DEFAULT_KIND, all_kinds, load_spec, spec_class
+from streamci.spec import Spec
 from streamci.transport.client import Client
 from streamci_cli.following import follow_files
-from streamci_cli.inputs import Inputs
+from streamci_cli.inputs import Inputs, declared_fields, for_spec
 from streamci_cli.options import AsJson, Name, Url
 from streamci_cli.output import confirm, warn
 from streamci_cli.read_options import takes_reading
@@ -36,36 +36,44 @@ def command(
 ) -> None:
     """Append observations from files or standard input."""
     with Client(url) as client:
-        fields = _fields(client, name, kind)
+        if spec := _spec(client, name, kind):
+            fields, reading = declared_fields(spec), for_spec(reading, spec)
+        else:
+            fields = _fields_of_any_kind()
         inputs = Inputs(files or ["-"], fields, reading, source)
         if follow and list(inputs.paths) != ["-"]:
-            sent, notes = follow_files(client, name, inputs.paths, fields, reading, source)
+            sent, notes = follow_files(client, name, inputs, fields, reading, source)
         else:
-            sent, notes = _send(client, name, inputs), inputs.notes()
+            sent, notes = _send(client, name, inputs), [*inputs.doubts().values(), *inputs.notes()]
     for note in notes:
         warn(note)
     document = {"stream": name, "sent": sent, "notes": notes}
     confirm(as_json, document, f"sent {sent:,} observation{'s' * (sent != 1)} to {name}")
 
 
-def _fields(client: Client, name: str, kind: str | None) -> tuple[Field, ...]:
+def _spec(client: Client, name: str, kind: str | None) -> Spec | None:
     try:
-        declared = client.status(name).spec.get("kind")
+        declared = load_spec(client.status(name).spec)
     except UnknownStream:
         warn(f"{name} is not created yet; the observations wait for `streamci create {name}`")
-        return spec_class(kind).fields if kind else _fields_of_any_kind()
-    if kind not in (None, declared):
-        raise InputError(f"{name} is of the kind {declared}, not {kind}; leave out --kind")
-    return spec_class(str(declared)).fields
+        return _default(spec_class(kind)) if kind else None
+    if kind not in (None, declared.kind):
+        raise InputError(f"{name} is of the kind {declared.kind}, not {kind}; leave out --kind")
+    return declared
+
+
+def _default(spec: type[Spec]) -> Spec:
+    """Return a spec that is good for its fields, even if the kind needs some option."""
+    return spec.model_construct()
 
 
 def _fields_of_any_kind() -> tuple[Field, ...]:
     """Read as for a series, but pass on a column that another kind would need."""
-    fields = {field.name: field for field in spec_class(DEFAULT_KIND).fields}
-    # A vector's columns cannot be known by name, so that kind needs --kind in any case.
-    for spec in all_kinds().values():
+    fields = {field.name: field for field in declared_fields(_default(spec_class(DEFAULT_KIND)))}
+    for spec in map(_default, all_kinds().values()):
+        # A vector's columns cannot be known by name, so that kind needs --kind in any case.
         if all(field.type != "vector" for field in spec.fields):
-            fields = {field.name: replace(field, required=False) for field in spec.fields} | fields
+            fields = {f.name: Field(f.name, f.type, required=False) for f in spec.fields} | fields
     return tuple(fields.values())
 
 

@@ -7,7 +7,7 @@ from itertools import takewhile
 
 from streamci.errors import InputError
 from streamci.readers.base.options import Rows
-from streamci_cli.inputs import with_source
+from streamci.readers.sources import with_source
 from streamci_cli.running.runner import Plan, Run, Runner, no_observation
 from streamci_cli.running.sinks import Sink
 
@@ -49,11 +49,12 @@ class Repeats(Runner):
             raise no_observation(run)
         # With so few lines, "Seed: 7" is as likely to be taken for the data as the result is.
         lines = self._numeric_lines.pop(run)
-        count = tally.usable if reading.match or reading.columns else lines
+        named = reading.match or reading.columns or reading.where or any(f.parts for f in fields)
+        count = tally.usable if named or tally.shared.variables else lines
         if count > 1 and [field.name for field in fields if field.required] == ["value"]:
             raise InputError(
                 f"{tally.name} printed {count} numbers, and --repeat takes one from each run;"
                 " pick it with --match"
             )
         for rows in self._held.pop(run):
-            self._sink.add(with_source(fields, rows, self._plan.source_prefix or None), tally)
+            self._sink.add(with_source(fields, rows, self._plan.source_prefix or None), [tally])

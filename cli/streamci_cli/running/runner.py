@@ -10,8 +10,9 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from streamci.errors import InputError, StreamciError
+from streamci.readers.base.notes import Notes, doubts
 from streamci.readers.base.options import BLOCK_BYTES, ReadOptions, Rows
-from streamci.readers.base.tally import Tally
+from streamci.readers.base.tally import Shared, Tally
 from streamci.readers.reader import naming
 from streamci.readers.text.stream import TextReader
 from streamci_cli.running.job import Job, end_jobs, job_seed
@@ -56,7 +57,9 @@ class Runner(ABC):
     """Reads and ends the jobs. A subclass says when one starts, and when its rows count."""
 
     def __init__(self, plan: Plan, sink: Sink, tell: Callable[[str], None]) -> None:
-        self.notes: list[str] = []
+        self.notes = Notes(most=_KEPT_NOTES)
+        self.doubts: dict[str, str] = {}
+        self._shared = Shared()
         self._plan, self._sink, self._tell = plan, sink, tell
         self._runs: deque[Run] = deque()
         self._launched = 0
@@ -97,7 +100,7 @@ class Runner(ABC):
 
     def _wind_up(self) -> None:
         for run in self._runs:
-            self._note(run)
+            self.notes.add(run.tally)
 
     def _active(self) -> list[Run]:
         return [run for run in self._runs if not run.ended]
@@ -106,7 +109,7 @@ class Runner(ABC):
         plan = self._plan
         self._launched += 1
         name, seed = f"{word}-{self._launched}", job_seed(plan.seed_key, self._launched)
-        tally = Tally(LONE_OUTPUT if alone else name, plan.reading.strict)
+        tally = Tally(LONE_OUTPUT if alone else name, plan.reading.strict, self._shared)
         reader = TextReader(self._sink.fields, plan.reading, tally)
         job = Job(plan.command, plan.source_prefix + name, seed, terminal)
         self._runs.append(Run(job, reader, tally))
@@ -157,6 +160,10 @@ class Runner(ABC):
             with naming(run.tally.name):
                 read += batches
         finally:
+            for topic, note in doubts([run.tally]).items():
+                if topic not in self.doubts:
+                    self.doubts[topic] = note
+                    self._sink.distrust(note)
             # The rows before an error in the reading are good.
             self._take(run, read)
 
@@ -168,14 +175,13 @@ class Runner(ABC):
                 name = "the command" if run.tally.name == LONE_OUTPUT else run.tally.name
                 raise CommandFailed(f"{name} {run.job.describe_exit()}")
             self._close(run)
-            self._note(run)
+            self.notes.add(run.tally)
             self._runs.remove(run)
-
-    def _note(self, run: Run) -> None:
-        self.notes = [*self.notes, *run.tally.notes()][:_KEPT_NOTES]
 
 
 def no_observation(run: Run) -> InputError:
+    if run.tally.filtered:
+        return InputError(run.tally.notes()[0])
     return InputError(
         f"{run.tally.name}: the command ended without printing an observation; it must print"
         " numbers on its standard output, or lines for --match to pick them from"

@@ -2,18 +2,19 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, Protocol
 
 from streamci.core.accumulator import Accumulator
+from streamci.errors import InputError
 from streamci.fields import Field
 from streamci.readers.base.options import Rows
 from streamci.readers.base.tally import Tally
+from streamci.results.interval import Decision
 from streamci.results.report import Report
 from streamci.spec import Spec
 from streamci.transport.client import Client
 from streamci.transport.queries import no_daemon
-from streamci_cli.inputs import rejection_notes
+from streamci_cli.inputs import rejection_notes, with_notes
 from streamci_cli.output import warn
 
 _CHECK_SECONDS = 1.0
@@ -22,7 +23,10 @@ _CHECK_SECONDS = 1.0
 class Sink(Protocol):
     fields: Sequence[Field]
 
-    def add(self, rows: Rows, tally: Tally) -> None: ...
+    def add(self, rows: Rows, tallies: Sequence[Tally]) -> None:
+        """Take rows, which come from the inputs that these tallies account for."""
+
+    def distrust(self, note: str) -> None: ...
 
     def is_final(self) -> bool: ...
 
@@ -33,29 +37,47 @@ class Sink(Protocol):
 
 
 class LocalSink:
+    """The accumulator is built at the first rows, whose header completes the spec."""
+
     def __init__(self, spec: Spec) -> None:
         self.fields: Sequence[Field] = spec.fields
-        self._accumulator: Accumulator[Any] = spec.build()
+        self._spec = spec
+        self._accumulator: Accumulator[Any] | None = None
         self._tallies: set[Tally] = set()
+        self._doubts: list[str] = []
 
-    def add(self, rows: Rows, tally: Tally) -> None:
-        if not self._tallies:
-            self._accumulator = self._accumulator.spec.with_columns(tally.names).build()
-        self._tallies.add(tally)
+    def add(self, rows: Rows, tallies: Sequence[Tally]) -> None:
+        if self._accumulator is None:
+            names = next(tally.names for tally in tallies if tally.rows)
+            self._accumulator = self._spec.with_columns(names).build()
+        self._tallies.update(tallies)
+        while self._doubts:
+            self._accumulator.distrust(self._doubts.pop(0))
         self._accumulator.ingest(*rows)
 
+    def distrust(self, note: str) -> None:
+        if self._accumulator:
+            self._accumulator.distrust(note)
+        else:
+            self._doubts.append(note)
+
     def is_final(self) -> bool:
-        decision = self._accumulator.decision
+        decision = self._accumulator.decision if self._accumulator else None
         return decision is not None and decision.final
 
     def recent_report(self) -> Report | None:
-        return self._accumulator.report()
+        return self._accumulator.report() if self._accumulator else self.report()
 
     def report(self) -> Report:
-        report = self._accumulator.report()
-        return replace(
-            report, notes=(*report.notes, *rejection_notes(self._accumulator, self._tallies))
-        )
+        if self._accumulator:
+            notes = rejection_notes(self._accumulator, self._tallies)
+            return with_notes(self._accumulator.report(), notes)
+        try:
+            empty: Report = self._spec.with_columns({}).build().report()
+        except InputError:
+            decision = Decision("continue", 0, None, "no header has come")
+            return Report(None, self._spec.kind, 0, 0, (), decision)
+        return empty
 
 
 class StreamSink:
@@ -68,8 +90,11 @@ class StreamSink:
         if client.query(name).stale:
             raise no_daemon(name)
 
-    def add(self, rows: Rows, tally: Tally) -> None:
+    def add(self, rows: Rows, tallies: Sequence[Tally]) -> None:
         self._client.send_many(self._name, rows[1])
+
+    def distrust(self, note: str) -> None:
+        """A stream cannot be told, so the warning that the user has had must do."""
 
     def is_final(self) -> bool:
         if time.monotonic() > self._check_at:

@@ -8,6 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from streamci.core.validation import label_text
+from streamci.numerics.arrays import Floats, Ints
+from streamci.readers.base.numbers import loose_floats
+
 Cells = NDArray[Any]
 """Rows by columns: numbers, or objects such as text."""
 Take = Callable[[Sequence[int], Any], Cells]
@@ -23,18 +27,51 @@ class Block:
     numbers: Callable[[Sequence[int], Any], Cells | None] | None = None
     """A quicker way to cells that are all plain numbers, if the format has one."""
 
+    def floats(self, column: int, rows: Any) -> Floats:
+        """Return a column that is only looked at, with NaN for whatever is no number."""
+        cells = self.numbers([column], rows) if self.numbers else None
+        cells = self.cells([column], rows) if cells is None else cells
+        if cells.dtype == object:
+            return loose_floats(cells.ravel().tolist())
+        return cells.ravel().astype(np.float64)
+
+    def labels(self, column: int, rows: Any) -> list[str]:
+        cells = self.cells([column], rows).ravel().tolist()
+        return [cell.strip() if type(cell) is str else label_text(cell) for cell in cells]
+
+    def only(self, kept: Ints) -> "Block":
+        def within(take: Any) -> Any:
+            return take and (lambda columns, rows: take(columns, kept[rows]))
+
+        places = [self.places[row] for row in kept.tolist()]
+        return Block(places, within(self.cells), within(self.numbers))
+
+    def with_column(self, at: int, added: Cells) -> "Block":
+        def wider(take: Any) -> Any:
+            return take and (
+                lambda columns, rows: added[rows, None] if columns == [at] else take(columns, rows)
+            )
+
+        return Block(self.places, wider(self.cells), wider(self.numbers))
+
 
 def objects(flat: Sequence[Any], width: int) -> Cells:
     return np.fromiter(flat, object, len(flat)).reshape(-1, width)
 
 
-def from_flat(places: Sequence[int], flat: list[Any]) -> Block:
+def from_flat(places: Sequence[int], flat: list[Any], order: Sequence[int] | None = None) -> Block:
+    """``order`` has the position in a row of each column. One past a row's end is empty."""
     width = len(flat) // len(places)
 
     def cells(columns: Sequence[int], rows: Any) -> Any:
-        if len(columns) == 1:
-            return objects(flat[columns[0] :: width], 1)[rows]
-        return objects(flat, width)[rows][:, columns]
+        ats = [order[at] for at in columns] if order else columns
+        if len(ats) == 1 and ats[0] < width:
+            column = flat[ats[0] :: width]
+            return objects(column[rows] if type(rows) is slice else [column[r] for r in rows], 1)
+        table = objects(flat, width)[rows]
+        if max(ats) >= width:
+            table = np.column_stack([table, np.full(len(table), "", object)])
+        return table[:, np.minimum(ats, width)]
 
     return Block(places, cells)
 

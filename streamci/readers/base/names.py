@@ -50,6 +50,13 @@ class Names:
                 return found[0]
         return None
 
+    def first(self, wanted: str) -> int | None:
+        """Return the position of a column, or of the first of several by that name."""
+        try:
+            return self.find(wanted)
+        except InputError:
+            return next(iter(self._index(name_key).get(name_key(wanted), ())), None)
+
     def has(self, wanted: Sequence[str]) -> bool:
         try:
             return all(self.find(name) is not None for name in wanted)

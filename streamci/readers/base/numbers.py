@@ -16,9 +16,12 @@ _MISSING = {
     *("-", "--", "–", "—", ".", "?", "\\n", "#n/a", "#na", "#nv", "#null!"),
 }
 # With Python's own float, a labelled CSV file of 17-digit numbers takes a third longer end to end.
-_FLOATS: Any = TypeAdapter(Annotated[list[float], FailFast()], config={"allow_inf_nan": False})
+_FLOATS: Any = TypeAdapter(Annotated[list[float], FailFast()])
 _WORDS = {"true": "1", "false": "0"}
-_INFINITE = re.compile(r"[+-]?(inf(inity)?|∞|1\.#\w+)|#(div/0|value|num|ref)!|#name\?")
+_INFINITE = re.compile(r"[+-]?(inf(inity)?|∞|1\.#inf\d*)")
+_FAILED = re.compile(r"[+-]?1\.#\w+|#(div/0|value|num|ref)!|#name\?|\*{4,}")
+MISSING_SPELLINGS: dict[Any, str] = dict.fromkeys(("", " ", "NA", "N/A", "null", None), "nan")
+"""The commonest ways to write no number, which a table's quick path can take."""
 _PLAIN = str.maketrans("−–‐‑\xa0\u202f\u2009’", "----   '", "\u200b\u200e\u200f")
 _PLAIN |= {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
 _NUMBER = re.compile(
@@ -41,7 +44,7 @@ def is_missing_text(cell: str) -> bool:
 
 
 def parse_number(cell: str, decimal: str) -> float | None:
-    """Return the number that ``cell`` spells with this decimal mark, if any.
+    """Return the number that ``cell`` spells with this decimal mark, or NaN for a failed formula.
 
     >>> [parse_number(cell, ".") for cell in ("1,234.5", "1.5D+02", "(3)", "12%", "1,5")]
     [1234.5, 150.0, -3.0, 0.12, None]
@@ -51,7 +54,9 @@ def parse_number(cell: str, decimal: str) -> float | None:
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
     if not (match := _NUMBER.fullmatch(_WORDS.get(text, text))):
-        return math.inf if _INFINITE.fullmatch(text) else None
+        if _INFINITE.fullmatch(text):
+            return -math.inf if text.startswith("-") else math.inf
+        return math.nan if _FAILED.fullmatch(text) else None
     signs = match["sign"] + match["inner"] + match["after"]
     if len(signs) > 1 or not (digits := _DIGITS[decimal].fullmatch(match["digits"])):
         return None
@@ -61,11 +66,27 @@ def parse_number(cell: str, decimal: str) -> float | None:
 
 
 def plain_floats(cells: list[Any]) -> Floats | None:
-    """Return the cells if all are plain finite numbers, and else None."""
+    """Return the cells if all are plain numbers, and else None."""
     try:
         return np.array(_FLOATS.validate_python(cells))
     except ValidationError:
         return None
+
+
+def loose_floats(cells: list[Any]) -> Floats:
+    """Return cells that are only looked at, with either decimal mark, and NaN for no number."""
+    numbers = plain_floats(cells)
+    return np.array(list(map(loose_float, cells)), np.float64) if numbers is None else numbers
+
+
+def loose_float(cell: Any) -> float:
+    try:
+        return float(cell)
+    except (TypeError, ValueError, OverflowError):
+        if not isinstance(cell, str) or not cell:
+            return math.nan
+    readings = (parse_number(cell, mark) for mark in (".," if "." in cell else ",."))
+    return next((number for number in readings if number is not None), math.nan)
 
 
 def looks_numeric(cell: str) -> bool:
@@ -113,7 +134,7 @@ class Numbers:
         return True
 
     def quick(self, cells: list[Any]) -> Floats | None:
-        """Return the cells if all are plain finite numbers, and else None."""
+        """Return the cells if all are plain numbers, and else None."""
         if self.decimal != "." and isinstance(cells[0], str):
             try:
                 text = "\0".join(cells)
@@ -133,10 +154,10 @@ class Numbers:
         point, comma = parse_number(cell, "."), parse_number(cell, ",")
         if point is None or comma is None:
             return comma if point is None else point
-        if point != comma and ("," in cell or self._doubt_points):
+        if point != comma and not math.isnan(point) and ("," in cell or self._doubt_points):
             raise InputError(
                 f"{place}: {cell.strip()} is {point:.15g} with a decimal point and {comma:.15g}"
                 " with a decimal comma; say which with --decimal . or --decimal ,"
             )
-        self._assumed_point |= point != comma
+        self._assumed_point |= abs(point - comma) > 0
         return point

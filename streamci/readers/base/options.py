@@ -2,7 +2,8 @@
 
 import codecs
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from streamci.errors import InputError
@@ -10,7 +11,15 @@ from streamci.errors import InputError
 Rows = tuple[int, dict[str, Any]]
 """A row count, and the columns by field."""
 
+PART_KEY = "#part"
+"""Beside the fields, the number of each row's series, once a second one has begun in a file."""
+
 MAX_LINE_BYTES = 1 << 20
+MAX_DOCUMENT_BYTES = 64 << 20
+TOO_LARGE = (
+    f"one JSON document may have {MAX_DOCUMENT_BYTES >> 20} MB; write an observation on each line,"
+    " as jq -c '.[]' does"
+)
 BLOCK_BYTES = 1 << 18
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
@@ -28,6 +37,11 @@ class ReadOptions:
     header: bool | None = None
     sheet: str | None = None
     strict: bool = False
+    where: tuple[str, ...] = ()
+    pool: bool = False
+    keep_repeats: bool = False
+    kind: Mapping[str, Any] = field(default_factory=dict)
+    """The options of the spec, by which a note advises only those that exist and are unset."""
 
     def __post_init__(self) -> None:
         if self.delimiter is not None:

@@ -1,47 +1,74 @@
 """Reads typed tables: NumPy's .npy and Parquet."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from streamci.errors import InputError
 from streamci.extras import optional_module
-from streamci.fields import Field
 from streamci.readers.base.blocks import Block, Cells, objects
-from streamci.readers.base.conversion import Converter
 from streamci.readers.base.numbers import Numbers
-from streamci.readers.base.options import ReadOptions, Rows
-from streamci.readers.base.selection import select
-from streamci.readers.base.tally import Tally
+from streamci.readers.base.options import Rows
+from streamci.readers.columns.roles import STUDIED_ROWS, Header
+from streamci.readers.columns.selection import Chooser
+from streamci.readers.conversion import Converter
 
 _BATCH_ROWS = 1 << 16
+_BATCH_CELLS = 1 << 21
 Progress = Callable[[float], None]
 
 
-def read_npy(
-    path: str, fields: Sequence[Field], options: ReadOptions, tally: Tally, progress: Progress
-) -> Iterator[Rows]:
+def read_npy(path: str, asked: Chooser, progress: Progress) -> Iterator[Rows]:
+    """An array of three dimensions is steps by walkers by variables, and a walker is a source."""
     try:
         array = np.load(path, mmap_mode="r", allow_pickle=False)
     except (ValueError, EOFError) as error:
         raise InputError(f"cannot read this array ({error}); save plain numbers") from None
     names = list(array.dtype.names or ())
-    if array.ndim not in ((1,) if names else (1, 2)):
+    has_sources = any(field.name == "source" for field in asked.fields)
+    if array.ndim not in ((1,) if names else (1, 2, 3) if has_sources else (1, 2)):
         raise InputError(f"the array has shape {array.shape}; save one row per observation")
-    columns = [array[name] for name in names] or ([array] if array.ndim == 1 else list(array.T))
-    numeric = [column.dtype.kind in "fiub" for column in columns]
-    selection = select(names or [""] * len(columns), numeric, fields, options)
-    converter = Converter(selection, fields, Numbers(options.decimal), tally)
-    for start in range(0, len(array), _BATCH_ROWS):
-        parts = {at: columns[at][start : start + _BATCH_ROWS] for at in selection.used}
-        yield converter.convert(_block(start, {at: _typed(part) for at, part in parts.items()}))
+    if not array.size:
+        return
+    walkers = array.shape[1] if array.ndim == 3 else 1
+    asked.tally.walkers = array.ndim == 3
+    if array.ndim == 3 and walkers > len(array):
+        asked.tally.remark(
+            f"read as {len(array):,} steps of {walkers:,} walkers; if the chains come first, save"
+            " array.swapaxes(0, 1)"
+        )
+    width = len(names) or (array.shape[-1] if array.ndim > 1 else 1)
+    numeric = [array[name].dtype.kind in "fiub" for name in names]
+
+    def block(start: int, steps: int) -> Block:
+        part = array[start : start + steps]
+        if names:
+            return _block(start, len(part), lambda at: _typed(part[names[at]]))
+        flat = np.asarray(part).reshape(-1, width)
+        cells = flat if flat.dtype.kind in "fiub" else flat.astype(str).astype(object)
+        places = range(start * walkers + 1, start * walkers + len(cells) + 1)
+        return Block(places, lambda ats, rows: cells[rows].take(ats, axis=1))
+
+    studied = _studied(width)
+    first = block(0, -(-studied // walkers)).cells(range(width), slice(studied)).tolist()
+    header = Header(names or [""] * width, numeric or [array.dtype.kind in "fiub"] * width, first)
+    converter = Converter(asked, asked.select(header), Numbers(asked.options.decimal))
+    if array.ndim == 3 and asked.conditions:
+        raise InputError("--where does not go with an array of three dimensions; slice it first")
+    steps = max(1, min(_BATCH_ROWS, _BATCH_CELLS // width) // walkers)
+    for start in range(0, len(array), steps):
+        size, columns = converter.convert(block(start, steps))
+        if array.ndim == 3:
+            columns.setdefault("source", np.arange(size) % walkers)
+        if size:
+            yield size, columns
         progress(start / len(array))
+    converter.finish()
 
 
-def read_parquet(
-    path: str, fields: Sequence[Field], options: ReadOptions, tally: Tally, progress: Progress
-) -> Iterator[Rows]:
+def read_parquet(path: str, asked: Chooser, progress: Progress) -> Iterator[Rows]:
     arrow = optional_module("pyarrow", "parquet")
     try:
         file = optional_module("pyarrow.parquet", "parquet").ParquetFile(path)
@@ -51,22 +78,33 @@ def read_parquet(
             any(test(item.type) for test in tests) and not item.name.startswith("__index")
             for item in file.schema_arrow
         ]
-        selection = select(names, numeric, fields, options)
-        converter = Converter(selection, fields, Numbers(options.decimal), tally)
-        for batch in file.iter_batches(_BATCH_ROWS, columns=[names[at] for at in selection.used]):
-            columns = {at: _from_arrow(batch[names[at]]) for at in selection.used}
-            yield converter.convert(_block(tally.rows, columns))
-            progress(tally.rows / file.metadata.num_rows)
+        first = [column.to_pylist() for column in next(file.iter_batches(_studied(len(names))), ())]
+        selection = asked.select(Header(names, numeric, list(zip(*first, strict=True))))
+        converter, done = Converter(asked, selection, Numbers(asked.options.decimal)), 0
+        needed = sorted(selection.used | selection.watch.columns)
+        size = max(1, min(_BATCH_ROWS, _BATCH_CELLS // len(needed)))
+        for batch in file.iter_batches(size, columns=[names[at] for at in needed]):
+            rows = converter.convert(_block(done, len(batch), partial(_from_arrow, batch, names)))
+            if rows[0]:
+                yield rows
+            done += len(batch)
+            progress(done / file.metadata.num_rows)
+        converter.finish()
     except arrow.ArrowException as error:
         raise InputError(f"cannot read this Parquet file: {error}") from None
 
 
-def _block(before: int, columns: dict[int, Cells]) -> Block:
-    places = range(before + 1, before + 1 + max(map(len, columns.values())))
-    return Block(places, lambda ats, rows: np.column_stack([columns[at][rows] for at in ats]))
+def _studied(width: int) -> int:
+    return max(12, min(STUDIED_ROWS, 100_000 // width))
 
 
-def _from_arrow(column: Any) -> Cells:
+def _block(before: int, size: int, column: Callable[[int], Cells]) -> Block:
+    places = range(before + 1, before + 1 + size)
+    return Block(places, lambda ats, rows: np.column_stack([column(at)[rows] for at in ats]))
+
+
+def _from_arrow(batch: Any, names: list[str], at: int) -> Cells:
+    column = batch[names[at]]
     # With nulls, numpy would turn integer labels into floats.
     array: Any = None if column.null_count else column.to_numpy(zero_copy_only=False)
     plain = array is not None and array.dtype.kind in "fiub"

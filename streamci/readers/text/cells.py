@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from itertools import repeat
 from typing import Any
 
+from streamci.errors import InputError
+
 SPACES = " "
 """The delimiter that stands for any run of white space."""
 WHOLE_LINE = "\n"
@@ -19,6 +21,13 @@ _COMMENT = re.compile(
 _COMMENT_MARK = re.compile(r"\s*(?:#! FIELDS|#+|//|%+|!)")
 _RULE = re.compile(r"[-=_*+|:~\s]*[-=_*~]{3}[-=_*+|:~\s]*|\s*&\s*|```\w*\s*")
 _EMPTY = re.compile(r'[\s,;|"\0]*')
+_TOUCHING = re.compile(r"(?<![^\s-])(\d*\.\d+(?:[eEdD][-+]\d\d)?|\d+)(?=-\d*\.\d)")
+_RUN_TOGETHER = re.compile(r"(?<![^\s-])\d*\.\d{4,}\.\d+(?![^\s-])")
+_SUMMARY = re.compile(
+    r"(?:final|overall|running|block|time|rms|grand)*"
+    r"(average|mean|summary|total|fluctuation|statistic|standarddeviation|std|variance|finalresult)"
+    r"(?:s|dev)?(?:values?|(?:over|of|for|after|from|and|sofar).*)?"
+)
 _LEGEND = re.compile(r'@\s*(?:xaxis\s+label|s\d+\s+legend)\s+"(.*)"')
 
 
@@ -29,6 +38,32 @@ def is_comment(line: str) -> bool:
 def is_filler(line: str) -> bool:
     """Whether the line is blank, has only empty cells, or is a rule such as ``-----``."""
     return bool(_EMPTY.fullmatch(line) or (len(line) < 1000 and _RULE.fullmatch(line)))
+
+
+def summary_word(line: str) -> str | None:
+    """Return the key word of a line that announces a summary, and gives no figure of it.
+
+    >>> summary_word("  A V E R A G E S   O V E R  100 S T E P S"), summary_word("mean: 3.2")
+    ('average', None)
+    """
+    if not 0 < len(line) < 200 or re.search(r"\d[.,]\d|[:=,;\t]\s*-?\d", line):
+        return None
+    match = _SUMMARY.fullmatch(re.sub(r"[\W\d_]", "", line).casefold())
+    return match[1] if match else None
+
+
+def apart(line: str, number: int) -> str:
+    """Return a line of fixed-width columns with a space before each sign that touches a number.
+
+    >>> apart("  10   2.0348-100.4960-0.1E-02-3.5", 1)
+    '  10   2.0348 -100.4960 -0.1E-02 -3.5'
+    """
+    if (joined := _RUN_TOGETHER.search(line)) and not re.search("[a-cf-zA-CF-Z]", line):
+        raise InputError(
+            f"line {number}: two columns run together in {joined[0]}; print them wider, or cut"
+            " them apart with --match"
+        )
+    return _TOUCHING.sub(r"\1 ", line)
 
 
 def split(line: str, delimiter: str) -> list[str] | None:
@@ -88,15 +123,15 @@ def json_record(line: str) -> dict[str, Any] | None:
         data = json.loads(line.strip().removesuffix(","))
         if isinstance(data, list) and not any(isinstance(item, dict) for item in data):
             return {str(number): item for number, item in enumerate(data, 1)}
-        return dict(_leaves(data, "")) if isinstance(data, dict) else None
+        return dict(leaves(data)) if isinstance(data, dict) else None
     except (ValueError, RecursionError):
         return None
 
 
-def _leaves(data: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+def leaves(data: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, item in data.items():
         if isinstance(item, dict):
-            yield from _leaves(item, f"{prefix}{key}.")
+            yield from leaves(item, f"{prefix}{key}.")
         else:
             yield prefix + key, item
 

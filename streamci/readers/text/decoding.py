@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamci.errors import InputError
-from streamci.readers.base.options import MAX_LINE_BYTES
+from streamci.readers.base.options import MAX_DOCUMENT_BYTES, MAX_LINE_BYTES, TOO_LARGE
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -60,7 +60,9 @@ class LineDecoder:
         self._names = [name.casefold() for name in names if not name.isascii()]
         self._decoder: codecs.IncrementalDecoder | None = None
         self._start = b""
-        self._open_line = ""
+        self._open: list[str] = []
+        self._open_size = 0
+        self._returns = ""
         self._after_return = self._hole = False
 
     def feed(self, data: bytes, final: bool = False) -> str:
@@ -74,21 +76,15 @@ class LineDecoder:
                 return ""
             self._decoder = self._choose(data)
         text = self._decode(self._decoder, data, final)
-        if not text:
-            return ""
-        if self._after_return:
-            text = text.removeprefix("\n")
-        self._after_return = text.endswith("\r")
-        if "\r" in text:
-            text = text.replace("\r\n", "\n").replace("\r", "\n")
-        text = self._open_line + text
-        if len(text) > MAX_LINE_BYTES and "\n" not in text[: MAX_LINE_BYTES + 1]:
-            raise InputError(
-                f"line {self.lines + 1} is longer than {MAX_LINE_BYTES:,} characters; put each"
-                " observation on a line of its own"
-            )
+        text = self._with_newlines(text)
         end = text.rfind("\n") + 1
-        text, self._open_line = text[:end], text[end:]
+        self._check_length(self._open_size + (text.find("\n") if end else len(text)), text)
+        if not end:
+            self._open += [text] if text else []
+            self._open_size += len(text)
+            return ""
+        text, rest = "".join([*self._open, text[:end]]), text[end:]
+        self._open, self._open_size = [rest], len(rest)
         # Several times quicker than str.count, which would take a fifth of a plain file's time.
         self.lines += int(np.count_nonzero(np.frombuffer(text.encode(errors="replace"), "B") == 10))
         if not text.isascii():
@@ -98,8 +94,39 @@ class LineDecoder:
 
     def rest(self) -> str:
         """Return what follows the last line end."""
-        rest, self._open_line = self._open_line, ""
+        rest, self._open, self._open_size = "".join(self._open), [], 0
         return _clean(rest)
+
+    def _with_newlines(self, text: str) -> str:
+        """Return the text with one newline for each CR, CR LF, and the CR CR LF of some writers."""
+        if self._after_return:
+            text, self._returns = self._returns + text, ""
+            if not text.strip("\r"):
+                self._returns = text[:100]
+                return ""
+            text = text.lstrip("\r")[1:] if text.lstrip("\r").startswith("\n") else text
+        self._after_return = text.endswith("\r")
+        if "\r" not in text:
+            return text
+        if self._after_return:
+            kept = text.rstrip("\r") + "\r"
+            text, self._returns = kept, text[len(kept) :][:100]
+        if "\r\r\n" in text:
+            text = re.sub(r"(?<!\r)\r++\n", "\n", text)
+        return text.replace("\r\n", "\n").replace("\r", "\n")
+
+    def _check_length(self, size: int, text: str) -> None:
+        if size <= MAX_LINE_BYTES:
+            return
+        # A whole JSON document is often written as one line.
+        start = "".join(self._open[:2]) or text
+        if self.lines or not start.lstrip("\ufeff \t").startswith(("{", "[")):
+            raise InputError(
+                f"line {self.lines + 1} is longer than {MAX_LINE_BYTES:,} characters; put each"
+                " observation on a line of its own"
+            )
+        if size > MAX_DOCUMENT_BYTES:
+            raise InputError(TOO_LARGE)
 
     def _choose(self, start: bytes) -> codecs.IncrementalDecoder:
         self._given = self._given or marked_encoding(start)

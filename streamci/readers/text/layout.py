@@ -1,12 +1,40 @@
 """What is known of a text from its first lines, and whether a row is one of its own."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 from streamci.readers.base.numbers import is_missing_text, looks_numeric
-from streamci.readers.base.selection import Selection
+from streamci.readers.columns.selection import Selection
+
+RAGGED = "rows differ in length from each other or the header, and were read from the left"
+DIGITS = re.compile(r"\d+")
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """The form of a row that heads a block of rows, and says how many there are."""
+
+    width: int
+    place: int
+    """The position of that count."""
+    index: int | None
+    """If a block's rows are numbered in their first cell, the first number."""
+
+    def count(self, cells: list[str]) -> int | None:
+        fits = len(cells) == self.width and cells[self.place].isdecimal()
+        return int(cells[self.place][:18]) if fits else None
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """The form of the records of a ``NAME = value`` log."""
+
+    keys: tuple[str, ...]
+    lead: str
+    """The name with which a record begins."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +53,10 @@ class Layout:
     """Whether that header is a comment."""
     strays: tuple[int, ...] = ()
     """Lines above the table that look like its rows."""
+    widths: frozenset[int] = frozenset()
+    """The lengths of the first rows, if not all have the header's."""
+    blocks: Blocks | None = None
+    pairs: Pairs | None = None
 
     @property
     def width(self) -> int:
@@ -51,8 +83,6 @@ class RowFilter:
         if first in self.summaries or (self.numbered and not looks_numeric(first)):
             return False
         if self.no_shares and "%" in first:
-            return False
-        if self.one_word and len(words := first.split()) > 1 and all(map(looks_numeric, words)):
             return False
         return all(row[at] == word for at, word in self.keywords.items())
 
@@ -88,6 +118,11 @@ class Table(Format):
     """The fewest cells that a row may have."""
     rising: bool
     """Whether the first column never falls."""
+    step: float
+    """Its usual rise if it is a counter or a clock, and else 0."""
+    is_even: bool
+    forms: Sequence[set[str]]
+    """Those of the cells of the first columns."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,6 +140,35 @@ class Matches(Format):
 @lru_cache(maxsize=4096)
 def cell_type(cell: str) -> str:
     return "missing" if is_missing_text(cell) else "number" if looks_numeric(cell) else "text"
+
+
+def form(cell: str) -> str:
+    """Return how a cell is written, whatever its digits.
+
+    >>> form("-12"), form("1.5e3"), form("12/1")
+    ('whole', 'real', '9/9')
+    """
+    if cell_type(cell) == "number":
+        return "whole" if cell.lstrip("+-").isdecimal() else "real"
+    return DIGITS.sub("9", cell)
+
+
+def resized(cells: list[str], width: int) -> list[str]:
+    return cells[:width] + [""] * (width - len(cells))
+
+
+def numeric_columns(rows: Iterable[list[str]], width: int) -> list[bool]:
+    typed = [types for cells in rows if "number" in (types := list(map(cell_type, cells)))]
+    columns = zip(*typed, strict=True) if typed else [()] * width
+    return [column.count("number") >= max(1, column.count("text")) for column in columns]
+
+
+def may_be_numeric(items: Sequence[Any]) -> bool:
+    """Whether the items under one key of some JSON records may be numbers."""
+    return all(item is None for item in items) or any(
+        isinstance(item, int | float) or (isinstance(item, str) and looks_numeric(item))
+        for item in items
+    )
 
 
 def fit(cells: list[str], width: int) -> list[str] | None:

@@ -1,18 +1,22 @@
 """Reads text as it arrives: holds back the first lines until their format is clear."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate
 
-from streamci.core.columns import slice_columns
 from streamci.errors import InputError
 from streamci.fields import Field
-from streamci.readers.base.conversion import Converter
 from streamci.readers.base.numbers import Numbers
 from streamci.readers.base.options import ReadOptions, Rows
 from streamci.readers.base.tally import Tally
+from streamci.readers.columns.selection import Chooser
+from streamci.readers.conversion import Converter
+from streamci.readers.text.cells import SPACES, is_comment, is_filler
 from streamci.readers.text.decoding import LineDecoder
+from streamci.readers.text.document import DocumentParser, starts_document
+from streamci.readers.text.ending import COMPARED_LINES, is_cut
 from streamci.readers.text.guess.formats import MAX_SAMPLE_LINES, Guesser, Moment
-from streamci.readers.text.layout import Format, Table
+from streamci.readers.text.layout import Format, JsonLines, Table
 from streamci.readers.text.parse.records import RecordParser
 from streamci.readers.text.parse.table import TableParser
 
@@ -20,6 +24,9 @@ PATIENCE_SECONDS = 0.3
 """How often a live input's first lines are examined."""
 
 _FIRST_SAMPLE = 256
+_RECENT = 1 << 14
+_ROOM = 1024
+"""Characters for each line of a sample."""
 _MAX_SAMPLE_CHARACTERS = 16 << 20
 
 
@@ -41,11 +48,15 @@ class TextReader:
         self.sample = sample
         self.names = list(names)
         self._fields, self._tally = fields, tally
-        self._guesser = Guesser(fields, options, names)
-        self._decoder = LineDecoder(options.encoding, self._guesser.wanted)
-        self._parser: TableParser | RecordParser | None = None
+        self._asked = Chooser(fields, options, tally)
+        self._guesser = Guesser(self._asked, names)
+        self._decoder = LineDecoder(options.encoding, self._asked.wanted)
+        self._parser: TableParser | RecordParser | DocumentParser | None = None
+        self._recent = ""
+        """The end of the text so far."""
+        self._delimiter = ""
         self._held: list[str] = []
-        self._held_size = self._warmup = 0
+        self._held_size = 0
         self._next_sample = sample or _FIRST_SAMPLE
         self._examined: tuple[float, int] | None = None
         if found := self._guesser.given():
@@ -60,9 +71,10 @@ class TextReader:
         """Yield the rows of the lines that ``data`` completes."""
         before = self._decoder.lines
         text = self._decoder.feed(data)
+        self._recent = (self._recent + text[-_RECENT:])[-_RECENT:]
         table = self._parser if isinstance(self._parser, TableParser) else None
         if table and (rows := table.all_numbers(text, range(before + 1, self._decoder.lines + 1))):
-            yield from self._past_warmup(iter([rows]))
+            yield from _filled([rows])
         else:
             yield from self._take(text.split("\n")[:-1], before + 1)
 
@@ -74,67 +86,90 @@ class TextReader:
         when, count = self._examined = self._examined or (time.monotonic(), 0)
         if count < len(self._held) and time.monotonic() - when >= PATIENCE_SECONDS:
             self._examined = (time.monotonic(), len(self._held))
-            yield from self._decide(len(self._held), "live")
+            yield from self._decide(self._held, "live")
 
     def finish(self, complete: bool = True) -> Iterator[Rows]:
         """Yield the last rows. Unless the input is ``complete``, an unended line is half a line."""
         lines = self._decoder.feed(b"", final=complete).split("\n")[:-1]
         first = self._decoder.lines - len(lines) + 1
-        if (rest := self._decoder.rest()).strip():
-            if complete:
-                lines.append(rest)
-            else:
-                self._tally.add("skipped", self._decoder.lines + 1, rest)
         yield from self._take(lines, first)
+        rest, number = self._decoder.rest(), self._decoder.lines + 1
+        last = [rest] if rest.strip() else []
         if self._parser is None:
-            yield from self._decide(len(self._held), "last")
-        if isinstance(self._parser, TableParser):
-            yield from self._past_warmup(self._parser.finish())
+            yield from self._decide(self._held + last * complete, "last")
+        if isinstance(self._parser, DocumentParser):
+            yield from self._take(last, number)
+        elif last and (not complete or self._is_cut(rest)):
+            self._tally.add("cut", number, rest)
+        elif self._parser:
+            yield from self._take(last, number)
+        if self._parser:
+            yield from _filled(self._parser.finish())
         labels = {field.name for field in self._fields if field.type == "label"}
         if self._decoder.guessed and labels & self._tally.names.keys():
             self._tally.remark("not UTF-8, so labels were read as Windows-1252; see --encoding")
 
     def _take(self, lines: list[str], first: int) -> Iterator[Rows]:
         if self._parser:
-            yield from self._past_warmup(self._parser.parse(lines, first))
+            yield from _filled(self._parser.parse(lines, first))
             return
         self._held += lines
         self._held_size += sum(map(len, lines))
         while self._parser is None:
             bulky = self._held_size > _MAX_SAMPLE_CHARACTERS
-            if len(self._held) < self._next_sample and not bulky:
+            count = self._sample_size() or (len(self._held) if bulky else 0)
+            if not count:
                 return
-            count = min(self._next_sample, len(self._held))
             last = bulky or self.sample or count >= MAX_SAMPLE_LINES
             self._next_sample *= 4
-            yield from self._decide(count, "last" if last else "early")
+            yield from self._decide(self._held[:count], "last" if last else "early")
             if last and self._parser is None:
                 raise InputError(f"the first {count} lines hold no data; pick it out with --match")
 
-    def _decide(self, count: int, moment: Moment) -> Iterator[Rows]:
-        if found := self._guesser.guess(self._held[:count], moment):
-            self._parser = self._parser_of(found)
-            held, self._held, self.sample = self._held, [], count
-            yield from self._past_warmup(self._parser.parse(held[found.start :], found.start + 1))
+    def _sample_size(self) -> int:
+        """Return the number of lines to examine next, or 0 until they have come."""
+        wanted = self._next_sample
+        if not self.sample and self._held_size > wanted * _ROOM:
+            # Of very long lines, a few are enough.
+            sizes = enumerate(accumulate(map(len, self._held)), 1)
+            wanted = min(wanted, next(count for count, size in sizes if size > wanted * _ROOM))
+        return wanted if wanted <= len(self._held) else 0
+
+    def _is_cut(self, line: str) -> bool:
+        before = self._recent.split("\n")[len(self._recent) == _RECENT : -1]
+        before = [text for text in before if any(map(str.isdigit, text)) and not is_comment(text)]
+        if not self._delimiter or is_comment(line) or is_filler(line):
+            return False
+        return is_cut(line, before[-COMPARED_LINES:], self._delimiter)
+
+    def _decide(self, sample: list[str], moment: Moment) -> Iterator[Rows]:
+        content = [line for line in sample if line.strip()]
+        if starts_document(content, self._asked):
+            # A second line may yet show the first to be a record of JSON Lines.
+            if moment != "last" and len(content) < 3:
+                return
+            self._parser, start = DocumentParser(self._asked), 0
+        elif found := self._guesser.guess(sample, moment):
+            self._parser, start = self._parser_of(found), found.start
+        else:
+            return
+        held, self._held, self.sample = self._held, [], len(sample)
+        yield from _filled(self._parser.parse(held[start:], start + 1))
 
     def _parser_of(self, found: Format) -> TableParser | RecordParser:
         doubt_points = isinstance(found, Table) and found.layout.delimiter == ";"
         numbers = Numbers(found.decimal, doubt_points)
-        converter = Converter(found.selection, self._fields, numbers, self._tally)
-        self._warmup = found.warmup
+        converter = Converter(self._asked, found.selection, numbers, found.warmup)
         for remark in found.remarks:
             self._tally.remark(remark)
         if not isinstance(found, Table):
+            self._delimiter = "" if isinstance(found, JsonLines) else SPACES
             return RecordParser(found, converter, self._tally)
-        self.names = found.layout.names
+        self.names, self._delimiter = found.layout.names, found.layout.delimiter
         for at in found.layout.strays:
             self._tally.add("skipped", at + 1, self._held[at])
         return TableParser(found, converter, self._tally)
 
-    def _past_warmup(self, batches: Iterator[Rows]) -> Iterator[Rows]:
-        for size, columns in batches:
-            dropped = min(size, self._warmup)
-            self._warmup -= dropped
-            self._tally.rows -= dropped
-            if dropped < size:
-                yield size - dropped, slice_columns(columns, dropped, size) if dropped else columns
+
+def _filled(batches: Iterable[Rows]) -> Iterator[Rows]:
+    return (rows for rows in batches if rows[0])

@@ -1,6 +1,10 @@
 """Finds the table in the first lines of a text, by trying each delimiter and taking the best."""
 
+import re
+from dataclasses import replace
+
 from streamci.errors import InputError
+from streamci.readers.base.names import Names
 from streamci.readers.base.numbers import looks_numeric
 from streamci.readers.base.options import ReadOptions
 from streamci.readers.text import cells as line_cells
@@ -25,9 +29,16 @@ def find_layout(
         occurs = delimiter in (SPACES, WHOLE_LINE) or any(delimiter in lines[at] for at in content)
         if not (occurs or options.delimiter):
             continue
-        sample = Sample(lines, content, delimiter, needs_numbers, bool(options.columns))
+        own = _untangled(lines, content) if delimiter == SPACES else lines
+        sample = Sample(own, content, delimiter, needs_numbers, bool(options.columns))
         layout = sample.by_names(wanted) if wanted and options.header is not False else None
         layout = layout or sample.by_shape(options.header)
+        if layout and sample.blocks:
+            layout = replace(
+                layout, blocks=sample.blocks, start=min(layout.start, sample.first_head)
+            )
+        if layout and layout.widths and wanted and Names(layout.names).has(wanted):
+            layout = replace(layout, named=True)
         if not layout or not (
             options.delimiter or _is_used(layout, lines[content[len(content) // 2]])
         ):
@@ -40,6 +51,21 @@ def find_layout(
     best = max(found, key=lambda layout: _merit(layout, most))
     _refuse_guesses(best, lines, options)
     return best
+
+
+def _untangled(lines: list[str], content: list[int]) -> list[str]:
+    """Return the lines with touching columns apart, unless those may be ranges such as 0.5-1.0."""
+    if any(mark in lines[at] for at in content[-3:] for mark in ",;"):
+        return lines
+    parted = {
+        at: new for at in content if (new := line_cells.apart(lines[at], at + 1)) != lines[at]
+    }
+    if not parted:
+        return lines
+    others = {len(line.lstrip("# ").split()) for at, line in enumerate(lines) if at not in parted}
+    agree = any(len(line.split()) in others for line in parted.values())
+    fine = all(re.search(r"\.\d{3}", line) for line in parted.values())
+    return [parted.get(at, line) for at, line in enumerate(lines)] if agree or fine else lines
 
 
 def _is_used(layout: Layout, row: str) -> bool:

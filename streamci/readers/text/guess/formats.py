@@ -6,15 +6,14 @@ from dataclasses import replace
 from typing import Any, Literal
 
 from streamci.errors import InputError
-from streamci.fields import Field
 from streamci.readers.base.names import name_key
-from streamci.readers.base.numbers import looks_numeric
-from streamci.readers.base.options import ReadOptions
-from streamci.readers.base.selection import parse_choices, select, wanted_names
+from streamci.readers.columns.roles import STUDIED_ROWS, Header
+from streamci.readers.columns.selection import Chooser
 from streamci.readers.text.cells import SPACES, is_comment, is_filler, json_record, split
 from streamci.readers.text.guess.detection import find_layout
+from streamci.readers.text.guess.records import find_records, prefers_records
 from streamci.readers.text.guess.tables import describe_table
-from streamci.readers.text.layout import Format, JsonLines, Layout, Matches, fit
+from streamci.readers.text.layout import Format, JsonLines, Layout, Matches, fit, may_be_numeric
 
 Moment = Literal["early", "live", "last"]
 """More lines are at hand, more may come in time, or these are all."""
@@ -23,14 +22,16 @@ MAX_SAMPLE_LINES = 1 << 16
 _CONVINCING_ROWS = 100
 _LIVE_ROWS = 10
 _FEW_ROWS = 3
+_ROWS_TO_LOOK = 20
+_CONVINCING_CELLS = 20_000
 
 
 class Guesser:
     """``names`` serve a table with no header."""
 
-    def __init__(self, fields: Sequence[Field], options: ReadOptions, names: Sequence[str]) -> None:
-        self._fields, self._options, self._names = fields, options, list(names)
-        self.wanted = wanted_names(fields, parse_choices(fields, options.columns))
+    def __init__(self, asked: Chooser, names: Sequence[str]) -> None:
+        self._asked, self._names = asked, list(names)
+        self._fields, self._options = asked.fields, asked.options
 
     def given(self) -> Matches | None:
         """Return the format if the options leave nothing to guess."""
@@ -40,19 +41,26 @@ class Guesser:
         by_number = {number: name for name, number in pattern.groupindex.items()}
         names = [by_number.get(number + 1, "") for number in range(pattern.groups or 1)]
         try:
-            selection = select(names, [True] * len(names), self._fields, self._options)
+            selection = self._asked.select(Header(names, [True] * len(names)))
         except InputError as error:
             raise InputError(f"the groups of --match are the columns: {error}") from None
         return Matches(selection=selection, decimal=self._options.decimal, pattern=pattern)
 
     def guess(self, lines: list[str], moment: Moment) -> Format | None:
         """Before the ``last`` moment, doubt means waiting."""
+        found = self._guess(lines, moment)
+        # It takes some rows to tell a counter from data.
+        if found and found.selection.by_look and moment == "live":
+            return found if len(found.selection.header.rows) >= _ROWS_TO_LOOK else None
+        return found
+
+    def _guess(self, lines: list[str], moment: Moment) -> Format | None:
         content = [line for line in lines if not is_filler(line) and not is_comment(line)]
         try:
             if records := _json_sample(content):
                 return self._json_lines(lines, records, moment)
             if layout := self._layout(lines, content, moment):
-                return describe_table(layout, lines, self._fields, self._options)
+                return describe_table(layout, lines, self._asked)
         except InputError:
             # Output that opens with a table of its settings may yet come to the wanted one.
             patient = MAX_SAMPLE_LINES // 16 if moment == "early" else 10 * _LIVE_ROWS
@@ -65,24 +73,39 @@ class Guesser:
     ) -> JsonLines | None:
         keys = list({name_key(key): key for record in records for key in record}.values())
         folded = [{name_key(key): item for key, item in record.items()} for record in records]
-        numeric = [_may_be_numeric([r.get(key) for r in folded]) for key in map(name_key, keys)]
-        selection = select(keys, numeric, self._fields, self._options)
+        looked_up = list(map(name_key, keys))
+        rows = [list(map(record.get, looked_up)) for record in folded]
+        numeric = [may_be_numeric(column) for column in zip(*rows, strict=True)]
+        selection = self._asked.select(Header(keys, numeric, rows[:STUDIED_ROWS]))
         # The first record may be an announcement, with a seed as its only number.
         if selection.guessed and moment == "live" and len(records) < _FEW_ROWS:
             return None
-        # An optional field may be absent from all of the first lines.
-        late = [field.name for field in self._fields if field.name not in selection.columns]
-        columns = {name: [at] for at, name in enumerate(late, len(keys))}
+        # An optional field may be absent from all of the first lines. Their positions leave room
+        # for the column ``part``.
+        late = [f.name for f in self._fields if not f.required and f.name not in selection.columns]
+        columns = {name: [at] for at, name in enumerate(late, len(keys) + 1)}
         return JsonLines(
             selection=replace(selection, columns=selection.columns | columns),
             decimal=self._options.decimal,
             start=next(at for at, line in enumerate(lines) if json_record(line) is not None),
-            keys=keys + late,
+            keys=[*keys, "", *late],
         )
 
     def _layout(self, lines: list[str], content: list[str], moment: Moment) -> Layout | None:
         needs_numbers = any(field.type != "label" and field.required for field in self._fields)
-        layout = find_layout(lines, self.wanted, needs_numbers, self._options)
+        asked, refusal, layout = self._asked, None, None
+        try:
+            layout = find_layout(lines, asked.wanted, needs_numbers, self._options)
+        except InputError as error:
+            refusal = error
+        # A delimiter or a column's number speaks of a table.
+        numbers = any(name.strip().isdecimal() for names in asked.chosen.values() for name in names)
+        records = None if numbers or self._options.delimiter else find_records(lines, asked)
+        if records and prefers_records(records, layout, lines):
+            enough = {"last": 1, "live": _FEW_ROWS + 1, "early": _LIVE_ROWS}[moment]
+            return records if len(records.rows) >= enough else None
+        if refusal:
+            raise refusal
         if layout is None:
             if moment == "last" and len(content) > 1:
                 raise InputError(
@@ -95,7 +118,8 @@ class Guesser:
         if moment == "last" or layout.named:
             return layout
         if moment == "early":
-            return layout if len(layout.rows) >= _CONVINCING_ROWS else None
+            enough = min(_CONVINCING_ROWS, max(_FEW_ROWS, _CONVINCING_CELLS // layout.width))
+            return layout if len(layout.rows) >= enough else None
         # A banner such as "seed 42" is not yet a table, and a number in it not yet a column.
         plain = all(layout.numeric) or (any(layout.names) and layout.delimiter != SPACES)
         last = fit(split(content[-1], layout.delimiter) or [], layout.width)
@@ -112,17 +136,4 @@ def _json_sample(content: list[str]) -> list[dict[str, Any]]:
     records = [record for line in bracketed if (record := json_record(line))]
     if records and (2 * len(records) >= len(content) or content[-1].lstrip()[:1] == "{"):
         return records
-    opening = "".join("".join(content[:3]).split())
-    if opening.startswith(("[{", '{"')) and not records:
-        raise InputError(
-            "this is not JSON Lines, which has one whole object on each line; convert a JSON"
-            " document with, for example, jq -c '.[]'"
-        )
     return []
-
-
-def _may_be_numeric(items: list[Any]) -> bool:
-    return all(item is None for item in items) or any(
-        isinstance(item, int | float) or (isinstance(item, str) and looks_numeric(item))
-        for item in items
-    )

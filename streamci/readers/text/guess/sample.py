@@ -8,7 +8,9 @@ from streamci.readers.base.names import Names
 from streamci.readers.base.numbers import is_missing_text, looks_numeric
 from streamci.readers.text import cells as line_cells
 from streamci.readers.text.cells import SPACES, header_readings
-from streamci.readers.text.layout import Layout, cell_type, fit, is_data
+from streamci.readers.text.guess.blocks import find_blocks
+from streamci.readers.text.guess.ragged import under_loose_header, with_other_widths
+from streamci.readers.text.layout import Layout, cell_type, fit, is_data, numeric_columns
 
 _PROSE_LINES = 3
 """So many lines in a row that are not data set a stray number apart from the table."""
@@ -29,6 +31,11 @@ class Sample:
         self._asked = asked
         split = ((at, line_cells.split(lines[at], delimiter)) for at in content)
         self._rows: list[_Row] = [(at, cells) for at, cells in split if cells]
+        numbers = [row for row in self._rows if cell_type(row[1][0]) == "number"]
+        found = find_blocks(numbers, lines)
+        self.blocks, heads = found[0] if found else None, found[1] if found else set()
+        self._rows = [row for row in self._rows if row[0] not in heads]
+        self.first_head = min(heads, default=len(lines))
 
     def by_names(self, wanted: list[str]) -> Layout | None:
         """Find a line that holds the wanted names and has data below it."""
@@ -57,7 +64,7 @@ class Sample:
         short = self._delimiter != SPACES
         padded = [(i, cells + [""] * (len(names) - len(cells)) * short) for i, cells in after]
         rows = [(i, row) for i, cells in padded if (row := fit(cells, len(names)))]
-        numeric = _numeric_columns(rows[:_ROWS_STUDIED], len(names))
+        numeric = numeric_columns((row for _, row in rows[:_ROWS_STUDIED]), len(names))
         if self._needs_numbers and not any(numeric):
             return None
         data = (row for row in rows if is_data(row[1], numeric) and not Names(row[1]).has(wanted))
@@ -94,7 +101,7 @@ class Sample:
         while width > 1 and not any(cells[width - 1] for _, cells in above + shaped):
             width -= 1
         shaped = [(at, row) for at, cells in rows if (row := fit(cells, width))]
-        numeric = _numeric_columns(shaped, width)
+        numeric = numeric_columns((row for _, row in shaped), width)
         data = [row for row in shaped if is_data(row[1], numeric)]
         if not data:
             return None
@@ -104,6 +111,7 @@ class Sample:
         bare = Layout(self._delimiter, [""] * width, numeric, data[0][0], kept, strays=strays)
         # pandas names columns 0, 1, ... and leaves the index without a name.
         numbered = width > 1 and kept[0] == ["", *map(str, range(width - 1))]
+        bare = with_other_widths(bare, self._rows)
         found = None if header is False or numbered else self._header_above(bare)
         if found is None and (header or (numbered and header is None)):
             return replace(bare, names=kept[0], start=bare.start + 1, rows=kept[1:])
@@ -145,7 +153,8 @@ class Sample:
             return replace(layout, names=legends)
         start = self._with_bad_rows(layout)
         above = [at for at, _ in self._rows if at < start][::-1][:2]
-        comments = range(start - 1, max(*above[:1], start - 4, -1), -1)
+        top = min(start, self.first_head)
+        comments = range(top - 1, max(*above[:1], top - 4, -1), -1)
         found = None
         for at in above + [at for at in comments if line_cells.is_comment(self._lines[at])]:
             if found and (at not in above or layout.width == 1):
@@ -158,7 +167,15 @@ class Sample:
                 found = replace(layout, names=names, start=at + 1)
             elif at in above:
                 above = []
-        return found
+        return found or self._loose_header(layout)
+
+    def _loose_header(self, layout: Layout) -> Layout | None:
+        lines = range(layout.start - 1, max(-1, layout.start - 4), -1)
+        at = next((at for at in lines if not line_cells.is_filler(self._lines[at])), None)
+        if at is None or layout.width == 1:
+            return None
+        found = under_loose_header(layout, self._lines[at], self._lines[layout.start], self._rows)
+        return replace(found, start=at + 1) if found else None
 
     def _names(self, at: int, layout: Layout) -> list[str] | None:
         for cells in header_readings(self._lines[at], self._delimiter):
@@ -169,12 +186,6 @@ class Sample:
             if (names := fit(cells, layout.width)) and _could_name(names, layout.numeric):
                 return names
         return None
-
-
-def _numeric_columns(rows: list[_Row], width: int) -> list[bool]:
-    typed = [types for _, cells in rows if "number" in (types := list(map(cell_type, cells)))]
-    counts = [Counter(types[at] for types in typed) for at in range(width)]
-    return [count["number"] >= max(1, count["text"]) for count in counts]
 
 
 def _could_name(cells: list[str], numeric: list[bool]) -> bool:

@@ -1,33 +1,35 @@
 """Describes a table whose layout is known: its wanted columns, and what its own rows look like."""
 
+import math
+import re
 from collections import Counter
-from collections.abc import Sequence
 from itertools import pairwise
 
 from streamci.errors import InputError
-from streamci.fields import Field
-from streamci.readers.base.numbers import Numbers, is_missing_text, looks_numeric, parse_number
-from streamci.readers.base.options import ReadOptions
-from streamci.readers.base.selection import select
+from streamci.readers.base.numbers import Numbers, is_missing_text, looks_numeric, loose_float
+from streamci.readers.columns.roles import Header
+from streamci.readers.columns.selection import Chooser
 from streamci.readers.text.cells import SPACES, WHOLE_LINE
 from streamci.readers.text.guess.stan import warmup_rows
-from streamci.readers.text.layout import Layout, RowFilter, Table
+from streamci.readers.text.layout import RAGGED, Layout, RowFilter, Table, form
 
 _TOTALS = ("total", "totals", "grand total", "subtotal")
 _SUMMARIES = (*_TOTALS, "sum", "mean", "average", "avg", "median", "min", "max", "count", "std")
 
 
-def describe_table(
-    layout: Layout, lines: list[str], fields: Sequence[Field], options: ReadOptions
-) -> Table:
+def describe_table(layout: Layout, lines: list[str], asked: Chooser) -> Table:
+    fields, options = asked.fields, asked.options
     # A named column that has only missing values so far may be the one that is meant.
     candidates = [
         numeric or (bool(name) and all(is_missing_text(row[at]) for row in layout.rows))
         for at, (name, numeric) in enumerate(zip(layout.names, layout.numeric, strict=True))
     ]
-    selection = select(layout.names, candidates, fields, options)
+    shared = min(layout.widths) if layout.widths and layout.delimiter == SPACES else None
+    selection = asked.select(Header(layout.names, candidates, layout.rows, shared))
     labels = {at for f in fields if f.type == "label" for at in selection.columns.get(f.name, ())}
     steps = _first_column_steps(layout)
+    if selection.by_look and layout.delimiter == "," and layout.names == ["", ""]:
+        _refuse_decimal_commas(layout, bool(options.delimiter or options.decimal))
     counts = len(steps) >= 2 and steps[0] > 0 and len(set(steps)) == 1
     counts &= selection.columns.get("value") == [0]
     if counts and selection.guessed and any(layout.names):
@@ -46,11 +48,17 @@ def describe_table(
         remarks.append(f"read {name}, the only numeric column")
     elif layout.commented and counts:
         remarks.append(f"a comment names column 1 {layout.names[0]}, but it counts rows")
+    if layout.widths:
+        remarks.append(RAGGED)
     if warmup := warmup_rows(lines[: layout.start]):
         remarks.append(f"the first {warmup:,} rows are Stan's warm-up, and were left out")
     # Cells may be left off the end of a row only where some of the first rows lack them.
     lengths = (max((at + 1 for at, c in enumerate(row) if c), default=0) for row in layout.rows)
     shortest = sorted(lengths)[len(layout.rows) // 10 :][:2]
+    # A few rows at the end may be a summary, and a few falls restarts.
+    trusted = sorted(steps[:-3])
+    is_counter = len(trusted) >= 4 and trusted[len(trusted) // 20] >= 0
+    step = trusted[len(trusted) // 2] if is_counter else 0
     return Table(
         selection=selection,
         decimal=numbers.decimal,
@@ -60,15 +68,28 @@ def describe_table(
         layout=layout,
         filter=_row_filter(layout, selection.used, labels, bool(options.columns)),
         shortest=shortest[-1] if shortest and layout.delimiter != SPACES else layout.width,
-        rising=min(steps, default=-1) >= 0,
+        rising=min(steps, default=-1) >= 0 or step > 0,
+        step=step,
+        is_even=sum(abs(other - step) < step / 10 for other in steps) >= 0.8 * len(steps) > 0,
+        forms=[
+            {form(row[at]) for row in layout.rows[:100] if row[at]}
+            for at in range(min(8, layout.width))
+        ],
     )
+
+
+def _refuse_decimal_commas(layout: Layout, settled: bool) -> None:
+    if not settled and all(a.lstrip("+-").isdigit() and b.isdigit() for a, b in layout.rows):
+        raise InputError(
+            f"{','.join(layout.rows[0])} may be one number or two; give --decimal , for one, or"
+            " --delimiter , or --column for two"
+        )
 
 
 def _first_column_steps(layout: Layout) -> list[float]:
     """Return the differences down the first column, or none unless it is all numbers."""
-    numbers = [parse_number(row[0], ".") for row in layout.rows] if layout.width > 1 else []
-    known = [number for number in numbers if number is not None]
-    return [b - a for a, b in pairwise(known)] if len(known) == len(numbers) else []
+    numbers = [loose_float(row[0]) for row in layout.rows] if layout.width > 1 else []
+    return [b - a for a, b in pairwise(numbers)] if all(map(math.isfinite, numbers)) else []
 
 
 def _keywords(layout: Layout, selected: set[int], chosen: bool) -> dict[int, str]:
@@ -77,12 +98,12 @@ def _keywords(layout: Layout, selected: set[int], chosen: bool) -> dict[int, str
     Other lines of a log, such as ``seed: 42``, have the same shape. ``chosen`` tells that the
     user has picked the columns, and so vouches for a plain column of labels.
     """
-    if layout.delimiter != SPACES or layout.named:
+    if layout.delimiter != SPACES or layout.named or layout.pairs:
         return {}
     if chosen and not any(cell[-1:] in (":", "=") for cell in layout.rows[0]):
         return {}
     found = {}
-    for at in set(range(layout.width)) - selected:
+    for at in set(range(min(layout.widths, default=layout.width))) - selected:
         counts = Counter(row[at] for row in layout.rows)
         if layout.numeric[at] or any(char.isdigit() for word in counts for char in word):
             continue
@@ -91,7 +112,8 @@ def _keywords(layout: Layout, selected: set[int], chosen: bool) -> dict[int, str
             shown = ", ".join(word for word, _ in counts.most_common(3))
             raise InputError(
                 f"lines of several kinds hold numbers ({shown}); pick one with --match, as in"
-                f" --match '{word}\\s+(\\S+)', or give --column if they all belong together"
+                f" --match '{re.escape(word)}\\s+(\\S+)', or give --column if they all belong"
+                " together"
             )
         found[at] = word
     return found

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import orjson
 
+from streamci.caching import cached_property
 from streamci.readers.base.blocks import EVERY, Block, Cells, objects
-from streamci.readers.text.cells import SPACES
+from streamci.readers.text.cells import SPACES, WHOLE_LINE
 
 _NEWLINE = ord("\n")
 _STARTS_NUMBER = np.isin(np.arange(256), list(b"-0123456789"))
@@ -39,18 +40,16 @@ def number_lines(text: str, places: range, delimiter: str, width: int) -> Block 
 class _Lines:
     def __init__(self, data: bytes, count: int, delimiter: str, width: int) -> None:
         self._data, self._count, self._delimiter, self._width = data, count, delimiter, width
-        self._codes = codes = np.frombuffer(data, np.uint8)
-        if width > 1:
-            self._ends = np.flatnonzero((codes == _NEWLINE) | (codes == ord(delimiter)))
+        self._codes = np.frombuffer(data, np.uint8)
 
     def is_regular(self) -> bool:
         if self._width == 1:
-            return True
-        line_ends = self._ends[self._width - 1 :: self._width]
+            return self._delimiter == WHOLE_LINE or self._delimiter.encode() not in self._data
+        line_ends = self._ends[:: self._width]
         return bool(
-            len(self._ends) == self._count * self._width
-            and (self._codes[line_ends] == _NEWLINE).all()
-            and _STARTS_NUMBER[self._codes[np.append(0, line_ends[:-1] + 1)]].all()
+            len(self._ends) == self._count * self._width + 1
+            and (self._codes[line_ends[1:]] == _NEWLINE).all()
+            and _STARTS_NUMBER[self._codes[line_ends[:-1] + 1]].all()
         )
 
     def cells(self, columns: Sequence[int], rows: Any) -> Cells:
@@ -62,21 +61,35 @@ class _Lines:
 
         From file to report, ``np.loadtxt`` takes 2 to 6 times as long on 1 to 8 columns.
         """
-        data = self._cut(columns, EVERY).replace(self._delimiter.encode(), b",")
+        # Cutting out most of the cells takes longer than parsing them all.
+        if rows is EVERY and self._width < 2 * len(columns) < 2 * self._width:
+            whole = self._parse(self._data, self._count, self._width)
+            if whole is not None:
+                return whole[:, columns]
+        count = self._count if rows is EVERY else len(np.arange(self._count)[rows])
+        return self._parse(self._cut(columns, rows), count, len(columns))
+
+    def _parse(self, data: bytes, count: int, width: int) -> Cells | None:
+        data = data.replace(self._delimiter.encode(), b",").replace(b"\n", b",")
         try:
-            cells = orjson.loads(b"[%b]" % data.replace(b"\n", b",")[:-1])
+            cells = orjson.loads(b"[%b]" % data[:-1])
             numbers = np.frombuffer(struct.Struct(f"{len(cells)}d").pack(*cells))
-            found: Cells = numbers.reshape(self._count, len(columns))[rows]
+            return numbers.reshape(count, width)
         except (ValueError, OverflowError, struct.error):
             return None
-        return found
+
+    @cached_property
+    def _ends(self) -> Cells:
+        """The position of the separator after each cell, with -1 before the first."""
+        codes = self._codes
+        return np.append(-1, np.flatnonzero((codes == _NEWLINE) | (codes == ord(self._delimiter))))
 
     def _cut(self, columns: Sequence[int], rows: Any) -> bytes:
         """Return the cells, each with the separator that follows it."""
-        if self._width == 1 or (rows is EVERY and list(columns) == list(range(self._width))):
+        if rows is EVERY and list(columns) == list(range(self._width)):
             return self._data
-        lasts = self._ends.reshape(-1, self._width)[rows][:, columns].ravel()
-        befores = np.append(-1, self._ends[:-1]).reshape(-1, self._width)[rows][:, columns].ravel()
+        lasts = self._ends[1:].reshape(-1, self._width)[rows][:, columns].ravel()
+        befores = self._ends[:-1].reshape(-1, self._width)[rows][:, columns].ravel()
         sizes = lasts - befores
         places = (lasts + 1 - sizes.cumsum()).repeat(sizes)
         places += np.arange(len(places))

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from streamci.readers.base.blocks import Block, Cells, from_rows, objects
-from streamci.readers.base.conversion import Converter
 from streamci.readers.base.names import name_key
 from streamci.readers.base.options import Rows
 from streamci.readers.base.tally import Tally
+from streamci.readers.conversion import Converter
 from streamci.readers.text.cells import is_comment, is_filler, json_record
 from streamci.readers.text.layout import Format, JsonLines, Matches
 
@@ -30,6 +30,10 @@ class RecordParser:
             yield self._converter.convert(_block(self._format.keys, *zip(*found, strict=True)))
         elif found:
             yield self._converter.convert(from_rows(*zip(*found, strict=True)))
+
+    def finish(self) -> Iterator[Rows]:
+        self._converter.finish()
+        return iter(())
 
 
 def _block(keys: list[str], places: Sequence[int], records: Sequence[dict[str, Any]]) -> Block:

@@ -1,21 +1,23 @@
 """Reads the rows of a table whose layout is known."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from streamci.readers.base.blocks import Block, from_flat, from_rows
-from streamci.readers.base.conversion import Converter
-from streamci.readers.base.names import Names
-from streamci.readers.base.numbers import is_missing_text, looks_numeric, parse_number, plain_floats
+from streamci.readers.base.numbers import is_missing_text, looks_numeric, loose_float
 from streamci.readers.base.options import Rows
 from streamci.readers.base.tally import Tally
+from streamci.readers.conversion import Converter
 from streamci.readers.text import cells as line_cells
 from streamci.readers.text.cells import SPACES
 from streamci.readers.text.layout import Table, fit, is_data
+from streamci.readers.text.pairs import Record, Records
 from streamci.readers.text.parse.bulk import number_lines
+from streamci.readers.text.parse.gate import RECORD, Gate, Row
+from streamci.readers.text.parse.section import Section
 
 _PIECE_LINES = 256
-_MAX_RECORD_LINES = 200
+_MAX_QUOTED_LINES = 200
 
 
 @dataclass(frozen=True)
@@ -32,32 +34,32 @@ class TableParser:
     """Regular blocks are split in bulk; a block with anything odd is read line by line."""
 
     def __init__(self, table: Table, converter: Converter, tally: Tally) -> None:
+        layout = table.layout
         self._table, self._converter, self._tally = table, converter, tally
-        self._delimiter, self._filter = table.layout.delimiter, table.filter
-        self._wanted = [name for names in table.selection.names.values() for name in names if name]
-        self._firsts = {row[0] for row in table.layout.rows}
-        self._names, self._numeric = table.layout.names, table.layout.numeric
-        self._shortest, self._used = table.shortest, table.selection.used
-        self._order: list[int] | None = None
-        """Under a later header, where each column of the first one stands."""
-        self._kept: list[tuple[int, list[str]]] = []
-        self._record: list[tuple[int, str]] = []
+        self._delimiter, self._firsts = layout.delimiter, {row[0] for row in layout.rows}
+        self._section, self._gate = Section(table), Gate(table, tally)
+        self._keys = layout.pairs.keys if layout.pairs else layout.names
+        self._records = Records(self._keys, layout.pairs.lead if layout.pairs else None)
+        self._quoted: list[tuple[int, str]] = []
         """The lines of a row whose quote is still open."""
         self._words: _Words | None = None
-        self._foreign = False
+        self._foreign = bool(layout.pairs)
         """Whether the current rows belong to another table, without the wanted columns."""
-        self._last_first = ""
+        self._foreign_width = 0
+        """The width of another table whose rows could not pass for whole ones of this."""
         self._gap = self._double_spaced = False
+        self._width = layout.width
+        """The number of cells in the last row."""
+        self._block_rows = self._block_size = 0
 
     def all_numbers(self, text: str, places: range) -> Rows | None:
         """Return the rows of lines of plain numbers, the quickest way, or else None."""
-        busy = self._record or self._words or self._foreign or self._order
-        if busy or self._converter.has_labels or not places:
+        if not (places and self._is_idle) or self._converter.needs_text or self._section.order:
             return None
-        if not self._converter.numbers.takes_points(text):
+        if self._width <= self._section.last_used or not self._converter.numbers.takes_points(text):
             return None
-        block = number_lines(text, places, self._delimiter, len(self._names))
-        last_line = text[text.rfind("\n", 0, -1) + 1 : -1]
+        block = number_lines(text, places, self._delimiter, self._width)
+        last_line = text[text.rfind("\n", 0, -1) + 1 : -1].lstrip(" ")
         return self._quick(block, last_line.partition(self._delimiter)[0]) if block else None
 
     def parse(self, lines: list[str], first: int) -> Iterator[Rows]:
@@ -68,52 +70,54 @@ class TableParser:
         for start in range(0, len(lines), _PIECE_LINES):
             piece = lines[start : start + _PIECE_LINES]
             if len(lines) > _PIECE_LINES and (rows := self._bulk(piece, first + start)):
-                yield from self._converted()
                 yield rows
             else:
                 for number, line in enumerate(piece, first + start):
                     self._take(number, line)
-        yield from self._converted()
+                yield from self._converted()
 
     def finish(self) -> Iterator[Rows]:
-        while self._record:
-            self._abandon_record()
+        while self._quoted:
+            self._abandon_quote()
         self._settle_words(None)
+        self._offer_records(self._records.close())
+        self._gate.drop()
         yield from self._converted()
+        self._converter.finish()
+
+    @property
+    def _is_idle(self) -> bool:
+        busy = self._quoted or self._words or self._foreign or self._records.open
+        return self._gate.is_idle and not (busy or self._table.layout.blocks)
 
     def _bulk(self, lines: list[str], first: int) -> Rows | None:
-        width = len(self._names)
-        if self._record or self._words or self._foreign or not lines:
+        if not (lines and self._is_idle):
             return None
+        width, section = self._width, self._section
         flat = line_cells.split_all(lines, self._delimiter, width)
-        if flat is None or not self._filter.passes_all(flat, width):
+        if flat is None or not section.takes_all(flat, width):
             return None
-        if self._converter.has_labels and self._wanted and self._wanted[0] in flat:
+        if self._converter.needs_text and section.wanted and section.wanted[0] in flat:
             return None
-        if self._delimiter == SPACES:
-            # A line of a log may have the right number of words, and a number in the right place.
-            others = (flat[at::width] for at, number in enumerate(self._numeric) if number)
-            if any(plain_floats(column) is None for column in others):
-                return None
-        places = range(first, first + len(lines))
-        return self._quick(from_flat(places, flat), flat[-width])
+        block = from_flat(range(first, first + len(lines)), flat, section.order)
+        return self._quick(block, flat[-width])
 
     def _quick(self, block: Block, last_first: str) -> Rows | None:
-        if order := self._order:
-            take = block.cells
-            block = Block(block.places, lambda ats, rows: take([order[a] for a in ats], rows))
         if rows := self._converter.quick(block):
-            self._last_first, self._gap, self._double_spaced = last_first, False, False
+            self._gate.last, self._gap, self._double_spaced = last_first, False, False
         return rows
 
     def _take(self, number: int, line: str) -> None:
-        if not self._record and line_cells.is_filler(line):
+        if not self._quoted and line_cells.is_filler(line):
             self._gap = True
-        elif not self._record and line_cells.is_comment(line):
+            self._gate.interrupt(line)
+        elif not self._quoted and line_cells.is_comment(line):
             self._comment(number, line)
-        elif cells := self._join_record(number, line):
-            number, line = self._record[0][0], " ".join(text for _, text in self._record)
-            self._record = []
+        elif self._table.layout.pairs and self._is_record(number, line):
+            pass
+        elif cells := self._join_quoted(number, line):
+            number, line = self._quoted[0][0], " ".join(text for _, text in self._quoted)
+            self._quoted = []
             self._settle_words(cells)
             if self._repeats_header(line):
                 return
@@ -122,124 +126,177 @@ class TableParser:
             else:
                 self._keep(number, line, cells)
 
-    def _join_record(self, number: int, line: str) -> list[str] | None:
+    def _join_quoted(self, number: int, line: str) -> list[str] | None:
         """Return the cells of the row that this line completes, if it does."""
-        record = self._record
-        record.append((number, line))
-        cells = line_cells.split(" ".join(text for _, text in record), self._delimiter)
+        quoted, section = self._quoted, self._section
+        quoted.append((number, line))
+        cells = line_cells.split(" ".join(text for _, text in quoted), self._delimiter)
         if cells is None:
             # A line that is a row by itself shows the open quote to be a stray one.
-            alone = line_cells.split(line, self._delimiter) if len(record) > 1 else None
-            row = alone and fit(alone, len(self._names))
-            stray = bool(row and any(self._numeric) and is_data(row, self._numeric))
-            if stray or self._delimiter == SPACES or len(record) > _MAX_RECORD_LINES:
-                self._abandon_record()
-        elif not cells or (len(record) > 1 and self._row(cells) is None):
-            self._abandon_record()
+            alone = line_cells.split(line, self._delimiter) if len(quoted) > 1 else None
+            row = alone and fit(alone, len(section.names))
+            stray = bool(row and any(section.numeric) and is_data(row, section.numeric))
+            if stray or self._delimiter == SPACES or len(quoted) > _MAX_QUOTED_LINES:
+                self._abandon_quote()
+        elif not cells or (len(quoted) > 1 and section.whole_row(cells) is None):
+            self._abandon_quote()
             return None
         return cells
 
-    def _abandon_record(self) -> None:
+    def _abandon_quote(self) -> None:
         """Give up on a quote that does not close: its line is lost, but not those after it."""
-        (number, line), *rest = self._record
-        self._record = []
-        self._tally.add("skipped", number, line)
+        (number, line), *rest = self._quoted
+        self._quoted = []
+        self._skip(number, line)
         for number, line in rest:
             self._take(number, line)
 
-    def _keep(self, number: int, line: str, cells: list[str]) -> None:
-        if self._foreign or (row := self._row(cells)) is None:
-            self._tally.add("skipped", number, line)
-            self._gap = True
-            return
-        self._kept.append((number, [row[at] for at in self._order] if self._order else row))
-        self._last_first, self._gap, self._double_spaced = row[0], False, self._gap
+    def _skip(self, number: int, line: str) -> None:
+        self._offer_records(self._records.close())
+        self._tally.add("skipped", number, line)
+        self._gate.interrupt(line)
+        self._gap = True
 
-    def _row(self, cells: list[str]) -> list[str] | None:
-        width = len(self._names)
-        if self._shortest <= len(cells) < width:
-            cells = cells + [""] * (width - len(cells))
-        row = fit(cells, width)
-        if row is None or not self._filter.passes(row):
-            return None
-        if self._delimiter == SPACES and not is_data(row, self._numeric):
-            # One bad cell makes a bad row; more make a line of something else.
-            bad = [
-                at for at, cell in enumerate(row) if self._numeric[at] and not looks_numeric(cell)
-            ]
-            if len(bad) > 1 or bad[0] not in self._used:
-                return None
-        return row
+    def _keep(self, number: int, line: str, cells: list[str]) -> None:
+        section = self._section
+        if self._heads_block(cells):
+            self._tally.add("skipped", number, line)
+            return
+        if (
+            ("=" in line or ":" in line)
+            and section.lacks_numbers(cells)
+            and self._is_record(number, line)
+        ):
+            return
+        cells = section.apart(number, line, cells)
+        row = section.whole_row(cells)
+        is_new = row is None and len(cells) not in self._gate.shapes
+        row = row or section.other_row(line, cells, is_new)
+        if row is None or self._foreign or len(cells) == self._foreign_width:
+            self._skip(number, line)
+        else:
+            self._offer(Row(number, line, section.ordered(row), len(cells)), is_new)
+
+    def _offer(self, row: Row, is_new: bool) -> None:
+        section, gate = self._section, self._gate
+        self._offer_records(self._records.close())
+        # A stray decimal comma also makes a longer row.
+        gate.offer(row, is_new, row.shape > len(section.names) > 1 and self._delimiter != ",")
+        if gate.passed and gate.passed[-1] is row:
+            section.last_line, self._gap, self._double_spaced = row.line, False, self._gap
+            if row.shape == len(section.names) or row.shape in gate.shapes:
+                self._width = row.shape
+
+    def _heads_block(self, cells: list[str]) -> bool:
+        blocks = self._table.layout.blocks
+        if not blocks or not looks_numeric(cells[0]):
+            return False
+        # A block that was cut short shows in the numbers of its rows.
+        astray = blocks.index is not None and cells[0] != str(blocks.index + self._block_rows)
+        count = blocks.count(cells) if astray or self._block_rows >= self._block_size else None
+        if count is None:
+            self._block_rows += 1
+        else:
+            self._block_rows, self._block_size = 0, count
+        return count is not None
+
+    def _is_record(self, number: int, line: str) -> bool:
+        if pairs := self._records.pairs(line):
+            self._settle_words(None)
+            self._offer_records(self._records.take(number, line, pairs))
+        return bool(pairs)
+
+    def _offer_records(self, records: list[Record]) -> None:
+        for record in records:
+            cells = [record.cells.get(key, "") for key in self._keys]
+            if any(
+                cells[at] for at in self._table.selection.columns.get("value", range(len(cells)))
+            ):
+                is_new = not self._table.layout.pairs and RECORD not in self._gate.shapes
+                self._gate.offer(Row(record.place, record.line, cells, RECORD), is_new)
+            else:
+                self._tally.add("skipped", record.place, record.line)
 
     def _comment(self, number: int, line: str) -> None:
-        # With text in the first column, "#general,12" may be a row: never drop it in silence.
-        cells = line_cells.split(line, self._delimiter)
-        if self._repeats_header(line) or self._numeric[0] or not cells or cells[0] in ("#", "//"):
+        if self._repeats_header(line):
             return
-        row = fit(cells, len(self._names))
-        if row and any(self._numeric) and is_data(row, self._numeric):
-            self._tally.add("skipped", number, line)
+        if line_cells.summary_word(line):
+            self._offer_records(self._records.close())
+        self._gate.interrupt(line)
+        # With text in the first column, "#general,12" may be a row: never drop it in silence.
+        cells, numeric = line_cells.split(line, self._delimiter), self._section.numeric
+        if cells and not numeric[0] and cells[0] not in ("#", "//"):
+            row = fit(cells, len(numeric))
+            if row and any(numeric) and is_data(row, numeric):
+                self._tally.add("skipped", number, line)
 
     def _repeats_header(self, line: str) -> bool:
-        """Follow the same names in any order, as in files that were joined."""
-        if not self._wanted or self._wanted[0] not in line:
+        """Follow the same names in any order, as in files that were joined, or with more."""
+        section = self._section
+        if not section.wanted or section.wanted[0] not in line:
             return False
         for names in line_cells.header_readings(line, self._delimiter):
-            if (row := fit(names, len(self._names))) and sorted(row) == sorted(self._names):
-                self._switch(row)
-                return True
+            row = fit(names, len(section.names))
+            if row and sorted(row) == sorted(section.names):
+                return self._switch(row)
+            if (
+                line_cells.is_comment(line)
+                and names[:1] == section.names[:1]
+                and section.suits(names)
+            ):
+                return self._switch(names)
         return False
 
     def _may_be_header(self, cells: list[str]) -> bool:
-        words = [cell for cell in cells if not is_missing_text(cell)]
-        if len(words) < 2 or cells[0] in self._firsts or not any(self._numeric):
+        words = (cell for cell in cells if not is_missing_text(cell))
+        if cells[0] in self._firsts or not any(self._section.numeric):
             return False
-        return not any(map(looks_numeric, words))
+        return not any(map(looks_numeric, cells)) and len(list(words)) > 1
 
     def _settle_words(self, below: list[str] | None) -> None:
         words, self._words = self._words, None
         if words is None:
             return
-        if below is None or not self._heads_table(words, below):
+        suits = self._section.suits(words.cells)
+        if below is None or not self._heads_table(words, below, suits):
             self._keep(words.number, words.line, words.cells)
-        elif self._wanted and Names(words.cells).has(self._wanted):
+        elif suits:
             self._switch(words.cells)
         else:
-            self._foreign = True
-            self._tally.add("skipped", words.number, words.line)
+            self._skip(words.number, words.line)
+            if len(below) == len(self._section.names):
+                self._foreign = True
+            else:
+                self._foreign_width = len(below)
 
-    def _heads_table(self, words: _Words, below: list[str]) -> bool:
-        names = words.cells
+    def _heads_table(self, words: _Words, below: list[str], suits: bool) -> bool:
+        names, own = words.cells, self._section.names
         if len(below) != len(names) or not any(map(looks_numeric, below)):
             return False
-        same_start = bool(names[0]) and names[0] == self._names[0]
-        if len(names) != len(self._names):
-            # Rows of that width could never pass for ours, so only a wanted table matters.
-            return same_start and bool(self._wanted) and Names(names).has(self._wanted)
-        if self._delimiter != SPACES:
+        same_start = bool(names[0]) and names[0] == own[0]
+        if suits and (self._table.layout.pairs or (same_start and len(names) != len(own))):
+            return True
+        if self._delimiter != SPACES and len(names) == len(own):
             return same_start or words.after_gap
         # Between words, any message may have the table's width. Time that goes on unmasks it.
-        now, before = parse_number(below[0], "."), parse_number(self._last_first, ".")
-        goes_on = self._table.rising and now is not None and before is not None and now > before
-        akin = same_start and len(set(names) & set(self._names)) > 1
+        goes_on = self._table.rising and loose_float(below[0]) > loose_float(self._gate.last)
+        if len(names) != len(own):
+            # With no counter, a message before rows of a new length is taken for one.
+            return same_start or (not goes_on and (self._table.rising or words.after_gap))
+        akin = same_start and len(set(names) & set(own)) > 1
         return akin or (words.after_gap and (same_start or not goes_on))
 
-    def _switch(self, names: list[str]) -> None:
-        self._foreign = False
-        if names != self._names:
-            was_numeric = dict(zip(self._names, self._numeric, strict=True))
-            index, used = Names(names), self._table.selection.used
-            self._order = [
-                (index.find(name) or 0) if at in used else 0
-                for at, name in enumerate(self._table.layout.names)
-            ]
-            self._used = {self._order[at] for at in used}
-            if names[0] != self._names[0]:
-                self._filter = replace(self._filter, numbered=False)
-            self._names, self._numeric = names, [was_numeric.get(name, False) for name in names]
-            self._shortest = len(names)
+    def _switch(self, names: list[str]) -> bool:
+        self._offer_records(self._records.close())
+        self._gate.restart()
+        if names != self._section.names or self._table.layout.pairs:
+            self._section, self._width = Section(self._table, names), len(names)
+            self._gate.shapes &= {RECORD}
+        self._foreign, self._foreign_width = False, 0
+        return True
 
     def _converted(self) -> Iterator[Rows]:
-        kept, self._kept = self._kept, []
-        if kept:
-            yield self._converter.convert(from_rows(*zip(*kept, strict=True)))
+        rows, self._gate.passed = self._gate.passed, []
+        if rows:
+            block = from_rows([row.place for row in rows], [row.cells for row in rows])
+            yield self._converter.convert(block)

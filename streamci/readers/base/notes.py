@@ -1,0 +1,45 @@
+"""Brings the accounts of several inputs together."""
+
+from collections.abc import Iterable
+
+from streamci.readers.base.tally import Shared, Tally
+
+
+class Notes:
+    """What several inputs have to say alike is said once."""
+
+    def __init__(self, tallies: Iterable[Tally] = (), most: int | None = None) -> None:
+        self._said: dict[str, tuple[str, int]] = {}
+        self._shared: dict[int, Shared] = {}
+        self._most = most
+        for tally in tallies:
+            self.add(tally)
+
+    def add(self, tally: Tally) -> None:
+        self._shared[id(tally.shared)] = tally.shared
+        for text in tally.texts():
+            name, count = self._said.get(text, (tally.name, 0))
+            if count or len(self._said) != self._most:
+                self._said[text] = name, count + 1
+
+    def lines(self) -> list[str]:
+        notes = [
+            f"{name}{f' and {count - 1:,} more' * (count > 1)}: {text}"
+            for text, (name, count) in self._said.items()
+        ]
+        if divergent := sum(shared.divergent for shared in self._shared.values()):
+            draws = sum(shared.draws for shared in self._shared.values())
+            notes.append(
+                f"{divergent:,} of {draws:,} transitions were divergent, so the draws may be biased"
+                " in a way that no interval shows; raise adapt_delta, or reparameterise the model"
+            )
+        return notes
+
+
+def doubts(tallies: Iterable[Tally]) -> dict[str, str]:
+    """Return the first doubt on each topic."""
+    found: dict[str, str] = {}
+    for tally in tallies:
+        for topic, text in tally.doubts().items():
+            found.setdefault(topic, f"{tally.name}: {text}")
+    return found

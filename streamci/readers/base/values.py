@@ -1,0 +1,122 @@
+"""Cells to the columns of fields: quickly if all are plain, and else one by one."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from streamci.core.columns import is_missing
+from streamci.fields import Field
+from streamci.numerics.arrays import Floats
+from streamci.readers.base.blocks import EVERY, Block
+from streamci.readers.base.numbers import MISSING_SPELLINGS, Numbers, is_missing_text
+from streamci.readers.base.tally import Problem, Tally
+
+Problems = dict[int, tuple[Problem, str]]
+"""By line number, the first thing wrong with a row and the cell at fault."""
+
+
+class CellReader:
+    """A bad cell is passed on in a form that an accumulator rejects, so that it is kept there."""
+
+    def __init__(self, numbers: Numbers, tally: Tally) -> None:
+        self._numbers, self._tally = numbers, tally
+
+    def plain(self, field: Field, block: Block, ats: list[int]) -> Any:
+        """Return a field's column if every cell is plain and present, and else None."""
+        cells = block.numbers(ats, EVERY) if block.numbers and field.type != "label" else None
+        cells = block.cells(ats, EVERY) if cells is None else cells
+        numbers: Any = cells
+        if cells.dtype == object:
+            flat = cells.ravel().tolist()
+            if field.type == "label":
+                labels = [cell.strip() if type(cell) is str else cell for cell in flat]
+                return None if field.required and ("" in labels or None in labels) else labels
+            numbers = self._numbers.quick(flat)
+            if numbers is None and field.type == "table":
+                with suppress(TypeError):
+                    numbers = self._numbers.quick([MISSING_SPELLINGS.get(c, c) for c in flat])
+        if numbers is None:
+            return None
+        if field.type == "table":
+            table = numbers.astype(np.float64, copy=False).reshape(-1, len(ats))
+            return None if np.isnan(table).all(axis=1).any() else table
+        if np.isnan(numbers).any() if field.takes_infinity else not np.isfinite(numbers).all():
+            return None
+        return numbers.reshape(-1, len(ats)) if field.type == "vector" else numbers.ravel()
+
+    def careful(self, field: Field, block: Block, ats: list[int], problems: Problems) -> Any:
+        parts = block.cells(ats, EVERY).T.tolist()
+        if field.type == "table":
+            return self._table(field, parts, block.places, problems)
+        parts = [self._column(field, part, block.places, problems) for part in parts]
+        return parts[0] if len(parts) == 1 else [*zip(*parts, strict=True)]
+
+    def _table(
+        self, field: Field, parts: list[list[Any]], places: Sequence[int], problems: Problems
+    ) -> Floats:
+        table, bad = np.empty((len(places), len(parts))), dict[int, str]()
+        for at, part in enumerate(parts):
+            if (numbers := self._numbers.quick(part)) is not None:
+                table[:, at] = numbers
+                continue
+            found: Problems = {}
+            cells = self._column(field, part, places, found)
+            table[:, at] = [cell if type(cell) is float else math.nan for cell in cells]
+            bad |= {place: text for place, (_, text) in found.items() if text}
+        empties: Any = np.isnan(table).all(axis=1)
+        for place, empty in zip(places, empties, strict=True):
+            if place in bad:
+                problems.setdefault(place, ("unreadable" if empty else "spoilt", bad[place]))
+            elif empty:
+                problems.setdefault(place, ("missing", ""))
+        return table
+
+    def _column(
+        self, field: Field, cells: list[Any], places: Sequence[int], problems: Problems
+    ) -> list[Any]:
+        if field.type != "label":
+            self._numbers.learn(cells)
+        column = []
+        for cell, place in zip(cells, places, strict=True):
+            if _is_absent(field, cell):
+                cell = None
+                if field.required:
+                    problems.setdefault(place, ("missing", ""))
+            elif field.type == "label":
+                cell = cell.strip() if isinstance(cell, str) else cell
+            elif field.type == "vector" and str(cell).lstrip()[:1] == "[":
+                pass
+            elif math.isnan(number := self._number(field, cell, place)):
+                problems.setdefault(place, ("unreadable", str(cell).strip()))
+                cell = f"{str(cell).strip():.60} ({self._tally.unit} {place})"
+            else:
+                if math.isinf(number) and not (field.takes_infinity or field.type == "table"):
+                    problems.setdefault(place, ("unreadable", str(cell).strip()))
+                cell = number
+            column.append(cell)
+        return column
+
+    def _number(self, field: Field, cell: Any, place: int) -> float:
+        with suppress(TypeError, OverflowError):
+            if not isinstance(cell, str | datetime):
+                return float(cell)
+            number = self._numbers.parse(str(cell), f"{self._tally.unit} {place}")
+            if number is not None:
+                if "%" in str(cell):
+                    self._tally.remark("percentages were read as shares: 12% is 0.12")
+                return number
+        if field.rising:
+            with suppress(ValueError):
+                time = datetime.fromisoformat(str(cell).strip())
+                return time.replace(tzinfo=time.tzinfo or UTC).timestamp()
+        return math.nan
+
+
+def _is_absent(field: Field, cell: Any) -> bool:
+    if isinstance(cell, str):
+        return not cell.strip() if field.type == "label" else is_missing_text(cell)
+    return is_missing(cell) or (isinstance(cell, float) and math.isnan(cell))

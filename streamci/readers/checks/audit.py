@@ -1,0 +1,114 @@
+"""Runs the checks that apply to one input."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from streamci.numerics.arrays import Floats, Ints
+from streamci.readers.base.blocks import EVERY, Block
+from streamci.readers.base.numbers import loose_floats
+from streamci.readers.base.options import PART_KEY
+from streamci.readers.checks.repeats import Repeats
+from streamci.readers.checks.survey import Survey
+from streamci.readers.columns.selection import Chooser, Selection
+from streamci.readers.columns.watch import PART
+
+_VARIABLES = 8
+_MAX_PARTS = 200
+"""Later series share the last one's source, since a stream takes only so many."""
+
+
+class Audit:
+    def __init__(self, asked: Chooser, selection: Selection) -> None:
+        self._tally, self._watch, self._header = asked.tally, selection.watch, selection.header
+        header, watch, kind = selection.header, selection.watch, asked.options.kind
+        names = selection.names.get("value", [])
+        self._variables = sorted({at * len(names) // _VARIABLES for at in range(_VARIABLES)})
+        labels = [f.name for f in asked.fields if f.type == "label" and f.name in selection.names]
+        self._part = len(header.names)
+        grouping = {watch.run, *(selection.columns[name][0] for name in labels)} - {self._part}
+        firsts = [list(map(str, header.cells(at)[:32])) for at in grouping if at is not None]
+        mixed = any(sum(a != b for a, b in pairwise(cells)) > 2 for cells in firsts)
+        in_turns = bool(kind.get("interleaved") or self._tally.walkers)
+        self._repeats = (
+            None if asked.options.keep_repeats else Repeats(self._tally, in_turns or mixed)
+        )
+
+        plain = bool(kind and names) and not (labels or in_turns)
+        self.follows_counter = watch.counter is not None and (
+            (plain and watch.run is None)
+            or any(self._part in ats for ats in selection.columns.values())
+            or any(at == self._part for at, _ in selection.conditions)
+        )
+        self._splits, self._has_sources = plain, any(f.name == "source" for f in asked.fields)
+        self._offers_by = kind.get("by", "") is None
+        self._parts: dict[Any, int] = {}
+
+        watched = dict(watch.labels) | (
+            {self._part: PART} if self.follows_counter and plain else {}
+        )
+        weighted = kind.get("time_weighted", True) or kind.get("weight")
+        clock = None if weighted or watch.clock is None else (watch.clock, header.name(watch.clock))
+        self._survey = Survey(
+            watched if self._offers_by and not asked.options.pool else {},
+            clock,
+            [names[at] or "the value" for at in self._variables if names],
+            self._tally,
+        )
+
+    def add(self, block: Block, columns: dict[str, Any], parts: Ints | None) -> None:
+        """Look at converted rows, and mark in ``columns`` those of a later series."""
+        if self._watch.divergent is not None:
+            shared = self._tally.shared
+            shared.draws += len(block.places)
+            shared.divergent += int((block.floats(self._watch.divergent, EVERY) > 0).sum())
+        if self._splits and self._watch.run is not None:
+            self._mark(block, columns, np.array(block.labels(self._watch.run, EVERY)))
+        elif self._splits and parts is not None:
+            self._mark(block, columns, parts)
+        if (value := columns.get("value")) is None:
+            return
+        values = loose_floats(value) if isinstance(value, list) else value.astype(float, copy=False)
+        values = values[:, None] if values.ndim == 1 else values[:, self._variables]
+        self._survey.add(block, values)
+        if self._repeats:
+            self._repeats.add(_one_series(values), block.places)
+
+    def finish(self) -> None:
+        self._survey.finish()
+
+    def _mark(self, block: Block, columns: dict[str, Any], keys: Any) -> None:
+        starts = np.append(0, np.flatnonzero(keys[1:] != keys[:-1]) + 1)
+        numbers = []
+        for at in starts.tolist():
+            if keys[at] not in self._parts and len(self._parts) < _MAX_PARTS:
+                self._parts[keys[at]] = len(self._parts) + 1
+                if len(self._parts) == 2:
+                    self._tell_parts(block.places[at])
+            numbers.append(self._parts.get(keys[at], _MAX_PARTS))
+        if self._has_sources and len(self._parts) > 1:
+            columns[PART_KEY] = np.repeat(numbers, np.diff(starts, append=len(keys)))
+
+    def _tell_parts(self, place: int) -> None:
+        if self._watch.run is not None:
+            self._tally.remark(f"each {self._header.name(self._watch.run)} was read as a source")
+            return
+        name = self._header.names[self._watch.counter or 0] or "the counter"
+        by = f", or give --by {PART}" * self._offers_by
+        self._tally.remark(
+            f"{name} starts again at {self._tally.unit} {place}, so several series follow each"
+            f" other{', and each was read as a source' * self._has_sources}; if they are not runs"
+            f" of one quantity, pick one with --where {PART}=1{by}"
+        )
+
+
+def _one_series(values: Floats) -> Floats:
+    if values.shape[1] == 1:
+        return values[:, 0]
+    # Added in a fixed order, so that equal rows give equal sums to the last bit.
+    total = np.zeros(len(values))
+    with np.errstate(all="ignore"):
+        for number, column in enumerate(np.nan_to_num(values).T):
+            total += column / (number + np.pi)
+    return total

@@ -1,0 +1,56 @@
+"""Numbers the series that follow each other in one file."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamci.numerics.arrays import Floats, Ints
+from streamci.readers.base.blocks import EVERY, Block
+from streamci.readers.columns.watch import SHORTEST_PART
+
+_PROBE_STEP = 32
+_LONG_PART = 1024
+
+
+@dataclass(frozen=True)
+class Part:
+    """The series that the last row was in."""
+
+    number: int = 1
+    rows: int = 0
+    first: float = np.nan
+    """Its counter in its first row."""
+    last: float = np.nan
+
+
+def follow_counter(part: Part, block: Block, column: int, is_even: bool) -> tuple[Ints, Part]:
+    """Return the number of each row's series, and where the block leaves off.
+
+    A series begins where the counter falls back to about its start. One with equal steps may also
+    fall back part of the way, as at a restart from a checkpoint.
+    """
+    size = len(block.places)
+    numbers = np.full(size, part.number)
+    if part.rows >= _LONG_PART:
+        # Any fall that counts is deep enough to show in a few of the rows, which spares parsing.
+        probe = block.floats(column, np.append(np.arange(0, size, _PROBE_STEP), size - 1))
+        if probe[0] >= part.last and (probe[1:] >= probe[:-1]).all():
+            return numbers, Part(part.number, part.rows + size, part.first, probe[-1])
+    counter = _filled(np.append(part.last, block.floats(column, EVERY)))
+    number, start, first = part.number, -part.rows, part.first
+    if np.isnan(first):
+        first = counter[np.argmax(~np.isnan(counter))]
+    for at in np.flatnonzero(counter[1:] < counter[:-1]).tolist():
+        before, now = float(counter[at]), float(counter[at + 1])
+        rows, span = at - start, before - float(first)
+        rolled_back = is_even and (before - now) * rows >= 2 * _PROBE_STEP * span
+        if rows >= SHORTEST_PART and (now - float(first) <= 0.02 * span or rolled_back):
+            number, start, first = number + 1, at, now
+            numbers[at:] = number
+    return numbers, Part(number, size - start, first, counter[-1])
+
+
+def _filled(numbers: Floats) -> Floats:
+    """Put the last known number in the place of each missing one."""
+    known = np.where(np.isfinite(numbers), np.arange(len(numbers)), 0)
+    return numbers[np.maximum.accumulate(known)]

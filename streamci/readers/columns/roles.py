@@ -1,0 +1,120 @@
+"""Tells the columns that hold data from counters, clocks, ids and a sampler's own."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from streamci.numerics.arrays import Floats
+from streamci.readers.base.numbers import loose_floats
+
+Role = Literal["data", "text", "empty", "counter", "clock", "run", "id", "sampler", "partial"]
+"""A ``counter`` rises in equal steps and a ``clock`` in unequal ones. A ``run`` numbers
+replications. A ``partial`` column is one that only the longer of a table's rows have."""
+
+STUDIED_ROWS = 100
+
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
+_UNIT = re.compile(r"\s*[(\[][^\d].*")
+_ORDINAL = {"id", "no", "nr", "num", "number", "index", "idx"}
+_RUNS = {"run", "rep", "replication", "replicate", "replica", "repetition", "chain", "walker"}
+_IDS = {"id", "seed", "code", "pid", "port"}
+_STEPS = {"step", "nstep", "timestep", "iter", "iteration", "draw", "epoch", "frame", "row", "tick"}
+_STEPS |= {"timestamp", "index", "unnamed", "sweep"}
+_TIMES = {"t", "time", "ts", "date", "clock", "cpu", "elapsed", "wall", "walltime", "progress"}
+_TIMES |= {"n", "i", "steps", "sample", "cycle", "batch", "generation", "episode", "trial", "day"}
+_TIMES |= {"start", "end", "arrival", "departure", "stamp", "now", *_STEPS, *_ORDINAL}
+_DURATIONS = {"wait", "waiting", "q", "queue", "service", "response", "latency", "sojourn", "in"}
+
+
+@dataclass(frozen=True)
+class Header:
+    names: Sequence[str]
+    """One for each column, and empty where there is no header."""
+    numeric: Sequence[bool]
+    rows: Sequence[Sequence[Any]] = ()
+    """The first rows."""
+    shared: int | None = None
+    """If rows differ in length, how many columns all of them have."""
+
+    def name(self, at: int) -> str:
+        return self.names[at] or str(at + 1)
+
+    def cells(self, at: int) -> list[Any]:
+        return [row[at] for row in self.rows[:STUDIED_ROWS]]
+
+    def numbers(self, at: int) -> Floats:
+        found = loose_floats(self.cells(at))
+        return found[np.isfinite(found)]
+
+
+def words(name: str) -> list[str]:
+    """Return the words of a name, without its unit.
+
+    >>> words("timeStamp"), words("TIME(PS)"), words("patient_id")
+    (['time', 'stamp'], ['time'], ['patient', 'id'])
+    """
+    return [word.lower() for word in _WORD.findall(_UNIT.sub("", name))]
+
+
+def is_step_name(name: str) -> bool:
+    return not _TIMES.isdisjoint(words(name)[:1])
+
+
+def roles(header: Header, count: int) -> list[Role]:
+    """Return the role of each of the first ``count`` columns."""
+    count = min(count, len(header.names))
+    rows = [row[:count] for row in header.rows[:STUDIED_ROWS]]
+    if not rows:
+        return ["data" if numeric else "text" for numeric in header.numeric[:count]]
+    ats = [at for at in range(count) if header.numeric[at]]
+    table = loose_floats([row[at] for row in rows for at in ats]).reshape(len(rows), len(ats))
+    with np.errstate(all="ignore"):
+        steps = np.diff(table, axis=0)
+        usual = np.sort(steps, axis=0)[len(steps) // 2] if len(steps) else np.zeros(len(ats))
+        even: Any = ((np.abs(steps - usual) <= 0.02 * usual) & (usual > 0)).sum(axis=0)
+    empty: Any = np.isnan(table).all(axis=0)
+    found: list[Role] = ["text"] * count
+    for place, at in enumerate(ats):
+        # Among very many columns, a few rows would rise evenly by chance.
+        counts = len(steps) >= (2 if at < 3 else 10) and even[place] >= 0.9 * len(steps)
+        found[at] = "empty" if empty[place] else _role(header, at, table[:, place], counts)
+    return found
+
+
+def _role(header: Header, at: int, numbers: Floats, counts: bool) -> Role:
+    name = header.names[at]
+    if name.endswith("__"):
+        return "data" if name == "lp__" else "sampler"
+    if counts:
+        return "counter"
+    if header.shared is not None and at >= header.shared:
+        return "partial"
+    parts = words(name)
+    if at and _TIMES.isdisjoint(parts) and _RUNS.isdisjoint(parts) and _IDS.isdisjoint(parts):
+        return "data"
+    numbers = numbers[np.isfinite(numbers)]
+    steps = np.sign(np.diff(numbers / 2))
+    rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
+    whole, core = (numbers % 1 == 0).all(), "".join(w for w in parts if w not in _ORDINAL)
+    # A digit marks a parameter such as step[2].
+    plain = not any(map(str.isdigit, name)) or core == "unnamed"
+    if whole and plain and core in _RUNS:
+        return "run"
+    if whole and parts and parts[-1] in _IDS:
+        return "clock" if rises > 9 * falls and rises > len(steps) / 2 else "id"
+    if plain and (core in _STEPS or "".join(parts) in _STEPS) and (whole or not falls):
+        return "clock"
+    if plain and not _TIMES.isdisjoint(parts) and _DURATIONS.isdisjoint(parts):
+        alone = core in ("t", "time") and rises and not falls
+        return "clock" if alone or rises > max(1, 9 * falls) or _climbs(numbers) else "data"
+    return "clock" if at == 0 and not falls and rises >= (50 if name else 10) else "data"
+
+
+def _climbs(numbers: Floats) -> bool:
+    """Whether these are times that were logged slightly out of order."""
+    ranks = np.argsort(np.argsort(numbers))
+    near = np.abs(ranks - np.arange(len(ranks))).mean() < 0.1 * len(ranks) if len(ranks) else False
+    return len(set(numbers.tolist())) >= 20 and bool(near)

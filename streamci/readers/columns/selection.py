@@ -1,0 +1,308 @@
+"""Decides which column of a table feeds which field."""
+
+import shlex
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from streamci.caching import cached_property
+from streamci.errors import InputError
+from streamci.fields import Field
+from streamci.limits import MAX_VARIABLES
+from streamci.readers.base.names import Names, listing
+from streamci.readers.base.options import ReadOptions
+from streamci.readers.base.tally import Tally
+from streamci.readers.columns.choices import (
+    Condition,
+    is_pattern,
+    matching,
+    parse_choices,
+    parse_conditions,
+)
+from streamci.readers.columns.roles import Header, Role, roles
+from streamci.readers.columns.watch import PART, WATCHED_COLUMNS, Watch, find_watch, weight_column
+
+_TELLING_NAMES = 8
+_REASONS: dict[Role, str] = {
+    **dict.fromkeys(("counter", "clock", "run", "id"), "a counter, clock or id"),
+    "sampler": "the sampler's own",
+    "empty": "empty in the first rows",
+    "partial": "not in every row",
+}
+
+
+@dataclass(frozen=True)
+class Selection:
+    header: Header
+    columns: dict[str, list[int]]
+    """The columns of each field. One past the header's last is the column ``part``."""
+    names: dict[str, list[str]]
+    shape: Literal["plain", "table", "samples"] = "plain"
+    """Whether ``value`` is one column, a row of variables, or a column for each sample."""
+    guessed: bool = False
+    """Whether ``value`` was given its column for no better reason than that it is numeric."""
+    by_look: bool = False
+    """Whether columns were taken because their first rows look like data."""
+    conditions: Sequence[tuple[int, Condition]] = ()
+    watch: Watch = field(default_factory=Watch)
+    remarks: tuple[str, ...] = ()
+
+    @cached_property
+    def used(self) -> set[int]:
+        ats = {at for columns in self.columns.values() for at in columns}
+        return (ats | {at for at, _ in self.conditions}) - {len(self.header.names)}
+
+
+class Chooser:
+    """Holds what was asked for, and applies it to a header."""
+
+    def __init__(self, fields: Sequence[Field], options: ReadOptions, tally: Tally) -> None:
+        self.fields, self.options, self.tally = fields, options, tally
+        self.chosen = parse_choices(fields, options.columns)
+        self.conditions = parse_conditions(options.where)
+        parts = [p for f in fields if f.type == "table" for p in f.parts if p not in self.chosen]
+        given = [name for names in self.chosen.values() for name in names]
+        given += [part for part in parts[:_TELLING_NAMES] if not is_pattern(part)]
+        self.given = [name for name in given if not name.strip().isdecimal() and name != PART]
+        """The names of columns that the user typed."""
+        own = [f.name for f in fields if f.required and f.name not in self.chosen]
+        self.wanted = self.given or own
+        """The names by which to know the header."""
+
+    def select(self, header: Header) -> Selection:
+        return _Choice(self, header).selection()
+
+
+class _Choice:
+    """One application of a Chooser."""
+
+    def __init__(self, asked: Chooser, header: Header) -> None:
+        self._asked, self._header, self._index = asked, header, Names(header.names)
+        self._found = Selection(header, {}, {})
+        self._columns = self._found.columns
+
+    def selection(self) -> Selection:
+        asked, header = self._asked, self._header
+        conditions = [(self._locate(item.name), item) for item in asked.conditions]
+        self._found = replace(self._found, conditions=conditions)
+        others = [f for f in asked.fields if f.name != "value"]
+        value = next((f for f in asked.fields if f.name == "value"), None)
+        for item in others:
+            if item.name in asked.chosen:
+                self._take(item.name, map(self._locate, asked.chosen[item.name]))
+        if value and value.type != "table" and len(chosen := asked.chosen.get("value", [])) == 1:
+            self._take("value", self._located(chosen[0]))
+        for item in others:
+            if item.name not in self._columns and not item.is_open:
+                self._by_own_name(item)
+        if value:
+            self._value(value)
+        for item in others:
+            if item.is_open:
+                self._vector(item)
+            if item.required and item.name not in self._columns:
+                self._missing(item)
+        kind = asked.options.kind
+        if kind.get("weight", "") is None and not kind.get("time_weighted"):
+            weight = weight_column(header)
+            if weight and self._found.names.get("value") != [weight]:
+                self._remark(
+                    f"every row counts the same; if {weight} holds their weights, give --weight"
+                    f" {shlex.quote(weight)}"
+                )
+        return replace(self._found, watch=self._watch())
+
+    @cached_property
+    def _roles(self) -> list[Role]:
+        return roles(self._header, len(self._header.names))
+
+    def _watch(self) -> Watch:
+        taken = {at for ats in self._columns.values() for at in ats}
+        first = roles(self._header, WATCHED_COLUMNS)
+        return find_watch(self._header, first, taken, self._found.by_look)
+
+    def _free(self) -> list[int]:
+        taken = {at for ats in self._columns.values() for at in ats}
+        taken |= {at for at, _ in self._found.conditions}
+        return [
+            at for at, numeric in enumerate(self._header.numeric) if numeric and at not in taken
+        ]
+
+    def _take(self, name: str, ats: Iterable[int], names: Sequence[str] = ()) -> None:
+        self._columns[name], known = list(ats), [*self._header.names, PART]
+        self._found.names[name] = list(names) or [known[at] for at in self._columns[name]]
+
+    def _remark(self, text: str) -> None:
+        self._found = replace(self._found, remarks=(*self._found.remarks, text))
+
+    def _locate(self, name: str) -> int:
+        if name == PART and self._index.find(name) is None and self._watch().counter is not None:
+            return len(self._header.names)
+        return self._index.locate(name)
+
+    def _located(self, name: str) -> list[int]:
+        """Return one column, or for a kind that compares columns those of a list such as a,b."""
+        spreads = any(item.from_origin for item in self._asked.fields)
+        names = name.split(",") if spreads and self._index.place(name) is None else [name]
+        return list(map(self._locate, names))
+
+    def _by_own_name(self, item: Field) -> None:
+        found = self._index.place(item.name)
+        if found is None and item.name == PART:
+            found = self._locate(PART)
+        if found is not None and not any(found in used for used in self._columns.values()):
+            self._take(item.name, [found])
+
+    def _missing(self, item: Field) -> None:
+        if item.from_origin and (self._asked.tally.origin or self._found.shape == "samples"):
+            return
+        if item.name in self._asked.options.kind.values():
+            self._index.locate(item.name)
+            raise InputError(f"column {item.name} is given two uses; choose another for one")
+        other = ", or give a file or a column for each" if item.from_origin else ""
+        raise InputError(
+            f"no column gives {item.name}; name one with --column {item.name}=NAME{other}"
+            f" ({self._index.describe()})"
+        )
+
+    def _value(self, value: Field) -> None:
+        chosen, agreed = self._asked.chosen.get("value", []), self._asked.tally.shared.variables
+        origin = next((f for f in self._asked.fields if f.from_origin), None)
+        if origin and origin.name in self._columns:
+            origin = None
+        if agreed and (len(agreed) > 1 or value.type == "table"):
+            self._table(replace(value, parts=agreed, is_open=False), [])
+        elif value.type == "table":
+            self._table(value, chosen)
+        elif len(chosen) > 1:
+            self._take("value", [at for name in chosen for at in self._located(name)])
+        elif agreed:
+            self._take("value", [self._locate(agreed[0])])
+        elif not chosen:
+            self._by_own_name(value)
+            if "value" not in self._columns:
+                self._unnamed_value(value, origin, may_widen=agreed is None)
+        ats = self._columns["value"]
+        if len(ats) > MAX_VARIABLES:
+            raise InputError(
+                f"{len(ats):,} variables are more than the limit of {MAX_VARIABLES:,}; select fewer"
+                " with --variable NAME, or with a pattern such as --variable 'theta*'"
+            )
+        if len(ats) > 1 and self._found.shape == "plain":
+            if not (origin or value.is_open) or len(set(ats)) < len(ats):
+                raise InputError("--column gives value twice; give it once")
+            self._take("value", ats, self._distinct(ats))
+            self._found = replace(self._found, shape="samples" if origin else "table")
+
+    def _unnamed_value(self, value: Field, origin: Field | None, may_widen: bool) -> None:
+        header, free = self._header, self._free()
+        if origin and origin.parts and self._index.has(origin.parts):
+            self._take("value", map(self._locate, origin.parts), origin.parts)
+        elif len(free) == 1 or (len(header.names) == 1 and not self._columns):
+            self._take("value", free or [0])
+            self._found = replace(self._found, guessed=True)
+        elif not free:
+            self._missing(value)
+        elif self._may_go_by_look(value.is_open and may_widen, origin):
+            ats = self._by_look("--variable" if value.is_open else "--column")
+            self._take("value", ats, self._distinct(ats))
+        else:
+            maybe_one = len(header.names) == 2 and not any(header.names)
+            hint = ", or give --decimal , if each line is one number" if maybe_one else ""
+            raise InputError(
+                f"several columns are numeric ({listing(list(map(header.name, free)))}); choose one"
+                f" with --column{hint}"
+            )
+
+    def _may_go_by_look(self, is_open: bool, origin: Field | None) -> bool:
+        if origin and not self._asked.tally.origin:
+            return len(self._data()) == 2
+        if self._asked.options.kind.get("by"):
+            return len(self._data()) == 1
+        return is_open and bool(self._data())
+
+    def _table(self, value: Field, chosen: list[str]) -> None:
+        header, named = self._header, dict[str, int]()
+        moved = {part: names[0] for part, names in self._asked.chosen.items() if part != "value"}
+        parts = [*value.parts, *chosen] if value.is_open else value.parts
+        if chosen and not value.is_open:
+            if len(parts) > 1:
+                raise InputError(
+                    f"the variables are {listing(parts)}; write --column VARIABLE=NAME to read one"
+                    " from another column"
+                )
+            moved[parts[0]] = chosen[0]
+        free = self._free()
+        numbered = any(part.isdecimal() or is_pattern(part) for part in parts) or moved
+        if not any(header.names) and len(free) == len(parts) and not numbered:
+            moved = {part: str(at + 1) for part, at in zip(parts, free, strict=True)}
+            self._remark(f"there is no header, so the columns were taken as {listing(parts)}")
+        for part in parts:
+            name = moved.get(part, part)
+            hits = []
+            if is_pattern(name) and self._index.place(name) is None:
+                hits = [free[at] for at in matching(name, list(map(header.name, free)))]
+            named |= dict(zip(self._distinct(hits), hits, strict=True)) or {
+                part: self._locate(name)
+            }
+        self._take("value", named.values(), list(named))
+        if value.is_open and not chosen:
+            more = self._by_look("--variable", told=False)
+            named |= dict(zip(self._distinct(more), more, strict=True))
+            self._take("value", named.values(), list(named))
+        self._found = replace(self._found, shape="table")
+
+    def _vector(self, item: Field) -> None:
+        header = self._header
+        own = self._index.find(item.name)
+        if item.name not in self._columns and item.parts and self._index.has(item.parts):
+            self._take(item.name, map(self._locate, item.parts))
+        elif item.name not in self._columns and own is not None:
+            self._take(item.name, [own])
+            if rest := listing(list(map(header.name, self._data()))):
+                self._remark(f"left out {rest}; take one in with --column {item.name}=NAME")
+        elif item.name not in self._columns:
+            taken = {at for ats in self._columns.values() for at in ats}
+            texts = [
+                at for at, role in enumerate(self._roles) if role == "text" and at not in taken
+            ]
+            if ats := self._by_look(f"--column {item.name}=NAME"):
+                self._take(item.name, ats)
+            for name in list(map(header.name, texts))[:_TELLING_NAMES]:
+                self._remark(f"column {name} holds text and is left out; {_categorical(name)}")
+        for at in self._columns.get(item.name, ()):
+            cells = [str(cell).strip() for cell in header.cells(at)]
+            if not header.numeric[at] and cells and all(cell[:1].isalpha() for cell in cells):
+                name = header.name(at)
+                raise InputError(f"column {name} holds text; {_categorical(name)}")
+
+    def _data(self) -> list[int]:
+        return [at for at in self._free() if self._roles[at] == "data"]
+
+    def _by_look(self, remedy: str, told: bool = True) -> list[int]:
+        """Return the free columns that look like data, and say what became of the others."""
+        ats, left = self._data(), dict[str, list[str]]()
+        for at in self._free():
+            if reason := _REASONS.get(self._roles[at]):
+                left.setdefault(reason, []).append(self._header.name(at))
+        said = [f"left out {listing(names)} ({reason})" for reason, names in left.items()]
+        said += [f"{remedy} chooses others"] * bool(left)
+        # The names of a table's variables show in its report.
+        if told and ats and (len(ats) == 1 or remedy != "--variable"):
+            said.insert(0, f"read {listing(list(map(self._header.name, ats)))}")
+        if said:
+            self._remark("; ".join(said))
+        self._found = replace(self._found, by_look=True)
+        return ats
+
+    def _distinct(self, ats: Sequence[int]) -> list[str]:
+        """Return a name for each column: its own, or its number where that is empty or taken."""
+        first = {name: at for at, name in reversed(list(enumerate(self._header.names)))}
+        return [
+            self._header.name(at) if first[self._header.names[at]] == at else str(at + 1)
+            for at in ats
+        ]
+
+
+def _categorical(name: str) -> str:
+    return f"to fit it give --categorical {shlex.quote(name)}"

@@ -1,0 +1,129 @@
+"""Blocks of cells to rows: keeps the wanted ones, converts them, and accounts for the others."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from streamci.numerics.arrays import Floats, Ints, Mask
+from streamci.readers.base.blocks import EVERY, Block
+from streamci.readers.base.numbers import Numbers, loose_floats
+from streamci.readers.base.options import Rows
+from streamci.readers.base.values import CellReader, Problems
+from streamci.readers.checks.audit import Audit
+from streamci.readers.checks.parts import Part, follow_counter
+from streamci.readers.columns.choices import Condition
+from streamci.readers.columns.selection import Chooser, Selection
+
+
+class Converter:
+    """``warmup`` rows at the start are dropped. The rows returned may be none."""
+
+    def __init__(
+        self, asked: Chooser, selection: Selection, numbers: Numbers, warmup: int = 0
+    ) -> None:
+        self.numbers, self._selection, self._warmup = numbers, selection, warmup
+        self._fields, self._tally = asked.fields, asked.tally
+        by_name = {field.name: field for field in asked.fields}
+        if selection.shape != "plain":
+            by_name["value"] = replace(by_name["value"], type="table")
+        self._selected = [(by_name[name], ats) for name, ats in selection.columns.items()]
+        self.needs_text = bool(selection.conditions) or any(
+            field.type == "label" for field, _ in self._selected
+        )
+        self._cells, self._audit = CellReader(numbers, asked.tally), Audit(asked, selection)
+        self._part, self._records = Part(), 0
+        self._tally.names = selection.names
+        if self._tally.shared.variables is None:
+            settled = selection.shape == "table" or (
+                selection.by_look and selection.shape == "plain"
+            )
+            self._tally.shared.variables = tuple(
+                selection.names.get("value", ()) if settled else ()
+            )
+        for remark in selection.remarks:
+            self._tally.remark(remark)
+
+    def quick(self, block: Block) -> Rows | None:
+        """Return the rows if all are plain, and else None, with nothing changed."""
+        return self._convert(block, careful=False)
+
+    def convert(self, block: Block) -> Rows:
+        rows = self._convert(block, careful=True)
+        assert rows
+        return rows
+
+    def finish(self) -> None:
+        self._audit.finish()
+
+    def _convert(self, block: Block, careful: bool) -> Rows | None:
+        selection, size, parts, part = self._selection, len(block.places), None, self._part
+        if self._audit.follows_counter:
+            watch = selection.watch
+            parts, part = follow_counter(part, block, watch.counter or 0, watch.is_even)
+            block = block.with_column(len(selection.header.names), parts)
+        dropped, whole = min(size, self._warmup), block
+        if dropped or selection.conditions:
+            kept = np.arange(size) >= dropped
+            for at, condition in selection.conditions:
+                kept &= _passes(block.labels(at, EVERY), condition)
+            block, parts = block.only(np.flatnonzero(kept)), None if parts is None else parts[kept]
+        columns: dict[str, Any] = {}
+        problems: Problems = {}
+        for field, ats in self._selected if len(block.places) else ():
+            column = self._cells.plain(field, block, ats)
+            if column is None and not careful:
+                return None
+            if column is None:
+                column = self._cells.careful(field, block, ats, problems)
+            # An optional key of JSON Lines that has not come yet is no column.
+            if field.name in selection.names or any(cell is not None for cell in column):
+                columns[field.name] = column
+        self._part, self._warmup = part, self._warmup - dropped
+        if filtered := size - dropped - len(block.places):
+            self._tally.filter(filtered, whole.labels(selection.conditions[0][0], slice(20)))
+        return self._accept(block, columns, problems, parts) if columns else (0, {})
+
+    def _accept(
+        self, block: Block, columns: dict[str, Any], problems: Problems, parts: Ints | None
+    ) -> Rows:
+        shape, size = self._selection.shape, len(block.places)
+        if shape != "plain":
+            for row in np.flatnonzero(np.isnan(columns["value"]).any(axis=1)).tolist():
+                problems.setdefault(block.places[row], ("gap", ""))
+        for place, (problem, text) in sorted(problems.items()):
+            self._tally.add(
+                ("spoilt" if text else "gap") if shape == "samples" else problem, place, text
+            )
+        self._audit.add(block, columns, parts)
+        origin = next((f.name for f in self._fields if f.from_origin and f.name not in columns), "")
+        if origin:
+            for field in self._fields:
+                if field.from_row and field.name not in columns:
+                    columns[field.name] = np.arange(size) + self._records + 1
+            columns[origin] = self._tally.origin
+        self._records += size
+        if shape == "samples":
+            size, columns = _spread(columns, origin, self._selection.names["value"])
+        self._tally.rows += size
+        return size, columns
+
+
+def _passes(labels: list[str], condition: Condition) -> Mask:
+    """Numbers compare as numbers, so that 200 is 200.0."""
+    distinct = list(set(labels))
+    same = np.isin(loose_floats(distinct), loose_floats(list(condition.values)))
+    hits = {*condition.values, *(label for label, hit in zip(distinct, same, strict=True) if hit)}
+    return np.array([(label in hits) != condition.negated for label in labels], np.bool_)
+
+
+def _spread(columns: dict[str, Any], label: str, names: list[str]) -> Rows:
+    """Return an observation for each cell of ``value`` that holds a number."""
+    table: Floats = columns["value"]
+    rows, ats = np.nonzero(~np.isnan(table))
+    spread = {
+        name: column[rows] if isinstance(column, np.ndarray) else [column[row] for row in rows]
+        for name, column in columns.items()
+        if name not in ("value", label)
+    }
+    return len(rows), spread | {"value": table[rows, ats], label: [names[at] for at in ats]}

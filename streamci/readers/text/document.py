@@ -1,0 +1,194 @@
+"""Reads one JSON document that holds an array of numbers or of records."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from streamci.errors import InputError
+from streamci.readers.base.blocks import from_rows
+from streamci.readers.base.names import Names, listing, name_key
+from streamci.readers.base.numbers import Numbers
+from streamci.readers.base.options import MAX_DOCUMENT_BYTES, TOO_LARGE, Rows
+from streamci.readers.columns.roles import STUDIED_ROWS, Header
+from streamci.readers.columns.selection import Chooser
+from streamci.readers.conversion import Converter
+from streamci.readers.text.cells import json_record, leaves
+from streamci.readers.text.layout import may_be_numeric
+
+_BATCH_CELLS = 1 << 16
+_SPACE = re.compile(r"\s*")
+_POSITION = re.compile(r"(?:^|\.)\d+(?=\.|$)")
+
+
+def starts_document(content: list[str], asked: Chooser) -> bool:
+    """Whether lines that are not blank begin a JSON document, as opposed to JSON Lines."""
+    if not content or not content[0].lstrip().startswith(("{", "[")):
+        return False
+    if (record := json_record(content[0])) is not None:
+        return len(content) == 1 and _is_more_than_a_record(record, content[0], asked)
+    if content[0].strip() == "[" and content[1:] and json_record(content[1]) is not None:
+        return False
+    text = "\n".join(content).strip()
+    try:
+        value, end = json.JSONDecoder().raw_decode(text)
+    except json.JSONDecodeError as error:
+        opens = "".join(text[:200].split()).startswith(("[{", '{"'))
+        broken = opens and not any(map(json_record, content))
+        return broken or (error.pos >= len(text) and len(content) > 1)
+    except (ValueError, RecursionError):
+        return False
+    # "[1] 3.2" is how R prints a number.
+    return bool(value) and not text[end:].partition("\n")[0].strip()
+
+
+def _is_more_than_a_record(record: dict[str, Any], line: str, asked: Chooser) -> bool:
+    scalars = [key for key, item in record.items() if not isinstance(item, list)]
+    if any(field.type == "vector" for field in asked.fields) or Names(scalars).has(asked.wanted):
+        return False
+    if line.lstrip().startswith("["):
+        return not asked.chosen and not any(field.parts for field in asked.fields)
+    return any(isinstance(item, list) and item for item in record.values())
+
+
+@dataclass(frozen=True)
+class _Array:
+    """An array of records or of rows, or the arrays of numbers that one object has side by side."""
+
+    path: str
+    names: list[str]
+    columns: list[list[Any]]
+
+    def full_name(self, at: int) -> str:
+        return ".".join(filter(None, (self.path, self.names[at])))
+
+    def find(self, wanted: str) -> int | None:
+        """Return the column whose dotted path ends in ``wanted``, with or without positions."""
+        ending = f".{name_key(wanted).strip('.')}"
+        for at in range(len(self.names)):
+            path = name_key(self.full_name(at))
+            if f".{path}".endswith(ending) or f".{_POSITION.sub('', path)}".endswith(ending):
+                return at
+        return Names(self.names).first(wanted)
+
+
+class DocumentParser:
+    """Holds the lines until the last has come."""
+
+    def __init__(self, asked: Chooser) -> None:
+        self._asked, self._texts, self._size = asked, list[str](), 0
+
+    def parse(self, lines: list[str], first: int) -> Iterator[Rows]:
+        self._texts += ["\n".join(lines)] if lines else []
+        self._size += sum(map(len, lines))
+        if self._size > MAX_DOCUMENT_BYTES:
+            raise InputError(TOO_LARGE)
+        return iter(())
+
+    def finish(self) -> Iterator[Rows]:
+        try:
+            arrays = list(_arrays(self._load(), ""))
+        except RecursionError:
+            raise InputError("this JSON document is nested too deeply; make it flatter") from None
+        array, names = self._choose(arrays)
+        self._asked.tally.unit = "item"
+        rows = list(zip(*(column[:STUDIED_ROWS] for column in array.columns), strict=True))
+        numeric = [may_be_numeric(column) for column in zip(*rows, strict=True)]
+        selection = self._asked.select(Header(names, numeric, rows))
+        converter = Converter(self._asked, selection, Numbers(self._asked.options.decimal))
+        step = max(1, _BATCH_CELLS // len(names))
+        for start in range(0, len(array.columns[0]), step):
+            rows = list(zip(*(c[start : start + step] for c in array.columns), strict=True))
+            yield converter.convert(from_rows(range(start + 1, start + len(rows) + 1), rows))
+        converter.finish()
+
+    def _load(self) -> Any:
+        """Return the document. Several in a row, as jq prints them, make an array."""
+        text, values, at = "\n".join(self._texts).rstrip(), [], 0
+        self._texts, decoder = [], json.JSONDecoder()
+        while at < len(text):
+            try:
+                value, at = decoder.raw_decode(text, _SPACE.match(text, at).end())  # type: ignore[union-attr]
+            except json.JSONDecodeError as error:
+                cut = error.pos >= len(text) or error.msg.startswith("Unterminated")
+                remedy = "wait until it is written whole" if cut else "mend it"
+                raise InputError(
+                    f"line {error.lineno}, column {error.colno}: this JSON document is"
+                    f" {'cut short' if cut else f'broken ({error.msg})'}; {remedy}"
+                ) from None
+            except ValueError as error:
+                raise InputError(f"this JSON document cannot be read: {error}") from None
+            values.append(value)
+        return values[0] if len(values) == 1 else values
+
+    def _choose(self, arrays: list[_Array]) -> tuple[_Array, list[str]]:
+        """Return the array that is meant, with its wanted columns named as they were asked for."""
+        asked = self._asked
+        wanted = asked.given or asked.wanted
+        found = [array for array in arrays if all(array.find(x) is not None for x in wanted)]
+        if asked.given and not found:
+            absent = next((x for x in wanted if all(a.find(x) is None for a in arrays)), None)
+            cause = f"no array has {absent}" if absent else "no one array has all those columns"
+            raise InputError(f"{cause}; the arrays are {_paths(arrays) or 'none'}")
+        if not found:
+            wanted = []
+            found = [a for a in arrays if any(may_be_numeric(c[:100]) for c in a.columns)]
+            # Records that hold arrays of their own sum those up.
+            inner = {_POSITION.split(a.path)[0] for a in found if _POSITION.search(a.path)}
+            found = [array for array in found if array.path not in inner]
+        if not found:
+            raise InputError("this JSON document holds no array of numbers or of records")
+        if len(found) > 1:
+            paths = [a.full_name(a.find(wanted[0]) or 0) for a in found[:13] if wanted]
+            raise InputError(
+                f"several arrays match ({listing(paths) or _paths(found)}); choose one with"
+                " --column"
+            )
+        names = list(found[0].names)
+        for name in wanted:
+            names[found[0].find(name) or 0] = name
+        return found[0], names
+
+
+def _paths(arrays: list[_Array]) -> str:
+    numeric = (
+        array.full_name(at)
+        for array in arrays[:13]
+        for at, column in enumerate(array.columns[:13])
+        if may_be_numeric(column[:100])
+    )
+    return listing(list(numeric))
+
+
+def _arrays(data: Any, path: str) -> Iterator[_Array]:
+    prefix = f"{path}." if path else ""
+    if isinstance(data, dict):
+        by_length: dict[int, dict[str, list[Any]]] = {}
+        for key, item in data.items():
+            if _is_flat(item):
+                by_length.setdefault(len(item), {})[key] = item
+            else:
+                yield from _arrays(item, prefix + key)
+        for columns in by_length.values():
+            yield _Array(path, list(columns), list(columns.values()))
+    elif _is_flat(data):
+        yield _Array(path, [""], [data])
+    elif isinstance(data, list) and data:
+        records = [_record(item) for item in data]
+        keys = list(dict.fromkeys(key for record in records for key in record))
+        if keys:
+            yield _Array(path, keys, [[record.get(key) for record in records] for key in keys])
+        for at, item in enumerate(data):
+            if not _is_flat(item):
+                yield from _arrays(item, f"{prefix}{at}")
+
+
+def _record(item: Any) -> dict[str, Any]:
+    if isinstance(item, dict):
+        return {key: leaf for key, leaf in leaves(item) if not isinstance(leaf, list)}
+    return {str(at): cell for at, cell in enumerate(item, 1)} if _is_flat(item) else {}
+
+
+def _is_flat(item: Any) -> bool:
+    return isinstance(item, list) and bool(item) and {dict, list}.isdisjoint(map(type, item))

@@ -1,0 +1,90 @@
+"""Allows for tables whose rows gain or lose columns at their end."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from streamci.readers.columns.roles import is_step_name
+from streamci.readers.text.cells import SPACES, header_readings
+from streamci.readers.text.layout import Layout, cell_type, form, numeric_columns, resized
+
+Row = tuple[int, list[str]]
+
+
+def with_other_widths(layout: Layout, rows: list[Row]) -> Layout:
+    """Return the layout begun at the rows of another width that lead up to its first, if any."""
+    forms = [{form(row[at]) for row in layout.rows[:100]} for at in range(min(8, layout.width))]
+    above, gap = list[Row](), 0
+    for at, cells in reversed([row for row in rows if row[0] < layout.start]):
+        alike = all(form(cell) in known for cell, known in zip(cells, forms, strict=False))
+        if alike and min(len(cells), layout.width) > 1 and len(cells) != layout.width:
+            above.insert(0, (at, cells))
+        elif above or (gap := gap + 1) > 2 or _heads(cells, layout.width):
+            break
+    if not above or (len(above) < 3 and (gap or not _leads_up(above[-1][1], layout.rows))):
+        return layout
+    return replace(
+        layout,
+        start=above[0][0],
+        rows=[resized(cells, layout.width) for _, cells in above] + layout.rows,
+        widths=frozenset({layout.width, *(len(cells) for _, cells in above)}),
+    )
+
+
+def _heads(cells: list[str], width: int) -> bool:
+    return len(cells) == width and is_step_name(cells[0])
+
+
+def _leads_up(cells: list[str], rows: list[list[str]]) -> bool:
+    """Whether the first cell is one step before that of the rows."""
+    starts = [re.match(r"\d+(\.\d+)?", row[0]) for row in (cells, *rows[:2])]
+    numbers = [float(start[0]) for start in starts if start]
+    return (
+        len(numbers) == 3
+        and (step := numbers[2] - numbers[1]) > 0
+        and (abs(numbers[1] - numbers[0] - step) < step / 10)
+    )
+
+
+def under_loose_header(layout: Layout, line: str, first_row: str, rows: list[Row]) -> Layout | None:
+    """Return the layout with the names of a line that has more or fewer of them than it has cells.
+
+    Any sentence has some number of words, so it takes a sign that they are names: they are as many
+    as some other rows' cells, they stand right above the cells, or the first is a counter's.
+    """
+    widths = layout.widths | {
+        len(cells) for at, cells in rows if at > layout.start and cell_type(cells[0]) == "number"
+    }
+    readings = [
+        names
+        for names in header_readings(line, layout.delimiter)
+        if len(names) > 1 and all(cell_type(name) == "text" for name in names[:2])
+    ]
+    spaced = layout.delimiter == SPACES
+    for fits in (
+        lambda names: spaced and "  " in line.strip() and _stand_above(names, line, first_row),
+        lambda names: len(names) in widths,
+        lambda names: len(names) > layout.width and layout.numeric[0] and is_step_name(names[0]),
+    ):
+        # A name may have a space in it, so that fewer names are the likelier reading.
+        for names in sorted(filter(fits, readings), key=len)[:1]:
+            width = max(layout.width, len(names))
+            padded = [resized(row, width) for row in layout.rows]
+            return replace(
+                layout,
+                names=resized(names, width),
+                numeric=numeric_columns(padded, width),
+                rows=padded,
+                widths=layout.widths | {layout.width},
+            )
+    return None
+
+
+def _stand_above(names: Sequence[str], line: str, row: str) -> bool:
+    end = 0
+    for name, cell in zip(names[:2], re.finditer(r"\S+", row), strict=False):
+        start = line.find(name, end)
+        end = start + len(name)
+        if start < 0 or start >= cell.end() or end <= cell.start():
+            return False
+    return len(row.split()) > 1

@@ -1,0 +1,39 @@
+import sys
+
+import numpy as np
+import pytest
+
+from tests.readers.support import write_table
+from tests.support.processes import streamci, streamci_json
+
+
+def test_create_like_a_file_and_send_by_name(server, client, daemon, tmp_path):
+    a, b, c = np.random.default_rng(0).normal([[0], [100], [7]], 1, (3, 80))
+    first = write_table(tmp_path / "f", step=range(80), a=a, b=b)
+    other = write_table(tmp_path / "g", c=c, b=b + 2, a=a[::-1])
+    streamci("create", "s", "--like", first, "--url", server.url)
+    error = streamci(
+        "send", "s", first, write_table(tmp_path / "h", a=a, b=b), "--url", server.url, code=2
+    )
+    assert "nothing was sent" in error.stderr
+    streamci("send", "s", first, other, "--url", server.url)
+    report = client.query("s")
+    assert report.n == 160
+    found = {item.name: item.estimate for item in report.intervals}
+    assert found == pytest.approx({"mean(a)": a.mean(), "mean(b)": b.mean() + 1})
+
+
+def test_a_quick_job_does_not_stop_the_run_before_a_slow_one_is_seen():
+    code = """
+import os, random, time
+late = os.environ["STREAMCI_SOURCE"] == "job-2"
+time.sleep(0.7 * late)
+print("step,a,b")
+for step in range(3000):
+    print(step, random.gauss(3 * late, 1), random.random(), sep=",")
+"""
+    options = ("--jobs", 2, "--half-width", 0.3, "--", sys.executable, "-S", "-c", code)
+    report = streamci_json("run", *options, code=3)
+    assert report["n"] == 6000
+    statuses = {item["name"]: item["status"] for item in report["intervals"]}
+    assert (list(statuses), statuses["mean(a)"]) == (["mean(a)", "mean(b)"], "unreliable")
