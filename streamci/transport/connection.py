@@ -5,7 +5,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from redis import exceptions
@@ -16,6 +16,7 @@ from streamci.transport.home import embedded_url, home_folder
 
 T = TypeVar("T")
 
+_ROLE_SECONDS = 1.0
 _DEMOTIONS = ("READONLY", "MASTERDOWN", "UNBLOCKED")
 _PASSING_REFUSALS = ("MISCONF", "NOREPLICAS", "BUSY ", *_DEMOTIONS)
 _MOVED_ERRORS = (exceptions.ReadOnlyError, exceptions.MasterDownError, exceptions.TimeoutError)
@@ -45,6 +46,7 @@ class Connection:
         self._redis: Any = None
         self._lock = threading.Lock()
         self._reached = False
+        self._role_known_until = 0.0
 
     @property
     def address(self) -> Address:
@@ -101,6 +103,7 @@ class Connection:
         deadline, pause = None, 0.01
         while True:
             try:
+                self._leave_a_replica()
                 return action()
             except ServerUnavailable:
                 deadline = deadline or time.monotonic() + seconds
@@ -108,6 +111,16 @@ class Connection:
                     raise
             time.sleep(pause)
             pause = min(2 * pause, 0.25)
+
+    def _leave_a_replica(self) -> None:
+        """A demoted primary refuses no read, and its answers may be old, so ask it now and then."""
+        if self._redis is None or time.monotonic() < self._role_known_until or self.is_cluster:
+            return
+        self._role_known_until = time.monotonic() + _ROLE_SECONDS
+        # Any user may send HELLO, unlike ROLE and INFO.
+        with self.use() as redis, suppress(exceptions.ResponseError):
+            if b"replica" in redis.execute_command("HELLO"):
+                self.reconnect()
 
     def nodes(self) -> list[Any]:
         """Return a plain client for each primary. Use them inside ``use``."""

@@ -40,8 +40,9 @@ class Queries:
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
         ticket = None
         while True:
-            status = self._status(name)
+            # First, because it leaves a demoted primary, whose status would pass for current.
             daemons = live_daemons(self._connection, _RECONNECT_SECONDS)
+            status = self._status(name)
             if not daemons:
                 if status.report is None:
                     raise no_daemon(name)

@@ -5,6 +5,7 @@ import pytest
 
 from streamci import Series
 from streamci.errors import ServerUnavailable
+from streamci.transport import connection
 from streamci_daemon.work import worker
 from tests.support.faults import live_report
 from tests.support.processes import Serve, Server, closing_client, daemon_threads, eventually
@@ -67,6 +68,29 @@ def test_all_follow_a_failover_behind_one_address(server):
         eventually(lambda: reader.query("s", level=0.9, timeout=20).n == 3)
         assert reader.daemons() == [daemon.id]
         eventually(lambda: daemon.ready)
+
+
+@pytest.mark.parametrize("call", ["query", "status"])
+def test_a_reader_does_not_take_a_demoted_primary_at_its_word(call, server, monkeypatch):
+    # A query must not depend on the check that is made now and then.
+    monkeypatch.setattr(connection, "_ROLE_SECONDS", 1e9 if call == "query" else 0)
+    with (
+        Server() as successor,
+        Proxy(server.port) as proxy,
+        daemon_threads(proxy.url),
+        closing_client(proxy.url) as producer,
+        closing_client(proxy.url) as reader,
+    ):
+        producer.create("s")
+        producer.send_many("s", [1.0])
+        assert [reader.query("s").n for _ in range(2)] == [1, 1]
+        fail_over(server, successor, proxy)
+        server.redis.replicaof("127.0.0.1", 0)
+        producer.send_many("s", [2.0])
+        eventually(
+            lambda: not producer.query("s").stale and not server.redis.pubsub_channels("*ask*")
+        )
+        assert (reader.query("s") if call == "query" else reader.status("s").report).n == 2
 
 
 @pytest.mark.parametrize(
