@@ -156,6 +156,9 @@ class Accumulator(ABC, Generic[S]):
         """
         if hasattr(value, "columns"):
             value = {name: value[name] for name in value.columns if str(name) in self._names}
+            if not value and not fields:
+                names = ", ".join(list(self._names)[:8])
+                raise InputError(f"the data frame has no column of this stream; name them {names}")
         size, columns = gather_columns(value, fields)
         self._check_names(columns)
         for field in self._fields:

@@ -25,6 +25,7 @@ class Buffer:
         """Up to this length, bare values may be appended with no further check."""
         self.accepted: dict[Hashable, float] = {}
         """The shapes of accepted rows, each with the last number of its rising field."""
+        self.is_used = True
         self._has_dicts = False
 
     def append(self, row: dict[str, Any], room: int) -> None:
@@ -38,7 +39,8 @@ class Buffer:
     def remember(self, shape: Hashable, rising: float) -> None:
         if len(self.accepted) >= _KNOWN_SHAPES:
             self.accepted.clear()
-        self.accepted[shape] = rising
+        if self.is_used:
+            self.accepted[shape] = rising
 
     def take(self) -> tuple[int, dict[str, Any]]:
         """Empty the buffer, and return its row count and its columns."""

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from itertools import islice
 from typing import Any
 
@@ -18,8 +19,8 @@ from streamci.limits import MAX_LABEL_LENGTH, MAX_VECTOR_LENGTH
 from streamci.numerics.arrays import Floats, Ints, Mask
 
 _INFINITE = (
-    "infinite values were rejected, which biases the result: record their true size, or estimate a"
-    " quantile, for which they count"
+    "infinite values were rejected, which biases the result: record their true size. Time-outs"
+    " would count for a quantile"
 )
 _SHOWN_FIELDS = 32
 _VECTOR_SEPARATOR = re.compile(r"\s*,\s*|\s+")
@@ -146,6 +147,17 @@ def _to_float(item: Any) -> float | None:
         return None
 
 
+def _to_seconds(item: Any) -> float | None:
+    """Read a time as a number, or as an ISO date and time, which without a zone is in UTC."""
+    if (number := _to_float(item)) is not None:
+        return number
+    try:
+        moment = datetime.fromisoformat(label_text(item))
+    except ValueError:
+        return None
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+
+
 def _flat(field: Field, column: Any) -> Any:
     if not isinstance(column, np.ndarray) or column.ndim == 1:
         return column
@@ -162,7 +174,8 @@ def _numbers(field: Field, column: Any) -> tuple[Floats, Mask | None]:
         try:
             values = np.fromiter(map(float, column), np.float64, len(column))
         except (TypeError, ValueError, OverflowError):
-            values = np.array([_to_float(item) for item in column], np.float64)
+            read = _to_seconds if field.rising else _to_float
+            values = np.array([read(item) for item in column], np.float64)
     finite = np.isfinite(values)
     if finite.all():
         return values, None

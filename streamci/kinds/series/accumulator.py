@@ -62,6 +62,8 @@ class Series(Accumulator[SeriesSpec]):
     def _start(self) -> None:
         spec = self.spec
         self.screened = [field.name for field in self._fields[1:]]
+        # Whether a time runs backwards then depends on whose turn it is, which no shape shows.
+        self._buffer.is_used = not (spec.interleaved and spec.time_weighted)
         self._requests, self._is_table = spec.requests, spec.is_table
         self._intake = Intake(spec, self._fields[0].takes_infinity)
         numbers = {name: number for number, name in enumerate(spec.columns)}
@@ -138,6 +140,10 @@ class Series(Accumulator[SeriesSpec]):
             notes.append(f"the level holds for all {len(intervals):,} intervals together")
         notes += intake.sources.look_alikes("source")
         notes += intake.variables.look_alikes(spec.by) if spec.by else []
+        if spec.warmup_time:
+            notes.append(
+                f"the warm-up dropped the first {spec.warmup_time:g} of time from each source"
+            )
         if spec.warmup:
             names = intake.source_names
             dropped = intake.lanes.warmup_by_source()[: len(names)]

@@ -78,6 +78,8 @@ class Survey:
             for name, variables in zip(names, uses, strict=True):
                 if absent := [x for x in variables if self._intake.variables[x] not in seen]:
                     note = f"at least {LEAST_COUNT} observations are needed{after}"
+                    if self._spec.weighted and self._intake.lanes.seen.sum() > LEAST_COUNT:
+                        note = f"no row has had a weight or a duration{after}: check that field"
                     if known and self._spec.by:
                         note = f"{absent[0]} has had no value{after}; {nearest(absent[0], known)}"
                     rest = level, self._spec.method, "insufficient", (note,)

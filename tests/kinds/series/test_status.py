@@ -3,6 +3,7 @@ import csv
 import numpy as np
 import pytest
 
+from streamci import Series
 from streamci.kinds.series.checks.drift import adwin_cuts, may_change
 from studies.series_models import AR1
 from studies.series_trials import generators, report_of
@@ -231,3 +232,22 @@ def test_a_share_stays_within_0_and_1_and_a_variance_above_0(fraction):
     assert report_of(events, half_width=0.5, max_n=400).decision.intervals[0].low >= 0
     slow = AR1(0.995).sample(np.random.default_rng(0), 300)
     assert interval_of(slow, stats="variance", batch_fraction=fraction, level=0.999).low > 0
+
+
+def test_a_flattened_ensemble_shows_through_gaps_labels_and_a_thousand_walkers():
+    rng = np.random.default_rng(0)
+    gappy, labelled = Series(variables=["a", "b"]), Series(by="k")
+    values = np.column_stack([flattened(rng, 32, 50) for _ in range(2)])
+    labelled.update_many(values.ravel(), k=["a", "b"] * len(values))
+    values[-5, 0] = values[-9, 1] = np.nan
+    gappy.update_many(values)
+    for report in (gappy.report(), labelled.report(), report_of(flattened(rng, 1000, 5))):
+        assert "flattened ensemble" in report.intervals[0].notes[0]
+
+
+def test_many_sources_that_each_keep_one_value_are_not_stuck():
+    events = np.random.default_rng(0).random(300) < 0.2
+    assert interval_of(events, np.arange(300)).status == "ok"
+    table = Series(variables=["x", "c"], optional_variables="*", interleaved=32, ess=200)
+    table.update_many(x=normal(3200), c=1)
+    assert table.decision.action == "stop"

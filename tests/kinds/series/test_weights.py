@@ -74,7 +74,8 @@ def test_a_row_holds_until_the_next_of_its_source_after_the_warmup_time(by):
         timed.update_many(values[start:end], t=times[start:end], **{field: lanes[start:end]})
         timed = Series.restore(timed.snapshot().to_bytes())
     expected = report_of(values, {"w": spans, field: lanes}, weight="w", stats=WEIGHED, **options)
-    assert_same_report(timed.report(), expected)
+    assert_same_report(timed.report(), expected, ignore=["notes"])
+    assert "first 50.5 of time" in timed.report().notes[-1]
 
 
 def test_a_negative_weight_or_an_earlier_time_rejects_its_row_singly_or_in_bulk():
@@ -184,3 +185,44 @@ def test_what_is_outside_the_grammar_is_an_error(text):
 def test_a_huge_power_is_a_status_and_takes_no_time():
     report = report_of(table(200, 1)[:, 0], stats="9**9**9**9 + mean(value)")
     assert report.intervals[0].status == "insufficient"
+
+
+def test_weight_or_an_input_in_a_short_part_of_the_run_is_not_ok():
+    values, rows = table(10_000)[:, 2], np.arange(10_000)
+    for report in (
+        report_of(values, {"w": np.exp(-(((rows - 8000) / 300) ** 2))}, weight="w"),
+        report_of(values, {"t": np.where(rows // 300 == 15, 1, 0.001).cumsum()}, time_weighted="t"),
+        report_of(values, {"k": rows // 9600}, by="k", stats="mean(1)-mean(0)"),
+    ):
+        assert "short part of the run" in report.intervals[0].notes[-1]
+
+
+def test_a_value_holds_through_a_gap_in_a_table_as_it_does_alone():
+    values, fields = table(3001, 2), {"t": np.arange(3001.0), "source": np.arange(3001) // 1501}
+    values[(np.arange(3001) % 3 == 1) & (fields["source"] == 0), 0] = np.nan
+    alone, whole = (
+        report_of(values[:, 0], fields, time_weighted="t"),
+        Series(variables=["a", "b"], time_weighted="t"),
+    )
+    for rows in np.split(np.arange(3001), [1, 4, 2000]):
+        whole.update_many(values[rows], **{name: column[rows] for name, column in fields.items()})
+    assert whole.report()["mean(a)"].estimate == pytest.approx(alone.intervals[0].estimate)
+
+
+def test_times_may_be_dates_and_no_weight_at_all_is_named():
+    seconds = np.random.default_rng(0).integers(1, 9, 500).cumsum()
+    values, dates = (
+        table(500, 1)[:, 0],
+        np.datetime64("2026-01-01T00:00:00.000000000") + seconds.astype("m8[s]"),
+    )
+    assert_same_report(*(report_of(values, {"t": t}, time_weighted="t") for t in (dates, seconds)))
+    assert (
+        "no row has had a weight" in report_of(values, {"w": 0}, weight="w").intervals[0].notes[0]
+    )
+
+
+def test_single_rows_that_take_turns_are_judged_at_once():
+    series = Series(interleaved=2, time_weighted="t")
+    for time in (10.0, 1.0, 5.0, 6.0):
+        series.update(1.0, t=time)
+    assert (series.n, series.rejected) == (3, 1)

@@ -1,14 +1,17 @@
-"""Whether a result rests on a handful of observations."""
+"""Whether a result rests on a handful of observations, or on a short part of the run."""
 
 import numpy as np
 
-from streamci.kinds.series.statistics.base import Trace
-from streamci.numerics.arrays import Floats
+from streamci.kinds.series.statistics.base import Statistic, Trace
+from streamci.numerics.arrays import Floats, true_rows
 
 _LEAST_EVENTS = 10
 # Fewer events than that make batches this far from normal, whatever their signs.
 _NOT_NORMAL = 0.5
 _SHARE_OF_TWO = 0.9
+_PARTS = 50
+# Weight spread evenly over this share of the run takes a sixth off the batches' variance.
+_LEAST_SPREAD = 0.4
 
 
 def rare_events(trace: Trace, non_normality: Floats) -> dict[int, int]:
@@ -25,3 +28,13 @@ def rare_events(trace: Trace, non_normality: Floats) -> dict[int, int]:
     counts = np.where(is_two, np.minimum(counts, 2), counts)
     pairs = zip(rows.tolist(), counts.tolist(), strict=True)
     return {row: count for row, count in pairs if 0 < count < _LEAST_EVENTS}
+
+
+def lopsided_rows(statistic: Statistic) -> set[int]:
+    """Return the rows whose weight lies in so short a part of the run that few batches show it."""
+    cuts, rows = statistic.timeline.split(_PARTS), set()
+    for mass in statistic.masses():
+        parts = np.add.reduceat(mass, cuts[:-1], axis=1)
+        parts /= parts.sum(axis=1, keepdims=True)
+        rows.update(true_rows(1 / np.vecdot(parts, parts) < _LEAST_SPREAD * (len(cuts) - 1)))
+    return rows

@@ -25,7 +25,7 @@ def frozen_sources(panel: Panel) -> dict[int, tuple[int, int]]:
         )
         is_start[timeline.bounds[:-1]] = True
         starts = np.flatnonzero(is_start)
-        if len(starts) <= _LEAST_HOLDS:
+        if len(starts) <= max(_LEAST_HOLDS, len(timeline.sources)):
             continue
         lengths = np.diff(timeline.edges[starts], append=timeline.n)
         owners = timeline.bounds.searchsorted(starts, "right") - 1

@@ -8,7 +8,7 @@ import numpy as np
 from streamci.numerics.arrays import Floats
 
 _LEAST_COUNT = 50
-_LONGEST_LAG = 512
+_LONGEST_LAG = 1024
 _LEAST_SPIKE = 0.3
 _BEYOND_DOUBT = 5.0
 _ROUNDS_TO_CLEAR = 20
@@ -29,9 +29,10 @@ def _spike(values: Floats) -> int | None:
 
     A cycle in the data does not count, since its correlation rises and falls smoothly.
     """
-    count, centred = len(values), values - values.sum() / len(values)
-    if count < _LEAST_COUNT:
+    count, is_finite = len(values), np.isfinite(values)
+    if np.count_nonzero(is_finite) < _LEAST_COUNT:
         return None
+    centred = np.where(is_finite, values - values.mean(where=is_finite), 0)
     # Clipped, so that two outliers some steps apart make no spike.
     scores = (centred * (count / np.abs(centred).sum())).clip(-1.5, 1.5)
     scores -= scores.sum() / count

@@ -30,7 +30,8 @@ class Stationarity:
             return []
         return [
             f"values depend on those {turns} rows before and not on their neighbours, as in a"
-            f" flattened ensemble: give --interleaved {turns}, or name each row's source"
+            f" flattened ensemble: name each row's source, or if the rows themselves take turns,"
+            f" give --interleaved {turns}, the number of chains"
         ]
 
     def of_values(self, panel: Panel, trace: Trace) -> Notes:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from streamci.kinds.series.checks.events import rare_events
+from streamci.kinds.series.checks.events import lopsided_rows, rare_events
 from streamci.kinds.series.checks.sources import split_rhat
 from streamci.kinds.series.checks.stationarity import Notes
 from streamci.kinds.series.inference.analysis import Analysis
@@ -20,6 +20,10 @@ _EFFECTIVE_SIZE_PER_BATCH = 4
 _STATUS_SKEW = 25
 _LEAST_CELLS = 50
 _TOO_FEW = f"too few observations to judge their correlation: collect {_LEAST_OK_COUNT}"
+_LOPSIDED = (
+    "its weight, or one of its variables, lies mostly in a short part of the run: analyse a steady"
+    " stretch, or if the rows are independent, shuffle them"
+)
 _TOO_COARSE = "its values lie in too few stretches of the stream: give it a stream of its own"
 
 
@@ -149,6 +153,8 @@ def _weaknesses(
         first = dict.fromkeys(range(len(low)), note) | first
     for row in true_rows(statistic.size < _LEAST_OK_COUNT):
         first.setdefault(row, "a few rows have nearly all the weight: collect more")
+    for row in lopsided_rows(statistic):
+        first.setdefault(row, _LOPSIDED)
     size, is_short = dependence.effective_size, dependence.short_size < analysis.least_short_size
     for row in true_rows(is_short | (size < _LEAST_EFFECTIVE_SIZE)):
         first.setdefault(row, analysis.too_short_note(row, "correlation"))

@@ -73,8 +73,11 @@ class Lanes:
         """Return the values and the weights of the rows that those of ``table`` bring to an end."""
         starts, last = running_total(runs.sizes), self._last[runs.sources]
         firsts = order[starts[:-1]]
-        origins = np.where(self.seen[runs.sources] > 0, last[:, _ORIGIN], table[firsts, _TIME])
+        is_known = self.seen[runs.sources] > 0
+        origins = np.where(is_known, last[:, _ORIGIN], table[firsts, _TIME])
         table[order, _ORIGIN] = origins.repeat(runs.sizes)
+        if np.isnan(table).any():
+            _fill_gaps(table, order, starts[:-1], np.where(is_known[:, None], last, np.nan))
         before = np.empty_like(table)
         before[order[1:]], before[firsts] = table[order[:-1]], last
         self._last[runs.sources] = table[order[starts[1:] - 1]]
@@ -99,3 +102,12 @@ class Lanes:
         self.seen[lanes] = seen
         if self._timed:
             self._last[lanes] = arrays["held"].reshape(len(lanes), self._last.shape[1])
+
+
+def _fill_gaps(table: Floats, order: Ints, starts: Ints, last: Floats) -> None:
+    """Let a value hold on through the gaps that follow it in its lane, as it would alone."""
+    ordered = table[order]
+    ordered[starts] = np.where(np.isnan(ordered[starts]), last, ordered[starts])
+    latest = np.where(np.isnan(ordered), 0, np.arange(len(table))[:, None])
+    latest[starts] = starts[:, None]
+    table[order] = np.take_along_axis(ordered, np.maximum.accumulate(latest), axis=0)

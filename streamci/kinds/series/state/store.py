@@ -8,13 +8,13 @@ from streamci.kinds.series.state.panel import BlockPanel, Panel, ValuePanel
 from streamci.kinds.series.state.plan import Plan
 from streamci.kinds.series.state.rows import Rows, equal_rows
 from streamci.kinds.series.state.timeline import Timeline
-from streamci.numerics.arrays import Floats
+from streamci.numerics.arrays import Floats, Ints
 
 # Numbers that are summed in one go, few enough to stay in the processor's cache meanwhile.
 _PART_NUMBERS = 1 << 18
 # Small chunks wait until they are so many numbers, since each go has a fixed cost.
 _WAITING_NUMBERS = 1 << 14
-_RECENT_ROWS = 1500
+_RECENT_ROWS = 3000
 _RECENT_VARIABLES = 8
 
 
@@ -83,17 +83,21 @@ class Store:
     def recent(self) -> Floats:
         """Return a few variables' last values that were kept one by one, from the longest source.
 
-        They have a row each. Long format has none, since its rows take turns by nature.
+        They have a row each, with NaN for a gap.
         """
-        if self._blocks or self._plan.labelled:
+        if self._blocks:
             return self._last_values
         rows = self._kept()
-        values = rows.values[:, :: -(-self._plan.width // _RECENT_VARIABLES)]
+        kept: slice | Ints = slice(None)
         if not isinstance(rows.sources, int):
-            values = values[
-                np.flatnonzero(rows.sources == np.bincount(rows.sources).argmax())[-_RECENT_ROWS:]
-            ]
-        return values[-_RECENT_ROWS:].T.copy()
+            kept = np.flatnonzero(rows.sources == np.bincount(rows.sources).argmax())
+        if rows.labels is None:
+            values = rows.values[:, :: -(-self._plan.width // _RECENT_VARIABLES)]
+            return values[kept][-_RECENT_ROWS:].T.copy()
+        labels, values = rows.labels[kept], rows.values[kept, 0]
+        commonest = np.argsort(-np.bincount(labels), kind="stable")[:_RECENT_VARIABLES]
+        series = [values[labels == label][-_RECENT_ROWS:] for label in commonest]
+        return np.array([np.append(np.full(len(series[0]) - len(x), np.nan), x) for x in series])
 
     def arrays(self) -> Arrays:
         self._summarise()

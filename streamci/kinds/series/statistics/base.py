@@ -137,6 +137,10 @@ class Statistic(ABC):
         """How many values of equal weight it rests on."""
         return self.panel.size
 
+    def masses(self) -> list[Floats]:
+        """Return the weight of each cell in each average that it takes, where that is uneven."""
+        return [self.panel.mass] if self.panel.weighted else []
+
     def is_constant(self) -> Mask:
         panel: Any = self.panel
         if isinstance(panel, BlockPanel):

@@ -111,6 +111,12 @@ class Expression(Statistic):
     def size(self) -> Floats:
         return np.asarray(np.min([item.size for item in self._inputs], axis=0))
 
+    def masses(self) -> list[Floats]:
+        masses = np.zeros((len(self._inputs), 1, self.timeline.cells))
+        for mass, item, places in zip(masses, self._inputs, self._places, strict=True):
+            mass[:, places] = item.panel.mass
+        return list(masses)
+
     def is_constant(self) -> Mask:
         return np.array([all(item.is_constant()[0] for item in self._inputs)])
 
