@@ -156,7 +156,7 @@ def fed(model, group, rng, rounded=False, **options):
     return grouped
 
 
-def whole(runs=200):
+def whole(runs=400):
     """Latencies rounded up to whole ms. The hard cases have nearly half of them below a step."""
     group = np.arange(20_000) % 4
     header("share at most 20 ms", "stops within 20,000", "median n", "coverage of the stops")

@@ -132,7 +132,7 @@ class Analysis:
     def intervals(self, level: float, method: Method) -> list[Interval]:
         """Return the live intervals, each with its status."""
         found = [interval for interval, _ in self._assess(level, method, True)]
-        return self._with_tie_margins(found, level, method)
+        return self._with_tie_margins(found, level, method, stopping=False)
 
     def for_stopping(
         self, level: float, method: Method, draw: bool = True
@@ -152,10 +152,10 @@ class Analysis:
                 if self._has_few_rewards(row, _MIN_REWARDS_TO_STOP):
                     interval = replace(interval, status="unreliable", notes=(_FEW_REWARDS,))
             found.append(interval)
-        return self._with_tie_margins(found, level, method) if draw else found, flat
+        return self._with_tie_margins(found, level, method, stopping=True) if draw else found, flat
 
     def _with_tie_margins(
-        self, intervals: list[Interval], level: float, method: Method
+        self, intervals: list[Interval], level: float, method: Method, stopping: bool
     ) -> list[Interval]:
         if not self.chain.spec.tie_margin or OPTIMAL not in self.solutions or method == "pivot":
             return intervals
@@ -166,8 +166,11 @@ class Analysis:
             if item.low is None or item.high is None:
                 continue
             noise = self.influence.rounding[row]
-            low = min(item.low, lows[row] - below[row]) if below[row] > noise else item.low
-            high = max(item.high, highs[row] + above[row]) if above[row] > noise else item.high
+            low, high = lows[row] - below[row], highs[row] + above[row]
+            # A lucky rival also props up the replicates' low end, which a stop's margin allows for.
+            gains = (below[row], above[row]) if stopping else (item.low - low, high - item.high)
+            low = min(low, item.low) if gains[0] > noise else item.low
+            high = max(high, item.high) if gains[1] > noise else item.high
             is_material = high - low > (1 + _MAX_OPTIMISM) * (item.high - item.low)
             notes = (*item.notes, _STRETCHED) if is_material else item.notes
             intervals[row] = replace(item, low=low, high=high, notes=notes)

@@ -115,6 +115,7 @@ def test_every_way_of_resampling_has_the_spread_of_the_delta_method(rng, n, meth
 
 def test_percentile_and_pivot_bounds_are_quantiles_of_the_replicates(rng):
     columns, options = river_swim().log(rng, 1000), {"model": river_swim().model(), "stats": "V"}
+    options["tie_margin"] = False
     analysis = fitted(columns, **options).analysis()
     low, high = analysis.replicates.draws[:, 24], analysis.replicates.draws[:, 974]
     mirror = 2 * analysis.estimates
