@@ -67,7 +67,6 @@ def many_rows(runs):
 
 if __name__ == "__main__":
     runs = int(sys.argv[1]) if sys.argv[1:] else 1000
-    print_table(None, ("four chains of 1,000 draws", "runs", "share"), many_rows(runs))
     headers = (
         "case",
         "rows",
@@ -78,3 +77,4 @@ if __name__ == "__main__":
         "its rows",
     )
     print_table(None, headers, single_rows(runs))
+    print_table(None, ("four chains of 1,000 draws", "runs", "share"), many_rows(runs))

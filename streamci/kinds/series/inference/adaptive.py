@@ -26,12 +26,16 @@ _CHANCE_SKEWNESS = 0.06
 # At a stop the width grows by this share of the short batches' squared skewness, at 95%.
 _STOP_SKEW = 0.1
 _MOST_STOP_SKEW = 0.3
+_GUARD_SKEW = 220
 _PERIODIC = 5
 
 
 class AdaptiveAnalysis(Analysis):
-    guard_skew = 220
     least_short_size = 85
+
+    @property
+    def guard_skew(self) -> float:
+        return _GUARD_SKEW * self.statistic.unmet_skew
 
     @cached_property
     def _ladder(self) -> Ladder:

@@ -49,8 +49,6 @@ class Analysis:
     This is the analysis for batches of a fixed share of the run.
     """
 
-    guard_skew = 1200
-    """A stop needs an effective size of 100 + this times s², for the short batches' skewness s."""
     least_short_size = 80
     """The effective size that short batches must show for the status ``ok``."""
 
@@ -170,6 +168,11 @@ class Analysis:
         short = self.least_short_size / self.dependence.short_size
         factor: Floats = np.maximum((GUARD_SIZE + root) / (2 * size), short)
         return factor
+
+    @property
+    def guard_skew(self) -> float:
+        """A stop needs an effective size of 100 + this times the short batches' skewness²."""
+        return 1200
 
     def rows_to_grow(self, factor: float) -> float:
         """Return how many more rows of the stream it takes to grow by ``factor``."""

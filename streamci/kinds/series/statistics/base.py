@@ -73,6 +73,8 @@ class Statistic(ABC):
     """Whether the trace follows the level of the values, so that theirs need not be checked."""
     skew_share: ClassVar[float | None] = 1.0
     """How much of the trace's skewness the estimate has; None for an interval left as it is."""
+    unmet_skew: ClassVar[float] = 1.0
+    """By what to multiply the squared skewness seen so far, before a stop relies on it."""
     resolution: ClassVar[float] = 0.0
     """The least variance, over the mean square, that its sums resolve."""
     rounding: ClassVar[float] = 1e-15

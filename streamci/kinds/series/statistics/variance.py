@@ -29,6 +29,8 @@ class Variance(Statistic):
     syntax = Syntax("variance")
     is_sum = True
     shows_level = False
+    # The skewness of squares is a sixth moment, most of which lies in values not yet met.
+    unmet_skew = 3.0
     resolution = 1e-6
     least_batch = 2
 
