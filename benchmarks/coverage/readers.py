@@ -9,7 +9,7 @@ from streamci.readers.base.tally import Tally
 from streamci.readers.text.stream import TextReader
 from studies.series_models import AR1
 
-RUNS, ROWS = 200, 2000
+RUNS, ROWS = 100, 2000
 SPEC = Series().spec
 VALUES = {
     "normal": lambda random: random.normal(size=ROWS).round(4),

@@ -72,6 +72,21 @@ def widening_past_the_header(values):
 
 
 @shape
+def widening_at_a_restart(values):
+    cut = len(values) // 2
+    return [
+        "step wait",
+        *_changing(values, cut, _narrow, lambda at, x: _wide(at - cut, x), ["# go"]),
+    ]
+
+
+@shape
+def widening_with_no_counter(values):
+    between = ["", Foreign("Production run starts")]
+    return ["wait size", *_changing(values, 20, "{1} 7.5".format, "{1} 7.5 2.5".format, between)]
+
+
+@shape
 def narrowing(values):
     return ["step wait size", *_changing(values, 2 * len(values) // 3, _wide, _narrow)]
 
@@ -141,13 +156,23 @@ def unnumbered_blocks(values):
 
 @shape
 def closing_averages(values):
-    closing = ["Averages over all steps", "99 77.1234", "RMS fluctuations", "99 0.1234"]
+    closing = ["Averages over all steps", f"{len(values)} 77.1234", "RMS fluctuations", "99 0.1234"]
     return [*aligned(values), "", *map(Foreign, closing)]
 
 
 @shape
 def closing_under_a_comment(values):
     return ["wait,size", *(f"{x},1.5" for x in values), "# mean", Foreign("77.1234,1.5")]
+
+
+@shape
+def closing_one_column(values):
+    return ["wait", *values, *map(Foreign, ["Mean:", "77.1234", "Standard deviation:", "0.1234"])]
+
+
+@shape
+def another_table_under_a_comment(values):
+    return [*aligned(values), "# bin low count", *(Foreign(f"{at} 0.5 7") for at in range(5))]
 
 
 @shape

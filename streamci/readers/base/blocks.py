@@ -36,7 +36,10 @@ class Block:
         return cells.ravel().astype(np.float64)
 
     def labels(self, column: int, rows: Any) -> list[str]:
-        cells = self.cells([column], rows).ravel().tolist()
+        found = self.cells([column], rows).ravel()
+        cells = found.tolist()
+        if found.dtype.kind in "iu":
+            return list(map(str, cells))
         return [cell.strip() if type(cell) is str else label_text(cell) for cell in cells]
 
     def only(self, kept: Ints) -> "Block":

@@ -8,8 +8,8 @@ from streamci.numerics.arrays import Floats, Ints
 from streamci.readers.base.blocks import EVERY, Block
 from streamci.readers.columns.watch import SHORTEST_PART
 
-_PROBE_STEP = 32
-_LONG_PART = 1024
+_PROBE_STEP = 64
+_LONG_PART = 256
 
 
 @dataclass(frozen=True)
@@ -30,12 +30,13 @@ def follow_counter(part: Part, block: Block, column: int, is_even: bool) -> tupl
     fall back part of the way, as at a restart from a checkpoint.
     """
     size = len(block.places)
-    numbers = np.full(size, part.number)
+    numbers = np.broadcast_to(part.number, size)
     if part.rows >= _LONG_PART:
         # Any fall that counts is deep enough to show in a few of the rows, which spares parsing.
         probe = block.floats(column, np.append(np.arange(0, size, _PROBE_STEP), size - 1))
         if probe[0] >= part.last and (probe[1:] >= probe[:-1]).all():
             return numbers, Part(part.number, part.rows + size, part.first, probe[-1])
+    numbers = numbers.copy()
     counter = _filled(np.append(part.last, block.floats(column, EVERY)))
     number, start, first = part.number, -part.rows, part.first
     if np.isnan(first):

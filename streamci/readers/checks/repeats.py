@@ -8,7 +8,7 @@ from streamci.numerics.arrays import Floats
 from streamci.readers.base.tally import Tally
 
 _SHORT, _LONG = 16, 256
-_DENSITY = 128
+_DENSITY = 64
 _HARMLESS_SHARE = 0.02
 _MAX_KNOWN = 200_000
 
@@ -16,9 +16,9 @@ _MAX_KNOWN = 200_000
 class Repeats:
     """Remembers the values that lead up to a few rows, which are picked by their content.
 
-    Row i is picked if a hash of the last 8 changes in value falls in the lowest 128/i of its range.
+    Row i is picked if a hash of the last 8 changes in value falls in the lowest 64/i of its range.
     So a row that repeats an earlier one is picked only if that one was, and a billion rows leave
-    about 2,000 records. With ``in_turns``, as in an ensemble whose walkers often stay put, only
+    about 2,000 hashes. With ``in_turns``, as in an ensemble whose walkers often stay put, only
     another input's values count.
     """
 
@@ -32,11 +32,13 @@ class Repeats:
         hashes = _hashes(series)
         # The hash at k ends at series[k + 8]. That of constant values is 0, and is never picked.
         limit = min(1.0, _DENSITY / (self._rows + 1)) * (2**32 - 1)
-        for at in np.flatnonzero(hashes - np.uint32(1) < np.uint32(limit)).tolist():
-            row = at + 8 - held
-            chance = min(1.0, _DENSITY / (self._rows + max(row, 0) + 1))
-            if row >= 0 and hashes[at] <= chance * (2**32 - 1):
-                self._look(series[max(0, at + 9 - _LONG) : at + 9], places[row], 1 / chance)
+        ats = np.flatnonzero(hashes - np.uint32(1) < np.uint32(limit))
+        ats = ats[ats + 8 >= held]
+        # Each picked row stands for so many others.
+        spans = np.maximum(1, (self._rows + ats + 9 - held) / _DENSITY)
+        picked = hashes[ats] * spans <= 2**32 - 1
+        for end, span in zip((ats[picked] + 9).tolist(), spans[picked].tolist(), strict=True):
+            self._look(series[max(0, end - _LONG) : end], places[end - 1 - held], span)
         self._recent, self._rows = series[-_LONG:].copy(), self._rows + len(values)
         if self._first:
             self._tell()
@@ -76,8 +78,10 @@ def _hashes(series: Floats) -> np.ndarray[tuple[int], np.dtype[np.uint32]]:
         hashes = (series[1:] - series[:-1]).astype(np.float32).view(np.uint32)
     hashes ^= hashes >> 15
     for shift, factor in ((1, 0x2C1B3C6D), (2, 0x297A2D39), (4, 0x9E3779B1)):
-        hashes = hashes[:-shift] * np.uint32(factor) + hashes[shift:]
-    return hashes * np.uint32(0x85EBCA6B)
+        later, hashes = hashes[shift:], hashes[:-shift] * np.uint32(factor)
+        hashes += later
+    hashes *= np.uint32(0x85EBCA6B)
+    return hashes
 
 
 def _is_varied(stretch: Floats) -> bool:

@@ -4,6 +4,7 @@ import math
 import shlex
 from collections.abc import Mapping
 from functools import cache
+from itertools import repeat
 
 import numpy as np
 
@@ -58,13 +59,12 @@ class Survey:
         if self._clock and wants_times:
             self._times += block.floats(self._clock[0], rows[: _FIRST_ROWS - before]).tolist()
         for at, groups in self._groups.items():
+            labels = block.labels(at, rows)
+            for text in dict.fromkeys(labels):
+                if len(groups) < _MAX_GROUPS:
+                    groups.setdefault(text, len(groups))
             # Labels past the limit share one code, and so a column of ids shows nothing.
-            self._codes[at] += [
-                groups.setdefault(text, len(groups))
-                if text in groups or len(groups) < _MAX_GROUPS
-                else _MAX_GROUPS
-                for text in block.labels(at, rows)
-            ]
+            self._codes[at] += map(groups.get, labels, repeat(_MAX_GROUPS))
         while self._size >= self._due:
             self._judge(self._due)
             self._due += self._due // 2

@@ -67,7 +67,7 @@ class Sample:
         numeric = numeric_columns((row for _, row in rows[:_ROWS_STUDIED]), len(names))
         if self._needs_numbers and not any(numeric):
             return None
-        data = (row for row in rows if is_data(row[1], numeric) and not Names(row[1]).has(wanted))
+        data = (row for row in rows if is_data(row[1], numeric) and not _has(row[1], wanted))
         first = list(islice(data, _ROWS_STUDIED))
         if not first:
             return None
@@ -186,6 +186,11 @@ class Sample:
             if (names := fit(cells, layout.width)) and _could_name(names, layout.numeric):
                 return names
         return None
+
+
+def _has(cells: list[str], wanted: list[str]) -> bool:
+    words = [cell for cell in cells if cell_type(cell) != "number"]
+    return bool(words) and Names(words).has(wanted)
 
 
 def _could_name(cells: list[str], numeric: list[bool]) -> bool:

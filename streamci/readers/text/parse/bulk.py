@@ -70,9 +70,10 @@ class _Lines:
         return self._parse(self._cut(columns, rows), count, len(columns))
 
     def _parse(self, data: bytes, count: int, width: int) -> Cells | None:
-        data = data.replace(self._delimiter.encode(), b",").replace(b"\n", b",")
+        for separator in {self._delimiter.encode(), b"\n"} - {b","}:
+            data = data.replace(separator, b",")
         try:
-            cells = orjson.loads(b"[%b]" % data[:-1])
+            cells = orjson.loads(b"".join((b"[", memoryview(data)[:-1], b"]")))
             numbers = np.frombuffer(struct.Struct(f"{len(cells)}d").pack(*cells))
             return numbers.reshape(count, width)
         except (ValueError, OverflowError, struct.error):

@@ -40,7 +40,7 @@ class Gate:
         """The first cell of the last row."""
         self._held: list[Row] = []
         self._heading = ""
-        self._gap = False
+        self._gap = self._followed = False
 
     @property
     def is_idle(self) -> bool:
@@ -68,9 +68,12 @@ class Gate:
             sure = follows if step else may_stand_alone and not self._heading
         else:
             sure = follows or not (self._heading or falls_back)
+        if self._heading and not self._held:
+            # A summary often begins with the number of steps, which looks like the next step.
+            self._followed, sure = follows, False
         if sure or (self._held and self._held[-1].shape != row.shape):
             self.drop()
-        if is_new and falls_back and row.shape != RECORD:
+        if is_new and falls_back and self._heading and row.shape != RECORD:
             self._tally.add("skipped", row.place, row.line)
             return
         self._held.append(row)
@@ -84,7 +87,7 @@ class Gate:
 
     def _release(self, is_new: bool, sure: bool) -> None:
         held, self._held = self._held, []
-        if not sure and self._heading in _ONE_ROW_SUMMARIES:
+        if not (sure or self._followed) and self._heading in _ONE_ROW_SUMMARIES:
             self._tally.add("skipped", held[0].place, held.pop(0).line)
         if is_new and len(held) > 1:
             self.shapes.add(held[0].shape)

@@ -1,5 +1,6 @@
 """Reads the rows of a table whose layout is known."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -18,6 +19,7 @@ from streamci.readers.text.parse.section import Section
 
 _PIECE_LINES = 256
 _MAX_QUOTED_LINES = 200
+_SENTENCE = re.compile(r"\s*[A-Z][a-z]+( [a-z]{2,})+\W*")
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ class TableParser:
         """Whether the current rows belong to another table, without the wanted columns."""
         self._foreign_width = 0
         """The width of another table whose rows could not pass for whole ones of this."""
+        self._comment_words = 0
+        """The length of the comment above this line, which may be another table's header."""
         self._gap = self._double_spaced = False
         self._width = layout.width
         """The number of cells in the last row."""
@@ -172,10 +176,19 @@ class TableParser:
         row = section.whole_row(cells)
         is_new = row is None and len(cells) not in self._gate.shapes
         row = row or section.other_row(line, cells, is_new)
-        if row is None or self._foreign or len(cells) == self._foreign_width:
+        if is_new and len(cells) == self._comment_words and self._falls_back(cells):
+            self._foreign_width = len(cells)
+        self._comment_words = 0
+        heading = (
+            line.lstrip()[:1].isalpha() and any(section.numeric) and line_cells.summary_word(line)
+        )
+        if row is None or heading or self._foreign or len(cells) == self._foreign_width:
             self._skip(number, line)
         else:
             self._offer(Row(number, line, section.ordered(row), len(cells)), is_new)
+
+    def _falls_back(self, cells: list[str]) -> bool:
+        return self._table.rising and not loose_float(cells[0]) > loose_float(self._gate.last)
 
     def _offer(self, row: Row, is_new: bool) -> None:
         section, gate = self._section, self._gate
@@ -223,6 +236,7 @@ class TableParser:
         if line_cells.summary_word(line):
             self._offer_records(self._records.close())
         self._gate.interrupt(line)
+        self._comment_words = len(line_cells.split(line.lstrip("#/%!@ "), self._delimiter) or ())
         # With text in the first column, "#general,12" may be a row: never drop it in silence.
         cells, numeric = line_cells.split(line, self._delimiter), self._section.numeric
         if cells and not numeric[0] and cells[0] not in ("#", "//"):
@@ -279,10 +293,10 @@ class TableParser:
         if self._delimiter != SPACES and len(names) == len(own):
             return same_start or words.after_gap
         # Between words, any message may have the table's width. Time that goes on unmasks it.
-        goes_on = self._table.rising and loose_float(below[0]) > loose_float(self._gate.last)
-        if len(names) != len(own):
-            # With no counter, a message before rows of a new length is taken for one.
-            return same_start or (not goes_on and (self._table.rising or words.after_gap))
+        goes_on = self._table.rising and not self._falls_back(below)
+        if len(names) != self._width:
+            message = goes_on or _SENTENCE.fullmatch(words.line)
+            return same_start or (not message and (self._table.rising or words.after_gap))
         akin = same_start and len(set(names) & set(own)) > 1
         return akin or (words.after_gap and (same_start or not goes_on))
 
