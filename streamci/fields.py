@@ -19,7 +19,7 @@ class Field:
     names_option: str | None = None
     """The option of the spec that takes the names of the columns that the field was read from."""
     parts: tuple[str, ...] = ()
-    """A table's columns. Until a header has been seen, they may be patterns."""
+    """A table's or a vector's columns, or a label's values. Before a header, also patterns."""
     is_open: bool = False
     """Whether a reader may add to ``parts`` the other columns that look like data."""
     takes_infinity: bool = False
@@ -30,3 +30,8 @@ class Field:
     """Where no column gives this label, whether it is the name of the value's column or file."""
     from_row: bool = False
     """Where that is so of another label, whether this one is the record's number in its file."""
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """The names under which an observation may give it."""
+        return (self.name, *self.parts) if self.type == "table" else (self.name,)

@@ -120,7 +120,8 @@ def drift(runs):
 
     rows, names = [], ["V[uniform](0)", "V[uniform](5)", "V[optimal](2)"]
     for n in (2000, 20_000):
-        rows += measured(n, world, partial(make, n), names, runs, model=world.model())
+        options = {"model": world.model(), "tie_margin": False}
+        rows += measured(n, world, partial(make, n), names, runs, **options)
     print_table("A behaviour policy that drifts from 50% to 98% right", ["n", *MEASURED], rows)
 
 

@@ -81,7 +81,7 @@ def small():
         cells = []
         for pairs in sizes:
             rng = np.random.default_rng([3, pairs])
-            options = {"variance": variance, "replicates": 200}
+            options = {"variance": variance, "replicates": 200, "skew_correction": False}
             runs = [models.fixed_run(rng, "normal", pairs, seed=i, **options) for i in range(4000)]
             mark = "" if any(interval.status == "ok" for interval in runs) else " (u)"
             cells.append(f"{np.mean([models.covers(interval) for interval in runs]):.3f}{mark}")

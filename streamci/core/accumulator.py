@@ -65,7 +65,7 @@ class Accumulator(ABC, Generic[S]):
     def __init__(self, **options: Any) -> None:
         self.spec = cast(S, self.spec_class.parse(options))
         self._fields = self.spec.fields
-        self._names = dict.fromkeys(name for f in self._fields for name in (f.name, *f.parts))
+        self._names = dict.fromkeys(name for f in self._fields for name in f.keys)
         self._rising = next((field.name for field in self._fields if field.rising), None)
         self._slice_rows = _SLICE_NUMBERS // max(1, *(len(field.parts) for field in self._fields))
         self.rejected = 0
@@ -162,7 +162,7 @@ class Accumulator(ABC, Generic[S]):
         size, columns = gather_columns(value, fields)
         self._check_names(columns)
         for field in self._fields:
-            if field.required and columns.keys().isdisjoint((field.name, *field.parts)):
+            if field.required and columns.keys().isdisjoint(field.keys):
                 raise InputError(f"the {self.spec.kind} kind needs the field {field.name}")
         self.ingest(size, columns)
 

@@ -7,7 +7,7 @@ from pydantic import field_validator, model_validator
 
 from streamci.fields import Field
 from streamci.limits import MAX_LABEL_LENGTH
-from streamci.spec import Repeatable, Spec, option
+from streamci.spec import FieldsByOptions, Repeatable, Spec, option
 from streamci.stats import Syntax, check_stats, parse_stat, stat_names
 
 MAX_VALUES = 50_000_000
@@ -116,8 +116,8 @@ class TwoSampleSpec(Spec):
         self.check_target_names(tuple(self.named_stats))
         return self
 
-    @property
-    def fields(self) -> tuple[Field, ...]:  # type: ignore[override]
+    @FieldsByOptions
+    def fields(self) -> tuple[Field, ...]:
         return (
             Field("sample", "label", parts=tuple(self.samples or ()), from_origin=True),
             Field("value", "number"),
