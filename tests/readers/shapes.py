@@ -110,6 +110,11 @@ def widening_csv(values):
 
 
 @shape
+def widening_csv_with_spaces(values):
+    return [line.replace(",", ", ") for line in widening_csv(values)]
+
+
+@shape
 def narrowing_csv(values):
     rows = _changing(values, len(values) - 6, "{1},7.5,{0}".format, "{1},7.5".format)
     return ["wait,size,count", *rows]
@@ -245,6 +250,11 @@ def touching(values):
 def document_of_numbers(values):
     result = {"command": "job", "mean": 77.1, "wait": list(map(float, values))}
     return json.dumps({"results": [result]}, indent=1).split("\n")
+
+
+@shape
+def document_in_a_fence(values):
+    return ["// pasted", "```json", *document_of_numbers(values), "```"]
 
 
 @shape

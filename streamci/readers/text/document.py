@@ -22,8 +22,13 @@ _SPACE = re.compile(r"\s*")
 _POSITION = re.compile(r"(?:^|\.)\d+(?=\.|$)")
 
 
+def is_json(line: str) -> bool:
+    """Whether a line can belong to a document, as a comment or a Markdown fence cannot."""
+    return bool(line.strip()) and not line.lstrip().startswith(("#", "//", "```"))
+
+
 def starts_document(content: list[str], asked: Chooser) -> bool:
-    """Whether lines that are not blank begin a JSON document, as opposed to JSON Lines."""
+    """Whether these lines begin a JSON document, as opposed to JSON Lines."""
     if not content or not content[0].lstrip().startswith(("{", "[")):
         return False
     if (record := json_record(content[0])) is not None:
@@ -80,7 +85,7 @@ class DocumentParser:
         self._asked, self._texts, self._size = asked, list[str](), 0
 
     def parse(self, lines: list[str], first: int) -> Iterator[Rows]:
-        self._texts += ["\n".join(lines)] if lines else []
+        self._texts += ["\n".join(line if is_json(line) else "" for line in lines)] if lines else []
         self._size += sum(map(len, lines))
         if self._size > MAX_DOCUMENT_BYTES:
             raise InputError(TOO_LARGE)

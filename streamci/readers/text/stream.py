@@ -13,7 +13,7 @@ from streamci.readers.columns.selection import Chooser
 from streamci.readers.conversion import Converter
 from streamci.readers.text.cells import SPACES, is_comment, is_filler
 from streamci.readers.text.decoding import LineDecoder
-from streamci.readers.text.document import DocumentParser, starts_document
+from streamci.readers.text.document import DocumentParser, is_json, starts_document
 from streamci.readers.text.ending import COMPARED_LINES, is_cut
 from streamci.readers.text.guess.formats import MAX_SAMPLE_LINES, Guesser, Moment
 from streamci.readers.text.layout import Format, JsonLines, Table
@@ -143,7 +143,7 @@ class TextReader:
         return is_cut(line, before[-COMPARED_LINES:], self._delimiter)
 
     def _decide(self, sample: list[str], moment: Moment) -> Iterator[Rows]:
-        content = [line for line in sample if line.strip()]
+        content = list(filter(is_json, sample))
         if starts_document(content, self._asked):
             # A second line may yet show the first to be a record of JSON Lines.
             if moment != "last" and len(content) < 3:

@@ -84,9 +84,13 @@ def _merit(layout: Layout, most: int) -> tuple[bool, ...]:
         layout.named and not (single and not layout.numeric[0]),
         any(layout.numeric) and len(layout.rows) >= 0.8 * most,
         any(layout.names) and not spaced and not (single and _is_list(layout.names[0])),
-        all(layout.numeric) and layout.delimiter == SPACES,
+        all(layout.numeric) and layout.delimiter == SPACES and not _ends_in_commas(layout),
         len(layout.rows) == most and single and not spaced and not _all_have_commas(layout),
     )
+
+
+def _ends_in_commas(layout: Layout) -> bool:
+    return all(row[0].endswith(",") for row in layout.rows)
 
 
 def _is_list(name: str) -> bool:
