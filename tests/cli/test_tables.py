@@ -37,3 +37,27 @@ for step in range(3000):
     assert report["n"] == 6000
     statuses = {item["name"]: item["status"] for item in report["intervals"]}
     assert (list(statuses), statuses["mean(a)"]) == (["mean(a)", "mean(b)"], "unreliable")
+
+
+def test_two_columns_are_paired_by_row_across_empty_cells(tmp_path):
+    rng = np.random.default_rng(0)
+    old, new = rng.normal(0, 10, 60) + rng.normal(size=(2, 60))
+    cells = np.array([old, new]).astype(str)
+    cells[0, 5] = cells[1, 40] = ""
+    path = tmp_path / "pairs.csv"
+    path.write_text("old,new\n" + "".join(f"{a},{b}\n" for a, b in cells.T))
+    options = ("--kind", "two-sample", "--stat", "difference", "--variance", "paired")
+    (found,) = streamci_json("analyze", path, *options)["intervals"]
+    assert found["estimate"] == pytest.approx(np.delete(old - new, [5, 40]).mean())
+    assert found["high"] - found["low"] < 1
+
+
+def test_samples_names_two_files(tmp_path):
+    values = np.random.default_rng(0).normal([[0], [5]], 1, (2, 50))
+    paths = [
+        write_table(tmp_path / name, value=row) for name, row in zip("zy", values, strict=True)
+    ]
+    options = ("--kind", "two-sample", "--stat", "difference", "--samples", "A,B")
+    report = streamci_json("analyze", *paths, *options)
+    assert report["intervals"][0]["estimate"] == pytest.approx(values[0].mean() - values[1].mean())
+    assert "first sample 'A'" in " ".join(report["notes"])
