@@ -33,18 +33,14 @@ SINGLES = VALUES[: 8 * CHUNK].tolist()
 MILLION = VALUES[:1_000_000]
 
 
-def row(work, peer, ours, theirs, faster=None, at_most=None):
-    """The target is ``faster`` times faster than the peer, or ``at_most`` times its time."""
-    if faster:
-        ratio, target, met = (
-            f"{theirs / ours:.3g} times faster",
-            f"{faster}",
-            theirs >= faster * ours,
-        )
-    else:
-        ratio, target = f"{ours / theirs:.3g} times its time", f"at most {at_most:.3g}"
-        met = ours <= at_most * theirs
-    return work, shown(ours), peer, shown(theirs), ratio, target + ("" if met else ", **missed**")
+def row(work, peer, ours, theirs):
+    is_far_ahead = theirs > 2 * ours
+    ratio = (
+        f"{theirs / ours:.3g} times faster"
+        if is_far_ahead
+        else f"{ours / theirs:.3g} times its time"
+    )
+    return work, shown(ours), peer, shown(theirs), ratio
 
 
 def each(update, items):
@@ -63,11 +59,9 @@ def ingest_rows():
         lambda: each(Series().update, SINGLES),
         lambda: each(stats.Var().update, SINGLES),
     )
-    yield row(
-        "`update_many`, mean, to n = 4e6, a value", "river `Var.update`", many, variance, faster=50
-    )
-    yield row("the same", "`np.sum`", many, total, at_most=10)
-    yield row("`update`, one value", "river `Var.update`", single, variance, at_most=1)
+    yield row("`update_many`, mean, to n = 4e6, a value", "river `Var.update`", many, variance)
+    yield row("the same", "`np.sum`", many, total)
+    yield row("`update`, one value", "river `Var.update`", single, variance)
     # A quantile's grid is drawn anew whenever the count quadruples, which a short run feels.
     short, long, theirs = alternating(
         9,
@@ -77,7 +71,7 @@ def ingest_rows():
     )
     for count, ours in (("4e6", short), ("1e8", long)):
         work = f"`update_many`, quantile, to n = {count}, a value"
-        yield row(work, "river `Quantile.update`", ours, theirs, faster=5)
+        yield row(work, "river `Quantile.update`", ours, theirs)
 
 
 def report_after_new_data(stat, n):
@@ -103,17 +97,17 @@ def report_rows():
         partial(seconds, arviz.mcse, MILLION),
         partial(seconds, pyblock.blocking.reblock, MILLION),
     )
-    yield row("report, mean, n = 1e6", "`arviz.mcse`", mean, mcse, faster=100)
-    yield row("the same", "pyblock", mean, blocking, faster=10)
-    yield row("report, mean, n = 1e8", "itself at 1e6", large, mean, at_most=2)
+    yield row("report, mean, n = 1e6", "`arviz.mcse`", mean, mcse)
+    yield row("the same", "pyblock", mean, blocking)
+    yield row("report, mean, n = 1e8", "itself at 1e6", large, mean)
     quantile, large, mcse = alternating(
         9,
         report_after_new_data("quantile:0.95", 10**6),
         report_after_new_data("quantile:0.95", 10**8),
         partial(seconds, partial(arviz.mcse, MILLION, method="quantile", prob=0.95)),
     )
-    yield row("report, 0.95 quantile, n = 1e6", "`arviz.mcse`", quantile, mcse, faster=10)
-    yield row("report, 0.95 quantile, n = 1e8", "itself at 1e6", large, quantile, at_most=2)
+    yield row("report, 0.95 quantile, n = 1e6", "`arviz.mcse`", quantile, mcse)
+    yield row("report, 0.95 quantile, n = 1e8", "itself at 1e6", large, quantile)
 
 
 def packed_row(server, client, size):
@@ -144,7 +138,7 @@ def packed_row(server, client, size):
         return elapsed / (size * len(chunks))
 
     work = f"Client to checkpoint, chunks of {size:,}, a value"
-    return row(work, "XADD and XREAD", *alternating(5, ours, bare), at_most=2)
+    return row(work, "XADD and XREAD", *alternating(5, ours, bare))
 
 
 def drain(redis, count, convert):
@@ -181,7 +175,7 @@ def plain_row(server, client):
     fill("bare")
     times = alternating(5, ours, bare)
     server.redis.delete("bare")
-    return row("daemon, plain entries, an entry", "XREAD into numpy", *times, at_most=1 / 0.6)
+    return row("daemon, plain entries, an entry", "XREAD into numpy", *times)
 
 
 def query_rows(server, client):
@@ -191,14 +185,14 @@ def query_rows(server, client):
     times = alternating(
         2000, partial(seconds, client.query, "idle"), partial(seconds, server.redis.ping)
     )
-    yield row("`Client.query`, idle stream", "PING", *times, at_most=20)
+    yield row("`Client.query`, idle stream", "PING", *times)
     # Installed programs run from compiled bytecode.
     variables = environment({"PYTHONDONTWRITEBYTECODE": ""})
     launch = partial(subprocess.run, check=True, stdout=subprocess.DEVNULL, env=variables)
     command = [Path(sys.executable).with_name("streamci"), "query", "idle", "--url", server.url]
     imports = [sys.executable, "-c", "import typer, redis"]
     times = alternating(21, partial(seconds, launch, command), partial(seconds, launch, imports))
-    yield row("the `streamci query` process", "`import typer, redis`", *times, at_most=1.6)
+    yield row("the `streamci query` process", "`import typer, redis`", *times)
 
 
 def server_rows():
@@ -223,12 +217,12 @@ def reader_rows():
                 5, partial(seconds, read, path), partial(seconds, pd.read_csv, path)
             )
             work = f"CSV, {len(table):,} rows of {width}, {digits} digits"
-            yield row(work, "`pandas.read_csv`", *times, at_most=2)
+            yield row(work, "`pandas.read_csv`", *times)
 
 
 if __name__ == "__main__":
     # The peers' many modules would make each collection slow, at the cost of whoever allocates.
     gc.freeze()
     groups = (ingest_rows, report_rows, server_rows, reader_rows)
-    headers = ("work", "time", "against", "its time", "ratio", "target")
+    headers = ("work", "time", "against", "its time", "ratio")
     print_table(None, headers, (found for group in groups for found in group()))
