@@ -93,7 +93,7 @@ def test_a_reader_exports_one_moment_of_a_busy_stream(rights, tmp_path):
     def produce():
         start = 0
         while not stopping.is_set():
-            admin.send_many("s", group=0, value=np.arange(start, start + 2000.0))
+            admin.send_many("s", value=np.arange(start, start + 2000.0))
             start += 2000
             admin.query("s")
 
@@ -104,8 +104,8 @@ def test_a_reader_exports_one_moment_of_a_busy_stream(rights, tmp_path):
         closing_client(as_user(server.url, "reader")) as reader,
         ThreadPoolExecutor() as pool,
     ):
-        admin.create("s", "grouped", stats="quantile:0.5")
-        admin.send_many("s", group=0, value=np.arange(-400_000, 0.0))
+        admin.create("s", "sequential")
+        admin.send_many("s", value=np.arange(-400_000, 0.0))
         admin.query("s")
         producing = pool.submit(produce)
         try:
@@ -119,9 +119,11 @@ def test_a_reader_exports_one_moment_of_a_busy_stream(rights, tmp_path):
         for number in range(3):
             report = admin.query(admin.import_stream(tmp_path / str(number), f"t{number}"))
             (record,) = server.redis.hvals(f"streamci:{{t{number}}}:producers")
-            # Seven chunks hold the values below zero; a gap or a repeat would move the median.
+            # Seven chunks hold the values below zero; a gap or a repeat would move the mean.
             assert (report.n, report.lost) == (400_000 + 2000 * (int(record.split()[0]) - 7), 0)
-            assert report.intervals[0].estimate == report.n // 2 - 400_001
+            assert report.intervals[0].estimate == pytest.approx(
+                (report.n - 1) / 2 - 400_000, abs=1e-6
+            )
 
 
 @pytest.mark.parametrize("script", ["_BEGIN", "_ADD", "_FINISH"])
