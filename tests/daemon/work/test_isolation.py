@@ -37,7 +37,7 @@ def test_a_report_that_outlasts_the_lease_holds_up_nothing_else(server, client, 
 
 
 def test_a_slow_bootstrap_holds_up_no_stream_of_its_own_kind(client, daemon, monkeypatch):
-    entered, released, replicate = threading.Event(), threading.Event(), analysis.replicate
+    entered, released, replicate = threading.Event(), threading.Event(), analysis.Replicates
 
     def held_replicate(chain, *rest):
         if chain.spec.seed == 1 and not released.is_set():
@@ -45,7 +45,7 @@ def test_a_slow_bootstrap_holds_up_no_stream_of_its_own_kind(client, daemon, mon
             assert released.wait(60)
         return replicate(chain, *rest)
 
-    monkeypatch.setattr(analysis, "replicate", held_replicate)
+    monkeypatch.setattr(analysis, "Replicates", held_replicate)
     try:
         for name, seed in (("slow", 1), ("quick", 0)):
             client.create(name, "markov", discount=0.5, seed=seed)
