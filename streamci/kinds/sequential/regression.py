@@ -45,8 +45,10 @@ class Regression(Staged[RegressionSpec]):
     >>> while not fit.decision.final:
     ...     dose = rng.uniform(0, 5, fit.report().details["collect"])
     ...     fit.update_many(x=dose, y=1 + 2 * dose + rng.normal(size=len(dose)))
-    >>> [interval.name for interval in fit.decision.intervals], fit.ellipsoid().contains([1, 2])
-    (['intercept', 'dose'], True)
+    >>> [interval.name for interval in fit.decision.intervals]
+    ['intercept', 'dose']
+    >>> fit.ellipsoid().contains([1, 0])  # Might the dose have no effect?
+    False
 
     Reference: Hlávka, Robust Sequential Methods (2000), section 6.1.
     """
