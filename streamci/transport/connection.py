@@ -18,6 +18,8 @@ T = TypeVar("T")
 
 _ROLE_SECONDS = 1.0
 _DEMOTIONS = ("READONLY", "MASTERDOWN", "UNBLOCKED")
+# Within a script a denial is a plain error, in the words of Redis 7.0 or of later servers.
+_SCRIPT_DENIALS = ("The user executing the script", "ACL failure in script")
 _PASSING_REFUSALS = ("MISCONF", "NOREPLICAS", "BUSY ", *_DEMOTIONS)
 _MOVED_ERRORS = (exceptions.ReadOnlyError, exceptions.MasterDownError, exceptions.TimeoutError)
 _PASSING_ERRORS = (
@@ -187,7 +189,9 @@ class Connection:
             return ServerUnavailable(
                 f"{where} refused the login; check the URL's user and password"
             )
-        if isinstance(error, exceptions.NoPermissionError):
+        if isinstance(error, exceptions.NoPermissionError) or any(
+            words in text for words in _SCRIPT_DENIALS
+        ):
             return ServerError(f"{where} denies this user: {text}; widen the user's ACL")
         if isinstance(error, exceptions.ConnectionError | exceptions.TimeoutError):
             if self._home:
