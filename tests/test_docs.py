@@ -40,6 +40,7 @@ def words(text):
         if BLOCK.search(page.read_text())
     ],
 )
+@pytest.mark.long
 def test_the_examples_run(page, tmp_path, monkeypatch):
     """A block with a title is a file. One that starts ``serve`` is the page's daemon."""
     code, printed, serve = {"sh": "", "python": ""}, [], None

@@ -15,6 +15,7 @@ def output(*command, **variables):
     return subprocess.check_output(command, env=environment(variables), text=True, timeout=120)
 
 
+@pytest.mark.long
 def test_the_simpy_model(server, daemon):
     words = output(sys.executable, EXAMPLES / "simpy_clinic.py", STREAMCI_URL=server.url).split()
     assert float(words[2]) == pytest.approx(8 / 3, rel=0.1)
@@ -33,5 +34,6 @@ def test_the_unchanged_simulator():
     assert report["decision"]["intervals"][0]["estimate"] == pytest.approx(1, rel=0.1)
 
 
+@pytest.mark.long
 def test_the_river_validation():
     assert output(sys.executable, EXAMPLES / "river_validation.py").endswith("ok)\n")

@@ -21,6 +21,7 @@ def reports():
     return [item.to_dict() for item in (tails.report(), *(case.expected for case in all_cases()))]
 
 
+@pytest.mark.long
 def test_reports_are_the_same_without_the_optional_instructions():
     if not (found := np.show_config("dicts")["SIMD Extensions"].get("found")):
         pytest.skip("numpy uses no optional instructions on this processor")

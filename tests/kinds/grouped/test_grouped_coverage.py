@@ -17,6 +17,7 @@ def test_the_papers_coverage_is_reached_with_narrower_intervals(design, name, ga
     assert np.mean([item.details["gain"] for item in intervals]) > 0.15
 
 
+@pytest.mark.long
 def test_coverage_holds_at_the_stop_without_running_long():
     rng, model, group = np.random.default_rng(2), models.normal(np.zeros(4)), np.arange(9000) % 4
     runs = [models.stopped_run(model, group, 0.5, rng, half_width=0.15) for _ in range(400)]

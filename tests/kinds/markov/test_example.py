@@ -24,6 +24,7 @@ def frozen_lake():
     return World(kernel, payoff, 0.95, np.full((16, 4), 0.25))
 
 
+@pytest.mark.long
 def test_the_example_stops_near_the_true_values(server, daemon, client, monkeypatch, capsys):
     monkeypatch.setenv("STREAMCI_URL", server.url)
     monkeypatch.setattr(sys, "argv", [str(EXAMPLE), "--half-width", "0.06"])

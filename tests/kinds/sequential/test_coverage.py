@@ -9,6 +9,7 @@ from tests.support.coverage import assert_rate_at_least
 @pytest.mark.parametrize(
     ("population", "estimator"), [("normal", "mean"), ("contaminated", "mean"), ("Cauchy", "huber")]
 )
+@pytest.mark.long
 def test_the_defaults_cover_at_a_fair_size(population, estimator):
     d = half_width_for(60, population, estimator)
     outcome = location_runs(population, 400, half_width=d, estimator=estimator)
@@ -17,6 +18,7 @@ def test_the_defaults_cover_at_a_fair_size(population, estimator):
 
 
 @pytest.mark.parametrize("errors", ["normal", "t(5)"])
+@pytest.mark.long
 def test_the_ellipsoid_covers_at_a_fair_size(errors):
     outcome = regression_runs(errors, 3, 400, half_width=radius_for(60, errors, 3))
     assert_rate_at_least(outcome.hits, 400, 0.945)
@@ -33,6 +35,7 @@ def test_a_slope_is_covered_with_unequal_variances(name):
     assert outcome.sizes.mean() < 600
 
 
+@pytest.mark.long
 def test_a_lognormal_mean_is_covered():
     d = half_width_for(150, "lognormal")
     outcome = location_runs("lognormal", 1000, half_width=d, replicates=199)

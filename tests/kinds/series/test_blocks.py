@@ -23,6 +23,7 @@ def test_blocks_stay_within_a_twentieth_of_the_exact_interval(model, digits):
     assert max(summary_errors(values, [*STATS, "quantile:0.99"])) < 0.05
 
 
+@pytest.mark.long
 def test_the_far_quantile_of_ten_million_values_is_within_a_twentieth():
     values = np.random.default_rng(0).normal(size=10**7).round(4)
     assert summary_errors(values, ["quantile:0.99"])[0] < 0.05

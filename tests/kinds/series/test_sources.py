@@ -120,6 +120,7 @@ def test_the_automatic_warmup_rarely_trims_stationary_output():
     assert_rate_at_least(untouched, 200, 0.95)
 
 
+@pytest.mark.long
 def test_a_bias_that_many_short_sources_share_is_flagged_and_then_removed():
     biased, mended = (replications(MM1(), 200, 500, 60, warmup=warmup) for warmup in (0, "auto"))
     assert_rate_at_least((~biased.ok).sum(), 60, 0.95)

@@ -25,6 +25,7 @@ def assert_mean_at_most(values, limit):
         (AR1(0.5), "ar:1", 1000, 300, 0.945, 0.065),
     ],
 )
+@pytest.mark.long
 def test_intervals_cover_and_are_narrow(model, stat, n, runs, coverage, half_width):
     found = at_count(model, n, runs, stat)
     assert_rate_at_least(found.covered.sum(), runs, coverage)
@@ -48,6 +49,7 @@ def test_the_stop_covers_and_is_not_late(model, half_width, runs, coverage, exce
     assert found.half_width == pytest.approx(half_width)
 
 
+@pytest.mark.long
 def test_two_batches_do_not_stop_on_a_lucky_look():
     found = at_stop(AR1(0), 40, half_width=0.05, batches=2)
     assert_rate_at_least(found.covered.sum(), 40, 0.95)

@@ -243,6 +243,7 @@ def test_coverage_and_width_at_fifty_values_each(noise):
     assert np.mean([interval.half_width for interval in intervals]) < 1.12 * ideal
 
 
+@pytest.mark.long
 def test_coverage_holds_at_the_stop_without_running_long():
     rng = np.random.default_rng(5)
     runs = [models.stopped_run(rng, "normal", half_width=0.15) for _ in range(500)]
