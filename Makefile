@@ -8,10 +8,10 @@ demo: .venv/.runtime
 	$(BIN)/streamci demo
 
 test: compiled
-	$(BIN)/pytest -q -n 2 -m 'not long' $(ARGS)
+	$(BIN)/pytest -q -n 2 --dist worksteal -m 'not long' $(ARGS)
 
 test-all: compiled
-	$(BIN)/pytest -q -n 2 $(ARGS)
+	$(BIN)/pytest -q -n 2 --dist worksteal $(ARGS)
 
 # The tests start hundreds of processes, each of which might else compile the source again.
 compiled: .venv/.dev
@@ -23,7 +23,7 @@ test-lowest: compiled
 	$(UV_PIP) compile --resolution lowest-direct --no-deps --extra parquet --extra plot --extra xlsx \
 		--no-header --no-annotate pyproject.toml > .venv/lowest.txt
 	$(UV_PIP) install -q --compile-bytecode --constraint .venv/lowest.txt --editable '.[test]'
-	.venv/lowest/bin/pytest -q -n 2 $(ARGS)
+	.venv/lowest/bin/pytest -q -n 2 --dist worksteal $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
