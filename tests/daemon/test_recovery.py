@@ -27,9 +27,10 @@ def test_a_daemon_starts_drains_and_reconnects_on_a_full_server(refusal, server,
         proxy.refusal = refusal
         with Serve("--url", proxy.url, "--config", tmp_path / "streams.toml") as serve:
             assert (live_report(far, "s").n, live_report(far, "new").n) == (1000, 0)
-            with server.redis.pipeline() as together:
-                together.config_set("maxmemory", 0).execute()
-                together.xadd(INPUT, {"value": 1}).config_set("maxmemory", 1).execute()
+            # One write, so that the daemon finds no moment with room. MULTI would be refused.
+            with server.redis.pipeline(transaction=False) as together:
+                together.config_set("maxmemory", 0).xadd(INPUT, {"value": 1})
+                together.config_set("maxmemory", 1).execute()
             server.redis.client_kill_filter(user="default", skipme=True)
             assert live_report(far, "s").n == 1001
             assert far.daemons() == [serve.id]
