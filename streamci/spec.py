@@ -98,6 +98,8 @@ class Spec(pydantic.BaseModel):
     """The fields of an observation."""
     former_defaults: ClassVar[Mapping[str, Any]] = {}
     """For each option whose default is new, the value that streams stored before have."""
+    takes_anytime: ClassVar[bool] = False
+    """Whether the accumulator honours ``anytime``, in its looks too. Otherwise it is refused."""
 
     level: float = option(0.95, "Confidence level.", gt=0, lt=1)
     seed: int = option(0, "Seed of every random draw.", ge=0, lt=2**63)
@@ -115,6 +117,10 @@ class Spec(pydantic.BaseModel):
     )
     min_n: int | None = option(None, "Never stop before this many observations.", ge=1, le=10**15)
     max_n: int | None = option(None, "Give up at this many observations.", ge=1, le=10**15)
+    anytime: bool = option(False, "Wider intervals that hold however often they are read.")
+    anytime_n: int = option(
+        10_000, "The count near which `--anytime` intervals are tightest.", ge=1, le=10**15
+    )
 
     @field_validator("targets", mode="before")
     @classmethod
@@ -135,6 +141,14 @@ class Spec(pydantic.BaseModel):
     def _check_counts(self) -> Self:
         if self.min_n and self.max_n and self.min_n > self.max_n:
             raise ValueError(f"--min-n {self.min_n} is above --max-n {self.max_n}; lower it")
+        return self
+
+    @model_validator(mode="after")
+    def _check_anytime(self) -> Self:
+        # A kind from another package may have an option of its own by this name.
+        is_own = self.describe("anytime") != Spec.describe("anytime")
+        if self.anytime and not (self.takes_anytime or is_own):
+            raise ValueError(f"the {self.kind} kind has no --anytime intervals; leave it out")
         return self
 
     @property

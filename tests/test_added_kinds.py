@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from streamci.errors import InputError
 from tests.support.processes import Serve, environment, streamci, streamci_json
 
 KIND = """
@@ -64,6 +65,35 @@ def installed(tmp_path):
 def test_a_kind_in_a_script_restores_its_own_snapshot():
     use = "s = Share(); s.update_many([1, -1, 1]); print(Share.restore(s.snapshot().to_bytes()).n)"
     assert subprocess.check_output([sys.executable, "-c", KIND + use], text=True) == "3\n"
+
+
+def share_kind(*lines):
+    """Return the class Share, with more lines in its spec and the default look."""
+    source = KIND.replace("    threshold:", "".join(f"    {x}\n" for x in lines) + "    threshold:")
+    exec(source.replace("def _look", "def _unused"), found := {"__name__": __name__})
+    return found["Share"]
+
+
+def test_anytime_is_refused_unless_the_kind_takes_it():
+    with pytest.raises(InputError, match="the share kind has no anytime intervals"):
+        share_kind()(anytime=True)
+
+
+def test_a_kind_that_takes_anytime_reports_and_stops_on_wider_intervals():
+    kind = share_kind("takes_anytime = True")
+    plain, watched = (kind(half_width=0.05, anytime=on, anytime_n=1000) for on in (False, True))
+    assert watched.report()["share"].status == "insufficient"
+    for share in (plain, watched):
+        share.update_many([1, -1] * 500)
+    ratio = watched.report()["share"].half_width / plain.report()["share"].half_width
+    assert ratio == pytest.approx(1.55, abs=0.01)
+    assert plain.decision.n < 450 and 900 < watched.decision.n <= 1000
+
+
+def test_a_kind_keeps_its_own_option_called_anytime():
+    share = share_kind('anytime: bool = option(False, "My own.")')(anytime=True)
+    share.update_many([1, -1] * 50)
+    assert share.spec.anytime and share.report()["share"].half_width == pytest.approx(0.1)
 
 
 def test_the_command_line_and_the_daemon_serve_it(installed, server, client):

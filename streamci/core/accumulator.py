@@ -18,6 +18,7 @@ from streamci.core.buffer import Buffer, shape_of
 from streamci.core.columns import gather_columns, slice_columns
 from streamci.core.snapshot import Snapshot, check_version, reading
 from streamci.core.validation import Refusal, validate
+from streamci.core.watching import stretched
 from streamci.errors import InputError, StateError
 from streamci.limits import KEPT_REJECTIONS
 from streamci.registry import load_spec
@@ -107,7 +108,19 @@ class Accumulator(ABC, Generic[S]):
 
     def _look(self) -> Decision:
         """Decide at a fixed count. ``--min-n`` and ``--max-n`` are enforced by the caller."""
-        return judge(self.spec, self._n, self._intervals(self.spec.level))
+        return judge(self.spec, self._n, self._current(self.spec.level))
+
+    def _anytime_intervals(self, level: float) -> Sequence[Interval]:
+        """Return intervals that hold at all counts together, for a spec that ``takes_anytime``.
+
+        These are the ordinary ones, stretched. That suits estimates which behave like means.
+        """
+        return stretched(self._intervals, level, self._n, self.spec.anytime_n)
+
+    def _current(self, level: float) -> Sequence[Interval]:
+        """Return the intervals that a report shows and a look judges."""
+        is_watched = self.spec.anytime and self.spec.takes_anytime
+        return self._anytime_intervals(level) if is_watched else self._intervals(level)
 
     def _migrate(self, state: Snapshot, version: int) -> Snapshot:
         """Convert a state of an earlier ``state_version``."""
@@ -193,7 +206,7 @@ class Accumulator(ABC, Generic[S]):
         level = self.spec.level if level is None else level
         check_level(level)
         self._flush()
-        intervals = self._doubted(self._intervals(level))
+        intervals = self._doubted(self._current(level))
         notes, details = self._remarks(intervals)
         return Report(
             stream=None,
@@ -348,7 +361,7 @@ class Accumulator(ABC, Generic[S]):
                 decision, action="exhausted", reason=f"{limit} of {n} came first: {decision.reason}"
             )
         if decision.final:
-            intervals = decision.intervals or self._doubted(self._intervals(spec.level))
+            intervals = decision.intervals or self._doubted(self._current(spec.level))
             self._decision, self._look_at = replace(decision, intervals=intervals), _NEVER
         else:
             self._decision = decision

@@ -109,6 +109,9 @@ class Series(Accumulator[SeriesSpec]):
         found = [one for analysis in survey.analyses() for one in intervals(analysis, level)]
         return ordered([*found, *survey.without_data(level)], survey.names, self.spec)
 
+    def _anytime_intervals(self, level: float) -> Sequence[Interval]:
+        return self._intervals(level)
+
     def _next_look(self) -> int:
         first = max(self.spec.min_n or 0, FIRST_LOOK + self._intake.warmup)
         return look_after(self._n, first, self._decision.needed if self._decision else None)

@@ -29,6 +29,7 @@ def is_pattern(name: str) -> bool:
 
 class SeriesSpec(Spec):
     kind = "series"
+    takes_anytime = True
     purpose = "dependent, stationary output such as a simulation or a Markov chain sampler"
     accumulator = "streamci.kinds.series.accumulator:Series"
     former_defaults: ClassVar[Mapping[str, Any]] = {"batch_fraction": 0.1}
@@ -83,10 +84,6 @@ class SeriesSpec(Spec):
     )
     skew_correction: bool = option(
         True, "Widen the interval on skewed output and short runs. Off, it is the paper's."
-    )
-    anytime: bool = option(False, "Wider intervals that hold however often they are read.")
-    anytime_n: int = option(
-        10_000, "The count near which `--anytime` intervals are tightest.", ge=1, le=10**15
     )
     optional_variables: Annotated[Sequence[str], Repeatable] = option(
         (),
