@@ -93,9 +93,9 @@ class Daemon:
             self._scheduler.discard(worker)
         with suppress(StreamciError):
             self._announce()
+        self._scheduler.close()
         for thread in self._threads:
             thread.join(1)
-        self._scheduler.close()
         with suppress(StreamciError):
             lease.resign(self._connection, self.id)
 

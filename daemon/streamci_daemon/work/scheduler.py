@@ -107,7 +107,8 @@ class Scheduler:
                     self.wake(slot.worker.name)
             self._poll([slot for slot in resting if slot.poll_at <= now and not slot.running], now)
             due = min((min(slot.worker.due, slot.poll_at) for slot in resting), default=now + 1)
-            self._rested.wait(due - time.monotonic() - _TICK_SECONDS)
+            if not stopping.is_set():
+                self._rested.wait(due - time.monotonic() - _TICK_SECONDS)
 
     def _poll(self, slots: list[_Slot], now: float) -> None:
         """Wake those whose queues have grown, and plan the next check of each.
