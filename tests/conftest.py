@@ -28,7 +28,8 @@ def home(tmp_path, monkeypatch):
 
 @pytest.fixture
 def server():
-    with Server() as server:
+    # With everysec, writes are held back during a slow sync, and a kill would lose them.
+    with Server("--appendfsync", "no") as server:
         yield server
 
 

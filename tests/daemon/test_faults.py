@@ -84,7 +84,8 @@ def test_a_paused_daemon_is_replaced_and_changes_nothing_when_it_resumes(server,
     series.update_many(values)
     client.create("s")
     with Serve("--url", server.url, "--lease", 1, "--report-every", 100) as first:
-        client.query("s")
+        # On a busy machine so short a lease can lapse, and then a query finds no daemon.
+        live_report(client, "s")
         client.send_many("s", values[:10_000])
         first.process.send_signal(signal.SIGSTOP)
         try:

@@ -49,6 +49,7 @@ def test_daemons_that_cannot_subscribe_leave_each_other_their_streams(server, cl
     assert not server.redis.zcard("streamci:daemons")
 
 
+@pytest.mark.long
 def test_all_follow_a_failover_behind_one_address(server):
     with (
         Server() as successor,
@@ -72,6 +73,7 @@ def test_all_follow_a_failover_behind_one_address(server):
 
 
 @pytest.mark.parametrize("call", ["query", "status"])
+@pytest.mark.long
 def test_a_reader_does_not_take_a_demoted_primary_at_its_word(call, server, monkeypatch):
     # A query must not depend on the check that is made now and then.
     monkeypatch.setattr(connection, "_ROLE_SECONDS", 1e9 if call == "query" else 0)

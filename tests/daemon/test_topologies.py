@@ -32,6 +32,7 @@ def check_all(client):
         assert_same_report(live_report(client, case.kind), case.expected)
 
 
+@pytest.mark.long
 def test_a_cluster_through_slot_migrations_and_the_death_of_a_daemon(tmp_path):
     with (
         cluster() as (url, nodes),
@@ -62,6 +63,7 @@ def test_a_cluster_through_slot_migrations_and_the_death_of_a_daemon(tmp_path):
             assert "redis+cluster://" in messages
 
 
+@pytest.mark.long
 def test_a_sentinel_failover():
     with (
         sentinel_group() as (url, primary, replica),

@@ -24,14 +24,14 @@ COMMAND = [sys.executable, "-m", "streamci_cli"]
 
 def eventually(condition, seconds=30):
     """Return the first true result of ``condition``, which may raise while a server is away."""
-    deadline, last = time.monotonic() + seconds, None
+    deadline, last, pause = time.monotonic() + seconds, None, 0.002
     while time.monotonic() < deadline:
         try:
             if last := condition():
                 return last
         except (StreamciError, redis.RedisError) as error:
             last = error
-        time.sleep(0.02)
+        time.sleep(pause := min(0.02, 1.5 * pause))
     raise AssertionError(f"still not so after {seconds} s; last result: {last!r}")
 
 

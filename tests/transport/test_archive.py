@@ -69,6 +69,7 @@ def fill_queue(server, client, chunks=12):
     return chunks * 65_537
 
 
+@pytest.mark.long
 def test_a_long_queue_moves_in_pages_and_flat_memory(server, client, tmp_path):
     sent = fill_queue(server, client, 120)
     with Proxy(server.port) as proxy, closing_client(proxy.url) as far:

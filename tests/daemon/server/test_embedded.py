@@ -34,6 +34,7 @@ def test_a_long_home_a_private_socket_and_a_clean_stop(tmp_path, monkeypatch):
         assert client.query("s").n == 2
 
 
+@pytest.mark.long
 def test_serve_recovers_from_being_killed_and_from_its_server_being_killed(home):
     with Serve() as first, Client() as client:
         client.create("s")

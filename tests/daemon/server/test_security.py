@@ -137,6 +137,7 @@ def test_the_embedded_server_can_sync_every_write():
         assert embedded.config_get("appendfsync") == {"appendfsync": "always"}
 
 
+@pytest.mark.long
 def test_the_shipped_users_on_a_cluster_with_the_documented_additions():
     text = (ROOT / "docs/operations.md").read_text()
     additions = re.search(r"On a cluster add `(.*?)`", text)[1].split()

@@ -98,6 +98,7 @@ def screenshot(page, name):
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.long
 def test_the_page_in_a_browser(server, client):
     def texts(selector):
         script = "return [...document.querySelectorAll(arguments[0])].map(node => node.textContent)"

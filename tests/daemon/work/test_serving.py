@@ -84,6 +84,7 @@ def test_a_wait_times_out(client, daemon):
         client.wait("s", timeout=0.1)
 
 
+@pytest.mark.long
 def test_a_daemon_killed_in_mid_stream_loses_and_repeats_nothing(server, client):
     values = np.random.default_rng(0).exponential(size=600_000)
     series = Series(half_width=0.004)
