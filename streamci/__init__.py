@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from streamci.core.snapshot import Snapshot as Snapshot
     from streamci.errors import InputError as InputError
     from streamci.errors import StreamciError as StreamciError
+    from streamci.kinds.arms.accumulator import Arms as Arms
     from streamci.kinds.grouped.accumulator import Grouped as Grouped
     from streamci.kinds.markov.accumulator import Markov as Markov
     from streamci.kinds.sequential.location import Sequential as Sequential
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 _MODULES = {
     "Accumulator": "core.accumulator",
+    "Arms": "kinds.arms.accumulator",
     "Client": "transport.client",
     "Decision": "results.interval",
     "Grouped": "kinds.grouped.accumulator",

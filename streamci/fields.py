@@ -28,6 +28,8 @@ class Field:
     """Whether the kind may refuse a number for being below an earlier one, as with a time."""
     from_origin: bool = False
     """Where no column gives this label, whether it is the name of the value's column or file."""
+    most_origins: int = 2
+    """With ``from_origin``, how many columns of a wide table are taken without being named."""
     from_row: bool = False
     """Where that is so of another label, whether this one is the record's number in its file."""
 

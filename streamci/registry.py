@@ -17,6 +17,7 @@ _KINDS = {
     "markov": "streamci.kinds.markov.spec:MarkovSpec",
     "sequential": "streamci.kinds.sequential.spec:SequentialSpec",
     "regression": "streamci.kinds.sequential.spec:RegressionSpec",
+    "arms": "streamci.kinds.arms.spec:ArmsSpec",
     "two-sample": "streamci.kinds.twosample.spec:TwoSampleSpec",
 }
 

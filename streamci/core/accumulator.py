@@ -130,6 +130,10 @@ class Accumulator(ABC, Generic[S]):
         """Name the rows to reject, as if they came one at a time, and change nothing."""
         return ()
 
+    def _screen_may_change(self) -> bool:
+        """Return whether the next look may make ``_screen`` refuse more than it does now."""
+        return False
+
     def _remarks(self, intervals: Sequence[Interval]) -> Remarks:
         """Return what concerns the stream as a whole, given the report's intervals."""
         return (), {}
@@ -304,8 +308,10 @@ class Accumulator(ABC, Generic[S]):
             self._ingest(*self._buffer.take())
 
     def _ingest(self, size: int, columns: Mapping[str, Any]) -> None:
-        for start in range(0, size, self._slice_rows):
-            end = min(size, start + self._slice_rows)
+        end = 0
+        while (start := end) < size:
+            room = self._look_at - self._n if self._screen_may_change() else _NEVER
+            end = min(size, start + self._slice_rows, start + room)
             part = columns if end - start == size else slice_columns(columns, start, end)
             batch, invalid = self._validate(end - start, part)
             admitted = admit(batch, invalid, part, self._screen, self.capacity, self._n)

@@ -1,7 +1,7 @@
 """Finds clear serial dependence in data that a kind assumes to be independent."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -27,6 +27,9 @@ _CORRELATION_Z = 3.3
 _BLOCKS_P = 1e-4
 # A smaller correlation costs about a point of coverage at most, however significant it is.
 _MATERIAL_CORRELATION = 0.05
+# Chance gives two samples a correlation of so many standard errors once in two thousand.
+_PAIRED_Z = 3.5
+_MATERIAL_PAIRING = 0.1
 
 
 def thinned(n: int, size: int = WINDOW) -> slice:
@@ -54,14 +57,21 @@ class Trace:
     count: int = 0
     latest: Floats = field(default_factory=lambda: np.empty(0))
     whole: Floats = field(default_factory=lambda: np.empty(0))
+    size: int = TRACED
+    """The most values in each window. A value may also be a row of a matrix."""
 
     def after(self, values: NDArray[Any]) -> Self:
         """Return the trace with ``values`` added."""
         count = self.count + len(values)
-        step = _step(count)
-        whole = self.whole[:: step // _step(self.count)], values[-self.count % step :: step]
-        latest = np.concatenate([self.latest, values[-TRACED:]])[-TRACED:]
-        return type(self)(count, latest, np.concatenate(whole))
+        size, step = self.size, _step(count, self.size)
+        whole = self.whole[:: step // _step(self.count, size)], values[-self.count % step :: step]
+        latest = np.concatenate([self.latest, values[-size:]])[-size:]
+        return type(self)(count, latest, np.concatenate(whole), size)
+
+    def shrunk(self, size: int) -> Self:
+        """Return what the trace would be, had it always been of this smaller size."""
+        thinning = _step(self.count, size) // _step(self.count, self.size)
+        return type(self)(self.count, self.latest[-size:], self.whole[::thinning], size)
 
     def windows(self, values: NDArray[Any], size: int = WINDOW) -> list[NDArray[Any]]:
         """Return the values to check, given those that have come since."""
@@ -74,39 +84,53 @@ class Trace:
         return {f"{name}-latest": self.latest, f"{name}-whole": self.whole}
 
     @classmethod
-    def of(cls, arrays: Mapping[str, Floats], name: str, count: int) -> Self:
+    def of(cls, arrays: Mapping[str, Floats], name: str, count: int, size: int = TRACED) -> Self:
         """Rebuild a trace of ``count`` values from its ``arrays``."""
         latest, whole = arrays[f"{name}-latest"], arrays[f"{name}-whole"]
-        if (latest.shape, whole.shape) != ((min(count, TRACED),), (-(-count // _step(count)),)):
+        if (len(latest), len(whole)) != (min(count, size), -(-count // _step(count, size))):
             raise ValueError("the trace of its earlier values does not match their count")
-        return cls(count, latest, whole)
+        return cls(count, latest, whole, size)
 
 
-def _step(count: int) -> int:
+def _step(count: int, size: int) -> int:
     """Return the least power of two that thins ``count`` values to a window."""
-    return 1 << (max(count - 1, 0) // TRACED).bit_length()
+    return 1 << (max(count - 1, 0) // size).bit_length()
 
 
-def dependence(values: Floats, negative: bool = True) -> str | None:
+def dependence(values: Floats, negative: bool = True, among: int = 1) -> str | None:
     """Describe clear serial dependence, if there is any.
 
     The values are clipped first, so that outliers neither hide nor feign it. Without
     ``negative``, correlation below zero passes: it only makes an interval wider than it need be.
+    A check that is one ``among`` several asks for more, so that they raise no more false alarms.
 
     >>> dependence(np.arange(100.0))
     'autocorrelated (0.97 at lag 1)'
     """
     for rows in windows(len(values)):
-        some = values[rows]
-        deviations = some - middle(some)
-        if 0 < (unit := spread_of_deviations(deviations)[0]) < math.inf:
-            scores = np.clip(deviations / unit, -2, 2)
-            if found := score_dependence(scores - scores.mean(), negative):
-                return found
+        if found := score_dependence(_clipped(values[rows]), negative, among):
+            return found
     return None
 
 
-def score_dependence(scores: Floats, negative: bool) -> str | None:
+def pooled_dependence(samples: Iterable[Floats]) -> str | None:
+    """The same for several short samples together, of which each alone would show too little."""
+    each = (_clipped(values) for values in samples if len(values))
+    scores = [some / spread for some in each if (spread := some.std())]
+    return score_dependence(np.concatenate(scores), False) if len(scores) > 1 else None
+
+
+def _clipped(values: Floats) -> Floats:
+    """Return bounded scores of mean 0, which are all 0 where the values have no spread."""
+    deviations = values - middle(values)
+    if not 0 < (unit := spread_of_deviations(deviations)[0]) < math.inf:
+        return np.zeros(len(values))
+    scores: Floats = np.clip(deviations / unit, -2, 2)
+    scores -= scores.mean()
+    return scores
+
+
+def score_dependence(scores: Floats, negative: bool, among: int = 1) -> str | None:
     """The same for bounded scores of mean 0.
 
     The lag-1 correlation finds short memory, and the variance of block means finds slow drift.
@@ -116,10 +140,38 @@ def score_dependence(scores: Floats, negative: bool) -> str | None:
         return None
     correlation = float(np.einsum("i,i", scores[1:], scores[:-1])) / total
     excess = abs(correlation + 1 / n) if negative else correlation + 1 / n
-    if excess > max(_CORRELATION_Z / math.sqrt(n), _MATERIAL_CORRELATION):
+    if excess > max(_raised(_CORRELATION_Z, among) / math.sqrt(n), _MATERIAL_CORRELATION):
         return f"autocorrelated ({correlation:.2f} at lag 1)"
     blocks = scores[n % _BLOCKS :].reshape(_BLOCKS, -1)
     between = blocks.size * float(blocks.mean(axis=1).var())
-    if chdtrc(_BLOCKS - 1, between * (n - 1) / total) < _BLOCKS_P:
+    if chdtrc(_BLOCKS - 1, between * (n - 1) / total) < _BLOCKS_P / among:
         return "autocorrelated (their level drifts)"
     return None
+
+
+def correlation(first: Floats, second: Floats, among: int = 1) -> float:
+    """Return the correlation of two samples taken in step, or 0 unless it is plain.
+
+    >>> correlation(np.arange(100.0), -np.arange(100.0) ** 3) < -0.99
+    True
+    """
+    if len(first) < 2:
+        return 0.0
+    found = float(_ranks(first) @ _ranks(second))
+    least = max(_raised(_PAIRED_Z, among) / math.sqrt(len(first)), _MATERIAL_PAIRING)
+    return found if abs(found) >= least else 0.0
+
+
+def _ranks(values: Floats) -> Floats:
+    """Return the ranks, centred and of length 1, so that outliers feign no correlation."""
+    _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
+    ranks: Floats = (counts.cumsum() - (counts + len(values)) / 2)[codes]
+    # A few events among zeros would coincide by chance far more often than the normal law says.
+    if counts.max() > len(values) - 3 * math.sqrt(len(values)):
+        return np.zeros(len(values))
+    return ranks / math.sqrt(ranks @ ranks)
+
+
+def _raised(z: float, among: int) -> float:
+    """Return a normal point that is passed at most 1/``among`` as often as ``z``."""
+    return math.sqrt(z * z + 2 * math.log(among))

@@ -58,13 +58,22 @@ def short_run(correlation_time: Any, batch_length: Any) -> Any:
     return np.sqrt(1 + np.minimum(1, (time - 1 / time) / batch_length))
 
 
-def mixture_boundary(level: float, two_sided: bool, progress: float) -> float:
+def mixture_weight(level: float) -> float:
+    """Return the count at which a mixture is tightest, over the count that its prior is worth."""
+    surprise = -2 * math.log1p(-level)
+    return surprise + math.log1p(surprise)
+
+
+def mixture_boundary(level: float, two_sided: bool, progress: float, axes: float = 1) -> float:
     """Return Robbins' normal-mixture boundary, tightest where ``progress`` is 1.
 
-    >>> round(mixture_boundary(0.95, True, 1.0), 2)
-    3.04
+    With several ``axes`` it is the radius of a ball, and takes the place of √χ².
+
+    >>> round(mixture_boundary(0.95, True, 1.0), 2), round(mixture_boundary(0.95, True, 1.0, 2), 2)
+    (3.04, 3.42)
     """
-    alpha = 1 - level
-    ratio = progress * (-2 * math.log(alpha) + math.log(1 - 2 * math.log(alpha)))
-    odds = math.sqrt(ratio + 1) / alpha if two_sided else 1 + math.sqrt(ratio + 1) / (2 * alpha)
-    return math.sqrt(2 * (1 + 1 / ratio) * math.log(odds))
+    ratio = progress * mixture_weight(level)
+    log_odds = axes / 2 * math.log1p(ratio) - math.log1p(-level)
+    if not two_sided:
+        log_odds = math.log1p(math.exp(log_odds) / 2)
+    return math.sqrt(2 * (1 + 1 / ratio) * log_odds)

@@ -10,7 +10,7 @@ from scipy.special import stdtr
 from streamci.kinds.twosample.sample import Sample, Samples
 from streamci.kinds.twosample.shape import Shape, shape_of_sum
 from streamci.numerics.arrays import Floats
-from streamci.numerics.independence import DEPENDENCE_REMEDY, WINDOW, dependence
+from streamci.numerics.independence import DEPENDENCE_REMEDY, WINDOW, correlation, dependence
 
 # Rare enough that a run which is watched for long is seldom held up by chance.
 _PLAIN_DIFFERENCE = 0.001
@@ -18,7 +18,6 @@ _PLAIN_DIFFERENCE = 0.001
 _DENOMINATOR_ERROR = 0.15
 # Chance gives a correlation of so many standard errors once in two thousand samples.
 _PLAIN_CORRELATION = 3.5
-_MATERIAL_CORRELATION = 0.1
 # A shift gives the differences a correlation of -0.5, if the pairs share most of their noise.
 _SHIFTED = 0.15
 _SHIFTS = (1, 2, 3)
@@ -87,24 +86,13 @@ def unused_pairs(shapes: Sequence[Shape], slopes: tuple[float, float]) -> tuple[
         first, second = first[-ahead:], second[:ahead]
     else:
         return None, False
-    correlation = float(_scores(first) @ _scores(second))
-    if abs(correlation) < max(_PLAIN_CORRELATION / math.sqrt(len(first)), _MATERIAL_CORRELATION):
+    if not (together := correlation(first, second)):
         return None, False
-    narrow = correlation * slopes[0] * slopes[1] > 0
+    narrow = together * slopes[0] * slopes[1] > 0
     return (
-        f"the samples move together (correlation {correlation:.2f}), so the interval is too"
+        f"the samples move together (correlation {together:.2f}), so the interval is too"
         f" {'narrow' if narrow else 'wide'}: if they come in pairs, use --variance paired"
     ), narrow
-
-
-def _scores(values: Floats) -> Floats:
-    """Return the ranks, centred and of length 1, so that outliers feign no correlation."""
-    _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
-    ranks: Floats = (counts.cumsum() - (counts + len(values)) / 2)[codes]
-    # A few events among zeros would coincide by chance far more often than the normal law says.
-    if counts.max() > len(values) - 3 * math.sqrt(len(values)):
-        return np.zeros(len(values))
-    return ranks / math.sqrt(ranks @ ranks)
 
 
 def denominator_may_be_zero(denominator: Sample, critical: float) -> str | None:

@@ -216,7 +216,7 @@ class _Choice:
 
     def _may_go_by_look(self, is_open: bool, origin: Field | None) -> bool:
         if origin and not self._asked.tally.origin:
-            return len(self._data()) == 2
+            return 2 <= len(self._data()) <= origin.most_origins
         if self._asked.options.kind.get("by"):
             return len(self._data()) == 1
         return is_open and bool(self._data())

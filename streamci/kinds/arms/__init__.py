@@ -1,0 +1,1 @@
+"""Two or more variants compared on independent observations, with intervals that may be watched."""

@@ -1,0 +1,202 @@
+"""The accumulator of the arms kind."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from streamci.core.accumulator import FIRST_LOOK, Accumulator, Remarks
+from streamci.core.batch import Batch
+from streamci.core.keywords import keywords_of
+from streamci.core.snapshot import Snapshot
+from streamci.core.storage import LabelIndex
+from streamci.core.validation import Refusal
+from streamci.kinds.arms.checks import Checks
+from streamci.kinds.arms.intervals import Reading
+from streamci.kinds.arms.rules import select, settle
+from streamci.kinds.arms.spec import MAX_ARMS, MAX_WAITING, ArmsSpec
+from streamci.kinds.arms.store import Store
+from streamci.results.interval import Decision, Interval
+
+_GROWTH = 0.04
+_FEW_VALUES = 5
+_LONG_TURN = 200
+"""An arm that has come alone for longer is taken for the last part of a sorted table."""
+_NEVER = 1 << 62
+
+
+class Arms(Accumulator[ArmsSpec]):
+    """Compares two or more variants on independent values: an A/B test, or the best of several.
+
+    The intervals hold together and at every reading, so they may be watched and acted on at any
+    time. Values that share a ``pair`` were made on the same subject or the same random numbers.
+    The report's ``details["active"]`` lists the arms that are still worth sampling.
+
+    >>> rng = np.random.default_rng(1)
+    >>> test = Arms(arms=["old", "new"], stop_on_sign=True)
+    >>> while not test.decision.final:
+    ...     test.update_many(rng.random(2) < [0.10, 0.15], arm=["old", "new"])
+    >>> test.decision.reason
+    "'new' is above 'old'"
+
+    References: Waudby-Smith, Arbour, Sinha, Kennedy and Ramdas, "Time-uniform central limit theory
+    and asymptotic confidence sequences". Kim and Nelson, "A fully sequential procedure for
+    indifference-zone selection in simulation".
+    """
+
+    spec_class = ArmsSpec
+    screened = ("arm",)
+
+    @keywords_of(ArmsSpec)
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+
+    def _start(self) -> None:
+        self._labels, self._store = LabelIndex(self.spec.arms), Store(self.spec)
+        self._is_closed = bool(self.spec.arms)
+        self._newest_at = 0
+        """The count before the first value of the latest arm to appear."""
+        self._resting: set[int] = set()
+        self._rested: dict[int, int] = {}
+        """The count at which an arm first left the active ones."""
+
+    @property
+    def _active(self) -> list[int]:
+        return [arm for arm in range(len(self._labels)) if arm not in self._resting]
+
+    def _screen(self, batch: Batch) -> Iterable[Refusal]:
+        labels, known = batch.labels("arm"), self._labels
+        rows = known.beyond(labels, len(known) if self._is_closed else MAX_ARMS)
+        if not rows.any():
+            return ()
+
+        def explain(row: int) -> str:
+            return f"arm {labels.names[labels.codes[row]]!r} {cause}"
+
+        if not self.spec.arms:
+            late = "came after the first look, which closed the set of arms"
+            cause = late if self._is_closed else f"came after the limit of {MAX_ARMS} arms"
+            doubt = f"an arm {cause}, and was rejected: name the arms with --arm"
+            return [Refusal(rows, explain, doubt)]
+        cause = "is not among those named with --arm"
+        alike = [code for code in labels[rows].used() if known.resembling(labels.names[code])]
+        respell = "a rejected label looks like an arm's: spell the labels the same"
+        return [Refusal(np.isin(labels.codes, alike), explain, respell), Refusal(rows, explain)]
+
+    def _screen_may_change(self) -> bool:
+        return not self._is_closed
+
+    def _absorb(self, batch: Batch) -> None:
+        known, arms = len(self._labels), self._labels.add(batch.labels("arm"))
+        if len(self._labels) > known:
+            self._newest_at = self._n + int(arms.argmax())
+            self._store.widen(len(self._labels))
+        self._store.add(arms, batch.numbers("value"), batch.labels("pair"))
+
+    def _checks(self) -> Checks:
+        rested = [self._rested.get(arm, _NEVER) for arm in range(len(self._labels))]
+        return Checks(self.spec, self._store, self._labels.names, rested)
+
+    def _reading(self, level: float) -> Reading:
+        return Reading(self.spec, self._store, self._labels.names, self._checks(), level)
+
+    @np.errstate(all="ignore")
+    def _intervals(self, level: float) -> Sequence[Interval]:
+        return self._reading(level).intervals()
+
+    def _anytime_intervals(self, level: float) -> Sequence[Interval]:
+        return self._intervals(level)
+
+    def _next_look(self) -> int:
+        # Looks follow the active arms, of whose values the total says little once most are gone.
+        active, counts = self._active, self._store.moments.count
+        step = max(len(active), int(_GROWTH * counts[active].sum()), self._n // 200)
+        return max(FIRST_LOOK, self.spec.min_n or 0, self._n + step)
+
+    @np.errstate(all="ignore")
+    def _look(self) -> Decision:
+        n, spec, arms = self._n, self.spec, self._labels.names
+        if not self._is_closed and (obstacle := self._close()):
+            return Decision("continue", n, None, obstacle)
+        if absent := spec.absent(arms):
+            return Decision("continue", n, None, absent)
+        reading = self._reading(spec.level)
+        decision, active = select(reading, n, self._active) if spec.best else settle(reading, n)
+        if not self._distrust:
+            self._resting = set(range(len(arms))) - set(active)
+            self._rested = dict.fromkeys(self._resting, n) | self._rested
+        self._is_closed |= decision.final or bool(self._resting)
+        return decision
+
+    def _close(self) -> str | None:
+        """Close the set of arms once they have all had a turn, or say why a look is too soon."""
+        counts = self._store.moments.count
+        if len(counts) < 2:
+            return f"only arm {self._labels.names[0]!r} has come"
+        if counts.min() < _FEW_VALUES:
+            return self._reading(self.spec.level).need(int(counts.argmin()))
+        self._is_closed = bool(counts[-1] < self._n - self._newest_at)
+        if self._is_closed or counts[-1] > _LONG_TURN:
+            return None
+        return "the arms come one after another, so more may follow: name them with --arm"
+
+    @np.errstate(all="ignore")
+    def _remarks(self, intervals: Sequence[Interval]) -> Remarks:
+        arms, moments, unit = self._labels.names, self._store.moments, self._store.unit
+        summaries = [
+            {"label": arm, "n": int(n), "mean": mean if n else None, "sd": sd if n > 1 else None}
+            for arm, n, mean, sd in zip(
+                arms, moments.count, moments.mean * unit, moments.variance**0.5 * unit, strict=True
+            )
+        ]
+        active = [arms[arm] for arm in self._active]
+        details: dict[str, Any] = {"arms": summaries, "active": active}
+        if self.spec.best and self._decision and self._decision.action == "stop":
+            details["best"] = active[0]
+        notes = self._labels.look_alikes("arm")
+        if len(arms) == 1:
+            notes.append(f"only arm {arms[0]!r} has come, so there is nothing to compare")
+        elif arms and (absent := self.spec.absent(arms)):
+            notes.append(absent)
+        if self._store.pairs.count:
+            matched = self._store.pairs.matched
+            details |= {"pairs": matched.pairs, "unmatched": self._n - matched.values}
+        return notes + self._notes_on_pairs(), details
+
+    def _notes_on_pairs(self) -> list[str]:
+        pairs, notes = self._store.pairs, []
+        if pairs.count and (alone := self._n - pairs.matched.values):
+            late = f"; no more than the latest {MAX_WAITING:,} are sure to wait" * bool(
+                pairs.given_up
+            )
+            notes.append(
+                f"{pairs.matched.pairs:,} pairs; values without a partner: {alone:,}{late}"
+            )
+        elif self.spec.paired and self._n and not pairs.count:
+            notes.append("no value has a pair: a long table needs the column pair")
+        elif len(self._labels) > 1 and (together := self._checks().unused_pairs(0, 1)) > 0:
+            notes.append(
+                f"the arms move together (correlation {together:.2f}), so the intervals are wider"
+                " than they need be: give the field pair, or --paired"
+            )
+        return notes
+
+    def _state(self) -> Snapshot:
+        state = self._store.state()
+        state.logs["labels"] = self._labels.array
+        state.meta.update(
+            is_closed=self._is_closed,
+            newest_at=self._newest_at,
+            resting=sorted(self._resting),
+            rested=sorted(map(list, self._rested.items())),
+        )
+        return state
+
+    def _load(self, state: Snapshot) -> None:
+        meta, self._labels = state.meta, LabelIndex.of(state.logs["labels"])
+        if self.spec.arms and list(self.spec.arms) != self._labels.names:
+            raise ValueError("its arms do not match its labels")
+        self._store.load(state, len(self._labels), self._n)
+        self._is_closed, self._newest_at = bool(meta["is_closed"]), int(meta["newest_at"])
+        self._resting = set(map(int, meta["resting"]))
+        self._rested = {int(arm): int(n) for arm, n in meta["rested"]}

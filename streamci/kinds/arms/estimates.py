@@ -1,0 +1,141 @@
+"""Means and their differences, with what a bound needs of each. All are arrays, in store units."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+from streamci.kinds.arms.moments import Moments
+from streamci.kinds.arms.pairs import cell
+from streamci.kinds.arms.store import Store
+from streamci.numerics.arrays import Floats, Ints, Mask
+from streamci.numerics.multipliers import mixture_boundary
+
+LEAST_VALUES = 20
+"""The values of an arm, or the pairs, before their variance is used."""
+
+LEAST_EVENTS = 20
+"""Where most values are equal, as without a conversion or a sale: how many must differ."""
+
+_ROUNDING = 1e-14
+
+
+@dataclass(frozen=True)
+class Estimates:
+    value: Floats
+    variance: Floats
+    """Of the estimate, not of a single value. So is ``third``."""
+    third: Floats
+    freedom: Floats
+    count: Floats
+    """The values that it rests on."""
+    is_ready: Mask
+    """Whether there are values enough for the normal approximation."""
+    is_paired: Mask
+
+    def where(self, condition: Mask, other: Self) -> Self:
+        names = (item.name for item in fields(self))
+        return type(self)(*(np.where(condition, vars(self)[n], vars(other)[n]) for n in names))
+
+    def widening(self, alpha: float) -> Floats:
+        """Return the factor on the variance that pays for its being estimated.
+
+        It is Kim and Nelson's h² for this many degrees of freedom, over its limit for many.
+        """
+        exponent = -2 * np.log(alpha) / np.maximum(self.freedom, LEAST_VALUES - 1)
+        factor: Floats = np.expm1(exponent) / exponent
+        return factor
+
+    def critical(self, alpha: float, tightest: float, two_sided: bool = True) -> Floats:
+        """Return the standard errors to a bound that holds at every count, before any skew."""
+        counts, places = np.unique(np.maximum(self.count, 1), return_inverse=True)
+        found = [mixture_boundary(1 - alpha, two_sided, n / tightest) for n in counts.tolist()]
+        critical: Floats = np.array(found)[places] * np.sqrt(self.widening(alpha))
+        return critical
+
+    def reach(self, critical: Floats, side: int) -> Floats:
+        """Return the distance to the bound above (``side`` 1) or below (-1).
+
+        Skewed values vary more when their mean lies farther toward their tail, by third/variance
+        for each unit. The bound uses the variance that they would have there, as Wilson's does
+        for a share. The other side is not shortened.
+        """
+        lean = critical**2 * np.maximum(side * self.third / self.variance, 0) / 2
+        distance: Floats = lean + np.sqrt(lean**2 + critical**2 * self.variance)
+        return distance
+
+
+def means(moments: Moments) -> Estimates:
+    n, changes = moments.count, moments.changes
+    variance = moments.variance / np.maximum(n, 1)
+    is_varied = (changes >= 2 * LEAST_EVENTS) | (2 * changes >= n)
+    is_ready = (n >= LEAST_VALUES) & is_varied & _is_spread(moments, np.abs(moments.mean))
+    third = moments.third / np.maximum(n, 1) ** 2
+    return Estimates(moments.mean, variance, third, n - 1, n, is_ready, np.zeros(len(n), np.bool_))
+
+
+def combined(first: Estimates, second: Estimates, weight: Any = 1.0) -> Estimates:
+    """Return ``second - weight * first`` for independent estimates, with Welch's freedom."""
+    part = weight**2 * first.variance
+    variance = part + second.variance
+    return Estimates(
+        second.value - weight * first.value,
+        variance,
+        second.third - weight**3 * first.third,
+        1 / ((part / variance) ** 2 / first.freedom + (1 - part / variance) ** 2 / second.freedom),
+        first.count + second.count,
+        first.is_ready & second.is_ready,
+        first.is_paired,
+    )
+
+
+def differences(store: Store, first: Ints, second: Ints) -> Estimates:
+    """Return each ``second`` arm's mean less the ``first``'s.
+
+    It comes from the pairs alone where those hold at least half of the smaller arm.
+    """
+    one, other = store.moments[first], store.moments[second]
+    apart = combined(means(one), means(other))
+    if not store.pairs.count:
+        return apart
+    cells = cell(np.minimum(first, second), np.maximum(first, second))
+    gaps, sign = store.pairs.matched.differences[cells], np.sign(second - first)
+    # Arms that move together only make that variance too large, but not so those that move apart.
+    excess = np.maximum(gaps.variance - one.variance - other.variance, 0)
+    excess *= (gaps.count >= LEAST_VALUES) / np.maximum(one.count, other.count)
+    apart = replace(apart, variance=apart.variance + excess)
+    own = means(gaps)
+    is_used = own.is_ready & (2 * gaps.count >= np.minimum(one.count, other.count))
+    is_used &= _is_spread(gaps, np.abs(one.mean) + np.sqrt(one.variance))
+    value, third = sign * own.value, sign * own.third
+    paired = replace(own, value=value, third=third, count=2 * own.count, is_paired=is_used)
+    return paired.where(is_used, apart)
+
+
+def ratios(store: Store, gaps: Estimates, alpha: float, tightest: float) -> tuple[Floats, ...]:
+    """Return each arm's mean over the control's, and Fieller's bounds, given their differences.
+
+    The bounds are those r at which the interval of arm - r·control just holds 0. They are NaN
+    while the control's mean may be 0.
+    """
+    others = np.arange(1, len(store.moments))
+    base, own = means(store.moments[0 * others]), means(store.moments[others])
+    if gaps.is_paired.any():
+        matched = store.pairs.matched
+        base = means(matched.controls[others]).where(gaps.is_paired, base)
+        own = means(matched.partners[others]).where(gaps.is_paired, own)
+    ratio, shared = own.value / base.value, (base.variance + own.variance - gaps.variance) / 2
+    critical = gaps.critical(alpha, tightest)
+    # The skew is that of the difference near a ratio of 1, and far from it that of this contrast.
+    shapes = gaps, combined(base, own, ratio).where(~gaps.is_paired, gaps)
+    square = np.max([e.reach(critical, s) ** 2 / e.variance for e in shapes for s in (-1, 1)], 0)
+    a = base.value**2 - square * base.variance
+    b = square * (ratio * base.variance - shared)
+    c = square * np.maximum(own.variance - 2 * ratio * shared + ratio**2 * base.variance, 0)
+    root = np.where(a > 0, np.sqrt(b * b + a * c), np.nan)
+    return ratio, ratio + (b - root) / a, ratio + (b + root) / a
+
+
+def _is_spread(moments: Moments, magnitude: Floats) -> Mask:
+    """Whether the values differ by more than the rounding of numbers of this size."""
+    return ~(np.sqrt(moments.variance) <= _ROUNDING * magnitude)

@@ -1,0 +1,141 @@
+"""The intervals of a report: confidence sequences that share the level among them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from streamci.caching import cached_property
+from streamci.kinds.arms.checks import Checks
+from streamci.kinds.arms.estimates import LEAST_EVENTS, LEAST_VALUES, differences, means, ratios
+from streamci.kinds.arms.spec import ArmsSpec
+from streamci.kinds.arms.store import Store
+from streamci.numerics.arrays import Floats
+from streamci.numerics.binomial import sequence_bounds
+from streamci.results.interval import Interval, Status
+
+_SURE_OF_BINARY = 10
+"""Values count as 0 or 1 by nature once there are so many of each, and no other."""
+
+_LEAST_ALPHA = 1e-15
+
+
+class Reading:
+    """The state at one moment. Half of the error rate goes to the means, half to comparisons."""
+
+    def __init__(
+        self, spec: ArmsSpec, store: Store, arms: Sequence[str], checks: Checks, level: float
+    ) -> None:
+        self.spec, self.store, self.arms, self.checks, self.level = spec, store, arms, checks, level
+        self.alpha = max(1 - level, _LEAST_ALPHA * 4 * len(arms))
+        self._means = means(store.moments)
+
+    @cached_property
+    def exact(self) -> Floats | None:
+        """For values of 0 and 1, a row of lower and one of upper bounds that assume nothing."""
+        counts = self._means.count
+        ones = np.rint(self._means.value * counts) if self.store.is_binary else 0 * counts
+        if min(ones.sum(), (counts - ones).sum()) < _SURE_OF_BINARY:
+            return None
+        level = 1 - self.alpha / 2 / len(counts)
+        shares = zip(ones.astype(int).tolist(), counts.astype(int).tolist(), strict=True)
+        tightest = -(-self.spec.anytime_n // 2)
+        bounds = [
+            sequence_bounds(s, n, level, "both", tightest) if n else (0, 1) for s, n in shares
+        ]
+        return np.array(bounds).T
+
+    def intervals(self, checked: bool = True) -> list[Interval]:
+        """Return the means and then the comparisons. Checks only ever take an ``ok`` away."""
+        names = self.spec.names(self.arms)
+        comparisons = self._comparisons(names) if len(self.arms) > 1 else []
+        own = self._of_means(names["mean"])
+        if checked:
+            for at, item in enumerate(comparisons):
+                second, is_paired = at % (len(own) - 1) + 1, "pairs" in item.details
+                doubts = self.checks.of_difference(0, second, is_paired)
+                comparisons[at] = _doubted(item, doubts)
+            own = [_doubted(item, self.checks.of_arm(arm)) for arm, item in enumerate(own)]
+        return own + comparisons
+
+    def need(self, *arms: int) -> str:
+        """Say what the first of these arms that has no bounds yet is waiting for."""
+        arm = next(arm for arm in arms if not self._means.is_ready[arm])
+        name, moments = f"arm {self.arms[arm]!r}", self.store.moments
+        if (count := int(moments.count[arm])) < LEAST_VALUES:
+            return f"{name} needs at least {LEAST_VALUES} values, and has {count}"
+        if not moments.changes[arm] or 2 * moments.changes[arm] >= count:
+            return f"the values of {name} are all the same, so their spread is unknown"
+        return (
+            f"nearly all values of {name} are the same: about {LEAST_EVENTS} others are needed, and"
+            f" about {math.ceil(moments.changes[arm] / 2)} have come"
+        )
+
+    def _of_means(self, names: Sequence[str]) -> list[Interval]:
+        own, unit, found = self._means, self.store.unit, []
+        critical = own.critical(self.alpha / 2 / max(len(names), 2), self.spec.anytime_n / 2)
+        bounds = np.array([own.value + side * own.reach(critical, side) for side in (-1, 1)]) * unit
+        for arm, name in enumerate(names):
+            count, method = int(own.count[arm]), "anytime"
+            value = own.value[arm] * unit if count else None
+            item = Interval(name, value, None, None, self.level, method, details={"n": count})
+            if self.exact is not None and count >= LEAST_VALUES:
+                found.append(_bounded(replace(item, method="beta-binomial"), self.exact[:, arm]))
+            elif own.is_ready[arm]:
+                found.append(_bounded(item, bounds[:, arm]))
+            else:
+                found.append(_lacking(item, self.need(arm)))
+        return found
+
+    def _comparisons(self, names: dict[str, list[str]]) -> list[Interval]:
+        others, unit, counts = np.arange(1, len(self.arms)), self.store.unit, self._means.count
+        gaps = differences(self.store, 0 * others, others)
+        alpha = self.alpha / 2 / len(others) / (len(names) - 1)
+        critical = gaps.critical(alpha, self.spec.anytime_n)
+        bounds = np.array([gaps.value + s * gaps.reach(critical, s) for s in (-1, 1)]) * unit
+        found = []
+        for at, name in enumerate(names["difference"]):
+            least, count = min(counts[0], counts[at + 1]), int(gaps.count[at])
+            details = {"n": count, "standard_error": np.sqrt(gaps.variance[at]) * unit}
+            details |= {"pairs": count // 2} if gaps.is_paired[at] else {}
+            method = "anytime-paired" if gaps.is_paired[at] else "anytime"
+            value = gaps.value[at] * unit if least else None
+            item = Interval(name, value, None, None, self.level, method, details=details)
+            if gaps.is_ready[at]:
+                found.append(_bounded(item, bounds[:, at]))
+            elif self.exact is not None and least >= LEAST_VALUES:
+                exact = self.exact[:, at + 1] - self.exact[::-1, 0]
+                found.append(_bounded(replace(item, method="beta-binomial"), exact))
+            else:
+                found.append(_lacking(item, self.need(0, at + 1)))
+        if "ratio" not in names:
+            return found
+        table = np.array(ratios(self.store, gaps, alpha, self.spec.anytime_n)).T
+        for at, (name, row) in enumerate(zip(names["ratio"], table, strict=True)):
+            gap = found[at]
+            value = row[0] if gap.estimate is not None and np.isfinite(row[0]) else None
+            details = {key: gap.details[key] for key in ("n", "pairs") if key in gap.details}
+            item = Interval(name, value, None, None, self.level, "anytime-fieller", details=details)
+            if not gaps.is_ready[at]:
+                found.append(_lacking(item, self.need(0, at + 1)))
+            elif np.isnan(row).any():
+                found.append(_lacking(item, "the control's mean may be 0: collect more"))
+            else:
+                found.append(_bounded(item, row[1:]))
+        return found
+
+
+def _bounded(item: Interval, bounds: Floats) -> Interval:
+    return replace(item, low=bounds[0], high=bounds[1])
+
+
+def _lacking(item: Interval, need: str) -> Interval:
+    return replace(item, status="insufficient", notes=(need,))
+
+
+def _doubted(item: Interval, doubts: Sequence[str]) -> Interval:
+    if not doubts:
+        return item
+    status: Status = "insufficient" if item.status == "insufficient" else "unreliable"
+    return replace(item, status=status, notes=(*doubts, *item.notes))

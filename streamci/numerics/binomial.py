@@ -1,0 +1,59 @@
+"""Exact bounds for the share of ones among values that are 0 or 1. An open side is 0 or 1."""
+
+import math
+
+from scipy.special import betainc, betaincinv, betaln
+
+from streamci.numerics.multipliers import mixture_weight
+
+# Any prior is valid, and the logarithms of a heavier one would lose their digits.
+_HEAVIEST_PRIOR = 1e9
+_HALVINGS = 56
+
+
+def exact_bounds(ones: int, n: int, level: float, side: str) -> tuple[float, float]:
+    """Return Clopper and Pearson's bounds, for one reading.
+
+    >>> [round(bound, 5) for bound in exact_bounds(0, 3000, 0.95, "both")]
+    [0.0, 0.00123]
+    """
+    tail = (1 - level) / 2 if side == "both" else 1 - level
+    low = betaincinv(ones, n - ones + 1, tail) if ones and side != "upper" else 0
+    high = 1 - betaincinv(n - ones, ones + 1, tail) if ones < n and side != "lower" else 1
+    return float(low), float(high)
+
+
+def sequence_bounds(
+    ones: int, n: int, level: float, side: str, tightest_at: int
+) -> tuple[float, float]:
+    """Return bounds that hold at all counts together, by a beta-binomial mixture.
+
+    A share p is ruled out once the data are 1/α times as likely under a beta prior about p as
+    under p. That ratio is a martingale, so by Ville's inequality it seldom ever gets so high.
+
+    >>> [round(bound, 5) for bound in sequence_bounds(0, 3000, 0.95, "both", 3000)]
+    [0.0, 0.00138]
+    """
+    prior = min(tightest_at / mixture_weight(level), _HEAVIEST_PRIOR)
+
+    def upper(hits: int) -> float:
+        kept, ruled_out = hits / n, 1.0
+        for _ in range(_HALVINGS):
+            if not kept < (share := (kept + ruled_out) / 2) < ruled_out:
+                break
+            if _log_ratio(share, hits, n - hits, prior, side != "both") < -math.log1p(-level):
+                kept = share
+            else:
+                ruled_out = share
+        return ruled_out
+
+    return 0.0 if side == "upper" else 1 - upper(n - ones), 1.0 if side == "lower" else upper(ones)
+
+
+def _log_ratio(share: float, hits: int, misses: int, prior: float, only_below: bool) -> float:
+    """Return the log of the likelihood ratio. With ``only_below`` the prior is cut at the share."""
+    a, b = prior * share, prior * (1 - share)
+    ratio = betaln(a + hits, b + misses) - betaln(a, b)
+    if only_below:
+        ratio += math.log(betainc(a + hits, b + misses, share) / betainc(a, b, share))
+    return float(ratio - hits * math.log(share) - misses * math.log1p(-share))
