@@ -70,6 +70,14 @@ class Target:
     relative: float | None = None
 
 
+@dataclass(frozen=True)
+class Axis:
+    """A scale on which the page draws intervals side by side, with the value of "no effect"."""
+
+    title: str
+    null: float | None = None
+
+
 def _parse_target(text: str) -> tuple[str, Target]:
     name, _, amount = (part.strip() for part in text.rpartition("="))
     try:
@@ -166,6 +174,10 @@ class Spec(pydantic.BaseModel):
         if self.targets and (own := self.named_targets.get(name)):
             return own
         return Target(self.half_width, self.relative) if self.half_width or self.relative else None
+
+    def axis(self, name: str) -> Axis | None:
+        """Return the scale that the interval called ``name`` shares with others, if any."""
+        return None
 
     def check_target_names(self, names: Sequence[str]) -> None:
         """Refuse a ``--target`` for an interval that is not among ``names``."""

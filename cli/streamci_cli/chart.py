@@ -28,7 +28,7 @@ def band_chart(points: list[history.Point], name: str, width: int, height: int) 
         count = first * (last / first) ** (column / (width - 1))
         while at + 1 < len(rows) and rows[at + 1][0] <= count * (1 + 1e-9):
             at += 1
-        _, estimate, low, high = rows[at]
+        _, estimate, low, high, _ = rows[at]
         if (low, high) != (None, None):
             upper = line_of(top if high is None else high)
             for line in range(upper, line_of(bottom if low is None else low) + 1):

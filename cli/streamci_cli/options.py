@@ -20,6 +20,10 @@ Plot = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Draw the band against n, as .png, .svg or .pdf."),
 ]
+Html = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Write the page as one .html file that needs nothing else."),
+]
 Http = Annotated[
     str | None,
     typer.Option(metavar="[HOST:]PORT", help="Serve the page, the JSON API and the metrics."),

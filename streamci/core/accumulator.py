@@ -5,7 +5,7 @@ import inspect
 import math
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import astuple, replace
 from difflib import get_close_matches
 from typing import Any, ClassVar, Generic, Self, TypeVar, cast
@@ -24,6 +24,7 @@ from streamci.limits import KEPT_REJECTIONS
 from streamci.registry import load_spec
 from streamci.results.interval import Decision, Interval, Rejection, check_level, plain
 from streamci.results.report import Report
+from streamci.results.trace import Trace
 from streamci.spec import Spec
 from streamci.stopping import contradictions, judge, next_look
 
@@ -75,6 +76,8 @@ class Accumulator(ABC, Generic[S]):
         self._distrust: list[str] = []
         self._decision: Decision | None = None
         self._look_at = _NEVER
+        self._observer: Callable[[], int] | None = None
+        self._observe_at = _NEVER
         self._buffer = Buffer()
         self._start()
         if self.spec.has_precision or self.spec.max_n:
@@ -137,6 +140,10 @@ class Accumulator(ABC, Generic[S]):
     def _remarks(self, intervals: Sequence[Interval]) -> Remarks:
         """Return what concerns the stream as a whole, given the report's intervals."""
         return (), {}
+
+    def _traces(self, names: Sequence[str]) -> Mapping[str, Trace]:
+        """Return, for the page, the data behind those of the named intervals that have a trace."""
+        return {}
 
     def _random(self, *key: int) -> np.random.Generator:
         """Return a generator that depends only on the spec's seed, the count and ``key``."""
@@ -222,6 +229,18 @@ class Accumulator(ABC, Generic[S]):
             notes=(*notes, *contradictions(self._decision, intervals)),
             details=plain(details),
         )
+
+    def traces(self, names: Sequence[str]) -> Mapping[str, Trace]:
+        """Return the block means of each source by interval, if the kind keeps them."""
+        self._flush()
+        return self._traces(names)
+
+    def observe(self, at: int, observer: Callable[[], int]) -> None:
+        """Call ``observer`` at the count ``at``, and at the final decision, even inside a chunk.
+
+        It may ask for a report, and returns the count at which to call it next.
+        """
+        self._observer, self._observe_at = observer, max(at, self.n + 1)
 
     def snapshot(self) -> Snapshot:
         """Return the whole state, which later updates leave as it is."""
@@ -330,12 +349,14 @@ class Accumulator(ABC, Generic[S]):
 
     def _count_in(self, batch: Batch, start: int, stop: int) -> None:
         while start < stop:
-            end = min(stop, start + self._look_at - self._n)
+            end = min(stop, start + min(self._look_at, self._observe_at) - self._n)
             self._absorb(batch if end - start == len(batch) else batch[start:end])
             self._n += end - start
             start = end
             if self._n == self._look_at:
                 self._decide()
+            if self._observer and self._n == self._observe_at:
+                self._observe_at = max(self._observer(), self._n + 1)
 
     def _doubted(self, intervals: Sequence[Interval]) -> tuple[Interval, ...]:
         if not self._distrust:
@@ -369,6 +390,7 @@ class Accumulator(ABC, Generic[S]):
         if decision.final:
             intervals = decision.intervals or self._doubted(self._current(spec.level))
             self._decision, self._look_at = replace(decision, intervals=intervals), _NEVER
+            self._observe_at = n if self._observer else _NEVER
         else:
             self._decision = decision
             self._plan_look()

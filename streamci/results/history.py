@@ -1,38 +1,76 @@
-"""The course of a run: brief reports at counts at least 1% apart, so about 2,000 span 1e9."""
+"""The course of a run: brief reports at counts at least 1% apart, so under 2,000 span 1e9."""
 
 import heapq
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Container, Sequence
+from typing import Any, NamedTuple
 
-from streamci.results.interval import Interval
+from streamci.results.interval import Decision, Interval
 from streamci.results.report import Report
 
 Point = dict[str, Any]
-Band = list[tuple[int, float, float | None, float | None]]
 
 _GROWTH = 1.01
+_SHOWN_GROWTH = 12
 TRACKED_INTERVALS = 12
 _KEYS = ("name", "estimate", "low", "high", "status")
+
+
+class Row(NamedTuple):
+    """One interval at one count."""
+
+    n: int
+    estimate: float
+    low: float | None
+    high: float | None
+    status: str
 
 
 def is_due(n: int, last_n: int) -> bool:
     return n > last_n * _GROWTH
 
 
-def tracked(report: Report, count: int) -> list[Interval]:
-    """Return the first intervals in an order that stays, though a report's may change."""
-    return heapq.nsmallest(count, report.intervals, lambda item: item.details.get("position", 0))
+def tracked(report: Report, count: int, named: Container[str] = ()) -> list[Interval]:
+    """Return ``count`` intervals, the ``named`` first, in an order that outlasts the report's."""
+    contested = named if len(report.intervals) > count else ()
+    return heapq.nsmallest(
+        count,
+        report.intervals,
+        lambda item: (item.name not in contested, item.details.get("position", 0)),
+    )
 
 
-def point(report: Report, time: float | None = None) -> Point:
-    """Return the entry of the history for ``report``, with a dozen of its intervals."""
-    intervals = tracked(report, TRACKED_INTERVALS)
+def point(
+    report: Report,
+    time: float | None = None,
+    named: Container[str] = (),
+    width: int = TRACKED_INTERVALS,
+) -> Point:
+    """Return the entry of the history for ``report``, with ``width`` of its intervals."""
+    intervals = tracked(report, width, named)
     return {
         "time": time,
         "n": report.n,
         "action": report.decision and report.decision.action,
         "intervals": [{key: getattr(item, key) for key in _KEYS} for item in intervals],
     }
+
+
+def up_to(
+    points: list[Point], report: Report, named: Container[str] = (), width: int = TRACKED_INTERVALS
+) -> list[Point]:
+    """Return the history up to and including ``report``."""
+    earlier = [item for item in points if item["n"] <= report.n]
+    if not report.n or (earlier and earlier[-1]["n"] == report.n):
+        return earlier
+    return [*earlier, point(report, None, named, width)]
+
+
+def narrowed(points: list[Point], names: Container[str]) -> list[Point]:
+    """Return the history of some of its intervals."""
+    return [
+        {**item, "intervals": [each for each in item["intervals"] if each["name"] in names]}
+        for item in points
+    ]
 
 
 def thinned(points: list[Point], count: int) -> list[Point]:
@@ -48,22 +86,32 @@ def thinned(points: list[Point], count: int) -> list[Point]:
     return [points[at] for at in sorted(kept.union(final[:1]))]
 
 
-def band(points: list[Point], name: str) -> Band:
-    """Return the count, estimate and bounds of one interval wherever it had an estimate."""
+def band(points: list[Point], name: str) -> list[Row]:
+    """Return one interval wherever it had an estimate."""
     return [
-        (item["n"], interval["estimate"], interval["low"], interval["high"])
+        Row(item["n"], *(interval[key] for key in _KEYS[1:]))
         for item in points
         for interval in item["intervals"]
         if interval["name"] == name and interval["estimate"] is not None
     ]
 
 
-def value_range(rows: Band, also: Sequence[float] = ()) -> tuple[float, float]:
+def last_row(rows: list[Row], final: Decision | None) -> Row:
+    """Return the row of the final decision, or else the latest."""
+    return next((row for row in rows if final and row.n >= final.n), rows[-1])
+
+
+def value_range(
+    rows: list[Row], also: Sequence[float] = (), final: Decision | None = None
+) -> tuple[float, float]:
     """Return the span of values that a chart of ``band`` should show.
 
     The first intervals can be so wide that the rest would be a line, so they may be cut off.
     """
-    values = [x for row in rows[len(rows) // 4 :] for x in row[1:] if x is not None] + [*also]
+    end = last_row(rows, final).n
+    late = [row for row in rows if row.n >= end / _SHOWN_GROWTH]
+    values = [x for row in late for x in (row.estimate, row.low, row.high) if x is not None]
+    values += also
     low, high = min(values), max(values)
     margin = (high / 10 - low / 10) or abs(high) / 100 or 1
     return low - margin, high + margin

@@ -8,8 +8,8 @@ from streamci.results.formatting import MISSING, Shown, decision_line, percent, 
 from streamci.results.interval import Interval
 
 HEADERS = ("name", "estimate", "low", "high", "level", "method", "status")
-_DIAGNOSTICS = {"effective_size": ("ess", ",.0f"), "rhat": ("rhat", ".3f")}
-NUMERIC = (*HEADERS[1:5], *(header for header, _ in _DIAGNOSTICS.values()))
+DIAGNOSTICS = {"effective_size": ("ess", ",.0f"), "rhat": ("rhat", ".3f")}
+NUMERIC = (*HEADERS[1:5], *(header for header, _ in DIAGNOSTICS.values()))
 STALE = "STALE: no daemon is running; this is its last report"
 MAX_ROWS = 24
 _MAX_NOTES = 8
@@ -25,18 +25,39 @@ class Block:
     headers: Sequence[str] = HEADERS
 
 
-def blocks(report: Shown, max_rows: int | None = MAX_ROWS, more: str = "") -> list[Block]:
-    """Lay out a report. ``more`` tells how to see what is left out past ``max_rows``."""
+def labelled(report: Shown) -> list[tuple[str, str, Sequence[Interval]]]:
+    """Return the live intervals and then the final ones, each with its word and its caption.
+
+    Until more data follow a final decision, there are only the final ones.
+    """
+    decision = report.decision
+    live = "live", f"at n = {report.n:,}", report.intervals
+    if not (decision and decision.final):
+        return [live]
+    moment = "the stop" if decision.action == "stop" else "the limit"
+    final = "final", f"at {moment}, n = {decision.n:,}", decision.intervals
+    return [final] if decision.intervals == report.intervals else [live, final]
+
+
+def blocks(
+    report: Shown, max_rows: int | None = MAX_ROWS, more: str = "", is_moving: bool = False
+) -> list[Block]:
+    """Lay out a report. ``more`` tells how to see what is left out past ``max_rows``.
+
+    Live intervals are labelled beside final ones, and in a view that ``is_moving``.
+    """
     found = [Block(report.title, "title")]
     if report.stale:
         found.append(Block(STALE, "stale"))
-    is_table = "variables" in report.details
-    found += _intervals(report.intervals, max_rows, more, is_table)
+    decision, tables = report.decision, []
+    for word, caption, intervals in labelled(report):
+        is_labelled = is_moving or (decision and decision.final)
+        label = [Block(f"{word} intervals, {caption}:", "aside")] if is_labelled else []
+        tables.append(label + _intervals(intervals, max_rows, more, "variables" in report.details))
+    found += tables[0]
     found += [Block(f"note: {note}", "note") for note in report.notes]
-    if decision := report.decision:
-        found.append(Block(decision_line(decision), decision.action))
-        if decision.final and decision.intervals != report.intervals:
-            found += _intervals(decision.intervals, max_rows, more, is_table)
+    found += [Block(decision_line(decision), decision.action)] if decision else []
+    found += tables[1] if len(tables) > 1 else []
     return [
         Block(printable(b.text), b.style, [list(map(printable, row)) for row in b.rows], b.headers)
         for b in found
@@ -47,19 +68,19 @@ def _intervals(
     intervals: Sequence[Interval], max_rows: int | None, more: str, diagnosed: bool
 ) -> list[Block]:
     shown = intervals[:max_rows]
-    keys = [key for key in _DIAGNOSTICS if diagnosed and any(key in i.details for i in shown)]
+    keys = [key for key in DIAGNOSTICS if diagnosed and any(key in i.details for i in shown)]
     rows = [
         (
             i.name,
             *rounded(i),
             percent(i.level),
-            *(_figure(i, key) for key in keys),
+            *(figure(i, key) for key in keys),
             i.method,
             i.status,
         )
         for i in shown
     ]
-    headers = (*HEADERS[:5], *(_DIAGNOSTICS[key][0] for key in keys), *HEADERS[5:])
+    headers = (*HEADERS[:5], *(DIAGNOSTICS[key][0] for key in keys), *HEADERS[5:])
     found = [Block(rows=rows, headers=headers)] if rows else []
     if hidden := intervals[len(shown) :]:
         doubtful = sum(interval.status != "ok" for interval in hidden)
@@ -77,9 +98,9 @@ def _intervals(
     return found
 
 
-def _figure(interval: Interval, key: str) -> str:
+def figure(interval: Interval, key: str) -> str:
     figure = interval.details.get(key)
-    return MISSING if figure is None else format(figure, _DIAGNOSTICS[key][1])
+    return MISSING if figure is None else format(figure, DIAGNOSTICS[key][1])
 
 
 def as_text(report: Shown) -> str:

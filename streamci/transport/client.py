@@ -6,7 +6,7 @@ import os
 import threading
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -14,6 +14,7 @@ from typing import Any, Self, TypeVar
 from streamci.errors import InputError, StreamciError, UnknownStream
 from streamci.results.interval import Rejection
 from streamci.results.report import Report
+from streamci.results.trace import Trace
 from streamci.transport import catalog
 from streamci.transport.catalog import StreamStatus
 from streamci.transport.connection import Connection
@@ -142,8 +143,15 @@ class Client:
         return [Rejection(item["observation"], item["reason"]) for item in items]
 
     def history(self, name: str) -> list[dict[str, Any]]:
-        """Return brief reports that span the whole run, at counts at least 1% apart."""
+        """Return brief reports that span the whole run, a dozen or more to a tenfold of n."""
         return self._read_list(name, StreamKeys(name).history)
+
+    def traces(self, name: str, intervals: Sequence[str], timeout: float = 10) -> dict[str, Trace]:
+        """Return the block means behind these intervals, by source, as the page draws them.
+
+        There are none for a kind that keeps none, or if no daemon answers within ``timeout``.
+        """
+        return self._persist(lambda: self._queries.traces(name, list(intervals), timeout))
 
     def export_stream(self, name: str, path: str | os.PathLike[str]) -> None:
         """Write a stream's spec, state, queue and reports, as of one moment, to a file."""

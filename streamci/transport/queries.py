@@ -5,6 +5,7 @@ import math
 import secrets
 import threading
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -12,6 +13,7 @@ from typing import Any
 from streamci.errors import InputError, NoDaemon, ServerUnavailable, StreamFailed, Timeout
 from streamci.results.interval import check_level
 from streamci.results.report import Report
+from streamci.results.trace import Trace
 from streamci.transport.catalog import StreamStatus, live_daemons, read_status
 from streamci.transport.connection import Connection
 from streamci.transport.keys import StreamKeys, reply_channel, request_channel
@@ -51,8 +53,9 @@ class Queries:
                 return status.report
             if status.owner in daemons:
                 ticket = ticket or secrets.token_hex(8)
-                if report := self._ask(status.owner, name, level, ticket):
-                    return report
+                answer = self._ask(status.owner, {"stream": name, "level": level}, ticket)
+                if "report" in answer:
+                    return Report.from_dict(answer["report"])
             else:
                 time.sleep(0.01)
             if time.monotonic() > deadline:
@@ -60,6 +63,21 @@ class Queries:
                     f"the daemon has not answered for {name} in {timeout:g} s, with"
                     f" {status.backlog} entries queued; allow more time"
                 )
+
+    def traces(self, name: str, intervals: Sequence[str], timeout: float) -> dict[str, Trace]:
+        """Return the traces that the stream's daemon gives in time, which may be none."""
+        deadline, ticket = time.monotonic() + timeout, secrets.token_hex(8)
+        while daemons := live_daemons(self._connection):
+            status = read_status(self._connection, name)
+            if status.error or time.monotonic() > deadline:
+                break
+            if status.owner in daemons:
+                answer = self._ask(status.owner, {"stream": name, "traces": intervals}, ticket)
+                if "traces" in answer:
+                    return dict(answer["traces"])
+            else:
+                time.sleep(0.01)
+        return {}
 
     def wait(self, name: str, timeout: float | None, patience: float) -> Report:
         """Return the report once its decision is final.
@@ -108,12 +126,12 @@ class Queries:
             )
         return status
 
-    def _ask(self, daemon: str, name: str, level: float | None, ticket: str) -> Report | None:
+    def _ask(self, daemon: str, question: dict[str, Any], ticket: str) -> dict[str, Any]:
         local = self._local
         if not hasattr(local, "subscription"):
             local.client = secrets.token_hex(8)
             local.subscription = self._connection.subscribe(reply_channel(local.client))
-        request = {"stream": name, "level": level, "client": local.client, "ticket": ticket}
+        request = {**question, "client": local.client, "ticket": ticket}
         try:
             answer = self._exchange(daemon, request)
         except ServerUnavailable:
@@ -124,7 +142,7 @@ class Queries:
             self.close()
         if "error" in answer:
             raise ServerUnavailable(answer["error"])
-        return Report.from_dict(answer["report"]) if "report" in answer else None
+        return answer
 
     def _exchange(self, daemon: str, request: dict[str, Any]) -> dict[str, Any]:
         deadline = time.monotonic() + _ASK_AGAIN_SECONDS

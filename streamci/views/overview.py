@@ -2,14 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from streamci.caching import cached_property
+from streamci.errors import StreamciError
 from streamci.results import history
 from streamci.results.formatting import duration, printable, progress
 from streamci.results.report import Report
-from streamci.results.tables import Block, blocks
+from streamci.results.tables import STALE, Block, blocks
 from streamci.transport.catalog import StreamStatus
 from streamci.transport.client import Client
+
+if TYPE_CHECKING:
+    from streamci.spec import Spec
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,24 @@ class Overview:
     @property
     def state(self) -> str:
         return "failed" if self.status.error else "live" if self.served else "stale"
+
+    @cached_property
+    def spec(self) -> "Spec":
+        """The stream's spec, or one without targets if it cannot be read."""
+        from streamci.registry import load_spec
+        from streamci.spec import Spec
+
+        try:
+            return load_spec(self.status.spec)
+        except StreamciError:
+            return Spec()
+
+    @property
+    def alarm(self) -> str | None:
+        """Why the report may be out of date."""
+        if self.status.error:
+            return printable(f"SET ASIDE: {self.status.error}")
+        return None if self.served else STALE
 
     @property
     def report(self) -> Report:
@@ -59,24 +82,23 @@ class Overview:
             "checkpoint_age": status.checkpoint_age,
         }
 
-    def pace(self) -> str:
-        """Return the rate, the backlog and the time left as one line."""
+    def pace(self) -> list[str]:
+        """Return the rate, the backlog and the time left."""
         rate = f"{self.rate:,.0f}" if self.rate >= 100 else f"{self.rate:.2g}"
         parts = [f"{rate} a second", f"backlog {self.status.backlog:,}"]
         if self.seconds_left is not None:
             parts.append(f"about {duration(self.seconds_left)} left")
         if self.state != "live" and self.status.checkpoint_age is not None:
             parts.append(f"last saved {duration(self.status.checkpoint_age)} ago")
-        return ", ".join(parts)
+        return parts
 
     def blocks(self, max_rows: int) -> list[Block]:
-        title, *rest = blocks(self.report, max_rows, "; `streamci query --all` shows them")
-        error = self.status.error
-        return [
-            title,
-            *([Block(printable(f"SET ASIDE: {error}"), "failed")] if error else []),
-            *rest,
-        ]
+        title, *rest = blocks(self.report, max_rows, "; `streamci query --all` shows them", True)
+        return [title, *([Block(str(self.alarm), "failed")] if self.status.error else []), *rest]
+
+    def course(self, client: Client) -> list[history.Point]:
+        """Return the stream's history up to and including its report."""
+        return history.up_to(client.history(self.status.name), self.report, self.spec.named_targets)
 
 
 def overviews(client: Client, names: Sequence[str] = ()) -> list[Overview]:
@@ -84,11 +106,3 @@ def overviews(client: Client, names: Sequence[str] = ()) -> list[Overview]:
     served = bool(client.daemons())
     statuses = [client.status(name) for name in names] if names else client.streams()
     return [Overview(status, served) for status in statuses]
-
-
-def course(client: Client, report: Report) -> list[dict[str, Any]]:
-    """Return the stream's history up to and including ``report``."""
-    earlier = [point for point in client.history(str(report.stream)) if point["n"] <= report.n]
-    if not report.n or (earlier and earlier[-1]["n"] == report.n):
-        return earlier
-    return [*earlier, history.point(report)]

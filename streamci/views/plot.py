@@ -28,7 +28,8 @@ def check_plot_path(path: Path) -> None:
 
 def save_plot(points: list[history.Point], report: Report, spec: Spec, path: Path) -> None:
     """Write a panel for each of the first four intervals that the history follows."""
-    tracked = history.tracked(report, history.TRACKED_INTERVALS)
+    named, tracked = spec.named_targets, history.tracked(report, len(report.intervals))
+    tracked.sort(key=lambda item: item.name not in named)
     intervals = [i for i in tracked if history.band(points, i.name)][:_PANELS]
     if not intervals:
         raise InputError("there is no estimate to plot yet; send observations first")
@@ -56,29 +57,27 @@ def _draw(
     panel: Any, points: list[history.Point], interval: Interval, report: Report, spec: Spec
 ) -> None:
     rows = history.band(points, interval.name)
-    edges = target_edges(spec.target(interval.name), rows[-1][1])
-    bottom, top = history.value_range(rows, edges)
+    final = report.decision if report.decision and report.decision.final else None
+    edges = target_edges(spec.target(interval.name), history.last_row(rows, final).estimate)
+    bottom, top = history.value_range(rows, edges, final)
     for edge, label in zip(edges, ("target", None), strict=False):
         panel.axhline(edge, color=_TARGET, linestyle="--", linewidth=0.9, label=label)
-    bounded = [row for row in rows if row[2:] != (None, None)]
+    bounded = [row for row in rows if (row.low, row.high) != (None, None)]
     shape = (
-        [row[0] for row in bounded],
-        [bottom if row[2] is None else row[2] for row in bounded],
-        [top if row[3] is None else row[3] for row in bounded],
+        [row.n for row in bounded],
+        [bottom if row.low is None else row.low for row in bounded],
+        [top if row.high is None else row.high for row in bounded],
     )
-    statuses = {
-        p["n"]: i["status"] for p in points for i in p["intervals"] if i["name"] == interval.name
-    }
-    is_ok = [statuses[row[0]] == "ok" for row in bounded]
+    is_ok = [row.status == "ok" for row in bounded]
     width = 4 if len(bounded) == 1 else 0
     if not all(is_ok):
         panel.fill_between(*shape, color=_DOUBT, linewidth=width, label="unreliable")
     label = f"{percent(interval.level)} interval"
     panel.fill_between(*shape, where=is_ok, color=_BAND, linewidth=width, label=label)
-    counts, estimates = [row[0] for row in rows], [row[1] for row in rows]
+    counts, estimates = [row.n for row in rows], [row.estimate for row in rows]
     panel.plot(counts, estimates, ".-" if len(rows) < 20 else "-", color=_INK, label="estimate")
-    if (decision := report.decision) and decision.final:
-        panel.axvline(decision.n, color=_STOP, label=f"{decision.action} at {decision.n:,}")
+    if final:
+        panel.axvline(final.n, color=_STOP, label=f"{final.action} at {final.n:,}")
     panel.set(ylim=(bottom, top), xscale="log" if counts[-1] > 20 * counts[0] else "linear")
     panel.set_ylabel(printable(interval.name)[:40], parse_math=False)
     panel.spines[["top", "right"]].set_visible(False)

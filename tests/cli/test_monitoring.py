@@ -42,6 +42,7 @@ def test_watch_on_a_terminal(env, client, daemon):
     assert re.search(r"mean +{} +{} +{}".format(*rounded(report.intervals[0])), plain)
     assert re.search(r"\[#+\.+\] \d+% .* a second, backlog 0, about .* left", plain)
     assert re.search(r"\|[: ]*\*+", plain)
+    assert f"live intervals, at n = {report.n:,}" in plain
     assert "[red]" in plain
     assert "\x1b[2J" not in output
     assert not re.search(r"\x1b\[[0-9;]*3\d[;m]", output)
@@ -67,10 +68,12 @@ def test_watch_in_a_pipe_outlives_the_server(env, server, client):
 
 def test_history_spans_the_run_in_every_form(env, client, tmp_path):
     points, report = streamci_json("history", "s", env=env)["points"], client.query("s")
-    assert (points[0]["n"], points[-1]["n"], len(points)) == (50, report.n, 40)
+    counts = [point["n"] for point in points]
+    assert (counts[0], counts[-1], counts) == (10, report.n, sorted(set(counts)))
+    assert 50 in counts and len(counts) >= 40
     output = streamci("history", "s", "--csv", "--points", 5, env=env).stdout
     rows = list(csv.DictReader(output.splitlines()))
-    assert (len(rows), rows[0]["n"], float(rows[-1]["low"])) == (5, "50", report.intervals[0].low)
+    assert (len(rows), rows[0]["n"], float(rows[-1]["low"])) == (5, "10", report.intervals[0].low)
     table = streamci("history", "s", "--plot", tmp_path / "s.png", env=env).stdout
     assert rounded(report.intervals[0])[1] in table.splitlines()[-1]
     assert (tmp_path / "s.png").read_bytes().startswith(b"\x89PNG")

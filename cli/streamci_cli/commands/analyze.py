@@ -1,27 +1,32 @@
-from collections.abc import Iterator
+import sys
 from dataclasses import replace
 from itertools import chain, islice
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from streamci.core.accumulator import Accumulator
-from streamci.core.columns import slice_columns
 from streamci.errors import InputError
 from streamci.readers.base.options import ReadOptions
 from streamci.results import history
 from streamci.results.interval import Action, Decision
 from streamci.results.report import Report
+from streamci.views.html import check_html_path, save_html
 from streamci.views.plot import check_plot_path, save_plot
+from streamci.views.recorder import Recorder
 from streamci_cli.inputs import Inputs, for_spec, rejection_notes, with_notes
-from streamci_cli.options import AllRows, AsJson, Plot
+from streamci_cli.options import AllRows, AsJson, Html, Plot
 from streamci_cli.read_options import takes_reading
 from streamci_cli.render import show_report
 from streamci_cli.spec_options import SpecOptions, takes_spec
 
-EXAMPLE = """analyze chain1.csv chain2.csv
+EXAMPLE = """analyze chain1.csv chain2.csv --html chains.html
 analyze waits.csv --column wait --relative 0.05
 analyze latency.csv --kind grouped --column group=host --stat quantile:0.95"""
+
+# Someone has asked for the history, and waits for nothing else.
+_PATIENCE = 0.1
 
 
 @takes_reading
@@ -31,6 +36,7 @@ def command(
     spec: SpecOptions,
     reading: ReadOptions,
     plot: Plot = None,
+    html: Html = None,
     every: AllRows = False,
     as_json: AsJson = False,
 ) -> None:
@@ -38,26 +44,28 @@ def command(
     parsed = spec.parse(before_header=True)
     if plot:
         check_plot_path(plot)
+    if html:
+        check_html_path(html)
     inputs = Inputs(files, parsed.fields, for_spec(reading, parsed))
     batches = inputs.rows()
     first = list(islice(batches, 1))
     if not first:
         raise InputError(f"no observation was counted: {inputs.notes()[0]}")
     accumulator = parsed.with_columns(inputs.names).build()
-    points: list[history.Point] = []
+    recorder = Recorder(accumulator, 0, _PATIENCE, sys.maxsize) if plot or html else None
     for size, columns in chain(first, batches):
-        if plot:
-            points += _ingest_in_steps(accumulator, size, columns, points[-1]["n"] if points else 0)
-        else:
-            accumulator.ingest(size, columns)
+        accumulator.ingest(size, columns)
     notes = rejection_notes(accumulator, inputs.tallies) + inputs.notes()
     if not accumulator.n:
         raise InputError(f"no observation was counted: {notes[0]}")
     doubts = list(inputs.doubts().values())
-    report = _doubted(accumulator, doubts)
-    show_report(with_notes(report, notes, doubts), as_json, every)
+    report = with_notes(_doubted(accumulator, doubts), notes, doubts)
+    show_report(report, as_json, every)
+    points = _course(recorder.points, report, bool(doubts)) if recorder else []
     if plot:
-        save_plot([*points, history.point(report)], report, accumulator.spec, plot)
+        save_plot(points, report, accumulator.spec, plot)
+    if html:
+        save_html(html, _title(files), report, accumulator.spec, points, accumulator.traces)
 
 
 def _doubted(accumulator: Accumulator[Any], doubts: list[str]) -> Report:
@@ -74,16 +82,14 @@ def _doubted(accumulator: Accumulator[Any], doubts: list[str]) -> Report:
     return replace(report, decision=Decision(action, report.n, None, doubts[0]))
 
 
-def _ingest_in_steps(
-    accumulator: Accumulator[Any], size: int, columns: dict[str, Any], last: int
-) -> Iterator[history.Point]:
-    """Ingest the rows, and report whenever the count has grown by a tenth since ``last``."""
-    start = 0
-    while start < size:
-        due = max(last + 5, last * 11 // 10)
-        end = min(size, start + due - accumulator.n)
-        accumulator.ingest(end - start, slice_columns(columns, start, end))
-        if accumulator.n == due:
-            last = due
-            yield history.point(accumulator.report())
-        start = end
+def _course(points: list[history.Point], report: Report, is_doubted: bool) -> list[history.Point]:
+    """Return the history up to the report. A fault in the files also spoils what came earlier."""
+    for interval in (item for point in points for item in point["intervals"]):
+        if is_doubted and interval["status"] == "ok":
+            interval["status"] = "unreliable"
+    return history.up_to(points, report, width=sys.maxsize)
+
+
+def _title(files: list[str]) -> str:
+    names = ["standard input" if file == "-" else Path(file).name for file in files]
+    return ", ".join(names) if len(names) <= 4 else f"{names[0]} and {len(names) - 1:,} more files"

@@ -2,6 +2,7 @@ import csv
 import re
 import sys
 from datetime import UTC, datetime
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -12,15 +13,16 @@ from streamci.results.formatting import printable, rounded
 from streamci.results.interval import Interval
 from streamci.results.tables import STALE
 from streamci.transport.client import Client
-from streamci.views.overview import course, overviews
-from streamci_cli.options import AsJson, Name, Plot, Url
+from streamci.views.overview import overviews
+from streamci_cli.options import AsJson, Html, Name, Plot, Url
 from streamci_cli.output import print_json, warn
 from streamci_cli.render import console, table
 
-EXAMPLE = "history waits --plot waits.png"
+EXAMPLE = "history waits --plot waits.png\nhistory waits --html waits.html"
 
 _HEADERS = ("time", "n", "name", "estimate", "low", "high", "status", "decision")
 _TABLE_ROWS = 30
+_TRACE_SECONDS = 30
 _FORMULA = re.compile(r"(^|;)(?=[\s\"]*[=+@-])")
 
 
@@ -32,6 +34,7 @@ def command(
     ] = None,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
     plot: Plot = None,
+    html: Html = None,
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
@@ -40,13 +43,18 @@ def command(
         raise InputError("--csv and --json exclude each other; give one")
     with Client(url, timeout=1) as client:
         (item,) = overviews(client, [name])
-        points = course(client, item.report)
+        points = item.course(client)
+        if html:
+            from streamci.views.html import check_html_path, save_html
+
+            check_html_path(html)
+            traces = partial(client.traces, name, timeout=_TRACE_SECONDS)
+            save_html(html, name, item.report, item.spec, points, traces, item.alarm)
     if plot:
-        from streamci.registry import load_spec
         from streamci.views.plot import check_plot_path, save_plot
 
         check_plot_path(plot)
-        save_plot(points, item.report, load_spec(item.status.spec), plot)
+        save_plot(points, item.report, item.spec, plot)
     if not (as_csv or as_json) and points:
         count = count or max(4, _TABLE_ROWS // max(1, len(points[-1]["intervals"])))
     points = history.thinned(points, count) if count else points

@@ -11,8 +11,10 @@ from rich.live import Live
 from streamci.errors import ServerError, UnknownStream
 from streamci.results import history
 from streamci.results.formatting import decision_line, interval_line, printable, progress
+from streamci.results.report import Report
+from streamci.results.tables import labelled
 from streamci.transport.client import Client
-from streamci.views.overview import Overview, course, overviews
+from streamci.views.overview import Overview, overviews
 from streamci_cli.chart import band_chart
 from streamci_cli.options import AsJson, Url
 from streamci_cli.output import print_json, warn
@@ -80,13 +82,20 @@ def _print_changes(views: Iterator[list[Overview]]) -> None:
 
 def _line(item: Overview) -> str:
     report = item.report
-    parts = [item.status.name, f"n = {report.n:,}", *map(interval_line, report.intervals[:4])]
+    parts = [item.status.name, f"n = {report.n:,}", *_interval_lines(report, 4)]
     if item.state != "live":
         parts.insert(1, f"SET ASIDE: {item.status.error}" if item.status.error else "STALE")
-    parts.append(item.pace())
+    parts.append(", ".join(item.pace()))
     parts += [decision_line(report.decision)] if report.decision else []
     notes = [*(note for i in report.intervals[:4] for note in i.notes), *report.notes]
     return printable(" | ".join([*parts, *dict.fromkeys(notes)]))
+
+
+def _interval_lines(report: Report, count: int) -> list[str]:
+    """Return the first intervals. Beside a final decision, they say whether they are its own."""
+    word, _, intervals = labelled(report)[0]
+    label = f"{word}: " if report.decision and report.decision.final else ""
+    return [label + interval_line(interval) for interval in intervals[:count]]
 
 
 def _screen(client: Client, view: list[Overview], screen: Console) -> Iterator[RenderableType]:
@@ -112,23 +121,24 @@ def _screen(client: Client, view: list[Overview], screen: Console) -> Iterator[R
 def _brief(item: Overview) -> str:
     report, share = item.report, progress(item.report)
     parts = [item.status.name, *([] if item.state == "live" else [item.state.upper()])]
-    parts += [f"n = {report.n:,}", *map(interval_line, report.intervals[:1])]
+    parts += [f"n = {report.n:,}", *_interval_lines(report, 1)]
     if report.decision and (report.decision.final or share is None):
         parts.append(report.decision.action)
     elif share is not None:
         parts.append(f"{int(100 * share)}%")
-    return "  ".join([*parts, item.pace()])
+    return "  ".join([*parts, ", ".join(item.pace())])
 
 
 def _panel(item: Overview, max_rows: int) -> list[RenderableType]:
-    share = progress(item.report)
-    pace = item.pace() if share is None else f"{bar(share)}  {item.pace()}"
+    share, pace = progress(item.report), ", ".join(item.pace())
+    pace = pace if share is None else f"{bar(share)}  {pace}"
     return [*map(block_view, item.blocks(max_rows)), text(pace)]
 
 
 def _chart(client: Client, item: Overview, width: int, height: int) -> list[str]:
     try:
-        points = course(client, item.report)
+        points = item.course(client)
     except (ServerError, UnknownStream):
         return []
-    return band_chart(points, history.tracked(item.report, 1)[0].name, width, height)
+    (first,) = history.tracked(item.report, 1, item.spec.named_targets)
+    return band_chart(points, first.name, width, height)

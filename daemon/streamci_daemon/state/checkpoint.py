@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from itertools import takewhile
 from typing import Any
 
@@ -14,6 +14,7 @@ from streamci.results.report import Report
 from streamci.transport import pages
 from streamci.transport.catalog import INPUT_INFO
 from streamci.transport.connection import Script
+from streamci.views.recorder import Recorder
 from streamci_daemon import settings
 from streamci_daemon.state.lease import SERVER_RUN, Fenced, Lease
 
@@ -66,6 +67,7 @@ redis.call('HSET', meta, 'serial', serial + 1, 'position', position, 'accounted'
   'saved_at', now[1] + now[2] / 1e6)
 for _, item in ipairs(step.rejections) do redis.call('RPUSH', rejected, item) end
 redis.call('LTRIM', rejected, -step.rejected_cap, -1)
+for _, point in ipairs(step.points) do redis.call('RPUSH', history, point) end
 
 -- A report that does not tell of a loss just found is held back, for the daemon to amend.
 if lost ~= step.lost or deletions ~= step.deletions then
@@ -77,7 +79,6 @@ elseif report ~= '' then
     redis.call('XADD', output, 'MAXLEN', step.output_cap, '*',
       'type', step.announce, 'json', report)
   end
-  if step.point ~= '' then redis.call('RPUSH', history, step.point) end
 end
 return {'saved', position, lost, deletions}
 """,
@@ -106,8 +107,6 @@ class Publication:
     report: Report
     announce: str = ""
     """The type of the entry for the output stream, if there is to be one."""
-    point: dict[str, Any] = field(default_factory=dict)
-    """The entry for the history, if there is to be one."""
     rate: tuple[float, float] = (0.0, 0.0)
     """Observations a second, and the seconds after which that figure is out of date."""
 
@@ -122,7 +121,6 @@ class Publication:
             "action": self.action,
             "announce": self.announce,
             "output_cap": max(10, min(settings.OUTPUT_ENTRIES, fitting)),
-            "point": json.dumps(self.point) if self.point else "",
             "rate": self.rate[0],
             "rate_lasts": self.rate[1],
         }
@@ -145,7 +143,7 @@ class Checkpoints:
             self.position: str = (position or b"0-0").decode()
             self.lost, self.deletions = int(lost or 0), int(deletions or 0)
             self.action: str = (action or b"").decode()
-            self.last_point_n: int = json.loads(point)["n"] if point else 0
+            last_point_n = int(json.loads(point)["n"]) if point else 0
             declared = load_spec(json.loads(spec))
         self._stored = pages.Stored()
         self.ignored: set[str] = set()
@@ -156,6 +154,8 @@ class Checkpoints:
             self.ignored.update(snapshot.meta.get("ignored_fields", ()))
         else:
             self.accumulator = declared.build()
+        self.history = Recorder(self.accumulator, last_point_n)
+        """Holds the points of the history that the next checkpoint adds."""
         self._last_rejection = next(reversed(self.accumulator.rejections), None)
 
     def _open(self) -> Any:
@@ -188,6 +188,7 @@ class Checkpoints:
             "delete": changes.delete,
             "rejections": [json.dumps(asdict(item)) for item in self._new_rejections()],
             "rejected_cap": settings.REJECTED_ENTRIES,
+            "points": [json.dumps(point) for point in self.history.points],
             "lost": self.lost,
             "deletions": self.deletions,
             **(publication.step(len(report)) if publication else {}),
@@ -202,12 +203,12 @@ class Checkpoints:
             raise Fenced if outcome == b"fenced" else Rewound
         self._serial += 1
         self._stored = changes.stored
+        self.history.points.clear()
         self._last_rejection = next(reversed(accumulator.rejections), None)
         complete = result[1:] == [self.lost, self.deletions]
         self.position, self.lost, self.deletions = result[0].decode(), result[1], result[2]
         if complete and publication:
             self.action = publication.action
-            self.last_point_n = publication.point.get("n", self.last_point_n)
         return bool(complete)
 
     def _snapshot(self) -> Snapshot:

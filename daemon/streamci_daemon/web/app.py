@@ -1,8 +1,6 @@
 """The routes. All of them only read."""
 
 import json
-from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 from prometheus_client import CONTENT_TYPE_LATEST
@@ -14,20 +12,18 @@ from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
 from streamci.errors import InputError, StreamciError, UnknownStream
-from streamci.registry import load_spec
-from streamci.results import history
-from streamci.results.formatting import printable, rounded
-from streamci.results.interval import Interval, plain
-from streamci.results.tables import HEADERS
-from streamci.stopping import target_edges
+from streamci.results.formatting import printable
+from streamci.results.interval import plain
 from streamci.transport.client import Client
-from streamci.views.overview import Overview, course, overviews
+from streamci.views import document
+from streamci.views.html import STATIC
+from streamci.views.overview import Overview, overviews
+from streamci.views.verdict import headline
 from streamci_daemon.daemon import Daemon
 from streamci_daemon.web.access import Access
 from streamci_daemon.web.metrics import exposition
 
-_PAGE_ROWS = 8
-_CHART_POINTS = 300
+_TRACE_SECONDS = 3
 _QUERY_SECONDS = 10
 
 
@@ -46,17 +42,28 @@ def create_app(client: Client, daemon: Daemon, token: str | None) -> Starlette:
         found = client.query(request.path_params["name"], timeout=_QUERY_SECONDS)
         return _AsciiJSON(found.to_dict())
 
+    def overview(request: Request) -> Overview:
+        return overviews(client, [request.path_params["name"]])[0]
+
     def points(request: Request) -> Response:
-        (item,) = overviews(client, [request.path_params["name"]])
-        document = {"stream": item.status.name, "stale": not item.served}
-        return _AsciiJSON({**document, "points": course(client, item.report)})
+        item = overview(request)
+        head = {"stream": item.status.name, "stale": not item.served}
+        return _AsciiJSON({**head, "points": item.course(client)})
 
     def cards(request: Request) -> Response:
-        return _AsciiJSON({"headers": HEADERS, "cards": [_card(i) for i in overviews(client)]})
+        return _AsciiJSON({"cards": [_card(item) for item in overviews(client)]})
+
+    def view(request: Request) -> Response:
+        item = overview(request)
+        shown = document.view(item.report, item.spec, item.status.name, item.pace())
+        return _AsciiJSON({**shown, "alarm": item.alarm})
 
     def chart(request: Request) -> Response:
-        (item,) = overviews(client, [request.path_params["name"]])
-        return _AsciiJSON(_chart(client, item, request.query_params.get("interval")))
+        item, wanted = overview(request), request.query_params.get("interval")
+        names = (interval.name for interval in item.report.intervals)
+        name = next((name for name in names if printable(name) == wanted), "")
+        trace = client.traces(item.status.name, [name], _TRACE_SECONDS).get(name)
+        return _AsciiJSON(document.charts(name, item.course(client), item.report, item.spec, trace))
 
     def metrics(request: Request) -> Response:
         return Response(exposition(client), media_type=CONTENT_TYPE_LATEST)
@@ -73,11 +80,12 @@ def create_app(client: Client, daemon: Daemon, token: str | None) -> Starlette:
             Route("/api/streams/{name:path}", report),
             Route("/api/history/{name:path}", points),
             Route("/page/cards", cards),
+            Route("/page/view/{name:path}", view),
             Route("/page/chart/{name:path}", chart),
             Route("/metrics", metrics),
             Route("/healthz", healthz),
             Route("/readyz", readyz),
-            Mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True)),
+            Mount("/", StaticFiles(directory=STATIC, html=True)),
         ],
         middleware=[Middleware(Access, token=token)],
         exception_handlers={StreamciError: _error},
@@ -96,27 +104,6 @@ def _error(request: Request, error: Exception) -> Response:
 
 
 def _card(item: Overview) -> dict[str, Any]:
-    blocks = [asdict(block) for block in item.blocks(_PAGE_ROWS)]
-    return {**item.summary(), "blocks": blocks, "pace": item.pace()}
-
-
-def _chart(client: Client, item: Overview, wanted: str | None) -> dict[str, Any]:
-    report = item.report
-    names = [interval.name for interval in (*history.tracked(report, 1), *report.intervals)] or [""]
-    name = next((name for name in names if printable(name) == wanted), names[0])
-    rows = history.band(history.thinned(course(client, report), _CHART_POINTS), name)
-    if not rows:
-        return {"rows": []}
-    edges = target_edges(load_spec(item.status.spec).target(name), rows[-1][1])
-    bottom, top = history.value_range(rows, edges)
-    decision = report.decision
-    return {
-        "name": printable(name),
-        "rows": rows,
-        "range": [bottom, top],
-        "labels": rounded(Interval(name, bottom / 2 + top / 2, bottom, top, 0.5, "")),
-        "target": edges,
-        "final": {"n": decision.n, "action": decision.action}
-        if decision and decision.final
-        else None,
-    }
+    text, style = headline(item.report)
+    doubtful = sum(interval.status != "ok" for interval in item.report.intervals)
+    return {**item.summary(), "headline": text, "style": style, "doubtful": doubtful}

@@ -85,7 +85,7 @@ def _intervals(items: list[Overview]) -> Iterator[Metric]:
         found = Counter(interval.status for interval in item.report.intervals)
         for status in get_args(Status):
             counts.add_metric([item.status.name, status], found[status])
-        for interval in tracked(item.report, MAX_INTERVALS):
+        for interval in tracked(item.report, MAX_INTERVALS, item.spec.named_targets):
             key = [item.status.name, printable(interval.name)]
             for part, metric in numbers.items():
                 if (value := getattr(interval, part)) is not None:

@@ -91,10 +91,16 @@ class Listener:
             holds = {key: until for key, until in worker.holds.items() if until > now}
             worker.holds = holds | {ticket: now + min(settings.HOLD_SECONDS, float(data["hold"]))}
         else:
-            level = None if data["level"] is None else float(data["level"])
-            request = Request(str(data["client"]), ticket, level)
+            request = Request(str(data["client"]), ticket, *_question(data))
             reply_channel(request.client).encode()
-            if level is not None:
-                check_level(level)
             worker.inbox.append(request)
         self._scheduler.wake(name)
+
+
+def _question(data: Any) -> tuple[float | None, tuple[str, ...] | None]:
+    if "traces" in data:
+        return None, tuple(map(str, data["traces"]))
+    if data["level"] is None:
+        return None, None
+    check_level(level := float(data["level"]))
+    return level, None

@@ -10,13 +10,16 @@ class RateMeter:
 
     def __init__(self) -> None:
         self._readings: deque[tuple[float, int]] = deque()
+        self._gaps = deque([0.0] * 3, maxlen=3)
 
     def measure(self, n: int, now: float) -> tuple[float, float]:
         """Return the rate, and for how many seconds it may be shown without a new reading.
 
+        That is longer only where the data are rare as a rule, and not after a single pause.
+
         >>> meter = RateMeter()
-        >>> meter.measure(0, 0.0), meter.measure(50, 10.0)
-        ((0.0, 0.0), (5.0, 33.0))
+        >>> [meter.measure(5 * second, second) for second in (0, 60, 120, 180)]
+        [(0.0, 0.0), (5.0, 2.0), (5.0, 2.0), (5.0, 122.0)]
         """
         readings = self._readings
         while len(readings) > 1 and now - readings[0][0] > _WINDOW_SECONDS:
@@ -25,4 +28,5 @@ class RateMeter:
         since, start = readings[0]
         if now <= since:
             return 0.0, 0.0
-        return (n - start) / (now - since), 3 + 3 * (now - readings[-2][0])
+        self._gaps.append(now - readings[-2][0])
+        return (n - start) / (now - since), 2.0 + 2 * min(self._gaps)

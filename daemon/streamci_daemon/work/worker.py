@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from streamci.errors import ForeignKey, ServerError, StreamciError
-from streamci.results import history
 from streamci.results.report import Report
 from streamci.transport.entries import last_entry_id, read_page
 from streamci.transport.keys import reply_channel
@@ -25,7 +24,6 @@ log = logging.getLogger("streamci")
 
 # Reports that nobody asked for may take a fifth of a stream's time.
 _REPORT_REST = 4
-_HISTORY_GROWTH = 1.25
 _SHORTAGE_SECONDS = 5.0
 
 
@@ -36,6 +34,8 @@ class Request:
     client: str
     ticket: str
     level: float | None
+    traces: tuple[str, ...] | None = None
+    """The intervals whose traces are wanted in place of a report."""
 
 
 class Worker:
@@ -62,7 +62,7 @@ class Worker:
         self._waiting: dict[Request, str] = {}
         self._failure: str | None = None
         self._resume_at = 0.0
-        self._save_at = self._report_at = self._rested_at = 0.0
+        self._save_at = self._report_at = 0.0
         self._unannounced = False
         self._meter = RateMeter()
 
@@ -138,7 +138,12 @@ class Worker:
             for request, target in self._waiting.items()
             if not more or _id_order(target) <= reached
         ]
-        self._settle(store, [] if self.leaving else ready)
+        ready = [] if self.leaving else ready
+        self._settle(store, [request for request in ready if request.traces is None])
+        self._send_traces(store, ready)
+        # A slow answer gives the clients time to repeat what has now been answered.
+        if ready:
+            self.inbox.extend([item for item in self._drain_inbox() if item not in ready])
         if more:
             self.due = 0.0
         elif self._progress.entries:
@@ -184,11 +189,7 @@ class Worker:
             announce = "decision"
         elif self._unannounced and (self.leaving or now >= self._report_at):
             announce = "report"
-        # A quick run would leave a history of two or three points at the cadence alone.
-        grown = (
-            store.accumulator.n > _HISTORY_GROWTH * store.last_point_n and now >= self._rested_at
-        )
-        if announce or ready or grown:
+        if announce or ready:
             report = self._publish(store, announce)
             self._answer(store, report, ready)
         elif self.verify or (
@@ -201,18 +202,15 @@ class Worker:
         start = time.monotonic()
         bare = store.accumulator.report()
         end = time.monotonic()
-        self._rested_at = end + _REPORT_REST * (end - start)
-        point = {}
-        if announce == "decision" or history.is_due(bare.n, store.last_point_n):
-            point = history.point(bare, time.time())
+        store.history.offer(bare)
         rate = self._meter.measure(bare.n, start) if announce else (0.0, 0.0)
         while True:
             report = self._dressed(store, bare)
-            if self._save(store, Publication(report, announce, point, rate)):
+            if self._save(store, Publication(report, announce, rate)):
                 break
         if announce:
             self._unannounced = False
-            self._report_at = max(end + self._config.report_every, self._rested_at)
+            self._report_at = end + max(self._config.report_every, _REPORT_REST * (end - start))
         if announce == "decision" and report.decision:
             log.info("%s: %s at n = %d", self.name, report.decision.action, report.decision.n)
         return report
@@ -236,9 +234,12 @@ class Worker:
                 answers[level] = {"report": own.to_dict()}
             self._reply(request, answers[level])
             del self._waiting[request]
-        # A slow report gives the clients time to repeat what has now been answered.
-        if ready:
-            self.inbox.extend([item for item in self._drain_inbox() if item not in ready])
+
+    def _send_traces(self, store: Checkpoints, ready: list[Request]) -> None:
+        for request in ready:
+            if request.traces is not None:
+                self._reply(request, {"traces": store.accumulator.traces(request.traces)})
+                del self._waiting[request]
 
     def _dressed(self, store: Checkpoints, report: Report) -> Report:
         """Add what only the daemon knows."""

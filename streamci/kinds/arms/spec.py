@@ -8,7 +8,7 @@ from pydantic import field_validator, model_validator
 
 from streamci.fields import Field
 from streamci.limits import MAX_LABEL_LENGTH
-from streamci.spec import FieldsByOptions, Repeatable, Spec, Target, option
+from streamci.spec import Axis, FieldsByOptions, Repeatable, Spec, Target, option
 
 MAX_ARMS = 100
 """Arms of one stream."""
@@ -21,6 +21,7 @@ _FORMS = {
     "difference": re.compile(r"mean\(.+\)-mean\(.+\)"),
     "ratio": re.compile(r"mean\(.+\)/mean\(.+\)"),
 }
+_AXES = {"mean": Axis("means"), "difference": Axis("differences", 0), "ratio": Axis("ratios", 1)}
 
 
 def mean_name(arm: str) -> str:
@@ -153,9 +154,16 @@ class ArmsSpec(Spec):
         comparisons = {family: comparison_names(family, arms) for family in families}
         return {"mean": list(map(mean_name, arms)), **comparisons}
 
+    def axis(self, name: str) -> Axis:
+        return _AXES[_family(name) or "mean"]
+
+    def target(self, name: str) -> Target | None:
+        is_judged = _family(name) in self.stats or name in self.stats
+        return super().target(name) if is_judged else self.named_targets.get(name)
+
     def targets_for(self, arms: Sequence[str]) -> dict[str, Target]:
         """Return the target of each interval that has one."""
-        common = self.target("")
+        common = super().target("")
         return {
             name: common
             for family, names in self.names(arms).items()

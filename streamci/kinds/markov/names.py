@@ -65,6 +65,10 @@ def parse(text: str) -> tuple[Pattern, ...]:
     return patterns
 
 
+def is_difference(name: str) -> bool:
+    return bool(_MINUS.search(name))
+
+
 def name_of(letter: str, policy: str, labels: Sequence[str]) -> str:
     """Return the name of one interval.
 

@@ -15,8 +15,8 @@ from streamci.kinds.markov.model import (
     mentioned,
     read_model,
 )
-from streamci.kinds.markov.names import ANY, parse
-from streamci.spec import Repeatable, Spec, option
+from streamci.kinds.markov.names import ANY, is_difference, parse
+from streamci.spec import Axis, Repeatable, Spec, option
 
 MAX_STATES = 512
 MAX_ACTIONS = 64
@@ -184,6 +184,12 @@ class MarkovSpec(Spec):
     def logs_rewards(self) -> bool:
         """Whether rewards are estimated from the observations."""
         return "rewards" not in self.parts and self.needs_values
+
+    def axis(self, name: str) -> Axis:
+        if is_difference(name):
+            return Axis("differences", null=0)
+        titles = {"J": "policy values", "V": "state values", "Q": "action values"}
+        return Axis(titles.get(name[:1], "probabilities"))
 
     def _check_model(self) -> None:
         model = self.parts

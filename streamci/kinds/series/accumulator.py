@@ -25,6 +25,7 @@ from streamci.kinds.series.state.store import Store
 from streamci.kinds.series.state.terms import POWERS, WEIGHTS
 from streamci.kinds.series.survey import Survey
 from streamci.results.interval import Decision, Interval
+from streamci.results.trace import Trace
 
 
 class Series(Accumulator[SeriesSpec]):
@@ -155,6 +156,10 @@ class Series(Accumulator[SeriesSpec]):
             details["warmup"] = {"dropped": sum(by_source.values()), "by_source": by_source}
             notes += [self._warmup_note(list(by_source.values()), len(names))] if self._n else []
         return notes, details
+
+    @np.errstate(all="ignore")
+    def _traces(self, names: Sequence[str]) -> Mapping[str, Trace]:
+        return self._survey().traces(names)
 
     def _gap_notes(self, intervals: Sequence[Interval]) -> list[str]:
         counts = {item.name: item.details["n"] for item in intervals if "n" in item.details}

@@ -17,8 +17,10 @@ from streamci.kinds.series.state.store import Store
 from streamci.kinds.series.statistics.base import Statistic
 from streamci.kinds.series.statistics.expression import Expression
 from streamci.kinds.series.statistics.mean import Mean
+from streamci.kinds.series.traces import traces
 from streamci.numerics.arrays import Ints
 from streamci.results.interval import Interval
+from streamci.results.trace import Trace
 
 
 class Survey:
@@ -42,6 +44,7 @@ class Survey:
         self.panels: list[Panel] = []
         if store.n:
             self._everything, self.panels = store.panels()
+        self._uncut = self.panels
         if spec.warmup == "auto":
             self.panels = [self._past_transient(panel) for panel in self.panels]
         checks = Stationarity(sources, spec.warmup, max(1, len(self._variables)), turns)
@@ -99,6 +102,21 @@ class Survey:
             if variable not in named
         }
         return found - spec.named_targets.keys()
+
+    def traces(self, wanted: Sequence[str]) -> dict[str, Trace]:
+        """Return the trace of each wanted interval's variable, or of the first in its formula."""
+        variables: dict[str, str] = {}
+        for request, names in zip(self._requests, self._names, strict=True):
+            variables |= zip(names, request.variables or self._variables, strict=False)
+        variables = {name: variables[name] for name in wanted if name in variables}
+        numbers = [self._intake.variables[name] for name in variables.values()]
+        found = {}
+        for whole, kept in zip(self._uncut, self.panels, strict=True):
+            if len(columns := whole.columns[np.isin(whole.columns, numbers)]):
+                dropped = whole.timeline.lengths - kept.timeline.lengths
+                for trace in traces(whole.only(columns), dropped, self._spec, self._intake):
+                    found[trace["variable"]] = trace
+        return {name: found[variable] for name, variable in variables.items() if variable in found}
 
     def _analysis(self, statistic: Statistic, names: Sequence[str], infinite: Ints) -> Analysis:
         is_adaptive = self._spec.is_adaptive and statistic.has_influence

@@ -1,0 +1,105 @@
+"""Writes the page as one file that needs nothing else."""
+
+import base64
+import hashlib
+import json
+import re
+from collections.abc import Callable, Mapping, Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from streamci.errors import InputError
+from streamci.results import history
+from streamci.results.formatting import printable
+from streamci.results.interval import plain
+from streamci.results.report import Report
+from streamci.results.tables import as_html
+from streamci.results.trace import Trace
+from streamci.spec import Spec
+from streamci.views.document import charts, view, worst_first
+from streamci.views.verdict import obstacle
+
+STATIC = Path(__file__).with_name("static")
+MAX_TRACES = 100
+
+_TEMPLATE = """<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="{policy}">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>streamci</title>
+<link rel="icon" href="data:image/svg+xml;base64,{icon}">
+<style>{style}</style>
+</head>
+<body>
+<header><h1>streamci</h1><span id="updated">{moment}</span></header>
+<div id="layout"><main id="view"></main></div>
+<noscript>{table}</noscript>
+<script type="application/json" id="data">{data}</script>
+<script>{script}</script>
+</body>
+</html>
+"""
+
+
+def check_html_path(path: Path) -> None:
+    """Refuse a page that could not be written, before any long work is done."""
+    # The ending also keeps `--html *.csv` from writing over the first of the data files.
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--html {path} should end in .html; give the page's name after --html")
+    if not path.parent.is_dir():
+        raise InputError(f"--html {path}: the folder {path.parent} does not exist; create it")
+
+
+def save_html(
+    path: Path,
+    title: str,
+    report: Report,
+    spec: Spec,
+    points: list[history.Point],
+    traces: Callable[[Sequence[str]], Mapping[str, Trace]],
+    alarm: str | None = None,
+) -> None:
+    """Write the view of ``report``, with the ``traces`` of the followed and the worst intervals."""
+    named = spec.named_targets
+    worst = [item.name for item in worst_first(report.intervals, spec, obstacle(report, spec)[0])]
+    recorded = {item["name"] for point in points[-1:] for item in point["intervals"]}
+    followed = sorted((x for x in worst if x in recorded), key=lambda name: name not in named)
+    points = history.narrowed(points, followed := followed[: history.TRACKED_INTERVALS])
+    names = list(dict.fromkeys([*followed, *worst]))[:MAX_TRACES]
+    found = traces(names)
+    document = {
+        "view": {**view(report, spec, title), "alarm": alarm},
+        "charts": [
+            (printable(name), charts(name, points, report, spec, found.get(name))) for name in names
+        ],
+    }
+    try:
+        path.write_text(_page(document, as_html(report)), encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}; choose another --html") from None
+
+
+def _page(document: dict[str, Any], table: str) -> str:
+    def read(name: str) -> str:
+        return (STATIC / name).read_text(encoding="utf-8")
+
+    scripts = re.findall(r'src="(.*?)"', read("index.html").replace("live.js", "saved.js"))
+    style, script = read("style.css"), "\n".join(map(read, scripts))
+    return _TEMPLATE.format(
+        policy=f"default-src 'none'; img-src data:; style-src {_hash(style)};"
+        f" script-src {_hash(script)}; base-uri 'none'",
+        icon=base64.b64encode(read("icon.svg").encode()).decode(),
+        style=style,
+        script=script,
+        table=table,
+        moment=f"saved {datetime.now().astimezone():%Y-%m-%d %H:%M %z}",
+        # Without a <, no label can end the element or open a comment in it.
+        data=json.dumps(plain(document), separators=(",", ":")).replace("<", "\\u003c"),
+    )
+
+
+def _hash(text: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"

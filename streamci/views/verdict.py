@@ -1,0 +1,68 @@
+"""Whether to stop, when, and what is in the way, in a few words."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from streamci.results.formatting import printable, progress
+from streamci.results.report import Report
+from streamci.spec import Spec
+from streamci.stopping import contradictions
+
+_HEADLINES = {"continue": "Keep going", "stop": "You can stop", "exhausted": "Limit reached"}
+_NO_TARGET = "give --half-width or --relative for a decision on when to stop"
+
+
+def headline(report: Report) -> tuple[str, str]:
+    """Return the verdict, and the word that styles it."""
+    if report.decision is None:
+        return "No target", "none"
+    if contradictions(report.decision, report.intervals):
+        return "Stopped, but later data disagree", "exhausted"
+    return _HEADLINES[report.decision.action], report.decision.action
+
+
+def obstacle(report: Report, spec: Spec) -> tuple[str | None, str]:
+    """Return the interval that holds up the stop, if one of several does, and the reason."""
+    decision = report.decision
+    if decision is None:
+        return None, _NO_TARGET
+    if decision.action == "stop":
+        return None, f"{decision.reason} at n = {decision.n:,}"
+    # A reason names its interval, unless only one has a target.
+    reason = f": {decision.reason}"
+    if named := [item.name for item in report.intervals if f": {item.name}: " in reason]:
+        name = max(named, key=len)
+        return name, reason.replace(f": {name}: ", ": ", 1)[2:]
+    targeted = [item.name for item in report.intervals if spec.target(item.name)]
+    return targeted[0] if len(targeted) == 1 < len(report.intervals) else None, decision.reason
+
+
+def verdict(report: Report, spec: Spec, pace: Sequence[str]) -> dict[str, Any]:
+    """Return the head of the page. ``pace`` tells how fast a live stream goes."""
+    decision, (text, style), (holder, reason) = (
+        report.decision,
+        headline(report),
+        obstacle(report, spec),
+    )
+    facts, share = [f"n = {report.n:,}"], None
+    if decision and not decision.final and (share := progress(report)) is not None:
+        facts[0] += f" of about {float(f'{decision.needed:.2g}'):,.0f}"
+    problems = []
+    if doubtful := sum(item.status != "ok" for item in report.intervals):
+        total = len(report.intervals)
+        problems.append(
+            f"{doubtful:,} of {total:,} intervals not ok"
+            if total > 1
+            else f"the interval is {report.intervals[0].status}"
+        )
+    problems += [f"{report.rejected:,} rejected"] if report.rejected else []
+    problems += [f"{report.lost:,} queue entries lost"] if report.lost else []
+    return {
+        "headline": text,
+        "style": style,
+        "holder": holder and printable(holder),
+        "reason": printable(reason),
+        "progress": share,
+        "facts": [*facts, *pace],
+        "problems": problems,
+    }

@@ -1,0 +1,124 @@
+"""The live page and the saved one, in a real browser."""
+
+import os
+
+import numpy as np
+import pytest
+from selenium.webdriver import ActionChains, Keys
+
+from streamci import Series
+from streamci.results import history
+from streamci.results.formatting import printable, rounded
+from streamci.views.html import save_html
+from streamci.views.recorder import Recorder
+from tests.support.browser import chromium
+from tests.support.cases import HOSTILE, first_cases, send_hostile_labels
+from tests.support.processes import Serve, eventually
+from tests.support.web import page_of
+
+pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore::DeprecationWarning")]
+
+
+def texts(page, selector):
+    script = "return [...document.querySelectorAll(arguments[0])].map(node => node.textContent)"
+    return page.execute_script(script, selector)
+
+
+def click(page, selector):
+    page.execute_script("document.querySelector(arguments[0]).click()", selector)
+
+
+def assert_clean(page, origin):
+    assert not texts(page, "img")
+    assert not [entry for entry in page.get_log("browser") if entry["level"] == "SEVERE"]
+    loaded = page.execute_script("return performance.getEntriesByType('resource')")
+    assert all(entry["name"].startswith(origin) for entry in loaded)
+
+
+def screenshot(page, name):
+    if folder := os.environ.get("STREAMCI_SCREENSHOTS"):
+        page.save_screenshot(os.path.join(folder, f"{name}.png"))
+
+
+def test_the_live_page(server, client):
+    def shows(report):
+        page.execute_script("document.querySelector('[data-label=live]')?.click()")
+        cells = texts(page, "td")
+        rows = ([printable(item.name), *rounded(item)] for item in report.intervals)
+        return all(row[0] in cells and cells[cells.index(row[0]) :][:4] == row for row in rows)
+
+    with (
+        Serve("--url", server.url, "--http", 0, "--token", "sesame") as serve,
+        chromium() as page,
+    ):
+        page.get(page_of(serve) + "?token=sesame")
+        eventually(lambda: page.find_element("id", "empty").is_displayed())
+        assert "sesame" not in page.current_url
+
+        send_hostile_labels(client, "labels")
+        for case in first_cases():
+            client.create(case.kind, case.kind, **case.options)
+            client.send_many(case.kind, **case.columns)
+        names = [*(case.kind for case in first_cases()), "labels"]
+        eventually(lambda: len(texts(page, "nav a")) == len(names))
+        for name in names:
+            report = client.query(name)
+            click(page, f"[data-stream='{name}']")
+            eventually(lambda r=report: shows(r) and texts(page, "[aria-busy=false] svg .band"))
+            assert bool(texts(page, "svg .source")) == (report.kind == "series")
+            assert bool(texts(page, "svg .bar")) == (report.kind in ("markov", "arms"))
+            screenshot(page, name)
+        assert any(printable(HOSTILE) in cell for cell in texts(page, "td"))
+        click(page, "tbody tr:nth-child(2) button")
+        assert texts(page, "h3 span")[0] == texts(page, "tbody button")[1]
+        assert not page.find_element("id", "alarm").is_displayed()
+        assert_clean(page, page_of(serve))
+
+        serve.kill()
+        eventually(lambda: "STALE" in page.find_element("id", "alarm").text)
+        screenshot(page, "stale")
+
+
+def test_a_saved_page_of_a_thousand_variables(tmp_path):
+    def names():
+        return texts(page, "tbody button")
+
+    def press(*keys):
+        ActionChains(page).send_keys(*keys).perform()
+
+    variables = [*(f"v{at}" for at in range(999)), "</script><img src=x>"]
+    series = Series(variables=variables, half_width=0.01, warmup=10)
+    record = Recorder(series)
+    rows = np.random.default_rng(0).normal(np.arange(1000), [1] * 999 + [50], (600, 1000))
+    series.update_many(rows, source=np.arange(600) % 2)
+    report, path = series.report(), tmp_path / "page.html"
+    points = history.up_to(record.points, report)
+    save_html(path, HOSTILE, report, series.spec, points, series.traces)
+    with chromium() as page:
+        page.get(path.as_uri())
+        eventually(lambda: texts(page, "svg .warmup"))
+        assert texts(page, ".line strong") == ["Keep going"]
+        assert len(names()) == 100 and names()[0] == texts(page, ".link")[0]
+
+        press(Keys.TAB, Keys.TAB, "v99")
+        assert sorted(names()) == sorted(f"mean(v{at})" for at in (99, *range(990, 999)))
+        press(Keys.BACKSPACE * 3, Keys.TAB, Keys.TAB, Keys.ENTER)
+        assert names()[:3] == ["mean(v0)", "mean(v1)", "mean(v2)"]
+        press(Keys.ENTER)
+        assert "mean(</script><img src=x>)" in names()
+        press(Keys.ENTER, Keys.ENTER, Keys.TAB * 7, Keys.HOME, Keys.DOWN)
+        assert texts(page, "h3 span")[0] == "mean(v1)" == page.switch_to.active_element.text
+        eventually(lambda: texts(page, "[aria-busy=false] svg .band"))
+
+        light = page.execute_script("return getComputedStyle(document.body).backgroundColor")
+        dark = {"features": [{"name": "prefers-color-scheme", "value": "dark"}]}
+        phone = {"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": True}
+        page.execute_cdp_cmd("Emulation.setEmulatedMedia", dark)
+        page.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+        eventually(lambda: not texts(page, ".paired"))
+        assert page.execute_script("return document.documentElement.scrollWidth") == 360
+        assert (
+            page.execute_script("return getComputedStyle(document.body).backgroundColor") != light
+        )
+        screenshot(page, "phone")
+        assert_clean(page, "data:")

@@ -1,0 +1,124 @@
+import json
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from streamci import InputError, Series
+from streamci.results.formatting import printable
+from streamci.views.document import view
+from streamci.views.html import check_html_path
+from tests.support.cases import HOSTILE, first_cases, over, send_hostile_labels
+from tests.support.processes import streamci
+from tests.support.web import call, web_threads
+
+
+def viewed(rows, **options):
+    series = Series(**options)
+    series.update_many(rows)
+    return view(series.report(), series.spec, "title"), series
+
+
+def saved(path):
+    return json.loads(re.search(r'id="data">(.*?)</script>', path.read_text())[1])
+
+
+def normal(*shape):
+    return np.random.default_rng(0).normal(size=shape)
+
+
+@pytest.mark.parametrize(
+    ("options", "headline", "holder"),
+    [
+        ({}, "No target", None),
+        ({"half_width": 0.1}, "Keep going", "mean(a: b)"),
+        ({"targets": {"mean(a)": 0.001}}, "Keep going", "mean(a)"),
+        ({"half_width": 0.1, "max_n": 3000}, "Limit reached", "mean(a: b)"),
+        ({"half_width": 2}, "You can stop", None),
+    ],
+)
+def test_the_verdict_names_what_holds_up_the_stop(options, headline, holder):
+    shown, _ = viewed(normal(3000, 3) * [1, 9, 2], variables=["a", "a: b", "c"], **options)
+    verdict, first = shown["verdict"], shown["tables"][0]["rows"][0]["name"]
+    assert (verdict["headline"], verdict["holder"], first) == (headline, holder, holder or first)
+    assert "mean(" not in verdict["reason"]
+    assert (verdict["progress"] is not None) == (headline == "Keep going")
+
+
+def test_the_doubtful_come_first_then_the_widest_and_a_constant_last():
+    rows = normal(3000, 20) * np.arange(1, 21)
+    rows[:, 3], rows[:, 5] = 1, rows[:, 5].cumsum() / 1000
+    names = [f"v{at}" for at in range(20)]
+    shown, _ = viewed(rows, variables=names, targets={"mean(v0)": 0.001, "mean(v9)": 0.5})
+    order = [row["name"] for row in shown["tables"][0]["rows"]]
+    assert (order[:2], order[-1]) == (["mean(v0)", "mean(v5)"], "mean(v3)")
+    assert order.index("mean(v9)") < order.index("mean(v19)")
+    assert re.fullmatch(r"\d of 20 intervals not ok", shown["verdict"]["problems"][0])
+
+
+def test_live_and_final_intervals_are_labelled_and_a_contradicted_stop_is_not_green():
+    shown, series = viewed(normal(5000), half_width=0.1)
+    stop, report = series.decision, series.report()
+    captions = [(table["label"], table["caption"]) for table in shown["tables"]]
+    assert captions == [("final", f"at the stop, n = {stop.n:,}"), ("live", "at n = 5,000")]
+    assert shown["tables"][0]["rows"][0]["numbers"][1] == stop.intervals[0].low
+    assert re.search(r"(?s)live intervals, at n = 5,000:.*stop at.*final intervals", repr(report))
+    at_stop = repr(replace(report, n=stop.n, intervals=stop.intervals))
+    assert "final intervals" in at_stop and "live" not in at_stop
+    moved = replace(report.intervals[0], estimate=5, low=4.9, high=5.1)
+    verdict = view(replace(report, intervals=(moved,)), series.spec, "")["verdict"]
+    assert verdict["style"] != "stop" and "disagree" in verdict["headline"]
+
+
+@over(first_cases())
+def test_every_kind_has_a_view(case):
+    for report in (case.new().report(), case.expected):
+        shown = view(report, case.new().spec, "title")
+        json.dumps(shown, allow_nan=False)
+    rows = shown["tables"][-1]["rows"]
+    assert {row["name"] for row in rows} == {item.name for item in case.expected.intervals}
+    assert all(row["axis"] for row in rows) == (case.kind in ("markov", "arms"))
+
+
+def test_analyze_saves_the_history_of_the_worst_and_the_named(tmp_path):
+    rows = normal(2000, 30) * np.arange(1, 31)
+    header = ",".join(f"v{at}" for at in range(30))
+    np.savetxt(tmp_path / "d.csv", rows, delimiter=",", header=header, comments="")
+    options = ("--half-width", 0.01, "--target", "mean(v1)=5")
+    streamci("analyze", tmp_path / "d.csv", *options, "--html", tmp_path / "a.html")
+    document = saved(tmp_path / "a.html")
+    worst, charts = document["view"]["verdict"]["holder"], dict(document["charts"])
+    followed = {name for name, found in charts.items() if found["course"]}
+    assert len(followed) == 12 and {worst, "mean(v1)"} < followed
+    counts = [row[0] for row in charts[worst]["course"]["rows"]]
+    assert (counts[0], counts[-1]) == (10, 2000) and len(counts) > 15
+    assert all(found["trace"] for found in charts.values()) and len(charts) == 30
+    assert str(tmp_path) not in (tmp_path / "a.html").read_text()
+
+
+def test_history_saves_what_the_page_is_served(server, client, tmp_path):
+    path, label = tmp_path / "s.html", "</script><!--" + HOSTILE
+    client.create("s", half_width=0.1)
+    client.send_many("s", normal(3000), source=[label, "b"] * 1500)
+    with web_threads(server.url) as page:
+        client.query("s")
+        streamci("history", "s", "--html", path, "--url", server.url)
+        ((name, charts),) = saved(path)["charts"]
+        assert charts == call(page, "GET", f"/page/chart/s?interval={name}").json
+        assert saved(path)["view"]["tables"] == call(page, "GET", "/page/view/s").json["tables"]
+        send_hostile_labels(client, "labels")
+        assert client.traces("labels", ["any"]) == {}
+    assert charts["trace"]["lines"][0]["source"] == printable(label)
+    assert "<img" not in path.read_text() and path.read_text().count("</script>") == 2
+    streamci("history", "s", "--html", path, "--url", server.url)
+    assert "STALE" in saved(path)["view"]["alarm"]
+    assert saved(path)["charts"] == [[name, {**charts, "trace": None}]]
+
+
+@pytest.mark.parametrize(
+    ("name", "words"), [("chain1.csv", "end in .html"), ("a/b.html", "folder")]
+)
+def test_a_page_goes_only_where_it_can_and_over_no_data(name, words, tmp_path):
+    with pytest.raises(InputError, match=words):
+        check_html_path(tmp_path / name)
