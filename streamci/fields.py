@@ -1,7 +1,25 @@
 """The declaration of an observation's fields."""
 
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from typing import Literal
+
+DOUBT = "streamci:doubt"
+"""The one column of a chunk that holds no observations, but reasons to distrust the stream's."""
+
+
+def is_pattern(name: str) -> bool:
+    """Whether a name stands for several. Brackets are plain text, as in ``theta[1]``."""
+    return "*" in name or "?" in name
+
+
+def matches(pattern: str, name: str) -> bool:
+    """Whether ``name`` is the one given, or fits it as a pattern.
+
+    >>> matches("theta[*]", "theta[12]"), matches("theta[1]", "theta1")
+    (True, False)
+    """
+    return fnmatchcase(name, pattern.replace("[", "[[]"))
 
 
 @dataclass(frozen=True)

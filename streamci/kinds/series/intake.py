@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from fnmatch import fnmatchcase
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from streamci.core.batch import Batch, Labels
 from streamci.core.snapshot import Snapshot
 from streamci.core.storage import LabelIndex
 from streamci.core.validation import Refusal
+from streamci.fields import matches
 from streamci.kinds.series.limits import MAX_SOURCES
 from streamci.kinds.series.spec import SeriesSpec
 from streamci.kinds.series.state.lanes import Lanes, lane_of
@@ -138,7 +138,7 @@ class Intake:
     def _unwanted_labels(self, batch: Batch) -> tuple[Mask, str]:
         labels, patterns = batch.labels(str(self._spec.by)), self._spec.variables
         is_unwanted = [
-            name not in self.variables and not any(fnmatchcase(name, item) for item in patterns)
+            name not in self.variables and not any(matches(item, name) for item in patterns)
             for name in labels.names
         ]
         return np.array(is_unwanted)[labels.codes], f"{self._spec.by} is not among the variables"

@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import pydantic
 from pydantic import ValidationInfo, field_validator, model_validator
 
-from streamci.fields import Field
+from streamci.fields import Field, is_pattern
 from streamci.kinds.series import limits
 from streamci.kinds.series.requests import Request, needs_of, split_name
 from streamci.kinds.series.state.plan import Tail
@@ -21,10 +21,6 @@ Method = Literal["ob1", "ob2", "ob3", "subsampling"]
 Side = Literal["both", "lower", "upper"]
 
 _parse = lru_cache(maxsize=512)(Request.parse)
-
-
-def is_pattern(name: str) -> bool:
-    return "*" in name or "?" in name
 
 
 class SeriesSpec(Spec):
