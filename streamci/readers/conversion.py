@@ -1,6 +1,8 @@
 """Blocks of cells to rows: keeps the wanted ones, converts them, and accounts for the others."""
 
+from bisect import bisect_right
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,10 +12,13 @@ from streamci.readers.base.blocks import EVERY, Block
 from streamci.readers.base.numbers import Numbers, loose_floats
 from streamci.readers.base.options import Rows
 from streamci.readers.base.values import CellReader, Problems
+from streamci.readers.base.verdicts import are_verdicts, as_digit
 from streamci.readers.checks.audit import Audit
 from streamci.readers.checks.parts import Part, follow_counter
 from streamci.readers.columns.choices import Condition
 from streamci.readers.columns.selection import Chooser, Selection
+
+_VERDICT_CELLS = 400
 
 
 class Converter:
@@ -31,6 +36,10 @@ class Converter:
         self.needs_text = bool(selection.conditions) or any(
             field.type == "label" for field, _ in self._selected
         )
+        self.needs_numbers = not selection.conditions and any(
+            field.type != "label" for field, _ in self._selected
+        )
+        """Whether any line that is passed on must have a number, as a header has not."""
         self._cells, self._audit = CellReader(numbers, asked.tally), Audit(asked, selection)
         self._part, self._records = Part(), 0
         self._tally.names = selection.names
@@ -62,12 +71,14 @@ class Converter:
             watch = selection.watch
             parts, part = follow_counter(part, block, watch.counter or 0, watch.is_even)
             block = block.with_column(len(selection.header.names), parts)
-        dropped, whole = min(size, self._warmup), block
+        old = bisect_right(block.places, self._tally.old_lines)
+        dropped, whole = max(old, min(size, self._warmup)), block
         if dropped or selection.conditions:
             kept = np.arange(size) >= dropped
             for at, condition in selection.conditions:
                 kept &= _passes(block.labels(at, EVERY), condition)
             block, parts = block.only(np.flatnonzero(kept)), None if parts is None else parts[kept]
+        block = self._with_digits(block) if len(block.places) else block
         columns: dict[str, Any] = {}
         problems: Problems = {}
         for field, ats in self._selected if len(block.places) else ():
@@ -79,17 +90,28 @@ class Converter:
             # An optional key of JSON Lines that has not come yet is no column.
             if field.name in selection.names or any(cell is not None for cell in column):
                 columns[field.name] = column
-        self._part, self._warmup = part, self._warmup - dropped
+        self._part, self._warmup = part, max(0, self._warmup - size)
         if filtered := size - dropped - len(block.places):
             self._tally.filter(filtered, whole.labels(selection.conditions[0][0], slice(20)))
         return self._accept(block, columns, problems, parts) if columns else (0, {})
+
+    def _with_digits(self, block: Block) -> Block:
+        """The first values of all the inputs settle whether ``failed`` is 0, or no value."""
+        ats, shared = self._selection.columns.get("value", []), self._tally.shared
+        if shared.verdicts is None:
+            firsts = block.cells(ats, slice(_VERDICT_CELLS // len(ats) + 1)).T if ats else ()
+            shared.verdicts = [are_verdicts(cells.tolist()) for cells in firsts]
+        if not any(shared.verdicts):
+            return block
+        self._tally.remark("pass was read as 1, and fail as 0")
+        return block.mapped(set(compress(ats, shared.verdicts)), as_digit)
 
     def _accept(
         self, block: Block, columns: dict[str, Any], problems: Problems, parts: Ints | None
     ) -> Rows:
         shape, size = self._selection.shape, len(block.places)
-        if shape != "plain":
-            for row in np.flatnonzero(np.isnan(columns["value"]).any(axis=1)).tolist():
+        if shape != "plain" and (gaps := np.isnan(columns["value"])).any():
+            for row in np.flatnonzero(gaps.any(axis=1)).tolist():
                 problems.setdefault(block.places[row], ("gap", ""))
         for place, (problem, text) in sorted(problems.items()):
             self._tally.add(
@@ -100,7 +122,7 @@ class Converter:
         if origin:
             for field in self._fields:
                 if field.from_row and field.name not in columns:
-                    columns[field.name] = np.arange(size) + self._records + 1
+                    columns[field.name] = np.arange(size) + self._records + self._tally.first_row
             columns[origin] = self._tally.origin
         self._records += size
         if shape == "samples":

@@ -86,7 +86,7 @@ class _Reading:
             self._size, self._crc, self._rows, reader.sample, reader.names, (*self._opening,)
         )
 
-    def read(self) -> bytes | None:
+    def _read(self) -> bytes | None:
         """Return the next bytes, or None if those before them are no longer what was read."""
         block = os.pread(self.file.fileno(), BLOCK_BYTES, self._size)
         # Checked after the read: a file may be emptied and grow past this point between two looks.
@@ -113,8 +113,14 @@ class _Reading:
                 continue
             yield from self._release()
 
-    def finish(self) -> Iterator[tuple[Rows, Cursor]]:
-        yield from self.fresh(self.reader.finish(complete=False))
+    def rest(self) -> Generator[tuple[Rows, Cursor], None, bool]:
+        """Yield the rows up to the file's end, and return whether it was truncated instead."""
+        while block := self._read():
+            yield from self.fresh(self.reader.feed(block))
+        return block is None
+
+    def finish(self, complete: bool = False) -> Iterator[tuple[Rows, Cursor]]:
+        yield from self.fresh(self.reader.finish(complete))
         if self._held:
             self._tell(f"{self.file.name} held only rows that were already sent")
 
@@ -140,10 +146,10 @@ class Follower:
         options: ReadOptions,
         cursor: Cursor | None,
         tell: Callable[[str], None],
-        origin: str | None = None,
+        new_tally: Callable[[str], Tally] = Tally,
     ) -> None:
         self.tallies: list[Tally] = []
-        self._origin = origin
+        self._new_tally = new_tally
         self._path, self._fields, self._options, self._tell = path, fields, options, tell
         self._cursor = cursor or Cursor()
         self._reading: _Reading | None = None
@@ -158,17 +164,28 @@ class Follower:
                     return
                 # Asked before the last read, so that nothing written before the move is missed.
                 moved = self._has_moved(reading)
-                while block := reading.read():
-                    yield from reading.fresh(reading.reader.feed(block))
-                if block is not None and not moved:
+                truncated = yield from reading.rest()
+                if not (truncated or moved):
                     yield from reading.fresh(reading.reader.hurry())
                     return
-                yield from self._leave(reading, truncated=block is None)
+                yield from self._leave(reading, truncated)
+
+    def finish(self, complete: bool) -> Iterator[tuple[Rows, Cursor]]:
+        """Yield the last rows of a file whose writer has ended, and if ``complete`` ended well."""
+        yield from self.poll()
+        with naming(str(self._path)):
+            yield from self._reading.finish(complete) if self._reading else ()
 
     @property
     def waiting(self) -> int:
         """The number of lines held back because their format is not yet plain."""
         return self._reading.reader.waiting if self._reading else 0
+
+    @property
+    def has_only_preamble(self) -> bool:
+        """Whether the file has been begun, but has had no row."""
+        begun = self._reading is not None and self._reading.cursor.size > 0
+        return begun and not any(tally.rows or tally.filtered for tally in self.tallies)
 
     def close(self) -> None:
         if self._reading:
@@ -217,8 +234,7 @@ class Follower:
             with path.open("rb") as file:
                 if self._cursor.is_in(file):
                     reading = self._begin(file, resumed=True)
-                    while block := reading.read():
-                        yield from reading.fresh(reading.reader.feed(block))
+                    yield from reading.rest()
                     yield from reading.finish()
                     self._cursor = reading.cursor
                     if later := ", ".join(newer.name for newer in siblings[:number]):
@@ -227,7 +243,8 @@ class Follower:
         return False
 
     def _begin(self, file: IO[bytes], resumed: bool) -> _Reading:
-        cursor, tally = self._cursor, Tally(file.name, self._options.strict, origin=self._origin)
+        cursor, tally = self._cursor, self._new_tally(file.name)
+        tally.shared.forget({earlier.name for earlier in self.tallies})
         self.tallies = [*self.tallies[-9:], tally]
         sample = cursor.sample if resumed else 0
         reader = TextReader(self._fields, self._options, tally, sample, cursor.names)

@@ -42,10 +42,18 @@ class Turns:
         self._open = set(self._held)
 
     def add(self, key: Hashable, rows: Rows) -> None:
+        self.expect(key)
         self._held[key].append(rows)
 
+    def expect(self, key: Hashable) -> None:
+        self._held.setdefault(key, deque())
+        self._open.add(key)
+
+    def holds(self, key: Hashable) -> bool:
+        return bool(self._held[key])
+
     def close(self, key: Hashable) -> None:
-        """Say that an input has ended, so that the others go on without it."""
+        """Let the others go on without an input, until it gives rows again."""
         self._open.discard(key)
 
     @property

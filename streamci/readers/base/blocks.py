@@ -1,6 +1,6 @@
 """Rows of cells, as every format hands them on."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
@@ -48,6 +48,16 @@ class Block:
 
         places = [self.places[row] for row in kept.tolist()]
         return Block(places, within(self.cells), within(self.numbers))
+
+    def mapped(self, changed: Collection[int], change: Callable[[Any], Any]) -> "Block":
+        def cells(columns: Sequence[int], rows: Any) -> Cells:
+            found = self.cells(columns, rows).astype(object)
+            for place, at in enumerate(columns):
+                if at in changed:
+                    found[:, place] = objects(list(map(change, found[:, place])), 1)[:, 0]
+            return found
+
+        return Block(self.places, cells)
 
     def with_column(self, at: int, added: Cells) -> "Block":
         def wider(take: Any) -> Any:

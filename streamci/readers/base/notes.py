@@ -1,6 +1,6 @@
 """Brings the accounts of several inputs together."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from streamci.readers.base.tally import Shared, Tally
 
@@ -36,10 +36,16 @@ class Notes:
         return notes
 
 
-def doubts(tallies: Iterable[Tally]) -> dict[str, str]:
-    """Return the first doubt on each topic."""
-    found: dict[str, str] = {}
-    for tally in tallies:
-        for topic, text in tally.doubts().items():
-            found.setdefault(topic, f"{tally.name}: {text}")
-    return found
+class Doubts:
+    """Keeps the first doubt on each topic, and passes it to ``distrust`` once."""
+
+    def __init__(self, distrust: Callable[[str], None] = lambda note: None) -> None:
+        self.found: dict[str, str] = {}
+        self._distrust = distrust
+
+    def add(self, tallies: Iterable[Tally]) -> None:
+        for tally in tallies:
+            for topic, text in tally.doubts().items():
+                if topic not in self.found:
+                    self.found[topic] = f"{tally.name}: {text}"
+                    self._distrust(self.found[topic])

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Any
 
 import numpy as np
@@ -18,6 +18,7 @@ _MISSING = {
 # With Python's own float, a labelled CSV file of 17-digit numbers takes a third longer end to end.
 _FLOATS: Any = TypeAdapter(Annotated[list[float], FailFast()])
 _WORDS = {"true": "1", "false": "0"}
+_NAME = re.compile(r"(?!true|false|inf)[a-z]", re.IGNORECASE | re.ASCII)
 _INFINITE = re.compile(r"[+-]?(inf(inity)?|∞|1\.#inf\d*)")
 _FAILED = re.compile(r"[+-]?1\.#\w+|#(div/0|value|num|ref)!|#name\?|\*{4,}")
 MISSING_SPELLINGS: dict[Any, str] = dict.fromkeys(("", " ", "NA", "N/A", "null", None), "nan")
@@ -49,8 +50,10 @@ def parse_number(cell: str, decimal: str) -> float | None:
     >>> [parse_number(cell, ".") for cell in ("1,234.5", "1.5D+02", "(3)", "12%", "1,5")]
     [1234.5, 150.0, -3.0, 0.12, None]
     """
-    text = cell.partition(" #")[0].translate(_PLAIN).strip().casefold()
-    text = text.removeprefix("=").strip("\"'")
+    if _NAME.match(cell):
+        return None
+    text = (cell if cell.isascii() else cell.translate(_PLAIN)).partition(" #")[0]
+    text = text.strip().casefold().removeprefix("=").strip("\"'")
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
     if not (match := _NUMBER.fullmatch(_WORDS.get(text, text))):
@@ -65,7 +68,7 @@ def parse_number(cell: str, decimal: str) -> float | None:
     return float(f"{signs}{whole}.{digits['fraction'] or 0}e{exponent}")
 
 
-def plain_floats(cells: list[Any]) -> Floats | None:
+def plain_floats(cells: Sequence[Any]) -> Floats | None:
     """Return the cells if all are plain numbers, and else None."""
     try:
         return np.array(_FLOATS.validate_python(cells))

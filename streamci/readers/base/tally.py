@@ -1,6 +1,6 @@
 """Keeps count of everything in an input that did not become an observation."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -42,9 +42,15 @@ class Shared:
     if that input left no choice."""
     stretches: dict[int, tuple[str, int]] = field(default_factory=dict)
     """The input and the line where some stretches of values were seen, by their hash."""
+    verdicts: list[bool] | None = None
+    """Which columns of ``value`` began with pass and fail."""
     draws: int = 0
     divergent: int = 0
     """How many of Stan's ``draws`` came from a divergent transition."""
+
+    def forget(self, names: Collection[str]) -> None:
+        """Allow some inputs to be read again without seeming to repeat themselves."""
+        self.stretches = {key: seen for key, seen in self.stretches.items() if seen[0] not in names}
 
 
 class Tally:
@@ -60,6 +66,10 @@ class Tally:
         self.name, self.shared = name, shared or Shared()
         self.origin = origin
         """The label of the rows, where inputs are the samples or arms to compare."""
+        self.first_row = 1
+        """The number of the first record, where records with the same number make a pair."""
+        self.old_lines = 0
+        """So many lines are an earlier run's, and serve only for their header."""
         self.walkers = False
         """Whether the rows' sources are the walkers of an array."""
         self.filtered = 0

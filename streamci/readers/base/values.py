@@ -43,7 +43,8 @@ class CellReader:
             return None
         if field.type == "table":
             table = numbers.astype(np.float64, copy=False).reshape(-1, len(ats))
-            return None if np.isnan(table).all(axis=1).any() else table
+            gaps = np.isnan(table)
+            return None if gaps.any() and gaps.all(axis=1).any() else table
         if np.isnan(numbers).any() if field.takes_infinity else not np.isfinite(numbers).all():
             return None
         return numbers.reshape(-1, len(ats)) if field.type == "vector" else numbers.ravel()

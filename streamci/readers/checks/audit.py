@@ -1,5 +1,6 @@
 """Runs the checks that apply to one input."""
 
+from functools import reduce
 from itertools import pairwise
 from typing import Any
 
@@ -70,10 +71,10 @@ class Audit:
         if (value := columns.get("value")) is None:
             return
         values = loose_floats(value) if isinstance(value, list) else value.astype(float, copy=False)
-        values = values[:, None] if values.ndim == 1 else values[:, self._variables]
-        self._survey.add(block, values)
+        variables = [values] if values.ndim == 1 else [values[:, at] for at in self._variables]
+        self._survey.add(block, variables)
         if self._repeats:
-            self._repeats.add(_one_series(values), block.places)
+            self._repeats.add(_one_series(variables), block.places)
 
     def finish(self) -> None:
         self._survey.finish()
@@ -103,12 +104,11 @@ class Audit:
         )
 
 
-def _one_series(values: Floats) -> Floats:
-    if values.shape[1] == 1:
-        return values[:, 0]
+def _one_series(variables: list[Floats]) -> Floats:
     # Added in a fixed order, so that equal rows give equal sums to the last bit.
-    total = np.zeros(len(values))
     with np.errstate(all="ignore"):
-        for number, column in enumerate(np.nan_to_num(values).T):
-            total += column / (number + np.pi)
+        total = reduce(lambda total, column: total * 0.7 + column, variables)
+        if len(variables) > 1 and not np.isfinite(total).all():
+            known = (np.nan_to_num(column, posinf=0, neginf=0) for column in variables)
+            total = reduce(lambda total, column: total * 0.7 + column, known)
     return total

@@ -30,13 +30,12 @@ def follow_counter(part: Part, block: Block, column: int, is_even: bool) -> tupl
     fall back part of the way, as at a restart from a checkpoint.
     """
     size = len(block.places)
-    numbers = np.broadcast_to(part.number, size)
+    numbers = np.full(size, part.number, np.int64)
     if part.rows >= _LONG_PART:
         # Any fall that counts is deep enough to show in a few of the rows, which spares parsing.
-        probe = block.floats(column, np.append(np.arange(0, size, _PROBE_STEP), size - 1))
+        probe = block.floats(column, slice((size - 1) % _PROBE_STEP, size, _PROBE_STEP))
         if probe[0] >= part.last and (probe[1:] >= probe[:-1]).all():
             return numbers, Part(part.number, part.rows + size, part.first, probe[-1])
-    numbers = numbers.copy()
     counter = _filled(np.append(part.last, block.floats(column, EVERY)))
     number, start, first = part.number, -part.rows, part.first
     if np.isnan(first):

@@ -46,15 +46,16 @@ class Survey:
         self._rows = self._size = 0
         self._due = 40
 
-    def add(self, block: Block, values: Floats) -> None:
-        """``values`` has a column for each of the variables."""
-        before, self._rows = self._rows, self._rows + len(values)
-        start, end = np.searchsorted(_sampled_rows(), (before, self._rows))
+    def add(self, block: Block, variables: list[Floats]) -> None:
+        before, self._rows = self._rows, self._rows + len(block.places)
         wants_times = self._clock and before < _FIRST_ROWS
-        if start == end or not (self._groups or wants_times):
+        if not (self._groups or wants_times):
+            return
+        start, end = np.searchsorted(_sampled_rows(), (before, self._rows))
+        if start == end:
             return
         rows = _sampled_rows()[start:end] - before
-        self._values.append(values[rows])
+        self._values.append(np.column_stack([values[rows] for values in variables]))
         self._size += len(rows)
         if self._clock and wants_times:
             self._times += block.floats(self._clock[0], rows[: _FIRST_ROWS - before]).tolist()
@@ -74,6 +75,8 @@ class Survey:
             self._judge(self._size)
 
     def _judge(self, size: int) -> None:
+        if not (self._clock or any(len(groups) > 1 for groups in self._groups.values())):
+            return
         values = np.concatenate(self._values)[:size]
         times = np.array(self._times[:size])
         for name, column in zip(self._variables, values.T, strict=True):

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fnmatch import translate
 
 from streamci.errors import InputError
 from streamci.fields import Field
@@ -61,24 +60,6 @@ def parse_choices(fields: Sequence[Field], choices: Sequence[str]) -> dict[str, 
             )
         chosen.setdefault(field.name, []).append(column)
     return chosen
-
-
-def is_pattern(name: str) -> bool:
-    return any(mark in name for mark in "*?[")
-
-
-def matching(pattern: str, names: Sequence[str]) -> list[int]:
-    """Return the columns that a shell pattern matches. Brackets are tried as plain text first.
-
-    >>> names = ["mu", "theta[1]", "theta[2]", "a1"]
-    >>> matching("theta[*]", names), matching("a[0-9]", names)
-    ([1, 2], [3])
-    """
-    for text in (pattern.replace("[", "[[]"), pattern):
-        match = re.compile(translate(text)).match
-        if found := [at for at, name in enumerate(names) if match(name)]:
-            return found
-    return []
 
 
 def _key(name: str) -> str:

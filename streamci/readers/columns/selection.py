@@ -7,18 +7,13 @@ from typing import Literal
 
 from streamci.caching import cached_property
 from streamci.errors import InputError
-from streamci.fields import Field
+from streamci.fields import Field, is_pattern, matches
 from streamci.limits import MAX_VARIABLES
 from streamci.readers.base.names import Names, listing
 from streamci.readers.base.options import ReadOptions
 from streamci.readers.base.tally import Tally
-from streamci.readers.columns.choices import (
-    Condition,
-    is_pattern,
-    matching,
-    parse_choices,
-    parse_conditions,
-)
+from streamci.readers.base.verdicts import are_verdicts
+from streamci.readers.columns.choices import Condition, parse_choices, parse_conditions
 from streamci.readers.columns.roles import Header, Role, roles
 from streamci.readers.columns.watch import PART, WATCHED_COLUMNS, Watch, find_watch, weight_column
 
@@ -117,13 +112,14 @@ class _Choice:
         return roles(self._header, len(self._header.names))
 
     def _watch(self) -> Watch:
-        taken = {at for ats in self._columns.values() for at in ats}
         first = roles(self._header, WATCHED_COLUMNS)
-        return find_watch(self._header, first, taken, self._found.by_look)
+        return find_watch(self._header, first, self._taken(), self._found.by_look)
+
+    def _taken(self) -> set[int]:
+        return {at for ats in self._columns.values() for at in ats}
 
     def _free(self) -> list[int]:
-        taken = {at for ats in self._columns.values() for at in ats}
-        taken |= {at for at, _ in self._found.conditions}
+        taken = self._taken() | {at for at, _ in self._found.conditions}
         return [
             at for at, numeric in enumerate(self._header.numeric) if numeric and at not in taken
         ]
@@ -150,7 +146,7 @@ class _Choice:
         found = self._index.place(item.name)
         if found is None and item.name == PART:
             found = self._locate(PART)
-        if found is not None and not any(found in used for used in self._columns.values()):
+        if found is not None and found not in self._taken():
             self._take(item.name, [found])
 
     def _missing(self, item: Field) -> None:
@@ -159,7 +155,7 @@ class _Choice:
         if item.name in self._asked.options.kind.values():
             self._index.locate(item.name)
             raise InputError(f"column {item.name} is given two uses; choose another for one")
-        other = ", or give a file or a column for each" if item.from_origin else ""
+        other = ", or give a file, a column or a --command for each" if item.from_origin else ""
         raise InputError(
             f"no column gives {item.name}; name one with --column {item.name}=NAME{other}"
             f" ({self._index.describe()})"
@@ -198,6 +194,10 @@ class _Choice:
         header, free = self._header, self._free()
         if origin and origin.parts and self._index.has(origin.parts):
             self._take("value", map(self._locate, origin.parts), origin.parts)
+        elif verdicts := self._verdicts(several=bool(origin or value.is_open)):
+            self._take("value", verdicts)
+            if len(header.names) > len(verdicts):
+                self._remark(f"read {listing(list(map(header.name, verdicts)))}")
         elif len(free) == 1 or (len(header.names) == 1 and not self._columns):
             self._take("value", free or [0])
             self._found = replace(self._found, guessed=True)
@@ -213,6 +213,13 @@ class _Choice:
                 f"several columns are numeric ({listing(list(map(header.name, free)))}); choose one"
                 f" with --column{hint}"
             )
+
+    def _verdicts(self, several: bool) -> list[int]:
+        """Return the columns of pass and fail, where no other holds data."""
+        header, taken = self._header, self._taken()
+        texts = (at for at, numeric in enumerate(header.numeric) if not (numeric or at in taken))
+        found = [at for at in texts if are_verdicts(header.cells(at))]
+        return found if found and (several or len(found) == 1) and not self._data() else []
 
     def _may_go_by_look(self, is_open: bool, origin: Field | None) -> bool:
         if origin and not self._asked.tally.origin:
@@ -241,7 +248,7 @@ class _Choice:
             name = moved.get(part, part)
             hits = []
             if is_pattern(name) and self._index.place(name) is None:
-                hits = [free[at] for at in matching(name, list(map(header.name, free)))]
+                hits = [at for at in free if matches(name, header.name(at))]
             named |= dict(zip(self._distinct(hits), hits, strict=True)) or {
                 part: self._locate(name)
             }
@@ -262,7 +269,7 @@ class _Choice:
             if rest := listing(list(map(header.name, self._data()))):
                 self._remark(f"left out {rest}; take one in with --column {item.name}=NAME")
         elif item.name not in self._columns:
-            taken = {at for ats in self._columns.values() for at in ats}
+            taken = self._taken()
             texts = [
                 at for at, role in enumerate(self._roles) if role == "text" and at not in taken
             ]

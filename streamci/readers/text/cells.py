@@ -52,6 +52,11 @@ def summary_word(line: str) -> str | None:
     return match[1] if match else None
 
 
+def may_touch(line: str) -> bool:
+    """Whether the line may hold fixed-width columns with no space between them."""
+    return line.count(".") > 1 - ("-" in line[1:]) and "," not in line and ";" not in line
+
+
 def apart(line: str, number: int) -> str:
     """Return a line of fixed-width columns with a space before each sign that touches a number.
 
@@ -77,7 +82,7 @@ def split(line: str, delimiter: str) -> list[str] | None:
     if '"' not in line:
         if delimiter == SPACES:
             return line.partition(" #")[0].split()
-        return [cell.strip() for cell in line.split(delimiter)]
+        return list(map(str.strip, line.split(delimiter)))
     if delimiter == SPACES:
         line = line.replace("\t", " ").strip()
     # A second, empty line becomes a row of its own unless an open quote swallows it.

@@ -1,16 +1,21 @@
 """What is known of a text from its first lines, and whether a row is one of its own."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import compress
 from typing import Any
 
-from streamci.readers.base.numbers import is_missing_text, looks_numeric
+import numpy as np
+
+from streamci.readers.base.numbers import is_missing_text, looks_numeric, plain_floats
 from streamci.readers.columns.selection import Selection
 
 RAGGED = "rows differ in length from each other or the header, and were read from the left"
 DIGITS = re.compile(r"\d+")
+_WIDE = 32
 
 
 @dataclass(frozen=True)
@@ -137,9 +142,23 @@ class Matches(Format):
     pattern: re.Pattern[str]
 
 
-@lru_cache(maxsize=4096)
 def cell_type(cell: str) -> str:
+    try:
+        return "missing" if math.isnan(float(cell)) else "number"
+    except ValueError:
+        return _word_type(cell)
+
+
+@lru_cache(maxsize=4096)
+def _word_type(cell: str) -> str:
     return "missing" if is_missing_text(cell) else "number" if looks_numeric(cell) else "text"
+
+
+def cell_types(cells: Sequence[str]) -> list[str]:
+    numbers = plain_floats(cells) if len(cells) > _WIDE else None
+    if numbers is None or np.isnan(numbers).any():
+        return list(map(cell_type, cells))
+    return ["number"] * len(cells)
 
 
 def form(cell: str) -> str:
@@ -158,7 +177,7 @@ def resized(cells: list[str], width: int) -> list[str]:
 
 
 def numeric_columns(rows: Iterable[list[str]], width: int) -> list[bool]:
-    typed = [types for cells in rows if "number" in (types := list(map(cell_type, cells)))]
+    typed = [types for cells in rows if "number" in (types := cell_types(cells))]
     columns = zip(*typed, strict=True) if typed else [()] * width
     return [column.count("number") >= max(1, column.count("text")) for column in columns]
 
@@ -180,5 +199,5 @@ def fit(cells: list[str], width: int) -> list[str] | None:
 
 def is_data(cells: Sequence[str], numeric: Sequence[bool]) -> bool:
     """Whether no numeric column holds text, and one holds a number."""
-    types = {cell_type(cell) for cell, number in zip(cells, numeric, strict=True) if number}
+    types = set(compress(cell_types(cells), numeric))
     return "text" not in types and ("number" in types or not any(numeric))

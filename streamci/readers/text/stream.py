@@ -72,11 +72,7 @@ class TextReader:
         before = self._decoder.lines
         text = self._decoder.feed(data)
         self._recent = (self._recent + text[-_RECENT:])[-_RECENT:]
-        table = self._parser if isinstance(self._parser, TableParser) else None
-        if table and (rows := table.all_numbers(text, range(before + 1, self._decoder.lines + 1))):
-            yield from _filled([rows])
-        else:
-            yield from self._take(text.split("\n")[:-1], before + 1)
+        yield from self._read(text, range(before + 1, self._decoder.lines + 1))
 
     def hurry(self) -> Iterator[Rows]:
         """For a live input: yield the lines held back, if their format is already plain."""
@@ -108,6 +104,11 @@ class TextReader:
         labels = {field.name for field in self._fields if field.type == "label"}
         if self._decoder.guessed and labels & self._tally.names.keys():
             self._tally.remark("not UTF-8, so labels were read as Windows-1252; see --encoding")
+
+    def _read(self, text: str, places: range) -> Iterator[Rows]:
+        if isinstance(self._parser, TableParser) and (rows := self._parser.at_once(text, places)):
+            return _filled([rows])
+        return self._take(text.split("\n")[:-1], places.start)
 
     def _take(self, lines: list[str], first: int) -> Iterator[Rows]:
         if self._parser:
@@ -154,7 +155,7 @@ class TextReader:
         else:
             return
         held, self._held, self.sample = self._held, [], len(sample)
-        yield from _filled(self._parser.parse(held[start:], start + 1))
+        yield from self._read("\n".join([*held[start:], ""]), range(start + 1, len(held) + 1))
 
     def _parser_of(self, found: Format) -> TableParser | RecordParser:
         doubt_points = isinstance(found, Table) and found.layout.delimiter == ";"

@@ -26,8 +26,7 @@ def find_layout(
     ]
     found = []
     for delimiter in [options.delimiter] if options.delimiter else _DELIMITERS:
-        occurs = delimiter in (SPACES, WHOLE_LINE) or any(delimiter in lines[at] for at in content)
-        if not (occurs or options.delimiter):
+        if not (options.delimiter or any(_has(delimiter, lines[at]) for at in content)):
             continue
         own = _untangled(lines, content) if delimiter == SPACES else lines
         sample = Sample(own, content, delimiter, needs_numbers, bool(options.columns))
@@ -51,6 +50,12 @@ def find_layout(
     best = max(found, key=lambda layout: _merit(layout, most))
     _refuse_guesses(best, lines, options)
     return best
+
+
+def _has(delimiter: str, line: str) -> bool:
+    if delimiter == SPACES:
+        return len(line.split(maxsplit=1)) > 1 or line_cells.may_touch(line)
+    return delimiter == WHOLE_LINE or delimiter in line
 
 
 def _untangled(lines: list[str], content: list[int]) -> list[str]:

@@ -13,6 +13,7 @@ from streamci.readers.text.cells import SPACES, is_comment, is_filler, json_reco
 from streamci.readers.text.guess.detection import find_layout
 from streamci.readers.text.guess.records import find_records, prefers_records
 from streamci.readers.text.guess.tables import describe_table
+from streamci.readers.text.guess.verdicts import verdict_layout
 from streamci.readers.text.layout import Format, JsonLines, Layout, Matches, fit, may_be_numeric
 
 Moment = Literal["early", "live", "last"]
@@ -32,6 +33,7 @@ class Guesser:
     def __init__(self, asked: Chooser, names: Sequence[str]) -> None:
         self._asked, self._names = asked, list(names)
         self._fields, self._options = asked.fields, asked.options
+        self._needs_numbers = any(f.type != "label" and f.required for f in self._fields)
 
     def given(self) -> Matches | None:
         """Return the format if the options leave nothing to guess."""
@@ -91,21 +93,32 @@ class Guesser:
             keys=[*keys, "", *late],
         )
 
-    def _layout(self, lines: list[str], content: list[str], moment: Moment) -> Layout | None:
-        needs_numbers = any(field.type != "label" and field.required for field in self._fields)
+    def _best_layout(self, lines: list[str]) -> Layout | None:
         asked, refusal, layout = self._asked, None, None
         try:
-            layout = find_layout(lines, asked.wanted, needs_numbers, self._options)
+            layout = find_layout(lines, asked.wanted, self._needs_numbers, self._options)
         except InputError as error:
             refusal = error
         # A delimiter or a column's number speaks of a table.
         numbers = any(name.strip().isdecimal() for names in asked.chosen.values() for name in names)
         records = None if numbers or self._options.delimiter else find_records(lines, asked)
         if records and prefers_records(records, layout, lines):
-            enough = {"last": 1, "live": _FEW_ROWS + 1, "early": _LIVE_ROWS}[moment]
-            return records if len(records.rows) >= enough else None
+            return records
         if refusal:
             raise refusal
+        return layout
+
+    def _layout(self, lines: list[str], content: list[str], moment: Moment) -> Layout | None:
+        layout = self._best_layout(lines)
+        worded = None
+        if self._needs_numbers:
+            worded = verdict_layout(lines, self._asked.wanted, self._best_layout)
+        # A few numbers among the verdicts are such lines as "2 failed in 3.1 s".
+        if worded and (layout is None or len(worded.rows) > 2 * len(layout.rows)):
+            layout = worded
+        if layout and layout.pairs:
+            enough = {"last": 1, "live": _FEW_ROWS + 1, "early": _LIVE_ROWS}[moment]
+            return layout if len(layout.rows) >= enough else None
         if layout is None:
             if moment == "last" and len(content) > 1:
                 raise InputError(

@@ -127,7 +127,7 @@ class Sample:
             at
             for at, cells in self._rows
             if cells[-1].endswith(":")
-            or (len(cells) == width > 1 and set(map(cell_type, cells)) == {"text"})
+            or (len(cells) == width > 1 and all(cell_type(cell) == "text" for cell in cells))
         }
         gaps = [
             i + 1
@@ -197,4 +197,4 @@ def _could_name(cells: list[str], numeric: list[bool]) -> bool:
     """Whether words stand above the numeric columns, where a mistyped number starts like one."""
     above = [cell for cell, number in zip(cells, numeric, strict=True) if number]
     words = sum(cell_type(cell) == "text" and cell[0] not in "0123456789+-." for cell in above)
-    return words > 0 and (words >= sum(map(looks_numeric, above)) or cell_type(above[0]) == "text")
+    return words > 0 and (cell_type(above[0]) == "text" or words >= sum(map(looks_numeric, above)))

@@ -3,7 +3,8 @@
 import math
 import re
 from collections import Counter
-from itertools import pairwise
+from itertools import dropwhile, pairwise
+from operator import not_
 
 from streamci.errors import InputError
 from streamci.readers.base.numbers import Numbers, is_missing_text, looks_numeric, loose_float
@@ -53,7 +54,7 @@ def describe_table(layout: Layout, lines: list[str], asked: Chooser) -> Table:
     if warmup := warmup_rows(lines[: layout.start]):
         remarks.append(f"the first {warmup:,} rows are Stan's warm-up, and were left out")
     # Cells may be left off the end of a row only where some of the first rows lack them.
-    lengths = (max((at + 1 for at, c in enumerate(row) if c), default=0) for row in layout.rows)
+    lengths = (len(list(dropwhile(not_, reversed(row)))) for row in layout.rows)
     shortest = sorted(lengths)[len(layout.rows) // 10 :][:2]
     # A few rows at the end may be a summary, and a few falls restarts.
     trusted = sorted(steps[:-3])

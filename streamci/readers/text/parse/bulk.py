@@ -1,4 +1,4 @@
-"""Parses many lines of plain numbers at once."""
+"""Parses many regular lines at once."""
 
 import struct
 from collections.abc import Sequence
@@ -12,86 +12,104 @@ from streamci.caching import cached_property
 from streamci.readers.base.blocks import EVERY, Block, Cells, objects
 from streamci.readers.text.cells import SPACES, WHOLE_LINE
 
-_NEWLINE = ord("\n")
+_NEWLINE, _COMMA = b"\n,"
 _STARTS_NUMBER = np.isin(np.arange(256), list(b"-0123456789"))
 
 
-def number_lines(text: str, places: range, delimiter: str, width: int) -> Block | None:
-    """Return lines that each start with a number and have ``width`` cells, and else None.
+class Lines:
+    """Lines whose cells are found by position, so that only the wanted ones become objects.
 
-    >>> number_lines("1;a;2.5\\n3;b;4\\n", range(2), ";", 3).numbers([2], EVERY).tolist()
-    [[2.5], [4.0]]
+    >>> Lines("1;a;2.5\\n3;b;4\\n", range(2), ";", 3).block().floats(2, EVERY).tolist()
+    [2.5, 4.0]
     """
-    if '"' in text or not delimiter.isascii():
-        return None
-    lines = _Lines(text.encode(errors="replace"), len(places), delimiter, width)
-    if delimiter != SPACES:
-        return Block(places, lines.cells, lines.numbers) if lines.is_regular() else None
-    # A line of a log may have the right number of words, and a number in the right place.
-    numbers = lines.numbers(range(width), EVERY) if lines.is_regular() else None
-    if numbers is None and not text.isspace():
-        with suppress(ValueError):
-            numbers = np.loadtxt(text.split("\n"), comments=None, ndmin=2)
-    if numbers is None or numbers.shape != (len(places), width) or np.isnan(numbers).any():
-        return None
-    return Block(places, lambda columns, rows: numbers[rows][:, columns])
 
+    def __init__(self, text: str, places: range, delimiter: str, width: int) -> None:
+        self._text, self._places, self._delimiter, self._width = text, places, delimiter, width
+        # With this first line end, every cell has a separator on either side.
+        self._codes = np.frombuffer(f"\n{text}".encode(errors="replace"), np.uint8)
 
-class _Lines:
-    def __init__(self, data: bytes, count: int, delimiter: str, width: int) -> None:
-        self._data, self._count, self._delimiter, self._width = data, count, delimiter, width
-        self._codes = np.frombuffer(data, np.uint8)
+    def block(self) -> Block | None:
+        """Return the lines if each has ``width`` cells, and none is quoted."""
+        if '"' in self._text or not self._delimiter.isascii():
+            return None
+        if self._delimiter != SPACES:
+            return Block(self._places, self._cells, self._numbers) if self._is_regular() else None
+        # A line of a log may have the right number of words, and a number in the right place.
+        numbers = self._numbers(range(self._width), EVERY) if self._is_regular() else None
+        if numbers is None and not self._text.isspace():
+            with suppress(ValueError):
+                numbers = np.loadtxt(self._text.split("\n"), comments=None, ndmin=2)
+        shape = (len(self._places), self._width)
+        if numbers is None or numbers.shape != shape or np.isnan(numbers).any():
+            return None
+        return Block(self._places, lambda columns, rows: numbers[rows].take(columns, axis=1))
 
-    def is_regular(self) -> bool:
+    def first_words(self) -> list[str]:
+        """Return the distinct first cells of a block, or none if it has only numbers there."""
+        if self._width == 1 or self._delimiter == SPACES:
+            return []
+        if _STARTS_NUMBER.take(self._codes.take(self._ends[: -1 : self._width] + 1)).all():
+            return []
+        return list(set(self._texts([0], EVERY)))
+
+    def _is_regular(self) -> bool:
         if self._width == 1:
-            return self._delimiter == WHOLE_LINE or self._delimiter.encode() not in self._data
-        line_ends = self._ends[:: self._width]
-        return bool(
-            len(self._ends) == self._count * self._width + 1
-            and (self._codes[line_ends[1:]] == _NEWLINE).all()
-            and _STARTS_NUMBER[self._codes[line_ends[:-1] + 1]].all()
+            return self._delimiter == WHOLE_LINE or self._delimiter not in self._text
+        return len(self._ends) == len(self._places) * self._width + 1 and bool(
+            (self._codes.take(self._ends[:: self._width]) == _NEWLINE).all()
         )
 
-    def cells(self, columns: Sequence[int], rows: Any) -> Cells:
-        text = self._cut(columns, rows).decode().replace(self._delimiter, "\n")
-        return objects(text.split("\n")[:-1], len(columns))
+    def _cells(self, columns: Sequence[int], rows: Any) -> Cells:
+        return objects(self._texts(columns, rows), len(columns))
 
-    def numbers(self, columns: Sequence[int], rows: Any) -> Cells | None:
+    def _texts(self, columns: Sequence[int], rows: Any) -> list[str]:
+        return self._joined(self._cut(columns, rows), _NEWLINE).tobytes().decode().split("\n")[1:-1]
+
+    def _numbers(self, columns: Sequence[int], rows: Any) -> Cells | None:
         """Read the cells as one JSON array, which makes no string of each.
 
         From file to report, ``np.loadtxt`` takes 2 to 6 times as long on 1 to 8 columns.
         """
         # Cutting out most of the cells takes longer than parsing them all.
-        if rows is EVERY and self._width < 2 * len(columns) < 2 * self._width:
-            whole = self._parse(self._data, self._count, self._width)
+        if rows is EVERY and self._width < 2 * len(columns):
+            whole = self._parse(self._codes, len(self._places), self._width)
+            if whole is None and len(columns) == self._width:
+                return None
             if whole is not None:
-                return whole[:, columns]
-        count = self._count if rows is EVERY else len(np.arange(self._count)[rows])
+                return whole if [*columns] == [*range(self._width)] else whole.take(columns, axis=1)
+        count = len(self._places[rows] if type(rows) is slice else rows)
         return self._parse(self._cut(columns, rows), count, len(columns))
 
-    def _parse(self, data: bytes, count: int, width: int) -> Cells | None:
-        for separator in {self._delimiter.encode(), b"\n"} - {b","}:
-            data = data.replace(separator, b",")
+    def _parse(self, codes: Cells, count: int, width: int) -> Cells | None:
+        document = self._joined(codes, _COMMA)
+        document[0], document[-1] = b"[]"
         try:
-            cells = orjson.loads(b"".join((b"[", memoryview(data)[:-1], b"]")))
+            cells = orjson.loads(document.data)
             numbers = np.frombuffer(struct.Struct(f"{len(cells)}d").pack(*cells))
             return numbers.reshape(count, width)
         except (ValueError, OverflowError, struct.error):
             return None
 
+    def _joined(self, codes: Cells, joint: int) -> Cells:
+        """Return a copy with ``joint`` for every separator."""
+        joined = codes.copy()
+        for separator in {_NEWLINE, ord(self._delimiter)} - {joint}:
+            # A wrapping sum is several times quicker than bytes.replace, or than a mask.
+            joined += (codes == separator).view(np.uint8) * np.uint8((joint - separator) % 256)
+        return joined
+
     @cached_property
     def _ends(self) -> Cells:
-        """The position of the separator after each cell, with -1 before the first."""
-        codes = self._codes
-        return np.append(-1, np.flatnonzero((codes == _NEWLINE) | (codes == ord(self._delimiter))))
+        return np.flatnonzero((self._codes == _NEWLINE) | (self._codes == ord(self._delimiter)))
 
-    def _cut(self, columns: Sequence[int], rows: Any) -> bytes:
-        """Return the cells, each with the separator that follows it."""
-        if rows is EVERY and list(columns) == list(range(self._width)):
-            return self._data
-        lasts = self._ends[1:].reshape(-1, self._width)[rows][:, columns].ravel()
-        befores = self._ends[:-1].reshape(-1, self._width)[rows][:, columns].ravel()
+    def _cut(self, columns: Sequence[int], rows: Any) -> Cells:
+        """Return the cells, with a separator before, between and after them."""
+        wanted = columns[0] if len(columns) == 1 else columns
+        befores = self._ends[:-1].reshape(-1, self._width)[rows][:, wanted].ravel()
+        lasts = self._ends[1:].reshape(-1, self._width)[rows][:, wanted].ravel()
         sizes = lasts - befores
+        sizes[:1] += 1
         places = (lasts + 1 - sizes.cumsum()).repeat(sizes)
         places += np.arange(len(places))
-        return bytes(self._codes.take(places))
+        cut: Cells = self._codes.take(places)
+        return cut

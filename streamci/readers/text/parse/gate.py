@@ -1,17 +1,21 @@
 """Holds back the rows that may not be data, until the lines after them tell."""
 
+import re
 from dataclasses import dataclass
 
 from streamci.readers.base.numbers import loose_float
 from streamci.readers.base.tally import Tally
 from streamci.readers.text.cells import summary_word
-from streamci.readers.text.layout import RAGGED, Table
+from streamci.readers.text.layout import DIGITS, RAGGED, Table
 
 RECORD = -1
 """The shape of a row that was written as ``NAME = value``. Another's is its count of cells."""
 
 _NEW_SHAPE_ROWS = 3
 _SUMMARY_ROWS = 3
+_LONG_RUN = 20
+_KEPT_WORDINGS = 100
+_HEADING = re.compile(r"(?!\W*(?i:warn|err|info|note|debug))(?=.*[^\W\d_]{3}).{,200}")
 _ONE_ROW_SUMMARIES = ("average", "mean", "fluctuation", "std", "standarddeviation")
 
 
@@ -28,7 +32,8 @@ class Gate:
     """Two kinds of row are in doubt: those of a new shape, and those that may sum the data up.
 
     Either is data if the table's counter goes on in it, or if more like it follow than a summary or
-    a block's header would have.
+    a block's header would have. Below a heading that is not known, only the end of the input shows
+    a few rows to be a summary.
     """
 
     def __init__(self, table: Table, tally: Tally) -> None:
@@ -41,22 +46,47 @@ class Gate:
         self._held: list[Row] = []
         self._heading = ""
         self._gap = self._followed = False
+        self._quiet_since = table.start
+        """The last line with words that stood among the rows."""
+        self._aside: list[Row] | None = None
+        """The rows since new words ended a long run of them, which may be a closing summary."""
+        self._wordings: set[str] = set()
 
     @property
     def is_idle(self) -> bool:
-        return not (self._held or self._heading or (self._gap and self._table.step))
+        in_doubt = self._held or self._heading or self._aside is not None
+        return not (in_doubt or (self._gap and self._table.step))
 
-    def interrupt(self, line: str) -> None:
+    def interrupt(self, place: int, line: str) -> None:
         """Take notice of a line that is no row."""
         self._gap = True
         if word := summary_word(line):
             self.drop()
             self._heading = word
+        else:
+            self.note_words(place, line)
+
+    def note_words(self, place: int, line: str) -> None:
+        """Take notice of what may be the heading of a summary, in any wording or language."""
+        if not _HEADING.fullmatch(line):
+            return
+        wording = DIGITS.sub("", line)
+        is_new = wording not in self._wordings and bool(self.last)
+        if is_new and self._aside is None and place - self._quiet_since > _LONG_RUN:
+            self._aside = []
+        if len(self._wordings) < _KEPT_WORDINGS:
+            self._wordings.add(wording)
+        self._quiet_since = place
 
     def restart(self) -> None:
         """Take notice of a header, below which any row is data."""
         self.drop()
+        self._take_aside()
         self._heading, self._gap = "", False
+
+    def finish(self) -> None:
+        self._held, self._aside = [*(self._aside or ()), *self._held], None
+        self.drop()
 
     def offer(self, row: Row, is_new: bool = False, may_stand_alone: bool = False) -> None:
         """``is_new`` tells of a shape not seen before."""
@@ -78,14 +108,14 @@ class Gate:
             return
         self._held.append(row)
         if sure or len(self._held) >= (_NEW_SHAPE_ROWS if is_new else _SUMMARY_ROWS + 1):
-            self._release(is_new, sure)
+            self._release(is_new, sure, follows and self._table.is_even)
 
     def drop(self) -> None:
         for row in self._held:
             self._tally.add("skipped", row.place, row.line)
         self._held = []
 
-    def _release(self, is_new: bool, sure: bool) -> None:
+    def _release(self, is_new: bool, sure: bool, goes_on: bool) -> None:
         held, self._held = self._held, []
         if not (sure or self._followed) and self._heading in _ONE_ROW_SUMMARIES:
             self._tally.add("skipped", held[0].place, held.pop(0).line)
@@ -93,5 +123,15 @@ class Gate:
             self.shapes.add(held[0].shape)
         if is_new and held[0].shape != RECORD:
             self._tally.remark(RAGGED)
-        self.passed += held
         self.last, self._heading, self._gap = held[-1].cells[0], "", False
+        if self._aside is None:
+            self.passed += held
+            return
+        self._aside += held
+        in_a_row = sum(row.place > self._quiet_since for row in self._aside)
+        if goes_on or in_a_row > _SUMMARY_ROWS or len(self._aside) > _LONG_RUN // 2:
+            self._take_aside()
+
+    def _take_aside(self) -> None:
+        self.passed += self._aside or ()
+        self._aside = None

@@ -6,7 +6,7 @@ from dataclasses import replace
 from streamci.readers.base.names import Names
 from streamci.readers.base.numbers import looks_numeric, plain_floats
 from streamci.readers.text import cells as line_cells
-from streamci.readers.text.cells import SPACES, WHOLE_LINE
+from streamci.readers.text.cells import SPACES, WHOLE_LINE, is_comment
 from streamci.readers.text.layout import DIGITS, Table, cell_type, fit, form, is_data, resized
 
 
@@ -99,6 +99,12 @@ class Section:
             return False
         ends, end = [cell.end() for cell in re.finditer(r"\S+", self.last_line)], len(line.rstrip())
         return len(ends) > count and abs(end - ends[count]) < abs(end - ends[count - 1])
+
+    def takes_firsts(self, cells: list[str]) -> bool:
+        """Whether lines that begin with these cells are neither comments nor summaries."""
+        if any(mark in "".join(cells) for mark in "#@%!/") and any(map(is_comment, cells)):
+            return False
+        return not cells or self._filter.passes_all(cells, 1)
 
     def takes_all(self, flat: list[str], width: int) -> bool:
         """A quick test of rows given as one list of cells, which may fail rows that would pass."""

@@ -13,11 +13,11 @@ from streamci.readers.text import cells as line_cells
 from streamci.readers.text.cells import SPACES
 from streamci.readers.text.layout import Table, fit, is_data
 from streamci.readers.text.pairs import Record, Records
-from streamci.readers.text.parse.bulk import number_lines
+from streamci.readers.text.parse.bulk import Lines
 from streamci.readers.text.parse.gate import RECORD, Gate, Row
 from streamci.readers.text.parse.section import Section
 
-_PIECE_LINES = 256
+_PIECE_LINES, _PIECE_CELLS = 256, 4096
 _MAX_QUOTED_LINES = 200
 _SENTENCE = re.compile(r"\s*[A-Z][a-z]+( [a-z]{2,})+\W*")
 
@@ -56,24 +56,30 @@ class TableParser:
         """The number of cells in the last row."""
         self._block_rows = self._block_size = 0
 
-    def all_numbers(self, text: str, places: range) -> Rows | None:
-        """Return the rows of lines of plain numbers, the quickest way, or else None."""
-        if not (places and self._is_idle) or self._converter.needs_text or self._section.order:
+    def at_once(self, text: str, places: range) -> Rows | None:
+        """Return the rows of regular lines, the quickest way, or else None."""
+        converter, section = self._converter, self._section
+        if not (places and self._is_idle) or section.order or self._width <= section.last_used:
             return None
-        if self._width <= self._section.last_used or not self._converter.numbers.takes_points(text):
+        if converter.needs_text and (self._delimiter == SPACES or not converter.needs_numbers):
             return None
-        block = number_lines(text, places, self._delimiter, self._width)
+        if not converter.numbers.takes_points(text):
+            return None
+        lines = Lines(text, places, self._delimiter, self._width)
+        if not ((block := lines.block()) and section.takes_firsts(lines.first_words())):
+            return None
         last_line = text[text.rfind("\n", 0, -1) + 1 : -1].lstrip(" ")
-        return self._quick(block, last_line.partition(self._delimiter)[0]) if block else None
+        return self._quick(block, last_line.partition(self._delimiter)[0])
 
     def parse(self, lines: list[str], first: int) -> Iterator[Rows]:
         """Yield the rows of ``lines``, the first of which has the number ``first``."""
         if rows := self._bulk(lines, first):
             yield rows
             return
-        for start in range(0, len(lines), _PIECE_LINES):
-            piece = lines[start : start + _PIECE_LINES]
-            if len(lines) > _PIECE_LINES and (rows := self._bulk(piece, first + start)):
+        size = max(1, min(_PIECE_LINES, _PIECE_CELLS // self._width))
+        for start in range(0, len(lines), size):
+            piece = lines[start : start + size]
+            if len(lines) > size and (rows := self._bulk(piece, first + start)):
                 yield rows
             else:
                 for number, line in enumerate(piece, first + start):
@@ -85,7 +91,7 @@ class TableParser:
             self._abandon_quote()
         self._settle_words(None)
         self._offer_records(self._records.close())
-        self._gate.drop()
+        self._gate.finish()
         yield from self._converted()
         self._converter.finish()
 
@@ -114,7 +120,7 @@ class TableParser:
     def _take(self, number: int, line: str) -> None:
         if not self._quoted and line_cells.is_filler(line):
             self._gap = True
-            self._gate.interrupt(line)
+            self._gate.interrupt(number, line)
         elif not self._quoted and line_cells.is_comment(line):
             self._comment(number, line)
         elif self._table.layout.pairs and self._is_record(number, line):
@@ -158,7 +164,7 @@ class TableParser:
     def _skip(self, number: int, line: str) -> None:
         self._offer_records(self._records.close())
         self._tally.add("skipped", number, line)
-        self._gate.interrupt(line)
+        self._gate.interrupt(number, line)
         self._gap = True
 
     def _keep(self, number: int, line: str, cells: list[str]) -> None:
@@ -185,7 +191,11 @@ class TableParser:
         if row is None or heading or self._foreign or len(cells) == self._foreign_width:
             self._skip(number, line)
         else:
+            # Among single numbers words are a bad value, and may be a heading as well.
+            set_off = (self._gap and not self._double_spaced) or line.rstrip().endswith(":")
             self._offer(Row(number, line, section.ordered(row), len(cells)), is_new)
+            if set_off and section.lacks_numbers(cells):
+                self._gate.note_words(number, line)
 
     def _falls_back(self, cells: list[str]) -> bool:
         return self._table.rising and not loose_float(cells[0]) > loose_float(self._gate.last)
@@ -235,7 +245,7 @@ class TableParser:
             return
         if line_cells.summary_word(line):
             self._offer_records(self._records.close())
-        self._gate.interrupt(line)
+        self._gate.interrupt(number, line)
         self._comment_words = len(line_cells.split(line.lstrip("#/%!@ "), self._delimiter) or ())
         # With text in the first column, "#general,12" may be a row: never drop it in silence.
         cells, numeric = line_cells.split(line, self._delimiter), self._section.numeric
