@@ -3,15 +3,14 @@
 import hashlib
 import os
 import socket
-from collections.abc import Sequence
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 
 from streamci.core.columns import gather_columns
 from streamci.errors import InputError
-from streamci.fields import Field
-from streamci.readers.base.notes import Notes, doubts
-from streamci.readers.base.options import ReadOptions
+from streamci.readers.base.notes import Doubts, Notes
+from streamci.readers.base.tally import Shared, Tally
 from streamci.readers.follow import Cursor, Follower
 from streamci.readers.sources import with_source
 from streamci.transport.client import Client
@@ -25,15 +24,11 @@ _POLL_SECONDS = 0.1
 
 
 def follow_files(
-    client: Client,
-    name: str,
-    inputs: Inputs,
-    fields: Sequence[Field],
-    options: ReadOptions,
-    source: str | None,
+    client: Client, name: str, inputs: Inputs, doubts: Doubts
 ) -> tuple[int, list[str]]:
     """Send until a signal comes, and return the number of rows sent and the reader's notes."""
-    stopping, sent = stop_on_signals(), 0
+    fields, options, source = inputs.fields, inputs.options, inputs.source
+    stopping, sent, shared = stop_on_signals(), 0, Shared()
     with ExitStack() as stack:
         followed = []
         for path in inputs.paths:
@@ -47,15 +42,16 @@ def follow_files(
             producer = Producer(
                 client.connection, StreamKeys(name), client.max_backlog, f"file-{digest}"
             )
-            cursor = producer.resume()
+            place = Cursor.parse(producer.resume() or "{}")
             if not os.path.exists(path):
                 warn(f"waiting for {path} to appear")
-            place = Cursor.parse(cursor or "{}")
-            follower = Follower(Path(path), fields, options, place, warn, inputs.origin(path))
+            tally = partial(Tally, strict=options.strict, shared=shared, origin=inputs.origin(path))
+            follower = Follower(Path(path), fields, options, place, warn, tally)
             followed.append((stack.enter_context(closing(follower)), producer, source or identity))
         while not stopping.is_set():
             for follower, producer, label in followed:
                 for rows, before in follower.poll():
+                    doubts.add(follower.tallies)
                     size, columns = gather_columns(None, with_source(fields, rows, label)[1])
                     producer.send(size, columns, client.timeout, before.after)
                     sent += size
@@ -64,8 +60,7 @@ def follow_files(
                 for note in (note for tally in follower.tallies for note in tally.news()):
                     warn(note)
             stopping.wait(_POLL_SECONDS)
-    tallies = [tally for follower, _, _ in followed for tally in follower.tallies]
-    notes = [*doubts(tallies).values(), *Notes(tallies).lines()]
+    notes = Notes(tally for follower, _, _ in followed for tally in follower.tallies).lines()
     if waiting := sum(follower.waiting for follower, _, _ in followed):
         notes.append(f"{waiting} lines were too few to show their format; give --column or --match")
     return sent, notes

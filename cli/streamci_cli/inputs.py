@@ -8,12 +8,12 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from streamci.core.accumulator import Accumulator
 from streamci.errors import InputError
-from streamci.fields import Field
-from streamci.readers.base.notes import Notes, doubts
+from streamci.fields import DOUBT, Field
+from streamci.readers.base.notes import Doubts, Notes
 from streamci.readers.base.options import ReadOptions, Rows
 from streamci.readers.base.tally import Shared, Tally
 from streamci.readers.reader import read_rows
@@ -22,6 +22,9 @@ from streamci.results.formatting import printable
 from streamci.results.report import Report
 from streamci.spec import Spec
 from streamci_cli.render import console
+
+if TYPE_CHECKING:
+    from streamci.transport.client import Client
 
 _BAR_AFTER_SECONDS = 0.5
 _OPEN_FILES = 128
@@ -40,6 +43,11 @@ def with_notes(report: Report, notes: Iterable[str], doubted: Iterable[str] = ()
     """Add the reader's notes, and those of its doubts that no interval shows yet."""
     shown = {note for item in report.intervals for note in item.notes}
     return replace(report, notes=(*report.notes, *(n for n in doubted if n not in shown), *notes))
+
+
+def distrust_stream(client: "Client", name: str, note: str) -> None:
+    """Make a stream unreliable from here on, before the rows at fault are sent."""
+    client.send_many(name, {DOUBT: [note]})
 
 
 def rejection_notes(accumulator: Accumulator[Any], tallies: Iterable[Tally]) -> list[str]:
@@ -70,7 +78,7 @@ class Inputs:
             )
             raise InputError(f"{twice} is named twice, which would count its data twice")
         self.paths, self.tallies = paths, list[Tally]()
-        self._fields, self._options, self._source = fields, options, source
+        self.fields, self.options, self.source = fields, options, source
 
     @property
     def names(self) -> dict[str, list[str]]:
@@ -82,7 +90,7 @@ class Inputs:
         with _progress_bar(self.paths) as progress:
             files = self._open(self.paths, live, progress)
             # The rows of a flattened ensemble have turns of their own.
-            if self._source or not self._origin or self._options.kind.get("interleaved"):
+            if self.source or not self._origin or self.options.kind.get("interleaved"):
                 yield from chain(*files)
                 return
             for start in range(0, len(files), _OPEN_FILES):
@@ -99,8 +107,8 @@ class Inputs:
 
     def origin(self, path: str) -> str | None:
         """Return the label of a file's rows, where files are the samples or arms to compare."""
-        if self._source or len(self.paths) < 2 or not self._origin:
-            return self._source
+        if self.source or len(self.paths) < 2 or not self._origin:
+            return self.source
         names = self._origin.parts if len(self._origin.parts) == len(self.paths) else self.paths
         return as_label(names[self.paths.index(path)])
 
@@ -108,12 +116,14 @@ class Inputs:
         return Notes(self.tallies).lines()
 
     def doubts(self) -> dict[str, str]:
-        return doubts(self.tallies)
+        doubts = Doubts()
+        doubts.add(self.tallies)
+        return doubts.found
 
     def _open(
         self, paths: Sequence[str], live: bool, progress: Callable[[str, float], None]
     ) -> list[Iterator[Rows]]:
-        shared, strict = Shared(), self._options.strict
+        shared, strict = Shared(), self.options.strict
         self.tallies = [
             Tally("standard input" if path == "-" else path, strict, shared, self.origin(path))
             for path in paths
@@ -124,13 +134,13 @@ class Inputs:
     def _read(
         self, path: str, tally: Tally, live: bool, progress: Callable[[float], None]
     ) -> Iterator[Rows]:
-        source = self._source or (None if path == "-" else path)
-        for rows in read_rows(path, self._fields, self._options, tally, progress, live):
-            if tally.walkers and (self._source or len(self.paths) > 1):
+        source = self.source or (None if path == "-" else path)
+        for rows in read_rows(path, self.fields, self.options, tally, progress, live):
+            if tally.walkers and (self.source or len(self.paths) > 1):
                 rows[1]["source"] = numbered(source or "", rows[1]["source"])
-            yield with_source(self._fields, rows, source)
+            yield with_source(self.fields, rows, source)
         if not (tally.rows or tally.filtered):
-            tally.remark("no line matches --match" if self._options.match else "it holds no rows")
+            tally.remark("no line matches --match" if self.options.match else "it holds no rows")
 
 
 @contextmanager

@@ -75,8 +75,15 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A label must not be what fails on a terminal that cannot show it.
         sys.stdout.reconfigure(errors="backslashreplace")
+    code = execute(sys.argv[1:])
+    gc.freeze()
+    sys.exit(code)
+
+
+def execute(arguments: list[str]) -> int:
+    """Run one command, and return its exit code."""
     try:
-        code = typer.main.get_command(app).main(prog_name="streamci", standalone_mode=False)
+        code = typer.main.get_command(app).main(arguments, "streamci", standalone_mode=False)
         sys.stdout.flush()
     except InputError as error:
         warn(f"error: {error.in_shell}")
@@ -96,5 +103,4 @@ def main() -> None:
     except OSError as error:
         warn(f"error: {error}")
         code = FAILURE
-    gc.freeze()
-    sys.exit(code)
+    return int(code or 0)

@@ -2,11 +2,14 @@ import json
 import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
 
 from streamci_cli.running.job import job_seed
-from tests.support.processes import is_running, streamci, streamci_json
+from tests.support import processes
+from tests.support.in_process import streamci, streamci_json
+from tests.support.processes import is_running
 from tests.support.terminal import Terminal
 
 NORMAL = """
@@ -116,7 +119,8 @@ forever()
 """
     arguments = ("--stream", "s", "--half-width", 0.02, "--url", server.url, *python(code))
     with ThreadPoolExecutor() as pool:
-        runs = [pool.submit(streamci_json, "run", *arguments, cwd=tmp_path) for _ in range(2)]
+        run = partial(processes.streamci_json, "run", *arguments, cwd=tmp_path)
+        runs = [pool.submit(run) for _ in range(2)]
     assert runs[0].result()["decision"] == runs[1].result()["decision"]
     sources, seeds, pids = zip(*started(tmp_path), strict=True)
     assert len(set(sources)) == len(set(seeds)) == 2

@@ -1,7 +1,13 @@
 import json
 import subprocess
 
-from tests.support.processes import COMMAND, environment, eventually, streamci, streamci_json
+import numpy as np
+import pytest
+
+from tests.readers.support import write_table
+from tests.support import processes
+from tests.support.in_process import streamci, streamci_json
+from tests.support.processes import COMMAND, environment, eventually
 
 
 def start(*arguments):
@@ -42,7 +48,7 @@ def test_a_slow_pipe_is_forwarded_at_once(server, client, daemon):
 
 
 def test_what_is_sent_before_create_keeps_the_fields_of_its_kind(server, client, daemon):
-    streamci("send", "s", "--url", server.url, input="group,value\na,1\nb,2\n")
+    processes.streamci("send", "s", "--url", server.url, input="group,value\na,1\nb,2\n")
     client.create("s", "grouped")
     assert client.query("s").n == 2
 
@@ -60,11 +66,36 @@ def test_an_error_in_any_file_sends_nothing(server, client, daemon, tmp_path):
     assert "line 200001" in client.rejections("s")[0].observation
 
 
-def test_analyze_tells_what_it_left_out_and_refuses_an_empty_input():
-    report = streamci_json("analyze", "-", input="w\n1\nNA\n3\n")
+def test_analyze_tells_what_it_left_out_and_refuses_an_empty_input(tmp_path):
+    report = processes.streamci_json("analyze", "-", input="w\n1\nNA\n3\n")
     assert (report["n"], report["rejected"]) == (2, 1)
     assert "line 3" in report["notes"][-1]
-    assert "no observation" in streamci("analyze", "-", input="w\n", code=2).stderr
-    table = "sample,value\na,1\nb,2\nc,3\n"
-    report = streamci_json("analyze", "-", "--kind", "two-sample", input=table)
-    assert "sample='c'" in report["notes"][-1]
+    (path := tmp_path / "f").write_text("w\n")
+    assert "no observation" in streamci("analyze", path, code=2).stderr
+    path.write_text("sample,value\na,1\nb,2\nc,3\n")
+    assert "sample='c'" in streamci_json("analyze", path, "--kind", "two-sample")["notes"][-1]
+
+
+@pytest.mark.parametrize("way", ["send", "run"])
+def test_a_stream_does_not_stop_on_pooled_groups_unless_meant(
+    server, client, daemon, tmp_path, way
+):
+    rng = np.random.default_rng(0)
+    codes = rng.integers(2, size=3000)
+    path = write_table(
+        tmp_path / "f", metric=np.array(["a", "b"])[codes], value=rng.normal(9 * codes)
+    )
+    for name, options in (("mixed", ()), ("meant", ("--pool",))):
+        client.create(name, half_width=1)
+        options = (*options, "--url", server.url)
+        if way == "send":
+            streamci("send", name, path, *options)
+        else:
+            streamci(
+                "run", "--stream", name, *options, "--", "cat", path, code=3 * (name == "mixed")
+            )
+    mixed, meant = client.query("mixed"), client.query("meant")
+    assert (mixed.n, mixed.rejected, mixed.decision.action) == (3000, 0, "continue")
+    assert mixed["mean"].status == "unreliable"
+    assert "--by metric" in " ".join(mixed["mean"].notes)
+    assert (meant["mean"].status, meant.decision.action) == ("ok", "stop")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.readers.support import write_table
-from tests.support.processes import streamci, streamci_json
+from tests.support.in_process import streamci, streamci_json
 
 
 def test_create_like_a_file_and_send_by_name(server, client, daemon, tmp_path):

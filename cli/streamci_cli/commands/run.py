@@ -1,14 +1,16 @@
 import secrets
 import socket
 import sys
+from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from streamci.errors import InputError
+from streamci.fields import Field
 from streamci.readers.base.options import ReadOptions
+from streamci.readers.sources import as_label
 from streamci.registry import load_spec
 from streamci.transport.client import Client
 from streamci_cli.inputs import declared_fields, for_spec, with_notes
@@ -23,15 +25,19 @@ from streamci_cli.spec_options import SpecOptions, takes_spec
 if TYPE_CHECKING:
     from streamci_cli.running.runner import Plan
 
-EXAMPLE = "run --relative 0.02 --jobs 4 -- ./simulate --quiet"
+EXAMPLE = """run --relative 0.02 --jobs 4 -- ./simulate --quiet
+run --ess 400 --follow 'output_*.csv' -- ./model sample num_chains=4 num_threads=4
+run --kind arms --best min --repeat --wall-time --command ./old --command ./new"""
 
 
 @takes_spec
 @takes_reading
 def command(
-    words: Annotated[list[str], typer.Argument(metavar="-- COMMAND", help="The simulator.")],
     spec: SpecOptions,
     reading: ReadOptions,
+    words: Annotated[
+        list[str] | None, typer.Argument(metavar="-- COMMAND", help="The simulator.")
+    ] = None,
     jobs: Annotated[
         int,
         typer.Option(min=1, max=256, help="Copies at a time, each with its own STREAMCI_SEED."),
@@ -39,6 +45,28 @@ def command(
     repeat: Annotated[
         bool, typer.Option("--repeat", help="Run it again and again, for one value a run.")
     ] = False,
+    lines: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--command",
+            metavar="TEXT",
+            help="With `--repeat`: a shell command for each arm or sample. Repeatable.",
+        ),
+    ] = None,
+    exit_status: Annotated[
+        bool, typer.Option("--exit-status", help="With `--repeat`: 1 for a success, 0 otherwise.")
+    ] = False,
+    wall_time: Annotated[
+        bool, typer.Option("--wall-time", help="With `--repeat`: a run's value is its seconds.")
+    ] = False,
+    patterns: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--follow",
+            metavar="GLOB",
+            help="Read the files that it writes, in place of its output. Repeatable.",
+        ),
+    ] = None,
     stream: Annotated[
         str | None, typer.Option(metavar="NAME", help="Feed this stream, and stop at its decision.")
     ] = None,
@@ -61,12 +89,21 @@ def command(
     from streamci_cli.running.job import parse_signal
     from streamci_cli.running.runner import Plan
 
-    plan = Plan(words, reading, "", "", jobs, terminal, parse_signal(polite), grace)
+    measures = ["--exit-status"] * exit_status + ["--wall-time"] * wall_time
+    if bool(words) == bool(lines):
+        raise InputError("give either one command after --, or each of several with --command")
+    if not repeat and (needy := measures + ["--command"] * (len(lines or ()) > 1)):
+        raise InputError(f"{needy[0]} goes with --repeat; add that")
+    if len(ways := measures + ["--repeat"] * (repeat and not measures)) + bool(patterns) > 1:
+        raise InputError(f"{' and '.join([*ways, '--follow'][:2])} do not go together; give one")
+    if measures and reading != ReadOptions():
+        raise InputError(f"{measures[0]} reads no output; leave out the reading options")
+    number = parse_signal(polite)
     with ExitStack() as stack:
         sink: Sink
         if stream is None:
             parsed = spec.parse(before_header=True)
-            sink, plan = LocalSink(parsed), replace(plan, seed_key=str(parsed.seed))
+            sink, own = LocalSink(parsed), ""
         else:
             client = stack.enter_context(Client(url))
             if not spec.empty:
@@ -76,20 +113,48 @@ def command(
             # Other machines share the spec's seed, and their jobs must not repeat these.
             own = f"{socket.gethostname()[:60]}-{secrets.token_hex(4)}-"
             sink = StreamSink(client, stream, declared_fields(parsed))
-            plan = replace(plan, seed_key=own, source_prefix=own)
         if repeat and not (parsed.has_precision or parsed.max_n):
             raise InputError("--repeat would never end; give --half-width, --relative or --max-n")
-        _run(replace(plan, reading=for_spec(reading, parsed)), repeat, sink, as_json, every)
+        plan = Plan(
+            commands=_labelled(lines, sink.fields) if lines else {"": words or ()},
+            reading=for_spec(reading, parsed),
+            seed_key=own or str(parsed.seed),
+            source_prefix=own,
+            jobs=jobs,
+            # A run that counts only once it has ended has no need of prompt output.
+            output="none" if measures else "terminal" if terminal and not repeat else "pipe",
+            polite=number,
+            grace=grace,
+            measure="time" if wall_time else "success" if exit_status else None,
+            patterns=patterns or (),
+        )
+        _run(plan, repeat, sink, as_json, every)
+
+
+def _labelled(lines: list[str], fields: Sequence[Field]) -> dict[str, Sequence[str]]:
+    """Return the shell commands by the labels that the spec gives, or else by their own text."""
+    origin = next((field for field in fields if field.from_origin), None)
+    if len(lines) == 1:
+        return {"": ("sh", "-c", lines[0])}
+    if origin is None:
+        raise InputError("several commands need a kind that compares them, such as --kind arms")
+    labels = origin.parts or [as_label(" ".join(line.split())) for line in lines]
+    if len(labels) != len(lines):
+        raise InputError(f"give a --command for each {origin.name}: {', '.join(labels):.200}")
+    if len(set(labels)) < len(labels):
+        raise InputError(f"a command is given twice; to mean that, give each {origin.name} a name")
+    return {label: ("sh", "-c", line) for label, line in zip(labels, lines, strict=True)}
 
 
 def _run(plan: "Plan", repeat: bool, sink: Sink, as_json: bool, every: bool) -> None:
     from streamci_cli.running.copies import Copies
+    from streamci_cli.running.files import Files
     from streamci_cli.running.repeats import Repeats
     from streamci_cli.running.runner import CommandFailed
     from streamci_cli.running.status_line import StatusLine
 
     line = StatusLine(sink)
-    runner = (Repeats if repeat else Copies)(plan, sink, line.tell)
+    runner = (Repeats if repeat else Files if plan.patterns else Copies)(plan, sink, line.tell)
     stopping, failure = stop_on_signals(), None
     try:
         with line:
@@ -101,7 +166,7 @@ def _run(plan: "Plan", repeat: bool, sink: Sink, as_json: bool, every: bool) -> 
     report = sink.report()
     if not isinstance(failure, InputError) or (report.n and plan.jobs == 1):
         show_report(
-            with_notes(report, runner.notes.lines(), runner.doubts.values()), as_json, every
+            with_notes(report, runner.notes.lines(), runner.doubts.found.values()), as_json, every
         )
     if failure:
         raise failure

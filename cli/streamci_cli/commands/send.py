@@ -1,15 +1,17 @@
+from functools import partial
 from typing import Annotated
 
 import typer
 
 from streamci.errors import InputError, StreamciError, UnknownStream
 from streamci.fields import Field
+from streamci.readers.base.notes import Doubts
 from streamci.readers.base.options import ReadOptions
 from streamci.registry import DEFAULT_KIND, all_kinds, load_spec, spec_class
 from streamci.spec import Spec
 from streamci.transport.client import Client
 from streamci_cli.following import follow_files
-from streamci_cli.inputs import Inputs, declared_fields, for_spec
+from streamci_cli.inputs import Inputs, declared_fields, distrust_stream, for_spec
 from streamci_cli.options import AsJson, Name, Url
 from streamci_cli.output import confirm, warn
 from streamci_cli.read_options import takes_reading
@@ -36,15 +38,19 @@ def command(
 ) -> None:
     """Append observations from files or standard input."""
     with Client(url) as client:
-        if spec := _spec(client, name, kind):
-            fields, reading = declared_fields(spec), for_spec(reading, spec)
-        else:
-            fields = _fields_of_any_kind()
+        spec = _spec(client, name, kind)
+        fields = declared_fields(spec) if spec else _fields_of_any_kind()
+        reading = for_spec(reading, spec or _default(spec_class(DEFAULT_KIND)))
         inputs = Inputs(files or ["-"], fields, reading, source)
-        if follow and list(inputs.paths) != ["-"]:
-            sent, notes = follow_files(client, name, inputs, fields, reading, source)
-        else:
-            sent, notes = _send(client, name, inputs), [*inputs.doubts().values(), *inputs.notes()]
+        doubts = Doubts(partial(distrust_stream, client, name))
+        way = follow_files if follow and list(inputs.paths) != ["-"] else _send
+        sent, notes = way(client, name, inputs, doubts)
+    if doubts.found:
+        notes = [
+            *doubts.found.values(),
+            f"{name} is now unreliable; delete it to start anew",
+            *notes,
+        ]
     for note in notes:
         warn(note)
     document = {"stream": name, "sent": sent, "notes": notes}
@@ -77,11 +83,13 @@ def _fields_of_any_kind() -> tuple[Field, ...]:
     return tuple(fields.values())
 
 
-def _send(client: Client, name: str, inputs: Inputs) -> int:
+def _send(client: Client, name: str, inputs: Inputs, doubts: Doubts) -> tuple[int, list[str]]:
     inputs.check()
+    doubts.add(inputs.tallies)
     sent = 0
     try:
         for size, columns in inputs.rows(live=True):
+            doubts.add(inputs.tallies)
             client.send_many(name, columns)
             sent += size
     except KeyboardInterrupt:
@@ -94,4 +102,5 @@ def _send(client: Client, name: str, inputs: Inputs) -> int:
                 f"{error}\nAt least the first {sent:,} rows were sent; do not repeat them.",
             )
         raise
-    return sent
+    doubts.add(inputs.tallies)
+    return sent, inputs.notes()

@@ -1,22 +1,20 @@
 """Runs copies of a command side by side, each a source whose rows count as they come."""
 
-import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable
 
 from streamci.errors import InputError
 from streamci.readers.base.options import Rows
-from streamci.readers.base.tally import Tally
 from streamci.readers.checks.openings import is_distinctive, row_checksums
 from streamci.readers.sources import Turns, with_source
-from streamci_cli.running.runner import TICK_SECONDS, Plan, Run, Runner, no_observation
+from streamci_cli.running.printed import Printed
+from streamci_cli.running.runner import PATIENCE_SECONDS, Plan, Runner
 from streamci_cli.running.sinks import Sink
 
 _OPENING_ROWS = 1000
-# Past these limits, rows no longer wait for a job that lags.
-_PATIENCE_SECONDS = 5.0
 _HELD_NUMBERS = 1 << 22
+"""Past this, rows no longer wait for a job that lags."""
 
 
 class Copies(Runner):
@@ -24,62 +22,55 @@ class Copies(Runner):
 
     def __init__(self, plan: Plan, sink: Sink, tell: Callable[[str], None]) -> None:
         super().__init__(plan, sink, tell)
+        self._outputs: list[Printed] = []
         self._openings: defaultdict[str, list[int]] = defaultdict(list)
         self._first_to_open: dict[tuple[int, ...], str] = {}
         self._turns = Turns(())
-        self._tallies: list[Tally] = []
         self._in_turns = plan.jobs > 1 and any(field.name == "source" for field in sink.fields)
         self._turned_at = time.monotonic()
 
-    def _launch(self) -> None:
-        while self._launched < self._plan.jobs:
-            self._start("job", self._plan.terminal, alone=self._plan.jobs == 1)
-            self._turns, self._tallies = Turns(self._runs), [run.tally for run in self._runs]
-
-    def _take(self, run: Run, batches: list[Rows]) -> None:
-        for rows in batches:
-            self._refuse_twins(run.tally.name, rows)
-            self._turns.add(run, with_source(self._sink.fields, rows, run.job.source))
+    def _step(self) -> bool:
+        plan, outputs = self._plan, self._outputs
+        for number in range(len(outputs) + 1, plan.jobs + 1):
+            tally = self._tally(f"job-{number}" if plan.jobs > 1 else "output")
+            outputs.append(
+                Printed(self._start("job", number), self._sink.fields, plan.reading, tally)
+            )
+            self._turns.expect(outputs[-1])
+        self._listen()
+        for output in outputs:
+            self._read(output)
+            for note in () if output.is_read else output.tally.news():
+                self._tell(note)
         self._release(self._in_turns)
+        self._check_exits([output.job for output in outputs])
+        for output in outputs:
+            if output.is_read and not (output.tally.rows or self._sink.is_final()):
+                raise output.no_observation()
+        return not all(output.is_read for output in outputs)
+
+    def _wind_up(self, reads_on: bool) -> None:
+        for output in self._outputs if reads_on else ():
+            self._read(output)
+        if not self._sink.is_final():
+            # The rows before an error in the reading are good.
+            self._release(wait=False)
+        self._account([output.tally for output in self._outputs])
+
+    def _read(self, output: Printed) -> None:
+        for rows in output.rows(promptly=True):
+            self._refuse_twins(output.tally.name, rows)
+            self._turns.add(output, with_source(self._sink.fields, rows, output.job.source))
+        if output.is_read:
+            self._turns.close(output)
 
     def _release(self, wait: bool) -> None:
         held = self._turns.held_rows * max(1, len(self._shared.variables or ()))
         if not (held and self._turns.awaited):
             self._turned_at = time.monotonic()
-        wait &= held < _HELD_NUMBERS and time.monotonic() - self._turned_at < _PATIENCE_SECONDS
+        wait &= held < _HELD_NUMBERS and time.monotonic() - self._turned_at < PATIENCE_SECONDS
         for rows in self._turns.take(wait):
-            self._sink.add(rows, self._tallies)
-
-    def run(self, stopping: threading.Event, tick: Callable[[], None]) -> None:
-        try:
-            super().run(stopping, tick)
-        finally:
-            if not self._sink.is_final():
-                self._release(wait=False)
-
-    def _keep_up(self, run: Run) -> None:
-        if time.monotonic() - run.read_at > TICK_SECONDS:
-            self._parse(run)
-            self._deliver(run, run.reader.hurry())
-            for note in run.tally.news():
-                self._tell(note)
-
-    def _settled(self) -> list[Run]:
-        ended = [run for run in self._runs if run.ended]
-        for run in ended:
-            self._turns.close(run)
-            self._release(self._in_turns)
-        return ended
-
-    def _close(self, run: Run) -> None:
-        if not run.tally.rows:
-            raise no_observation(run)
-
-    def _wind_up(self) -> None:
-        if not self._sink.is_final():
-            for run in self._active():
-                self._finish(run, complete=False)
-        super()._wind_up()
+            self._count(rows, [output.tally for output in self._outputs])
 
     def _refuse_twins(self, name: str, rows: Rows) -> None:
         """Copies that ignore their seeds would pass for independent runs that agree."""

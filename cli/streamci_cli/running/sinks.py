@@ -14,7 +14,7 @@ from streamci.results.report import Report
 from streamci.spec import Spec
 from streamci.transport.client import Client
 from streamci.transport.queries import no_daemon
-from streamci_cli.inputs import rejection_notes, with_notes
+from streamci_cli.inputs import distrust_stream, rejection_notes, with_notes
 from streamci_cli.output import warn
 
 _CHECK_SECONDS = 1.0
@@ -94,7 +94,7 @@ class StreamSink:
         self._client.send_many(self._name, rows[1])
 
     def distrust(self, note: str) -> None:
-        """A stream cannot be told, so the warning that the user has had must do."""
+        distrust_stream(self._client, self._name, note)
 
     def is_final(self) -> bool:
         if time.monotonic() > self._check_at:

@@ -6,12 +6,14 @@ from typing import Any
 
 from streamci.core.accumulator import Accumulator
 from streamci.errors import InputError, NewerFormat, StateError
+from streamci.fields import DOUBT
 from streamci.limits import MAX_ENTRY_BYTES
 from streamci.transport.entries import OVERSIZED
 from streamci.transport.wire import chunk_header, decode_chunk, join_chunks
 
 _CHUNK = b"chunk"
 _MAX_IGNORED = 8
+_MAX_DOUBT = 1000
 
 
 def fold(
@@ -72,6 +74,9 @@ def _fold_chunk(accumulator: Accumulator[Any], chunk: bytes, ignored: set[str]) 
 def _fold_columns(
     accumulator: Accumulator[Any], size: int, columns: dict[str, Any], ignored: set[str]
 ) -> None:
+    if isinstance(doubts := columns.get(DOUBT), list) and len(columns) == 1:
+        accumulator.distrust(str(doubts[0])[:_MAX_DOUBT])
+        return
     _note_unknown(accumulator, columns, ignored)
     try:
         accumulator.ingest(size, columns)

@@ -1,0 +1,179 @@
+"""Reads the files that a command writes, in place of its output."""
+
+import glob
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import chain
+from pathlib import Path
+
+from streamci.errors import InputError
+from streamci.readers.base.options import Rows
+from streamci.readers.base.tally import Tally
+from streamci.readers.follow import Cursor, Follower
+from streamci.readers.sources import Turns, as_label, with_source
+from streamci.readers.written import Written
+from streamci_cli.running.job import Job
+from streamci_cli.running.runner import PATIENCE_SECONDS, TICK_SECONDS, Plan, Runner
+from streamci_cli.running.sinks import Sink
+
+_SEARCH_SECONDS = 0.05
+SETTLING_SECONDS = 1.0
+"""How long the first file that fits a pattern waits for others."""
+
+
+@dataclass(eq=False)
+class _File:
+    path: str
+    follower: Follower
+    unread: Iterator[tuple[Rows, Cursor]] = field(default_factory=lambda: iter(()))
+    quiet_since: float = math.inf
+
+
+class Files(Runner):
+    """Each file is a source, and they take turns. The rows of one that is ahead wait on disk."""
+
+    def __init__(self, plan: Plan, sink: Sink, tell: Callable[[str], None]) -> None:
+        super().__init__(plan, sink, tell)
+        self._written = Written(plan.patterns)
+        self._jobs, self._files, self._turns = list[Job](), list[_File](), Turns(())
+        self._is_open = any(map(glob.has_magic, plan.patterns))
+        self._started_at = self._searched_at = self._found_at = time.monotonic()
+        self._busy = self._is_read = False
+        self._told: set[str] = set()
+
+    @property
+    def _tallies(self) -> list[Tally]:
+        return [tally for file in self._files for tally in file.follower.tallies]
+
+    def _step(self) -> bool:
+        for number in range(len(self._jobs) + 1, self._plan.jobs + 1):
+            self._jobs.append(self._start("job", number))
+        self._listen(0 if self._busy else TICK_SECONDS)
+        self._pass_on_output()
+        self._check_exits(self._jobs)
+        if all(job.ended for job in self._jobs):
+            self._finish(complete=True)
+            self._check_rows()
+            return False
+        if time.monotonic() - self._searched_at > _SEARCH_SECONDS:
+            self._search()
+        self._busy = self._read()
+        if self._have_come():
+            self._release()
+        for note in (note for tally in self._tallies for note in tally.news()):
+            self._tell(note)
+        return True
+
+    def _wind_up(self, reads_on: bool) -> None:
+        with suppress(InputError):
+            if reads_on and not self._is_read:
+                self._finish(complete=False)
+        for file in self._files:
+            file.follower.close()
+        self._account(self._tallies)
+
+    def _pass_on_output(self) -> None:
+        for job in self._jobs:
+            # Chains that were started in the background are alive while their files grow.
+            job.heard_at = time.monotonic() if self._busy else job.heard_at
+            end = len(job.unread) if job.ended else max(map(job.unread.rfind, (b"\n", b"\r"))) + 1
+            for line in job.unread[:end].decode(errors="replace").splitlines():
+                self._tell(line.expandtabs())
+            del job.unread[:end]
+
+    def _search(self) -> None:
+        self._searched_at = time.monotonic()
+        self._found_at = self._found_at if self._files else self._searched_at
+        for path, old_lines in self._written.new_files():
+            tally = partial(self._file_tally, path, [old_lines])
+            fields, reading = self._sink.fields, self._plan.reading
+            follower = Follower(Path(path), fields, reading, None, self._tell, tally)
+            self._files.append(_File(path, follower))
+            self._turns.expect(self._files[-1])
+
+    def _file_tally(self, path: str, old_lines: list[int], name: str) -> Tally:
+        several = self._is_open or len(self._plan.patterns) > 1
+        tally = self._tally(name, as_label(path) if several else None)
+        # Only the first reading of a file meets them, and not one after a truncation.
+        if old_lines and (count := old_lines.pop()):
+            tally.old_lines = count
+            tally.remark(f"its first {count:,} lines were there before, and were left out")
+        return tally
+
+    def _read(self) -> bool:
+        """Take a batch from each file whose last one has counted. Return whether any had one."""
+        busy, now = False, time.monotonic()
+        for file in self._files:
+            if self._turns.holds(file):
+                continue
+            if not (found := next(file.unread, None)):
+                file.unread = file.follower.poll()
+                found = next(file.unread, None)
+            if found:
+                busy, file.quiet_since = True, math.inf
+                self._add(file, found[0])
+            elif now - file.quiet_since <= PATIENCE_SECONDS:
+                file.quiet_since = min(file.quiet_since, now)
+            elif file.follower.has_only_preamble:
+                # A chain that has written only its header may be in its warm-up for hours.
+                self._tell_once(
+                    f"waiting for the first rows of {file.path}; narrow --follow if it gets none"
+                )
+            else:
+                self._turns.close(file)
+        return busy
+
+    def _add(self, file: _File, rows: Rows) -> None:
+        source = self._plan.source_prefix + file.path
+        self._turns.add(file, with_source(self._sink.fields, rows, source))
+
+    def _have_come(self) -> bool:
+        """Whether the files are there that must be seen before any row counts."""
+        now = time.monotonic()
+        if missing := self._written.unmatched:
+            if now - self._started_at > PATIENCE_SECONDS:
+                self._tell_once(f"waiting for the command to write {missing[0]}")
+            return False
+        wait = PATIENCE_SECONDS if len(self._files) < self._plan.jobs else SETTLING_SECONDS
+        return not self._is_open or now - self._found_at > wait
+
+    def _tell_once(self, message: str) -> None:
+        if message not in self._told:
+            self._told.add(message)
+            self._tell(message)
+
+    def _release(self) -> None:
+        for rows in self._turns.take():
+            self._count(rows, self._tallies)
+
+    def _finish(self, complete: bool) -> None:
+        self._is_read = True
+        self._search()
+        for file in self._files:
+            file.unread = chain(file.unread, file.follower.finish(complete))
+            self._turns.expect(file)
+        self._release()
+        while (awaited := self._turns.awaited) and not self._sink.is_final():
+            for file in awaited:
+                if found := next(file.unread, None):
+                    self._add(file, found[0])
+                else:
+                    self._turns.close(file)
+            self._release()
+
+    def _check_rows(self) -> None:
+        if missing := self._written.unmatched:
+            old = "; files that it left as they were do not count" * self._written.has_old_files
+            raise InputError(f"the command ended without writing {missing[0]}{old}")
+        if not any(tally.rows for tally in self._tallies):
+            notes = [note for tally in self._tallies for note in tally.notes()]
+            raise InputError(
+                f"no observation was counted: {(notes or ['the files hold no rows'])[0]}"
+            )
+        for tally in self._tallies:
+            if not (tally.rows or tally.filtered):
+                tally.remark("it holds no rows")
