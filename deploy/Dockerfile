@@ -1,4 +1,5 @@
 # Build from the project's root: docker build -f deploy/Dockerfile -t streamci .
+# Untested: this image has not been built.
 FROM python:3.12-slim AS build
 WORKDIR /source
 COPY pyproject.toml README.md LICENSE ./

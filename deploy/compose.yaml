@@ -1,5 +1,6 @@
 # Valkey and two daemons. From this folder, with two secrets:
 #   VALKEY_PASSWORD=... STREAMCI_HTTP_TOKEN=... docker compose -p streamci up --build
+# Untested: only `docker-compose config` has checked this file.
 
 x-daemon: &daemon
   build:

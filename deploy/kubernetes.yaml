@@ -2,6 +2,7 @@
 #   kubectl create secret generic streamci --from-literal=password=... --from-literal=token=...
 #   kubectl create configmap streamci-valkey --from-file=valkey.conf
 #   kubectl apply -f kubernetes.yaml
+# Untested on a cluster: only the schema has checked this file.
 apiVersion: apps/v1
 kind: Deployment
 metadata:

@@ -11,12 +11,16 @@ from pathlib import Path
 
 import pytest
 
+import streamci
+from streamci.registry import all_kinds
+from tests.support.docstrings import python_reference
 from tests.support.processes import Serve, Server, daemon_threads, environment
 from tests.support.reference import with_current_tables
 from tests.support.shared import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "deploy/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^(<!-- printed -->\n)?```(\w+)(?: title=(\S+))?\n(.*?)^```", re.M | re.S)
+STALE = "run `make docs` (python -m tests.support.reference), and commit what it writes"
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -37,7 +41,7 @@ def words(text):
     [
         pytest.param(page, id=page.name, marks=[pytest.mark.long] * (page.parent != ROOT))
         for page in PAGES
-        if BLOCK.search(page.read_text())
+        if {"sh", "python"} & {block[1] for block in BLOCK.findall(page.read_text())}
     ],
 )
 @pytest.mark.long
@@ -76,7 +80,33 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
 
 @every_page
 def test_the_tables_of_options_are_current(page):
-    assert page.read_text() == with_current_tables(page.read_text()), "run `make docs`"
+    assert page.read_text() == with_current_tables(page.read_text()), STALE
+
+
+def test_the_python_reference_is_current():
+    assert (ROOT / "docs/reference.md").read_text() == python_reference(), STALE
+
+
+def test_the_python_reference_has_every_public_name():
+    entries = re.findall(r"^(?:### |- `)(\w+)", python_reference(), re.M)
+    assert set(streamci.__all__) <= set(entries)
+
+
+def test_the_upgrade_page_gives_the_options_that_restore_every_former_default():
+    text = (ROOT / "docs/upgrading.md").read_text()
+    listed = re.findall(r"^\| `([\w-]+)` \|.*\| `(--[^`]*)` \|$", text, re.M)
+
+    def restoring(spec, name, value):
+        flag = spec.flag(name)
+        if isinstance(value, bool):
+            return flag if value else f"--no-{flag[2:]}"
+        return f"{flag} {value}"
+
+    assert sorted(listed) == sorted(
+        (kind, restoring(spec, *former))
+        for kind, spec in all_kinds().items()
+        for former in spec.former_defaults.items()
+    )
 
 
 @every_page

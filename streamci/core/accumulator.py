@@ -41,14 +41,11 @@ Remarks = tuple[Sequence[str], Mapping[str, Any]]
 
 
 class Accumulator(ABC, Generic[S]):
-    """Folds observations into intervals and a stopping decision.
+    """The base of every kind: it folds observations into intervals and a stopping decision.
 
     The result depends on the observations and their order, never on how they were chunked or
-    when someone asked: this class cuts the input at the counts where the kind wants to look.
-    A bad observation raises nothing; it is counted in ``rejected`` and kept in ``rejections``.
-    An accumulator is not safe to share between threads.
-
-    A kind supplies the abstract methods, in which ``self._n`` is the count absorbed so far.
+    when someone asked. A bad observation raises nothing; it is counted in ``rejected``, and the
+    latest 100 are kept in ``rejections``. An accumulator is not safe to share between threads.
     """
 
     spec_class: ClassVar[type[Spec]]
@@ -84,6 +81,9 @@ class Accumulator(ABC, Generic[S]):
             self._plan_look()
             first = f"the first look is at n = {self._look_at}"
             self._decision = Decision("continue", 0, None, first)
+
+    # What a kind supplies. In these methods ``self._n`` is the count absorbed so far, and the input
+    # comes cut at the counts where the kind wants to look.
 
     @abstractmethod
     def _start(self) -> None:
@@ -176,7 +176,8 @@ class Accumulator(ABC, Generic[S]):
         """Add many observations, given as arrays, lists, or pandas or polars columns.
 
         Fields other than ``value`` go by keyword, and a scalar stands for every row. The first
-        argument may also be a mapping or data frame whose columns are named like the fields.
+        argument may also be a mapping or data frame whose columns are named like the fields, or
+        for a table a matrix of rows by variables.
         """
         if hasattr(value, "columns"):
             value = {name: value[name] for name in value.columns if str(name) in self._names}
@@ -243,7 +244,10 @@ class Accumulator(ABC, Generic[S]):
         self._observer, self._observe_at = observer, max(at, self.n + 1)
 
     def snapshot(self) -> Snapshot:
-        """Return the whole state, which later updates leave as it is."""
+        """Return the whole state, which later updates leave as it is.
+
+        An accumulator that holds a Python function cannot be saved.
+        """
         self._flush()
         state = self._state()
         meta = {

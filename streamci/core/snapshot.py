@@ -40,6 +40,7 @@ class Snapshot:
                 yield section, name, array
 
     def to_bytes(self) -> bytes:
+        """Return the form to store, which has a version and a checksum."""
         layout = [{"section": s, "name": n, **describe(array)} for s, n, array in self.parts()]
         header = json.dumps({"meta": self.meta, "parts": layout}, allow_nan=False).encode()
         body = b"".join([header, *(raw_bytes(array) for _, _, array in self.parts())])
@@ -47,6 +48,7 @@ class Snapshot:
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
+        """Read a result of ``to_bytes``. Raises StateError if it is damaged."""
         if not data.startswith(_MAGIC):
             raise StateError("this is not a streamci snapshot")
         with reading("snapshot"):

@@ -79,6 +79,7 @@ class _IntervalStatistic(stats.base.Univariate):
 
     @property
     def interval(self) -> Interval:
+        """The whole interval, with its status."""
         if self._known is None or (not self.refresh and self._known[0] != self.series.n):
             return self._recompute()
         return self._known[1]
@@ -176,6 +177,7 @@ class WithInterval(metrics.base.Metric):
 
     @property
     def interval(self) -> Interval:
+        """The metric's interval. It is ``unreliable`` once a loss has not been finite."""
         interval = self.series.report().intervals[0]
         numbers = {part: getattr(interval, part) for part in ("estimate", "low", "high")}
         if self._is_root:
@@ -188,6 +190,7 @@ class WithInterval(metrics.base.Metric):
 
     @property
     def decision(self) -> Decision | None:
+        """The stopping decision, or None without a target."""
         return self.series.decision
 
     @property

@@ -90,8 +90,9 @@ class Interval:
 class Decision:
     """Whether to go on collecting.
 
-    ``stop`` and ``exhausted`` are final, and keep the ``n`` and the ``intervals`` of that moment.
-    ``needed`` forecasts the total count, or is None.
+    ``action`` is ``continue``, ``stop`` (the target is met) or ``exhausted`` (a limit came first).
+    The last two are final, and keep the ``n`` and the ``intervals`` of that moment. ``needed``
+    forecasts the total count, or is None.
     """
 
     action: Action
@@ -105,6 +106,7 @@ class Decision:
 
     @property
     def final(self) -> bool:
+        """Whether the action is ``stop`` or ``exhausted``."""
         return self.action != "continue"
 
     def to_dict(self) -> dict[str, Any]:

@@ -14,7 +14,8 @@ class Report:
 
     ``notes`` concern the stream as a whole, and ``details`` holds figures particular to the kind.
     ``lost`` counts queue entries that vanished before the daemon could read them. ``stale`` is
-    true when no daemon was there to bring the report up to date.
+    true when no daemon was there to bring the report up to date. ``report[name]`` is the interval
+    of that name. A report prints as a table, also in a notebook.
     """
 
     stream: str | None
@@ -37,6 +38,7 @@ class Report:
 
     @property
     def title(self) -> str:
+        """The stream, the kind and the counts, in one line."""
         name = f"{self.stream} ({self.kind})" if self.stream else self.kind
         rejected = f", {self.rejected:,} rejected" if self.rejected else ""
         return f"{name}: n = {self.n:,}{rejected}"
@@ -48,6 +50,7 @@ class Report:
         return tables.as_html(self)
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the report as strict JSON data, with the keys that ``--json`` prints."""
         return {
             **vars(self),
             "intervals": [interval.to_dict() for interval in self.intervals],
@@ -58,6 +61,7 @@ class Report:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        """Read a result of ``to_dict``."""
         values = known_keys(cls, data)
         values["intervals"] = tuple(map(Interval.from_dict, data["intervals"]))
         values["decision"] = data["decision"] and Decision.from_dict(data["decision"])

@@ -43,7 +43,7 @@ class Client:
     max_backlog
         Sending waits while a stream has more bytes than this queued.
     timeout
-        The seconds that a call waits for that, or for a server that has gone away.
+        The seconds that a call waits for that, or for a server that has gone away or is full.
     """
 
     def __init__(
@@ -100,7 +100,8 @@ class Client:
     def should_stop(self, name: str) -> bool:
         """Whether the stream's decision is final. Cheap enough to ask after every observation.
 
-        The answer lags the data by the flush interval and the daemon's backlog.
+        It asks the server at most every 50 ms, and the answer lags the data by the flush interval
+        and the daemon's backlog.
         """
         producer = self._producers.get(name) or self._producer(name)
         if time.monotonic() - producer.action_time > _STOP_POLL_SECONDS:
@@ -117,7 +118,7 @@ class Client:
         return self._persist(lambda: self._queries.query(name, level, timeout))
 
     def wait(self, name: str, timeout: float | None = None) -> Report:
-        """Block until the decision is final. Raises TimeoutError after ``timeout`` seconds."""
+        """Return the report once its decision is final, or raise Timeout after so many seconds."""
         self._flush_stream(name)
         return self._queries.wait(name, timeout, self.timeout)
 

@@ -1,4 +1,4 @@
-"""Writes the tables of options in docs/ from their declarations. ``make docs`` runs it."""
+"""Writes the tables of options and the Python reference in docs/. ``make docs`` runs it."""
 
 import re
 
@@ -7,6 +7,7 @@ import typer
 from streamci.registry import spec_class
 from streamci.spec import Spec
 from streamci_cli.main import COMMANDS, app
+from tests.support.docstrings import python_reference
 from tests.support.shared import ROOT
 
 _MARKED = re.compile(r"(<!-- options: (?P<name>[\w-]+) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -45,11 +46,14 @@ def _option(parameter):
 
 
 def _command_rows():
+    """An option that several commands have alike gets one row."""
+    commands = {}
     for command in COMMANDS:
         for item in _parameters(command):
             own = not item.name.startswith(("spec_", "reading_")) and item.name not in _SHARED
             if own and item.param_type_name == "option":
-                yield f"`{command}`", *_option(item)
+                commands.setdefault(_option(item), []).append(f"`{command}`")
+    return [(", ".join(names), *option) for option, names in commands.items()]
 
 
 def table_for(name):
@@ -70,5 +74,6 @@ def with_current_tables(text):
 
 
 if __name__ == "__main__":
+    (ROOT / "docs/reference.md").write_text(python_reference())
     for page in (ROOT / "docs").glob("*.md"):
         page.write_text(with_current_tables(page.read_text()))

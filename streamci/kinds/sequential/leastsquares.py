@@ -15,7 +15,9 @@ _RANK_TOLERANCE = 1e-10
 
 @dataclass(frozen=True)
 class Ellipsoid:
-    """The region {θ: (θ - centre)′ matrix (θ - centre) ≤ radius²} of (6.5), with matrix X′X/n.
+    """A region of coefficients: {θ: (θ - centre)′ matrix (θ - centre) ≤ radius²}.
+
+    This is (6.5) of Hlávka's thesis.
 
     >>> Ellipsoid(np.zeros(2), np.diag([1.0, 2.0]), 1.0).contains([0.0, 0.6])
     False
@@ -28,6 +30,7 @@ class Ellipsoid:
 
     @property
     def matrix(self) -> Floats:
+        """X′X/n, for the design X."""
         return self.root.T @ self.root
 
     def contains(self, coefficients: ArrayLike) -> bool:
