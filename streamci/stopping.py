@@ -1,6 +1,7 @@
 """The parts of a stopping rule that all kinds share: when to look, and what counts as precise."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -37,6 +38,18 @@ def forecast(count: float) -> int | None:
     return math.ceil(count) if count < _MAX_FORECAST else None
 
 
+def first_count(is_true: Callable[[int], bool], start: int = 1) -> int:
+    """Return the first count from ``start`` at which something holds that then goes on holding.
+
+    >>> first_count(lambda n: n * n > 1000)
+    32
+    """
+    step = 1
+    while start + step < _MAX_FORECAST and not is_true(start + step - 1):
+        start, step = start + step, 2 * step
+    return min(_MAX_FORECAST, start + bisect_left(range(start, start + step), True, key=is_true))
+
+
 def allowed_half_width(target: Target, estimate: float) -> float:
     """Return the largest half-width that meets ``target`` at this estimate."""
     return max(target.half_width or 0.0, (target.relative or 0.0) * abs(estimate))
@@ -54,6 +67,12 @@ def reach(interval: Interval) -> float | None:
     if interval.estimate is None or not bounds:
         return None
     return max(abs(bound - interval.estimate) for bound in bounds)
+
+
+def reach_with_ties(interval: Interval) -> float | None:
+    """The same for a quantile, whose interval meets any target once ties have closed it."""
+    is_closed = interval.low == interval.high and interval.status == "ok"
+    return math.ulp(0) if is_closed else reach(interval)
 
 
 def judge(

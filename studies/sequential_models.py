@@ -20,7 +20,7 @@ def contaminated(share, sd):
 
 @dataclass(frozen=True)
 class Population:
-    """``density`` is that at the centre of a symmetric population, which is 0."""
+    """The mean, or else the centre, is 0. ``density`` is that at the median."""
 
     draw: Callable
     sd: float
@@ -35,7 +35,7 @@ POPULATIONS = {
     "Cauchy": Population(lambda rng, n: rng.standard_cauchy(n), math.inf, 1 / math.pi),
     "Laplace": Population(lambda rng, n: rng.laplace(size=n), 2**0.5, 0.5),
     "t(5)": Population(lambda rng, n: rng.standard_t(5, n), (5 / 3) ** 0.5),
-    "exponential": Population(lambda rng, n: rng.exponential(size=n) - 1, 1),
+    "exponential": Population(lambda rng, n: rng.exponential(size=n) - 1, 1, 0.5),
     "lognormal": Population(
         lambda rng, n: rng.lognormal(size=n) - math.exp(0.5), (math.e * (math.e - 1)) ** 0.5
     ),

@@ -4,8 +4,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from streamci.numerics.multipliers import mixture_boundary
-from streamci.numerics.quantiles import normal_quantile
+from streamci.numerics.quantiles import normal_point, normal_quantile
 from streamci.results.interval import Interval
+from streamci.spec import Spec
+
+Ordinary = Callable[[float], Sequence[Interval]]
+"""Gives the intervals for one reading at a level."""
 
 FIRST_READING = 30
 """Before this count a standard error is too rough to be trusted at every reading."""
@@ -14,15 +18,22 @@ FIRST_READING = 30
 _LEAST_LEVEL = 0.9
 
 
-def withheld(interval: Interval, need: str) -> Interval:
-    """Return the interval without its bounds, and with a note of what they ``need``."""
-    notes = interval.notes if interval.status == "insufficient" else (f"--anytime needs {need}",)
+def critical_point(spec: Spec, level: float, n: float) -> float:
+    """Return the standard errors to each side: z, or under ``anytime`` the boundary at ``n``."""
+    if not spec.anytime:
+        return normal_point(level)
+    return mixture_boundary(level, True, max(n, 1) / spec.anytime_n)
+
+
+def unless_early(interval: Interval, n: int) -> Interval:
+    """Return the interval, but with no bounds before the first reading."""
+    if n >= FIRST_READING or interval.status == "insufficient":
+        return interval
+    notes = (f"--anytime needs at least {FIRST_READING} observations",)
     return replace(interval, low=None, high=None, status="insufficient", notes=notes)
 
 
-def stretched(
-    ordinary: Callable[[float], Sequence[Interval]], level: float, n: int, anytime_n: int
-) -> list[Interval]:
+def stretched(ordinary: Ordinary, level: float, n: int, anytime_n: int) -> list[Interval]:
     """Return the ``ordinary`` intervals with each side grown from z to the mixture boundary.
 
     Asking for them at a higher level would not do: the boundary can lie beyond any level that
@@ -31,14 +42,15 @@ def stretched(
     basis = max(level, _LEAST_LEVEL)
 
     def stretch(item: Interval) -> Interval:
-        if n < FIRST_READING or (at := item.estimate) is None:
-            return withheld(item, f"at least {FIRST_READING} observations")
+        at, low, high = item.estimate, item.low, item.high
+        if at is None:
+            return item
         two_sided = item.half_width is not None
-        z = normal_quantile((1 + basis) / 2 if two_sided else basis)
-        factor = mixture_boundary(level, two_sided, n / anytime_n) / z
-        low, high = (
-            end if end is None else at + (end - at) * factor for end in (item.low, item.high)
-        )
+        z = normal_point(basis) if two_sided else normal_quantile(basis)
+        growth = mixture_boundary(level, two_sided, max(n, 1) / anytime_n) / z - 1
+        # A biased estimate can lie outside its interval, and then that side must not shrink.
+        low = None if low is None else low - growth * max(at - low, 0)
+        high = None if high is None else high + growth * max(high - at, 0)
         return replace(item, low=low, high=high)
 
-    return [stretch(replace(item, level=level)) for item in ordinary(basis)]
+    return [unless_early(stretch(replace(item, level=level)), n) for item in ordinary(basis)]

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Protocol
 
 from streamci.results.interval import Decision, Interval
@@ -37,6 +37,17 @@ def printable(text: str) -> str:
     a\x1b[2Jb
     """
     return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def listing(names: Iterable[str], shown: int = 12) -> str:
+    """Return the first of ``names``, each cut to a readable length, and how many more there are.
+
+    >>> listing("abcde", 3)
+    'a, b, c and 2 more'
+    """
+    names = list(names)
+    more = f" and {len(names) - shown:,} more" if len(names) > shown else ""
+    return ", ".join(name[:60] for name in names[:shown]) + more
 
 
 def rounded(interval: Interval) -> tuple[str, str, str]:

@@ -1,6 +1,5 @@
 """The accumulator of the grouped kind."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -21,7 +20,7 @@ from streamci.kinds.grouped.pool import Pool
 from streamci.kinds.grouped.spec import MAX_GROUPS, GroupedSpec
 from streamci.numerics.independence import DEPENDENCE_REMEDY
 from streamci.results.interval import Decision, Interval
-from streamci.stopping import Guard, judge, reach
+from streamci.stopping import Guard, judge, reach_with_ties
 
 # The width rests on about 4·√(nV) spacings. With fewer, a run would stop on a chance cluster.
 _STOP_INFORMATION = 20
@@ -71,10 +70,13 @@ class Grouped(Accumulator[GroupedSpec]):
     def _intervals(self, level: float) -> Sequence[Interval]:
         return [interval for interval, _ in self._quantiles(level, stopping=False)]
 
+    def _anytime_intervals(self, level: float) -> Sequence[Interval]:
+        return self._intervals(level)
+
     def _quantiles(self, level: float, stopping: bool) -> list[tuple[Interval, float]]:
         pool, spec, dispersion = self._pool, self.spec, self._dispersion()
         found = [
-            Quantile(pool, name, probability, level, spec.method, dispersion).interval(stopping)
+            Quantile(pool, spec, name, probability, level, dispersion).interval(stopping)
             for name, probability in spec.probabilities.items()
         ]
         if not (fault := dependence_within(pool.windows())):
@@ -120,7 +122,7 @@ class Grouped(Accumulator[GroupedSpec]):
         return notes, {"groups": count, "groups_of_one": singles, "largest_group": largest}
 
     def _look(self) -> Decision:
-        found = self._quantiles(self.spec.level, stopping=True)
+        found = self._quantiles(self.spec.level, stopping=not self.spec.anytime)
         guards = (
             Guard(
                 _STOP_INFORMATION / variance,
@@ -129,7 +131,8 @@ class Grouped(Accumulator[GroupedSpec]):
             for interval, variance in found
             if variance and self.spec.target(interval.name)
         )
-        return judge(self.spec, self._n, [interval for interval, _ in found], _reach, guards)
+        intervals = [interval for interval, _ in found]
+        return judge(self.spec, self._n, intervals, reach_with_ties, guards)
 
     def _state(self) -> Snapshot:
         return self._pool.state()
@@ -144,12 +147,3 @@ class Grouped(Accumulator[GroupedSpec]):
         block = Block.of(state.logs["groups"], state.logs["values"], self._n, len(names))
         pool.add(Labels(block.groups.array, names), block.values.array)
         return pool.state()
-
-
-def _reach(interval: Interval) -> float | None:
-    """An interval that the counts have closed on one value meets any target."""
-    return (
-        math.ulp(0)
-        if interval.low == interval.high and interval.status == "ok"
-        else reach(interval)
-    )

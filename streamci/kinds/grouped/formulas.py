@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamci.numerics.arrays import Floats
-from streamci.numerics.quantiles import normal_point
 
 Counts = NDArray[np.integer[Any]]
 
@@ -46,25 +45,25 @@ def variance_steps(groups: Counts) -> Floats:
     return steps
 
 
-def margin(variance: float, n: int, level: float) -> float:
+def margin(variance: float, n: int, z: float) -> float:
     """Return c = z·√(V/n): the interval runs from Q(τ - c) to Q(τ + c)."""
-    return normal_point(level) * math.sqrt(variance / n)
+    return z * math.sqrt(variance / n)
 
 
-def stopping_margin(variance: float, n: int, level: float) -> float:
+def stopping_margin(variance: float, n: int, z: float) -> float:
     """Return c·(1 + 1/√(nV)), which is z more values on each side.
 
     The width rests on about 2z·√(nV) spacings and is noisy. A run stops when it happens to be
     small, and coverage then falls by an amount of the order of 1/√(nV).
     """
-    return margin(variance, n, level) + normal_point(level) / n
+    return margin(variance, n, z) + z / n
 
 
-def count_for_bounds(probability: float, level: float) -> float:
+def count_for_bounds(probability: float, z: float) -> float:
     """Return the n above which τ ± c stays inside (0, 1) even at the largest V, τ(1 - τ).
 
-    >>> round(count_for_bounds(0.99, 0.95))
+    >>> round(count_for_bounds(0.99, 1.96))
     380
     """
     tail = min(probability, 1 - probability)
-    return normal_point(level) ** 2 * (1 - tail) / tail
+    return z**2 * (1 - tail) / tail

@@ -3,11 +3,14 @@
 import math
 from dataclasses import dataclass, replace
 
+from streamci.core.watching import critical_point
 from streamci.kinds.grouped.formulas import count_for_bounds, margin, stopping_margin
 from streamci.kinds.grouped.pool import Pool
-from streamci.numerics.quantiles import quantile_rank
+from streamci.kinds.grouped.spec import GroupedSpec
+from streamci.numerics.quantiles import normal_point, quantile_rank
 from streamci.results.formatting import rounded
 from streamci.results.interval import Interval
+from streamci.stopping import first_count
 
 MIN_INFORMATION = 5
 """The least n·V, the variance of the count below the quantile, for the normal limit to serve."""
@@ -26,10 +29,10 @@ class Quantile:
     """
 
     pool: Pool
+    spec: GroupedSpec
     name: str
     probability: float
     level: float
-    method: str
     dispersion: float
 
     def interval(self, stopping: bool) -> tuple[Interval, float]:
@@ -49,7 +52,7 @@ class Quantile:
             lower = variance = self._iid_variance + (self.dispersion - 1) * between
         interval = fixed = iid = self._between(estimate, "iid", stopping, self._iid_variance)
         if fixed_variances[1]:
-            interval = fixed = self._between(estimate, self.method, stopping, *fixed_variances)
+            interval = fixed = self._between(estimate, self.spec.method, stopping, *fixed_variances)
         if self.dispersion:
             interval = self._between(estimate, "random-sizes", stopping, variance)
         gain = _gain(interval, iid) if variance else None
@@ -80,13 +83,16 @@ class Quantile:
     def _iid_variance(self) -> float:
         return self.probability * (1 - self.probability)
 
+    def _z(self, n: int) -> float:
+        return critical_point(self.spec, self.level, n)
+
     def _variances(self, estimate: float, ties: int) -> tuple[float, float]:
         """Return V for the lower and for the upper bound, if the groups' sizes are fixed."""
-        if self.method == "iid":
+        if self.spec.method == "iid":
             return self._iid_variance, self._iid_variance
         pool, n = self.pool, len(self.pool)
         variance = pool.variance(estimate, self.probability, self.name)
-        if ties <= max(1, n * margin(variance, n, self.level)):
+        if ties <= max(1, n * margin(variance, n, self._z(n))):
             return variance, variance
         # The lower bound rules out values below the ties, where V can be far larger.
         limit = math.nextafter(estimate, -math.inf)
@@ -97,7 +103,7 @@ class Quantile:
         n, margin_for = len(self.pool), stopping_margin if stopping else margin
         points: list[float | None] = [estimate]
         for side, variance in (-1, variances[0]), (1, variances[-1]):
-            end = self.probability + side * margin_for(variance, n, self.level)
+            end = self.probability + side * margin_for(variance, n, self._z(n))
             points.append(
                 self.pool.select(int(quantile_rank(n, end)), side) if 0 < end < 1 else None
             )
@@ -105,9 +111,9 @@ class Quantile:
         return Interval(self.name, centre, low, high, self.level, method)
 
     def _lacking(self, interval: Interval | None, note: str) -> Interval:
-        interval = interval or Interval(self.name, None, None, None, self.level, self.method)
+        interval = interval or Interval(self.name, None, None, None, self.level, self.spec.method)
         if interval.details.get("ties") == len(self.pool):
-            interval = replace(interval, low=None, high=None, method=self.method)
+            interval = replace(interval, low=None, high=None, method=self.spec.method)
         return replace(interval, status="insufficient", notes=(note,))
 
     def _lack(self, interval: Interval, estimate: float, ties: int) -> str | None:
@@ -123,7 +129,7 @@ class Quantile:
             return None
         sides = {"lower": (interval.low, -math.inf), "upper": (interval.high, math.inf)}
         missing = {side: end for side, (bound, end) in sides.items() if bound is None}
-        needed = math.ceil(count_for_bounds(self.probability, self.level))
+        needed = first_count(lambda m: m >= count_for_bounds(self.probability, self._z(m)))
         for side, end in missing.items():
             below, at_most = pool.ranks(end)
             if at_most > below and n >= needed:
@@ -156,7 +162,8 @@ class Quantile:
         """Explain an interval that ties have shrunk to a point, or widen it if that may be luck."""
         pool, n = self.pool, len(self.pool)
         below, at_most = pool.ranks(point)
-        sure = n * stopping_margin(variance, n, min(1 - (1 - self.level) / _CLOSING, 1 - 2**-53))
+        z = normal_point(min(1 - (1 - self.level) / _CLOSING, 1 - 2**-53))
+        sure = n * stopping_margin(variance, n, z)
         lowest, highest = (
             below + sure < n * self.probability,
             n * self.probability + sure <= at_most,
@@ -176,7 +183,7 @@ class Quantile:
         return replace(interval, low=low, high=high, notes=(note,), details=details)
 
     def _comparison(self, interval: Interval, fixed: Interval, iid: Interval) -> tuple[str, ...]:
-        if (gain := interval.details["gain"]) is None or self.method == "iid":
+        if (gain := interval.details["gain"]) is None or self.spec.method == "iid":
             return ()
         if self.dispersion:
             if (_gain(fixed, interval) or 0) < _MATERIAL:

@@ -37,6 +37,7 @@ class GroupedSpec(Spec):
     purpose = "quantiles of independent data whose distribution differs by group"
     accumulator = "streamci.kinds.grouped.accumulator:Grouped"
     fields = (Field("group", "label"), Field("value", "number", takes_infinity=True))
+    takes_anytime = True
     former_defaults: ClassVar[Mapping[str, Any]] = {"sizes": "fixed"}
 
     stats: Annotated[Sequence[str], Repeatable] = option(

@@ -13,6 +13,7 @@ from streamci.core.keywords import keywords_of
 from streamci.core.snapshot import Snapshot
 from streamci.core.storage import LabelIndex, Log
 from streamci.core.validation import Refusal
+from streamci.core.watching import Ordinary, critical_point, stretched
 from streamci.kinds.markov import summary
 from streamci.kinds.markov.alphabet import Alphabet
 from streamci.kinds.markov.analysis import Analysis
@@ -117,6 +118,15 @@ class Markov(Accumulator[MarkovSpec]):
             for name in before_data(self.spec)
         ]
 
+    def _anytime_intervals(self, level: float) -> Sequence[Interval]:
+        return self._watched(self._intervals, level)
+
+    def _watched(self, ordinary: Ordinary, level: float) -> Sequence[Interval]:
+        found = stretched(ordinary, level, self._n, self.spec.anytime_n)
+        if not self._n:
+            return found
+        return self._analyse().at_least(found, critical_point(self.spec, level, self._n))
+
     def _remarks(self, intervals: Sequence[Interval]) -> Remarks:
         if not self._n:
             return (), {}
@@ -130,20 +140,22 @@ class Markov(Accumulator[MarkovSpec]):
         return next_look(self._n, self.spec.min_n or FIRST_LOOK)
 
     def _look(self) -> Decision:
-        analysis, level = self._analyse(), self.spec.level
+        analysis = self._analyse()
         if analysis.selection.is_cut:
             return Decision("continue", self._n, None, summary.too_many(analysis))
         # The delta method must agree to a stop, so most looks need no replicates.
-        decision = self._judge(*analysis.for_stopping(level, "clt", draw=False))
+        decision = self._judge(partial(analysis.for_stopping, method="clt", draw=False))
         if decision.final:
-            decision = self._judge(*analysis.for_stopping(level, self.spec.method))
+            decision = self._judge(partial(analysis.for_stopping, method=self.spec.method))
         return decision
 
-    def _judge(self, intervals: Sequence[Interval], flat: set[str]) -> Decision:
-        targeted = {item.name for item in intervals if self.spec.target(item.name)}
+    def _judge(self, ordinary: Ordinary) -> Decision:
+        spec = self.spec
+        intervals = self._watched(ordinary, spec.level) if spec.anytime else ordinary(spec.level)
+        flat = [item.details.get("flat") for item in intervals if spec.target(item.name)]
         reason = "no interval with a target shows any variation, so the precision is unknown"
-        guards = [Guard(math.inf, reason, foreseen=True)] if targeted and targeted <= flat else []
-        return judge(self.spec, self._n, intervals, _reach, guards)
+        guards = [Guard(math.inf, reason, foreseen=True)] if flat and all(flat) else []
+        return judge(spec, self._n, intervals, _reach, guards)
 
     def _state(self) -> Snapshot:
         logs = {name: log.array for name, log in self._kept.items()}

@@ -134,25 +134,39 @@ class Analysis:
         found = [interval for interval, _ in self._assess(level, method, True)]
         return self._with_tie_margins(found, level, method, stopping=False)
 
-    def for_stopping(
-        self, level: float, method: Method, draw: bool = True
-    ) -> tuple[list[Interval], set[str]]:
-        """Return the slightly wider intervals for a decision, and those that had no width.
+    def for_stopping(self, level: float, method: Method, draw: bool = True) -> list[Interval]:
+        """Return the slightly wider intervals for a decision. ``flat`` marks those of no width.
 
         Tied actions and deterministic parts of a model do not go away with more data, so they
         get a margin and hold up no stop. Without ``draw``, ties are not looked for.
         """
-        found, flat = [], set()
+        found = []
         for row, (interval, doubt) in enumerate(self._assess(level, method, draw)):
             if interval.status == "ok" or (doubt and doubt.is_lasting):
-                if interval.low == interval.high:
-                    flat.add(interval.name)
                 interval = self._widened(row, interval, draw and OPTIMAL in self.solutions)
                 # A run that has met only small rewards looks precise, and would stop on that.
                 if self._has_few_rewards(row, _MIN_REWARDS_TO_STOP):
                     interval = replace(interval, status="unreliable", notes=(_FEW_REWARDS,))
             found.append(interval)
-        return self._with_tie_margins(found, level, method, stopping=True) if draw else found, flat
+        return self._with_tie_margins(found, level, method, stopping=True) if draw else found
+
+    def at_least(self, intervals: list[Interval], critical: float) -> list[Interval]:
+        """Return the intervals with each side at least that of a score interval at ``critical``.
+
+        One that is read at every count misses when its replicates happen to lie close, or when
+        large outcomes happen to be few, and this far out in the tail both matter.
+        """
+        found, widened = self.influence, []
+        # The variance is what it would be had the most influential outcome made up half the way.
+        half = critical**2 * found.seen_shift / 4
+        widths = half + np.hypot(half, critical * found.standard_error)
+        for item, at, width in zip(intervals, self.estimates, widths, strict=True):
+            if item.low is not None and item.high is not None and item.low < item.high:
+                ends = min(item.low, at - width), max(item.high, at + width)
+                low, high = _clipped(item.name, *ends)
+                item = replace(item, low=low, high=high)
+            widened.append(item)
+        return widened
 
     def _with_tie_margins(
         self, intervals: list[Interval], level: float, method: Method, stopping: bool

@@ -22,6 +22,8 @@ END = "(end)"
 
 # A discount of 1 is solved as this, so that a policy which never ends still has a solution.
 _UNDISCOUNTED = 1 - 1e-10
+# So many states, each left so often, can show that the model only ever moves to its neighbours.
+_WITNESSES, _OFTEN, _SINGLE_SHARE = 50, 100, 0.05
 
 
 class Chain:
@@ -147,6 +149,20 @@ class Chain:
         vary = self.edge_variance.any() or np.diff(rewards)[np.diff(pairs) == 0].any()
         unsure = self.logs_rewards & (vary | (self.visits < self.spec.min_visits))
         return np.where(unsure, self.extremes[:, None], self.rewards)
+
+    @cached_property
+    def neighbours(self) -> Mask:
+        """By state, the states to which one more step could lead.
+
+        That is any, unless hardly a move in a large model was seen only once. Then, by Good and
+        Turing's argument, hardly any is still unseen, as on a grid.
+        """
+        size, known = self.graph.states, self.state_visits >= _OFTEN
+        cells = self.graph.pair // self.graph.actions * size + self.graph.following
+        moves = np.bincount(cells, self.counts, size * size).reshape(size, size)
+        singles = np.count_nonzero(moves[known] == 1)
+        is_local = known.sum() >= max(_WITNESSES, singles / _SINGLE_SHARE)
+        return np.asarray((moves > 0) | ~(known & is_local)[:, None])
 
     def pair_labels(self, pair: int) -> tuple[str, str]:
         state, action = divmod(pair, len(self.actions))

@@ -6,6 +6,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from streamci.limits import MAX_LABEL_LENGTH
+from streamci.results.formatting import listing
 
 OPTIMAL = "optimal"
 UNIFORM = "uniform"
@@ -89,17 +90,6 @@ def mentioned(model: Model) -> tuple[list[str], list[str]]:
         for row in table.values():
             actions += row
     return list(dict.fromkeys(states)), list(dict.fromkeys(actions))
-
-
-def listing(names: Iterable[str], shown: int = 8) -> str:
-    """Return the first of ``names``, and how many more there are.
-
-    >>> listing("abcde", 3)
-    'a, b, c and 2 more'
-    """
-    names = list(names)
-    more = f" and {len(names) - shown} more" if len(names) > shown else ""
-    return ", ".join(names[:shown]) + more
 
 
 class _Tables:

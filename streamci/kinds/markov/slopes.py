@@ -29,8 +29,9 @@ class Slopes:
         self.residuals = np.where(chain.counts > 0, outcomes - solution.worth[graph.pair], 0)
 
         low, high = chain.reward_range()
-        rise = high + graph.discount * values.max() - solution.worth
-        fall = solution.worth - low - graph.discount * values.min()
+        ahead = np.where(chain.neighbours, graph.discount * values, np.nan)
+        rise = high + np.fmax.reduce(ahead, axis=1).repeat(graph.actions) - solution.worth
+        fall = solution.worth - low - np.fmin.reduce(ahead, axis=1).repeat(graph.actions)
         unknown = np.ptp([0, *chain.extremes]) * chain.horizon
         jump = np.where(chain.visits > 0, np.maximum(rise, fall), unknown)
         self.surprise = jump / (chain.visits + 1)

@@ -11,11 +11,11 @@ from streamci.kinds.markov.model import (
     UNIFORM,
     Model,
     as_label,
-    listing,
     mentioned,
     read_model,
 )
 from streamci.kinds.markov.names import ANY, is_difference, parse
+from streamci.results.formatting import listing
 from streamci.spec import Axis, Repeatable, Spec, option
 
 MAX_STATES = 512
@@ -65,6 +65,7 @@ class MarkovSpec(Spec):
         Field("reward", "number", required=False),
         *(Field(name, "label", required=False) for name in END_FIELDS),
     )
+    takes_anytime = True
     former_defaults: ClassVar[Mapping[str, Any]] = {
         "fixed_starts": True,
         "tie_margin": False,

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from streamci.kinds.markov.analysis import Analysis
-from streamci.kinds.markov.model import OPTIMAL, listing
+from streamci.kinds.markov.model import OPTIMAL
+from streamci.results.formatting import listing
 
 _SHOWN_STATES = 12
 _LISTED_PAIRS = 100

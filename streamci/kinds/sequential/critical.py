@@ -17,7 +17,7 @@ MAX_RESAMPLE = 5000
 _BLOCK_VALUES = 1 << 16
 
 
-def limit_point(level: float, dimension: int = 1) -> float:
+def limit_point(level: float, dimension: float = 1) -> float:
     """Return √χ² for ``dimension`` degrees of freedom: z for one.
 
     >>> round(limit_point(0.95), 2)

@@ -18,7 +18,7 @@ from streamci.kinds.sequential.leastsquares import (
 )
 from streamci.kinds.sequential.sandwich import Sandwich
 from streamci.kinds.sequential.spec import RegressionSpec
-from streamci.numerics.arrays import Floats, Ints
+from streamci.numerics.arrays import Floats, Ints, Mask
 from streamci.numerics.independence import dependence, windows
 from streamci.results.interval import TOO_LARGE
 from streamci.stopping import Guard
@@ -28,6 +28,8 @@ from streamci.stopping import Guard
 _LEAST_ROWS = 20
 _AMPLE = 1000
 _TAIL_SDS = 2.1
+# A small sample seldom shows that growth clearly, so a hint of it widens the interval.
+_HINT, _PER_Z = 0.7, 0.8
 _MATERIAL_RATIO = 1.2
 _ALONE = (
     "a single row decides this coefficient, so its error is unknown: check that row, or collect"
@@ -98,6 +100,14 @@ class LinearFit:
         usual = self.sigma / math.sqrt(len(self._rows)) * self.extents
         return usual * np.sqrt(self.sandwich.variances[:-1]) if self._spec.uses_sandwich else usual
 
+    def own_points(self, level: float) -> Floats:
+        """Return the sandwich errors to each side of each coefficient by itself."""
+        sandwich, points = self.sandwich, self.sandwich.own_points(level)
+        if len(self._rows) >= _AMPLE:
+            return points
+        lacking = np.maximum(1 - sandwich.rows[:-1] / _LEAST_ROWS, 0) * self._has_tail
+        return np.asarray(points * (1 + _PER_Z * lacking * np.clip(sandwich.lean - _HINT, 0, 2)))
+
     def own_doubts(self) -> list[Guard | None]:
         """Return for each coefficient why its sandwich error cannot be believed yet."""
         found: list[Guard | None] = []
@@ -113,14 +123,19 @@ class LinearFit:
         n, sandwich = len(self._rows), self.sandwich
         if n >= _AMPLE or not sandwich.is_unequal:
             return np.zeros(len(self.estimates))
-        design = self._table(slice(n))[:, :-1]
+        needed = np.minimum(n * _LEAST_ROWS / sandwich.rows[:-1], _AMPLE)
+        return np.where(self._has_tail, needed, 0)
+
+    @cached_property
+    def _has_tail(self) -> Mask:
+        design = self._table(slice(None))[:, :-1]
         design = design / lengths(design)
         reach = np.abs(design - design.mean(axis=0)).max(axis=0)
         between = (design > design.min(axis=0)) & (design < design.max(axis=0))
-        has_tail = (reach > _TAIL_SDS * design.std(axis=0)) & between.any(axis=0)
+        has_tail: Mask = (reach > _TAIL_SDS * design.std(axis=0)) & between.any(axis=0)
         if self._spec.intercept:
             has_tail[0] = has_tail.any()
-        return np.where(has_tail, np.minimum(n * _LEAST_ROWS / sandwich.rows[:-1], _AMPLE), 0)
+        return has_tail
 
     def doubts(self) -> Iterator[str]:
         for rows in windows(len(self._rows)):

@@ -13,25 +13,34 @@ from streamci.core.keywords import keywords_of
 from streamci.core.snapshot import Snapshot
 from streamci.core.storage import Log
 from streamci.core.validation import Refusal
+from streamci.core.watching import critical_point
 from streamci.kinds.sequential import skew, ties
 from streamci.kinds.sequential.cautions import BINARY, caution
-from streamci.kinds.sequential.critical import limit_point, location_pivots, sign_rank
+from streamci.kinds.sequential.critical import (
+    limit_point,
+    location_pivots,
+    sign_rank,
+    student_point,
+)
 from streamci.kinds.sequential.estimators import order_bounds
 from streamci.kinds.sequential.fit import Bounds, Fit
 from streamci.kinds.sequential.plan import Plan
-from streamci.kinds.sequential.proportion import Rule, exact_bounds, fit_share
+from streamci.kinds.sequential.proportion import Rule, fit_share
 from streamci.kinds.sequential.sample import INFINITE, Sample, is_binary, locate, made_finite
 from streamci.kinds.sequential.sizes import MAX_SIZE, cautious_step, earliest_stop, ideal_size
 from streamci.kinds.sequential.spec import MAX_OBSERVATIONS, SequentialSpec
 from streamci.kinds.sequential.staged import HOLDS_ZERO, TOO_TIED, Staged
 from streamci.numerics.arrays import Floats
+from streamci.numerics.binomial import exact_bounds, sequence_bounds
 from streamci.numerics.independence import thinned
 from streamci.numerics.quantiles import middle, spread
 from streamci.results.interval import Decision, Interval
-from streamci.stopping import Guard
+from streamci.stopping import Guard, first_count
 
 _LEAST_EVENTS = 20
 _OUTLIER_SDS = 5
+# The sign test is safe but its length is noisy, so it may exceed the target by this factor.
+_SIGN_SLACK = 1.2
 _UNSETTLED = "the values are tied, and the sign test does not yet keep the median within the target"
 
 
@@ -119,16 +128,25 @@ class Sequential(Staged[SequentialSpec]):
         return locate(self._log.array, self.spec.estimator, self._clip)
 
     def _ordinary_bounds(self, level: float) -> Bounds:
-        n, fit = self._n, self._fit
+        n, spec, (estimate,) = self._n, self.spec, self._fit.estimates
+        if self._is_share and spec.anytime:
+            return [sequence_bounds(round(n * estimate), n, level, spec.side, spec.anytime_n)]
         if self._is_share:
-            return [exact_bounds(round(n * fit.estimates[0]), n, level, self.spec.side)]
-        if self.spec.estimator == "median":
-            return [order_bounds(self._log.array, sign_rank(level, n))]
-        if self.spec.corrects_skew and skew.is_clear(g := skew.skewness(self._standardized()), n):
-            below, above = skew.skewed_points(self._student_point(level), g / math.sqrt(n))
-            error = fit.sigma / math.sqrt(n)
-            return [(fit.estimates[0] - below * error, fit.estimates[0] + above * error)]
+            return [exact_bounds(round(n * estimate), n, level, spec.side)]
+        if spec.estimator == "median":
+            return [order_bounds(self._log.array, self._sign_rank(level, n))]
+        if spec.corrects_skew:
+            skewness = skew.skewness(self._standardized())
+            below, above = skew.live_points(student_point(level, n - 1), skewness, n)
+            error = self._widening(level) * (self._fit.sigma / math.sqrt(n))
+            return [(estimate - below * error, estimate + above * error)]
         return super()._ordinary_bounds(level)
+
+    def _sign_rank(self, level: float, n: int) -> int:
+        if not self.spec.anytime:
+            return sign_rank(level, n)
+        # A sum of signs has tails no heavier than the normal's, so the boundary holds at any count.
+        return math.ceil((n - critical_point(self.spec, level, n) * math.sqrt(n)) / 2)
 
     def _describe(
         self, bounds: Bounds, level: float, method: str, notes: Sequence[str]
@@ -142,13 +160,17 @@ class Sequential(Staged[SequentialSpec]):
         if self.spec.estimator != "median" or self._fit.problem:
             return [interval]
         if interval.half_width is None:
-            least = math.ceil(1 - math.log2(1 - level))
-            note = f"at least {least} observations are needed" if self._n < least else INFINITE
+            least = first_count(lambda n: self._sign_rank(level, n) > 0)
+            note = f"at least {least:,} observations are needed" if self._n < least else INFINITE
             return [replace(interval, notes=(note,))]
         if not interval.half_width:
             closed = "the values around the median are tied, so the interval has closed on one"
             return [replace(interval, notes=(*interval.notes, closed))]
         return [interval]
+
+    def _anytime_intervals(self, level: float) -> Sequence[Interval]:
+        is_exact = self.spec.estimator in ("median", "proportion")
+        return self._intervals(level) if is_exact else super()._anytime_intervals(level)
 
     def _remarks(self, intervals: Sequence[Interval]) -> Remarks:
         notes, details = super()._remarks(intervals)
@@ -249,30 +271,37 @@ class Sequential(Staged[SequentialSpec]):
             return replace(stop, intervals=(replace(stop.intervals[0], notes=(note,)),))
         return stop
 
+    def _lacks(self) -> Iterator[Guard]:
+        if self.spec.estimator in ("mean", "huber"):
+            values = self._log.array
+            others = np.count_nonzero(values != middle(values[thinned(self._n)]))
+            if others < min(_LEAST_EVENTS, self._n / 2):
+                reason = "values differ from the rest, too few to show how much they vary"
+                yield Guard(math.inf, f"only {others} {reason}")
+
     def _guards(self, d: float) -> Iterator[Guard]:
-        values, spec, (estimate,) = self._log.array, self.spec, self._fit.estimates
-        if self._is_share:
-            return
-        if spec.estimator == "median":
-            if np.isinf(self._ordinary_bounds(spec.level)).any() and np.isinf(values).any():
-                yield Guard(math.inf, INFINITE)
-            if np.count_nonzero(values == estimate) > 2 or self._is_coarse(d):
-                if not ties.is_settled(values, estimate, d, spec.level):
-                    yield Guard(math.inf, _UNSETTLED)
-                return
-        others = np.count_nonzero(values != middle(values[thinned(self._n)]))
-        if others < min(_LEAST_EVENTS, self._n / 2):
-            reason = (
-                f"only {others} values differ from the rest, too few to show how much they vary"
-            )
-            yield Guard(math.inf, reason)
-        if spec.estimator == "huber":
-            low, high = self._score_bounds(limit_point(spec.level))
+        if self.spec.estimator == "median":
+            yield from self._median_guards(d)
+        elif self.spec.estimator == "huber":
+            low, high = self._score_bounds(limit_point(self.spec.level))
             if high / 2 - low / 2 > 2 * d:
                 reason = "few values lie near the centre, so it is less precise than they suggest"
                 yield Guard(math.inf, reason)
-        if spec.corrects_skew:
+        elif self.spec.corrects_skew:
             yield from self._skew_guards(d)
+
+    def _median_guards(self, d: float) -> Iterator[Guard]:
+        values, level, (median,) = self._log.array, self.spec.level, self._fit.estimates
+        ((low, high),) = self._ordinary_bounds(level)
+        if math.isinf(high - low) and np.isinf(values).any():
+            yield Guard(math.inf, INFINITE)
+        if np.count_nonzero(values == median) > 2 or self._is_coarse(d):
+            if not ties.is_settled(values, median, d, level):
+                yield Guard(math.inf, _UNSETTLED)
+        elif self.spec.skew_correction:
+            # Where the density slopes, a median that errs toward the peak also looks precise.
+            needed = ideal_size((high / 2 - low / 2) * math.sqrt(self._n), _SIGN_SLACK * d)
+            yield Guard(needed, "the sign test's interval is still well above the target")
 
     def _skew_guards(self, d: float) -> Iterator[Guard]:
         plan, level, standardized = self._plan, self.spec.level, self._standardized()

@@ -1,21 +1,20 @@
 """The share of ones among values that are 0 or 1: exact bounds, and when to stop."""
 
 import math
-from bisect import bisect_left
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betaincinv, pdtrc
+from scipy.special import pdtrc
 
 from streamci.kinds.sequential.fit import Fit
 from streamci.kinds.sequential.sample import dependence_doubt
 from streamci.kinds.sequential.sizes import MAX_SIZE
 from streamci.numerics.arrays import Floats
+from streamci.numerics.binomial import exact_bounds
 from streamci.numerics.independence import dependence
 from streamci.numerics.quantiles import normal_point
 from streamci.spec import Target
-from streamci.stopping import allowed_half_width
+from streamci.stopping import allowed_half_width, first_count
 
 # The constants pay for stopping when the variance looks small, and for the coarse steps of a short
 # run. They are set by the exact coverage, which benchmarks.coverage.sequential computes.
@@ -24,18 +23,6 @@ _EXTRA, _EXTRA_PER_D = 0.08, 1.1
 _ONE_SIDED = 0.8
 _MANY_EVENTS = 30
 _FALSE_ALARMS = 1e-3
-
-
-def exact_bounds(ones: int, n: int, level: float, side: str) -> tuple[float, float]:
-    """Return Clopper and Pearson's bounds; 0 or 1 on an open side.
-
-    >>> [round(bound, 5) for bound in exact_bounds(0, 3000, 0.95, "both")]
-    [0.0, 0.00123]
-    """
-    tail = (1 - level) / 2 if side == "both" else 1 - level
-    low = betaincinv(ones, n - ones + 1, tail) if ones and side != "upper" else 0
-    high = 1 - betaincinv(n - ones, ones + 1, tail) if ones < n and side != "lower" else 1
-    return float(low), float(high)
 
 
 @dataclass(frozen=True)
@@ -69,7 +56,7 @@ class Rule:
         def could_stop(count: int) -> bool:
             return self.is_met(ones, count) or self.is_met(ones + count - n, count)
 
-        return _first(could_stop, n + 1)
+        return first_count(could_stop, n + 1)
 
     def next_look(self, ones: int, n: int) -> int:
         # A relative target could be met by the next few values at almost any count.
@@ -77,16 +64,8 @@ class Rule:
 
     def forecast(self, ones: int, n: int) -> int | None:
         """Return the count at which it is met if the share stays as it is."""
-        count = _first(lambda count: self.is_met(round(count * ones / n), count), n + 1)
+        count = first_count(lambda count: self.is_met(round(count * ones / n), count), n + 1)
         return count if count < MAX_SIZE else None
-
-
-def _first(is_true: Callable[[int], bool], start: int) -> int:
-    """Return the first count from ``start`` at which something holds that then goes on holding."""
-    step = 1
-    while start + step < MAX_SIZE and not is_true(start + step - 1):
-        start, step = start + step, 2 * step
-    return min(MAX_SIZE, start + bisect_left(range(start, start + step), True, key=is_true))
 
 
 def fit_share(values: Floats) -> Fit:

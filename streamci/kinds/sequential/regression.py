@@ -13,8 +13,9 @@ from streamci.core.keywords import keywords_of
 from streamci.core.snapshot import Snapshot
 from streamci.core.storage import Log
 from streamci.core.validation import Refusal
+from streamci.core.watching import FIRST_READING
 from streamci.kinds.sequential.categories import Categories
-from streamci.kinds.sequential.critical import limit_point, student_point
+from streamci.kinds.sequential.critical import limit_point
 from streamci.kinds.sequential.fit import Bounds, Fit
 from streamci.kinds.sequential.leastsquares import Ellipsoid, Factor
 from streamci.kinds.sequential.linear import LinearFit
@@ -68,7 +69,8 @@ class Regression(Staged[RegressionSpec]):
         level = self.spec.level if level is None else level
         check_level(level)
         self._flush()
-        if self._final or self._fit.problem:
+        is_early = self.spec.anytime and self._n < FIRST_READING
+        if self._final or self._fit.problem or is_early:
             return self._final
         return self._region(self._joint_point(level) * (self._fit.sigma / math.sqrt(self._n)))
 
@@ -143,13 +145,11 @@ class Regression(Staged[RegressionSpec]):
     def _dimension(self) -> int:
         return len(self._fit.names) if self.spec.joint else 1
 
-    def _usual_point(self, level: float, dimension: int = 1) -> float:
-        return student_point(level, self._n - len(self._linear.estimates), dimension)
-
     def _joint_point(self, level: float) -> float:
         if self.spec.uses_sandwich:
-            return self._linear.sandwich.student_point(level)
-        return self._usual_point(level, len(self._linear.estimates))
+            sandwich = self._linear.sandwich
+            return sandwich.student_point(level) * self._widening(level, sandwich.axes)
+        return self._usual_point(level, len(self._fit.names))
 
     def _student_point(self, level: float) -> float:
         return self._joint_point(level) if self.spec.joint else self._usual_point(level)
@@ -160,9 +160,10 @@ class Regression(Staged[RegressionSpec]):
         return super()._limit_point()
 
     def _own_half_widths(self, level: float) -> Floats:
-        linear, robust = self._linear, self.spec.uses_sandwich
-        points = linear.sandwich.own_points(level) if robust else self._usual_point(level)
-        return points * linear.standard_errors()
+        linear = self._linear
+        if self.spec.uses_sandwich:
+            return linear.own_points(level) * self._widening(level) * linear.standard_errors()
+        return self._usual_point(level) * linear.standard_errors()
 
     @np.errstate(all="ignore")
     def _describe(
@@ -197,10 +198,18 @@ class Regression(Staged[RegressionSpec]):
         is_thin = self.spec.uses_sandwich and freedom < _PLANNING_FREEDOM
         return is_thin or super()._is_erratic(critical)
 
-    def _guards(self, d: float) -> Iterator[Guard]:
+    def _lacks(self) -> Iterator[Guard]:
         for name, levels in self._categories.levels.items():
             if len(levels) == 1:
                 yield Guard(math.inf, f"{name} has had only one level: mix the levels' runs")
+        least = max(1, min(_LEAST_SUPPORT, self._n * _SUPPORT_SHARE))
+        for at in self._targeted if self.spec.uses_sandwich else ():
+            # A single row gets a more telling reason, from the interval itself.
+            if self._linear.sandwich.support[at] < least and not self._linear.sandwich.is_alone[at]:
+                name = self._fit.names[at]
+                yield Guard(math.inf, f"too few rows bear on {name} to show how much they vary")
+
+    def _guards(self, d: float) -> Iterator[Guard]:
         if not self.spec.uses_sandwich:
             return
         n, fit, sandwich = self._n, self._fit, self._linear.sandwich
@@ -210,8 +219,6 @@ class Regression(Staged[RegressionSpec]):
             name = fit.names[at]
             if doubt := doubts[at]:
                 yield replace(doubt, reason=f"{name}: {doubt.reason}")
-            if sandwich.support[at] < max(1, min(_LEAST_SUPPORT, n * _SUPPORT_SHARE)):
-                yield Guard(math.inf, f"too few rows bear on {name} to show how much they vary")
             if sandwich.is_unequal:
                 reason = f"the errors differ in variance, and a few rows make up that of {name}"
                 yield Guard(n * (excess[at] * (1 + _MARGIN / sandwich.rows[at])) ** 2, reason)
@@ -219,6 +226,12 @@ class Regression(Staged[RegressionSpec]):
 
     def _region(self, radius: float) -> Ellipsoid:
         return Ellipsoid(np.array(self._fit.estimates), self._linear.root, radius)
+
+    def _judge(self) -> Decision:
+        decision = super()._judge()
+        if decision.final and self.spec.joint and not self._distrust:
+            self._final = self._region(self._ordinary_radius(self.spec.level))
+        return decision
 
     def _stop(self, bounds: Bounds, d: float) -> Decision | None:
         stop = super()._stop(bounds, d)

@@ -66,6 +66,9 @@ class Sandwich:
     """The degrees of freedom of the χ² that matches the ellipsoid's error (Satterthwaite)."""
     is_unequal: bool
     """Whether the errors clearly grow along some coefficient's direction, or to both its ends."""
+    lean: Floats
+    """By coefficient: the z of the errors' growth toward the long tail of the rows' pulls on it,
+    times the pulls' skewness up to 1."""
 
     @classmethod
     def of(cls, blocks: Iterable[tuple[Floats, Floats]], directions: Floats) -> Self:
@@ -73,7 +76,7 @@ class Sandwich:
         each coefficient."""
         size = len(directions)
         meat, sums = np.zeros((size, size)), np.zeros((4, size + 1))
-        trends = _Trends(2 * size)
+        trends, cubes, n = _Trends(2 * size), np.zeros(size), 0
         for basis, residuals in blocks:
             leverages = np.einsum("ij,ij->i", basis, basis)
             errors = deleted(residuals, leverages)
@@ -81,6 +84,7 @@ class Sandwich:
             meat += scores.T @ scores
             pulls = basis @ directions
             weights = np.column_stack([np.square(pulls), leverages / size])
+            cubes, n = cubes + np.einsum("ij,ij->j", pulls, weights[:, :-1]), n + len(basis)
             squares = np.square(errors)
             sums[:2] += np.stack([squares, 1 - leverages <= _ALONE]) @ weights
             terms = np.stack([np.square(squares), deleted(np.ones_like(errors), leverages)])
@@ -96,6 +100,7 @@ class Sandwich:
             rows=variances**2 / fourth,
             axes=float(np.trace(meat) ** 2 / np.square(meat).sum()),
             is_unequal=bool(max(z.max(), -z[:size].min()) > threshold),
+            lean=z[:size] * np.clip(cubes * math.sqrt(n), -1, 1),
         )
 
     @property

@@ -19,15 +19,30 @@ _BODY, _BODY_VARIANCE = 2.5, 3.0
 _HINT, _CLEAR = 1.5, 2.5
 _PER_Z, _ENOUGH_TO_TELL, _SLACK = 20, 70, 3
 _MOST_SKEW = 3.0
+# Chosen on lognormal and Pareto data, so as to add a tenth to the width on 20 normal values.
+_UNDERSTATED, _SMALL, _LARGE = 4.0, 20, 500
 
 
 def skewness(standardized: Floats) -> float:
     return float(np.einsum("i,i,i", standardized, standardized, standardized)) / len(standardized)
 
 
-def is_clear(skew: float, n: int) -> bool:
-    """Whether normal data would seldom show this skewness."""
-    return n > 2 and skew**2 > 4 * 6 * (n - 2) / ((n + 1) * (n + 3))
+def live_points(critical: float, skew: float, n: int) -> tuple[float, float]:
+    """Return the standard errors below and above the mean of ``n`` values of this skewness.
+
+    A clear skew gets Hall's correction. A small sample understates its tail, the more so in the
+    runs that would miss, so there a hint of skew lengthens that side by far more.
+
+    >>> [round(live_points(2.0, 1.0, n)[1], 2) for n in (20, 100, 1000)]
+    [6.22, 2.55, 2.05]
+    """
+    by_chance = math.sqrt(6 * (n - 2) / ((n + 1) * (n + 3)))
+    excess = max(abs(skew) - by_chance, 0) if n > 2 else 0
+    smallness = min(1, _SMALL / n) ** 1.5 if n < _LARGE else 0
+    far = critical * (1 + _UNDERSTATED * smallness * excess)
+    if excess > by_chance:
+        far = max(far, _hall_point(critical, skew, n))
+    return (critical, far) if skew > 0 else (far, critical)
 
 
 def lopsidedness(standardized: Floats) -> float:
@@ -55,17 +70,15 @@ def size_for_skew(standardized: Floats, critical: float, ratio: float) -> float:
         return 0.0
     # A sample with more skew than this has met the tail, and its σ̂ errs on the high side.
     skew = min(abs(skewness(standardized)), _MOST_SKEW)
-    point = max(skewed_points(critical, skew / math.sqrt(n))) if skew else critical
-    wanted = (point * ratio) ** 2
+    wanted = (_hall_point(critical, skew, n) * ratio) ** 2
     to_tell = min(_PER_Z * z**2, _ENOUGH_TO_TELL)
     needed = max(to_tell, wanted, COCHRAN * skew**2) if z > _CLEAR else to_tell
     return min(needed, _SLACK * wanted)
 
 
-def skewed_points(critical: float, skew: float) -> tuple[float, float]:
-    """Return the standard errors below and above a mean whose own skewness is ``skew``."""
-    below, above = skewed(critical, np.array([skew]))[:, 0].tolist()
-    return below, above
+def _hall_point(critical: float, skew: float, n: int) -> float:
+    """Return the standard errors on the side of the tail."""
+    return float(skewed(critical, np.array([skew / math.sqrt(n)])).max())
 
 
 def unseen_share(n: int, level: float) -> float:

@@ -56,8 +56,8 @@ class SequentialSpec(StagedSpec):
     huber_h: float = option(1.5, "Where Huber's score is clipped, in units of the scale.", gt=0)
     skew_correction: bool = option(
         True,
-        "For the mean, widen the live interval and prolong the run on skewed data or after an"
-        " outlier. Off, it is the thesis's.",
+        "On skewed data or after an outlier, widen the mean's live interval and prolong the run of"
+        " a mean or a median. Off, it is the thesis's.",
     )
 
     @model_validator(mode="before")
@@ -75,6 +75,8 @@ class SequentialSpec(StagedSpec):
             raise ValueError("--side goes with --estimator proportion; leave it out")
         if self.estimator == "proportion" and self.procedure != "three-stage":
             raise ValueError("--estimator proportion has a rule of its own; leave out --procedure")
+        if self.anytime and self.procedure != "three-stage":
+            raise ValueError("--anytime has a rule of its own; leave out --procedure")
         return self
 
     @property
@@ -87,9 +89,9 @@ class SequentialSpec(StagedSpec):
 
     @property
     def ordinary_method(self) -> str:
-        return {"median": "sign-test", "proportion": "clopper-pearson"}.get(
-            self.estimator, "student"
-        )
+        if self.estimator == "proportion":
+            return "beta-binomial" if self.anytime else "clopper-pearson"
+        return "sign-test" if self.estimator == "median" else "student"
 
     @property
     def corrects_skew(self) -> bool:

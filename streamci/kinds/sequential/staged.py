@@ -4,12 +4,14 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import TypeVar
 
 import numpy as np
 from scipy.special import chdtri
 
 from streamci.core.accumulator import Accumulator, Remarks
+from streamci.core.watching import FIRST_READING, unless_early
 from streamci.kinds.sequential.critical import (
     MAX_RESAMPLE,
     bootstrap_point,
@@ -21,9 +23,11 @@ from streamci.kinds.sequential.plan import Plan
 from streamci.kinds.sequential.sizes import MAX_SIZE, allowance, first_size, ideal_size
 from streamci.kinds.sequential.staged_spec import StagedSpec
 from streamci.numerics.arrays import Floats
+from streamci.numerics.multipliers import mixture_boundary
 from streamci.numerics.quantiles import spread
 from streamci.results.interval import Decision, Interval
-from streamci.stopping import Guard, allowed_half_width
+from streamci.spec import Target
+from streamci.stopping import Guard, allowed_half_width, judge, next_look, reach_with_ties
 
 S = TypeVar("S", bound=StagedSpec)
 
@@ -60,9 +64,13 @@ class Staged(Accumulator[S]):
     def _whole(self, size: float) -> int:
         """Round a size as the procedure does."""
 
+    @abstractmethod
+    def _lacks(self) -> Iterable[Guard]:
+        """Return what the data lack for any stop."""
+
+    @abstractmethod
     def _guards(self, d: float) -> Iterable[Guard]:
-        """Return the reasons not to believe a stop with the radius ``d``."""
-        return ()
+        """Return the reasons not to believe a planned stop with the radius ``d``."""
 
     @property
     def _dimension(self) -> int:
@@ -85,7 +93,18 @@ class Staged(Accumulator[S]):
         return self._student_point(level) * (self._fit.sigma / math.sqrt(self._n))
 
     def _student_point(self, level: float) -> float:
-        return student_point(level, self._n - len(self._fit.names), self._dimension)
+        return self._usual_point(level, self._dimension)
+
+    def _usual_point(self, level: float, dimension: int = 1) -> float:
+        point = student_point(level, self._n - len(self._fit.names), dimension)
+        return point * self._widening(level, dimension)
+
+    def _widening(self, level: float, axes: float = 1) -> float:
+        """Return the factor by which ``anytime`` raises a critical point."""
+        if not self.spec.anytime:
+            return 1.0
+        progress = self._n / self.spec.anytime_n
+        return mixture_boundary(level, True, progress, axes) / limit_point(level, axes)
 
     def _limit_point(self) -> float:
         return limit_point(self.spec.level, self._dimension)
@@ -97,7 +116,7 @@ class Staged(Accumulator[S]):
         last = self._decision
         if last and self._stopped and (last.n, self.spec.level) == (self._n, level):
             return last.intervals
-        if not self.spec.has_precision:
+        if not self.spec.is_staged:
             method, notes = self.spec.ordinary_method, []
         elif self._stopped:
             method, notes = "all-data", [_ALL_DATA]
@@ -111,6 +130,9 @@ class Staged(Accumulator[S]):
             Interval(name, estimate, None, None, level, method, "insufficient", (fit.problem,))
             for name, estimate in zip(fit.names, estimates, strict=True)
         ]
+
+    def _anytime_intervals(self, level: float) -> Sequence[Interval]:
+        return [unless_early(item, self._n) for item in self._intervals(level)]
 
     def _describe(
         self, bounds: Bounds, level: float, method: str, notes: Sequence[str]
@@ -155,9 +177,23 @@ class Staged(Accumulator[S]):
         return self._resampled[1] if 0 < self._resampled[1] < math.inf else None
 
     def _next_look(self) -> int:
+        if self.spec.anytime:
+            return next_look(self._n, self.spec.min_n or FIRST_READING)
         return self._plan.until
 
     def _look(self) -> Decision:
+        return self._judge() if self.spec.anytime else self._follow_plan()
+
+    def _judge(self) -> Decision:
+        spec, fit, targets = self.spec, self._fit, None
+        if spec.targets_region and spec.half_width and not fit.problem:
+            pairs = zip(fit.names, fit.extents, strict=True)
+            targets = {name: Target(spec.half_width * unit, spec.relative) for name, unit in pairs}
+            targets |= spec.named_targets
+        guards = () if fit.problem else self._lacks()
+        return judge(spec, self._n, self._current(spec.level), reach_with_ties, guards, targets)
+
+    def _follow_plan(self) -> Decision:
         n, plan = self._n, self._plan
         while plan.until <= n:
             if self._fit.problem:
@@ -252,8 +288,10 @@ class Staged(Accumulator[S]):
 
     def _stop(self, bounds: Bounds, d: float) -> Decision | None:
         """Return the stop with these intervals, unless a guard puts it off."""
+        faults = (Guard(math.inf, note) for note in self._distrust)
         with np.errstate(all="ignore"):
-            guard = next((guard for guard in self._guards(d) if guard.needed > self._n), None)
+            guards = chain(faults, self._lacks(), self._guards(d))
+            guard = next((guard for guard in guards if guard.needed > self._n), None)
         if guard:
             # A guard's count rests on a few extreme values, so it may at most double the run.
             needed = min(max(guard.needed, 1.05 * self._n), 2 * self._n)
@@ -272,7 +310,7 @@ class Staged(Accumulator[S]):
     def decision(self) -> Decision | None:
         """The stopping decision. Until it is final, its reason says how many more to collect."""
         last = self._decision
-        if last is None or last.final or not self.spec.has_precision:
+        if last is None or last.final or not self.spec.is_staged:
             return super().decision
         return self._going_on(self.n)
 
@@ -290,5 +328,7 @@ class Staged(Accumulator[S]):
         if not self.spec.has_precision:
             return (), {}
         plan, final = self._plan, self._decision is not None and self._decision.final
+        if self.spec.anytime:
+            return (), {"collect": 0 if final else self._look_at - self._n}
         collect = 0 if final else min(plan.until, self._limit) - self._n
         return plan.notes(), plan.details(self.spec.stages, collect)

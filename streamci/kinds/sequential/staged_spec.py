@@ -16,6 +16,8 @@ _STAGES = {"three-stage": 3, "stein": 2, "two-stage": 2}
 class StagedSpec(Spec):
     """What the two kinds share."""
 
+    takes_anytime = True
+
     critical: str | None
     replicates: int = option(1000, "Bootstrap replicates.", ge=19, le=MAX_REPLICATES)
     scale: Literal["mad"] | float = option(
@@ -52,12 +54,18 @@ class StagedSpec(Spec):
         shares = [self.relative, *(target.relative for target in self.named_targets.values())]
         if any(share and share >= 1 for share in shares):
             raise ValueError("a relative target must be below 100%; for 5% give --relative 0.05")
-        if self.resamples and math.ceil(self.level * (self.replicates + 1)) > self.replicates:
+        is_too_few = math.ceil(self.level * (self.replicates + 1)) > self.replicates
+        if is_too_few and self.resamples and self.is_staged:
             raise ValueError(
                 f"--replicates {self.replicates} is too few for --level {self.level}; raise it or"
                 " use --critical normal"
             )
         return self
+
+    @property
+    def is_staged(self) -> bool:
+        """Whether a procedure plans the run. An interval that holds at any count needs no plan."""
+        return self.has_precision and not self.anytime
 
     @property
     def method(self) -> str:

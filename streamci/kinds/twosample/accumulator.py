@@ -12,6 +12,7 @@ from streamci.core.keywords import keywords_of
 from streamci.core.snapshot import Snapshot
 from streamci.core.storage import LabelIndex
 from streamci.core.validation import Refusal
+from streamci.core.watching import unless_early
 from streamci.kinds.twosample.interval import two_sample_interval
 from streamci.kinds.twosample.spec import MAX_VALUES, TwoSampleSpec
 from streamci.kinds.twosample.store import Store
@@ -86,6 +87,9 @@ class TwoSample(Accumulator[TwoSampleSpec]):
 
     def _intervals(self, level: float) -> Sequence[Interval]:
         return [interval for interval, _ in self._estimates(level, stopping=False)]
+
+    def _anytime_intervals(self, level: float) -> Sequence[Interval]:
+        return [unless_early(item, self._n) for item in self._intervals(level)]
 
     def _estimates(self, level: float, stopping: bool) -> list[tuple[Interval, float | None]]:
         spec, labels = self.spec, self._labels.names

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from streamci.core.watching import critical_point
 from streamci.kinds.twosample.checks import shifted_pairs
 from streamci.kinds.twosample.estimate import (
     NO_VARIANCE,
@@ -17,7 +18,6 @@ from streamci.kinds.twosample.shape import harmful, stretches
 from streamci.kinds.twosample.spec import FAMILIES, MIN_VALUES, Function, TwoSampleSpec
 from streamci.kinds.twosample.statistics import build_statistic
 from streamci.kinds.twosample.store import Store
-from streamci.numerics.quantiles import normal_point
 from streamci.results.interval import Interval, Status
 from streamci.stats import parse_stat
 
@@ -26,6 +26,8 @@ _RELIABLE_FROM = {"jackknife": 10, "pooled": 10, "paired": 15, "delete-d": 10}
 _RELIABLE_OTHERWISE = 25
 _DOMINATED = 2
 _STOP_PENALTY = 1.5
+# The boundary must follow the precision, which a sample far ahead of the other hardly adds to.
+_MOST_UNEVEN = 20
 # The harmful skewness up to which the interval serves, without and with the correction.
 _MAX_SKEWNESS = 0.2, 0.9
 _SURPLUS_REMEDY = "send the missing values", "send the missing values, or give the field pair"
@@ -44,9 +46,11 @@ def two_sample_interval(
     """Return the estimate ± z standard errors, and how many values that error rests on.
 
     With ``stopping`` it is the interval that a stop is judged by. That one is a little wider,
-    and values that still wait for their partners do not count against it.
+    and values that still wait for their partners do not count against it. Under ``anytime``
+    every reading could be a stop, so the live interval is as wide.
     """
-    stat, critical, size = spec.named_stats[name], normal_point(level), min(store.sizes)
+    stat, size = spec.named_stats[name], min(store.sizes)
+    critical = critical_point(spec, level, min(sum(store.sizes), _MOST_UNEVEN * size))
     found = _estimate(spec, stat, store, critical, random) if size else Estimate(None)
     constant = [
         f"sample {label!r} does not vary: record more digits, or collect more"
@@ -67,7 +71,7 @@ def two_sample_interval(
             if spec.skew_correction
             else (1.0, 1.0)
         )
-        least = _stop_factor(spec, found) if stopping else 1.0
+        least = _stop_factor(spec, found) if stopping or spec.anytime else 1.0
         below, above = (critical * found.error * max(factor, least) for factor in factors)
         low, high = found.value - below, found.value + above
         doubts = [*store.pairing_doubts(), *found.doubts, *constant]

@@ -56,6 +56,7 @@ class TwoSampleSpec(Spec):
     kind = "two-sample"
     purpose = "a common mean of two instruments, or the difference or ratio of two variants"
     accumulator = "streamci.kinds.twosample.accumulator:TwoSample"
+    takes_anytime = True
     former_defaults: ClassVar[Mapping[str, Any]] = {"skew_correction": False}
 
     stats: Annotated[Sequence[str | Function], Repeatable] = option(

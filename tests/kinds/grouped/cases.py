@@ -25,4 +25,5 @@ CASES = [
     Case("iid", "grouped", {"method": "iid"}, pairs),
     Case("fixed-sizes", "grouped", {"sizes": "fixed", "half_width": 0.3}, hosts),
     Case("random-sizes", "grouped", {"sizes": "random", "stats": ["quantile:0.8"]}, pairs),
+    Case("anytime", "grouped", {"anytime": True, "anytime_n": 1000, "relative": 0.05}, pairs),
 ]

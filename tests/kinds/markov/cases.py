@@ -62,4 +62,10 @@ CASES = [
         {"discount": 0.9, "stats": ["J", "J[optimal]-J[uniform]"], **FEW},
         lambda rng: random_world(110, 2).log(rng, 6000, rewards=True),
     ),
+    Case(
+        "anytime",
+        "markov",
+        {"discount": 0.95, "stats": ["J"], "anytime": True, "half_width": 0.2, **FEW},
+        interleaved,
+    ),
 ]

@@ -41,6 +41,8 @@ def arms_and_dose(rng):
     return {**rows, "y": rows["y"] + x[:, 0], "x": x}
 
 
+WATCHED = {"anytime": True, "anytime_n": 500}
+
 CASES = [
     Case("mean", "sequential", {"half_width": 0.15}, normal),
     Case("huber", "sequential", {"estimator": "huber", "relative": 0.03, "replicates": 99}, cauchy),
@@ -61,6 +63,11 @@ CASES = [
         failures,
     ),
     Case("live", "sequential", {}, lognormal),
+    Case("anytime", "sequential", {"half_width": 0.15, **WATCHED}, normal),
+    Case(
+        "anytime-median", "sequential", {"estimator": "median", "relative": 0.05, **WATCHED}, cauchy
+    ),
+    Case("anytime-share", "sequential", {"estimator": "proportion", **WATCHED}, failures),
     Case("plane", "regression", {"half_width": 0.22}, plane),
     Case(
         "named",
@@ -78,4 +85,5 @@ CASES = [
         arms_and_dose,
     ),
     Case("live", "regression", {"critical": "sandwich"}, plane),
+    Case("anytime", "regression", {"half_width": 0.22, **WATCHED}, plane),
 ]

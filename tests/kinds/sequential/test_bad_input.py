@@ -133,3 +133,10 @@ def test_a_damaged_plan_is_refused(damage):
     snapshot.meta["state"].update(damage)
     with pytest.raises(StateError):
         Accumulator.restore(snapshot)
+
+
+def test_a_fault_in_the_input_holds_up_the_stop_and_more_is_still_asked_for():
+    trial = Sequential(half_width=0.3)
+    trial.update_many([np.inf, *np.random.default_rng(0).normal(size=300)])
+    assert trial.decision.reason.startswith("infinite values were rejected")
+    assert trial.report().details["collect"] > 0

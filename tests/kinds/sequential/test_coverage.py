@@ -1,7 +1,16 @@
+import math
+
 import pytest
 
-from studies.sequential_models import half_width_for, location_runs, radius_for, regression_runs
-from studies.sequential_regressions import MODELS, slope_runs
+from studies.sequential_models import (
+    POPULATIONS,
+    half_width_for,
+    location_runs,
+    radius_for,
+    regression_runs,
+    stops,
+)
+from studies.sequential_regressions import MODELS, live_slopes, slope_runs
 from studies.sequential_thesis import AS_THESIS, THESIS
 from tests.support.coverage import assert_rate_at_least
 
@@ -51,3 +60,17 @@ def test_sizes_agree_with_the_thesis(table):
         population, 150, half_width=0.1, min_n=least, critical="normal", **AS_THESIS
     )
     assert outcome.sizes.mean() == pytest.approx(size, rel=0.05)
+
+
+def test_the_median_of_skewed_data_is_covered():
+    d = half_width_for(100, "exponential", "median")
+    draw, median = POPULATIONS["exponential"].draw, math.log(2) - 1
+    outcome = stops(draw, median, 1000, half_width=d, estimator="median", replicates=199)
+    assert_rate_at_least(outcome.hits, 1000, 0.93)
+    assert outcome.sizes.mean() < 150
+
+
+def test_a_slope_from_few_rows_with_a_long_tail_is_covered_or_flagged():
+    found = live_slopes(MODELS["noise proportional to x, exponential"], 30, 1500, joint=False)
+    hits = [item.low <= 2 <= item.high for item in found if item.status == "ok"]
+    assert_rate_at_least(sum(hits), len(hits), 0.95)

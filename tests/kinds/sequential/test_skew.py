@@ -5,6 +5,7 @@ from scipy import stats
 from streamci import Sequential
 from streamci.registry import load_spec
 from tests.kinds.sequential.test_procedures import ESTIMATORS, X, run
+from tests.support.coverage import assert_rate_at_least
 
 NOISE = (X - 10) / 2
 
@@ -60,3 +61,10 @@ def test_an_outlier_in_the_last_stage_plans_the_size_again():
     assert "met an outlier" in run(x[:planned], half_width=0.7).decision.reason
     n = run(x, half_width=0.7).decision.n
     assert n > planned and 1.96 * stats.sem(x[:n]) <= 0.7
+
+
+def test_a_small_sample_with_a_long_tail_is_covered_or_flagged():
+    samples = np.random.default_rng(0).lognormal(size=(500, 20))
+    items = [run(values).intervals[0] for values in samples]
+    hits = [item.low <= np.exp(0.5) <= item.high for item in items if item.status == "ok"]
+    assert_rate_at_least(sum(hits), len(hits), 0.92)

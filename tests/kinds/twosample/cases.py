@@ -39,4 +39,5 @@ CASES = [
     case("named-pairs", named_pairs, stats=["difference"], variance="paired", half_width=0.2),
     case("skewed", revenue, stats=["difference", "ratio"], samples="new,old"),
     case("symmetric", revenue, stats=["difference"], skew_correction=False),
+    case("anytime", pairs, stats=["difference"], variance="paired", anytime=True, relative=0.99),
 ]
