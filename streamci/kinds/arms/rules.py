@@ -9,6 +9,7 @@ import numpy as np
 from streamci.kinds.arms.estimates import Estimates, differences
 from streamci.kinds.arms.intervals import Reading
 from streamci.numerics.arrays import Floats, Ints, Mask
+from streamci.results.formatting import listing
 from streamci.results.interval import Decision, Interval
 from streamci.stopping import Guard, forecast, judge
 
@@ -79,8 +80,7 @@ def _signs(reading: Reading, gaps: list[Interval]) -> str:
 
 
 def _listed(arms: list[str]) -> str:
-    more = f" and {len(arms) - _SHOWN_ARMS} more" if len(arms) > _SHOWN_ARMS else ""
-    return ", ".join(map(repr, arms[:_SHOWN_ARMS])) + more
+    return listing(map(repr, arms), _SHOWN_ARMS)
 
 
 def select(reading: Reading, n: int, active: list[int]) -> Verdict:

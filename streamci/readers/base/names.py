@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 
 from streamci.errors import InputError
+from streamci.results.formatting import listing
 
-_SHOWN = 12
 _JOINERS = str.maketrans("", "", " _-")
 _UNIT = re.compile(r"(?<=.) [(\[][^()\[\]]*[)\]]$")
 
@@ -19,11 +19,6 @@ def name_key(name: str) -> str:
 
 def _loose_key(name: str) -> str:
     return _UNIT.sub("", name_key(name)).translate(_JOINERS)
-
-
-def listing(names: Sequence[str]) -> str:
-    shown = ", ".join(name[:40] for name in names[:_SHOWN])
-    return shown + (", ..." if len(names) > _SHOWN else "")
 
 
 class Names:

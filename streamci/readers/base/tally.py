@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from streamci.errors import InputError
-from streamci.readers.base.names import listing
+from streamci.results.formatting import listing
 
 Problem = Literal["missing", "unreadable", "skipped", "cut", "gap", "spoilt"]
 

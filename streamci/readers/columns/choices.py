@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from streamci.errors import InputError
 from streamci.fields import Field
-from streamci.readers.base.names import listing, name_key
+from streamci.readers.base.names import name_key
+from streamci.results.formatting import listing
 
 
 @dataclass(frozen=True)

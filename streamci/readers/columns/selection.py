@@ -9,13 +9,14 @@ from streamci.caching import cached_property
 from streamci.errors import InputError
 from streamci.fields import Field, is_pattern, matches
 from streamci.limits import MAX_VARIABLES
-from streamci.readers.base.names import Names, listing
+from streamci.readers.base.names import Names
 from streamci.readers.base.options import ReadOptions
 from streamci.readers.base.tally import Tally
 from streamci.readers.base.verdicts import are_verdicts
 from streamci.readers.columns.choices import Condition, parse_choices, parse_conditions
 from streamci.readers.columns.roles import Header, Role, roles
 from streamci.readers.columns.watch import PART, WATCHED_COLUMNS, Watch, find_watch, weight_column
+from streamci.results.formatting import listing
 
 _TELLING_NAMES = 8
 _REASONS: dict[Role, str] = {

@@ -8,7 +8,7 @@ from typing import Any
 
 from streamci.errors import InputError
 from streamci.readers.base.blocks import from_rows
-from streamci.readers.base.names import Names, listing, name_key
+from streamci.readers.base.names import Names, name_key
 from streamci.readers.base.numbers import Numbers
 from streamci.readers.base.options import MAX_DOCUMENT_BYTES, TOO_LARGE, Rows
 from streamci.readers.columns.roles import STUDIED_ROWS, Header
@@ -16,6 +16,7 @@ from streamci.readers.columns.selection import Chooser
 from streamci.readers.conversion import Converter
 from streamci.readers.text.cells import json_record, leaves
 from streamci.readers.text.layout import may_be_numeric
+from streamci.results.formatting import listing
 
 _BATCH_CELLS = 1 << 16
 _SPACE = re.compile(r"\s*")

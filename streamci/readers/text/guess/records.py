@@ -3,12 +3,13 @@
 from collections import Counter
 
 from streamci.errors import InputError
-from streamci.readers.base.names import Names, listing, name_key
+from streamci.readers.base.names import Names, name_key
 from streamci.readers.base.numbers import looks_numeric, loose_floats
 from streamci.readers.columns.selection import Chooser
 from streamci.readers.text.cells import SPACES, is_comment, is_filler
 from streamci.readers.text.layout import Layout, Pairs, numeric_columns
 from streamci.readers.text.pairs import LINE, Record, Records, pairs_of
+from streamci.results.formatting import listing
 
 
 def find_records(lines: list[str], asked: Chooser) -> Layout | None:
