@@ -139,7 +139,11 @@ class Lognormal(Model):
         return np.exp(normal.sample(rng, n, start) / normal.sd)
 
     def _truths(self):
-        return {"mean": lambda _: math.exp(0.5), "quantile": lambda p: math.exp(ndtri(p))}
+        return {
+            "mean": lambda _: math.exp(0.5),
+            "quantile": lambda p: math.exp(ndtri(p)),
+            "cvar": lambda p: math.exp(0.5) * ndtr(1 - ndtri(p)) / (1 - p),
+        }
 
 
 @dataclass(frozen=True)
@@ -164,7 +168,12 @@ class Sticky(Model):
         return values[draw]
 
     def _truths(self):
-        return {"mean": lambda _: 1, "quantile": lambda p: -math.log(1 - p)}
+        return {
+            "mean": lambda _: 1,
+            "variance": lambda _: 1,
+            "quantile": lambda p: -math.log(1 - p),
+            "cvar": lambda p: 1 - math.log(1 - p),
+        }
 
 
 @dataclass(frozen=True)

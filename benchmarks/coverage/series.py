@@ -100,6 +100,16 @@ def fixed(runs):
         row(model.name, stat, f"{n:,}", *summary(at_count(model, n, runs, stat)))
 
 
+def tails(runs):
+    """The constants for tails were chosen on other loads and holding times."""
+    stats = ["quantile:0.95", "cvar:0.9", "variance"]
+    table("Tails in short runs: share `ok`, and their coverage", "process", "n", *stats)
+    for model, counts in [(MM1(0.7), (2000, 6000, 20_000)), (Sticky(0.95), (4000, 12_000, 40_000))]:
+        for n in counts:
+            found = (summary(at_count(model, n, runs, stat))[2:] for stat in stats)
+            row(model.name, f"{n:,}", *map(", ".join, found))
+
+
 def corrections(runs):
     table("Methods and corrections", "process", "n", "options", *SUMMARY[:3])
     for model, n in [(AR1(0.99), 5000), (QUEUE, 5000)]:
@@ -116,10 +126,19 @@ def corrections(runs):
 
 
 def anytime(runs):
-    table("`--anytime`, read at every look", "process", "runs that ever miss", "last half-width")
-    for model in (AR1(0.9), QUEUE):
-        missed, widths = watched(model, 500_000, runs // 4, anytime=True)
-        row(model.name, f"{missed.mean():.3f}", f"{np.nanmean(widths):.3g}")
+    columns = ("runs that ever miss", "have bounds at n = 1,000", "width over the fixed at 10,000")
+    table("`--anytime`, read at every look up to n = 100,000", "process", *columns)
+    for model in (NORMAL, AR1(0.9), MM1(0.5), QUEUE):
+        missed, _ = watched(model, 100_000, runs // 2, anytime=True)
+        early, wide = (at_count(model, n, runs // 10, anytime=True) for n in (1000, 10_000))
+        ratios = wide.half_width / at_count(model, 10_000, runs // 10).half_width
+        bounded = np.isfinite(early.half_width)
+        row(
+            model.name,
+            f"{missed.mean():.3f}",
+            f"{bounded.mean():.2f}",
+            f"{np.nanmedian(ratios):.2f}",
+        )
 
 
 def long_runs(runs):
@@ -216,7 +235,7 @@ def summaries(runs):
             row(name, f"{n:,}", len(errors), *(f"{error:.3f}" for error in np.max(errors, axis=0)))
 
 
-PARTS = [fixed, long_runs, patterns, corrections, anytime, warmup, paper, summaries]
+PARTS = [fixed, tails, long_runs, patterns, corrections, anytime, warmup, paper, summaries]
 
 
 def main():

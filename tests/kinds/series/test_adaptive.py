@@ -5,8 +5,8 @@ import pytest
 
 from streamci import Client, Series
 from streamci.errors import InputError
-from studies.series_models import AR1, SlowMode
-from studies.series_trials import generators
+from studies.series_models import AR1, MM1, SlowMode
+from studies.series_trials import at_count, generators, report_of
 from tests.kinds.series.reference import STATS, interval_of
 
 
@@ -67,3 +67,16 @@ def test_declaring_a_stored_stream_again_keeps_its_batches(server):
             client.create("old", half_width=1, batch_fraction="auto")
         client.create("new", half_width=1)
         assert [status.spec["batch_fraction"] for status in client.streams()] == ["auto", 0.1]
+
+
+@pytest.mark.parametrize("stat", ["variance", "cvar:0.95", "quantile:0.95"])
+def test_a_tail_that_a_queue_has_visited_only_a_few_times_is_not_ok(stat):
+    assert at_count(MM1(), 5000, 100, stat).ok.sum() <= 3
+
+
+def test_unmet_excursions_widen_the_side_of_a_long_tail():
+    waits = MM1().sample(np.random.default_rng(0), 30_000)
+    upper = report_of(waits, stats="quantile:0.95").intervals[0]
+    lower = report_of(-waits, stats="quantile:0.05").intervals[0]
+    assert upper.high - upper.estimate > 1.5 * (upper.estimate - upper.low)
+    assert lower.estimate - lower.low == pytest.approx(upper.high - upper.estimate, rel=0.02)

@@ -94,7 +94,8 @@ def test_anytime_intervals_hold_under_watching_where_plain_ones_fail():
     anytime, wide = watched(AR1(0.5), 10_000, 40, anytime=True)
     assert_rate_at_least((~anytime).sum(), 40, 0.93)
     assert plain.mean() > 0.2
-    assert wide / narrow == pytest.approx(3.035 / 1.96, rel=0.03)
+    # The boundary alone is 3.035 standard errors, and the noise in those adds a little.
+    assert 3.035 / 1.96 < min(wide / narrow) < max(wide / narrow) < 1.8
 
 
 def test_anytime_bounds_wait_for_the_guard():

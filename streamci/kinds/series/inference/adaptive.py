@@ -12,7 +12,7 @@ import numpy as np
 from streamci.caching import cached_property
 from streamci.kinds.series.checks.dependence import SHORT_BATCHES, Dependence
 from streamci.kinds.series.inference import multipliers
-from streamci.kinds.series.inference.analysis import Analysis
+from streamci.kinds.series.inference.analysis import LEAST_VISITS, Analysis
 from streamci.kinds.series.inference.batching import Batching, Fit, fit
 from streamci.kinds.series.inference.ladder import Ladder, freedom
 from streamci.kinds.series.statistics.base import ROUNDING
@@ -28,6 +28,8 @@ _STOP_SKEW = 0.1
 _MOST_STOP_SKEW = 0.3
 _GUARD_SKEW = 220
 _PERIODIC = 5
+# Between these skewnesses of the values' short batches, a long tail goes from chance to certain.
+_LONG_TAIL = 0.3, 0.8
 
 
 class AdaptiveAnalysis(Analysis):
@@ -71,7 +73,21 @@ class AdaptiveAnalysis(Analysis):
     def skewed(self, critical: Any, share: float) -> Floats:
         skewness = self.dependence.skewness * (share / math.sqrt(SHORT_BATCHES))
         chance = _CHANCE_SKEWNESS * (1 - _FREEDOM / freedom(self._ladder.fraction))
-        return lengthened(critical, np.copysign(np.maximum(abs(skewness) - chance, 0), skewness))
+        sides = lengthened(critical, np.copysign(np.maximum(abs(skewness) - chance, 0), skewness))
+        if side := self.statistic.tail_side:
+            sides[int(side > 0)] *= 1 + share * self._unmet_extremes
+        return sides
+
+    @property
+    def _unmet_extremes(self) -> Floats:
+        """The share by which the tail's side grows, for excursions beyond any seen so far.
+
+        A run on a long-tailed process that has met none looks calm, so no status can tell it.
+        """
+        is_long = np.interp(abs(Dependence.of(self.value_traces[0]).skewness), _LONG_TAIL, (0, 1))
+        is_dependent = np.interp(self.effective_size / self.n, (1 / 6, 1 / 3), (1, 0))
+        fewness = np.fmin(1, LEAST_VISITS / self.tail_visits) ** 1.5
+        return np.nan_to_num(1.2 * is_long * is_dependent * fewness)
 
     def stop_error(self, level: float) -> Floats:
         # Skewness costs a two-sided interval in step with the fourth power of z.

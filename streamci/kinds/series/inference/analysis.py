@@ -22,6 +22,7 @@ from streamci.numerics.multipliers import short_run, skewed
 
 LEAST_COUNT = 20
 GUARD_SIZE = 100
+LEAST_VISITS = 20
 CONSTANT = "the data are constant: check the column, or collect until they vary"
 _LEAST_TAIL = 5
 
@@ -156,6 +157,12 @@ class Analysis:
     def effective_size(self) -> Floats:
         """The size that users read: how many independent values would be as precise."""
         return dependence.effective_size(self.trace)
+
+    @cached_property
+    def tail_visits(self) -> Floats:
+        """How often dependent values have come to the deciding tail anew. Others get infinity."""
+        size = self.effective_size
+        return np.where(size < self.n / 3, size * self.statistic.tail_share, math.inf)
 
     @cached_property
     def shortfall(self) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from streamci.kinds.series.checks.events import lopsided_rows, rare_events
 from streamci.kinds.series.checks.sources import split_rhat
 from streamci.kinds.series.checks.stationarity import Notes
-from streamci.kinds.series.inference.analysis import Analysis
+from streamci.kinds.series.inference.analysis import LEAST_VISITS, Analysis
 from streamci.kinds.series.inference.batching import Batching
 from streamci.numerics.arrays import Floats, true_rows
 from streamci.results.interval import Interval, Status
@@ -160,6 +160,8 @@ def _weaknesses(
         first.setdefault(row, analysis.too_short_note(row, "correlation"))
     for row in true_rows(size < _STATUS_SKEW * dependence.non_normality):
         first.setdefault(row, analysis.too_short_note(row, "rare extremes"))
+    for row in true_rows(analysis.tail_visits < LEAST_VISITS):
+        first.setdefault(row, analysis.too_short_note(row, "correlated extremes"))
     if (least := _EFFECTIVE_SIZE_PER_BATCH * batches) < n:
         for row in true_rows(size < least):
             first.setdefault(

@@ -21,8 +21,14 @@ def at_count(batching: Batching, probability: float, noise: Any = 1.0) -> Any:
 
 
 def anytime(batching: Batching, level: float, two_sided: bool, progress: float, noise: Any) -> Any:
-    """Return the normal-mixture boundary times c/z, for the error in the standard error."""
-    return mixture_boundary(level, two_sided, progress) * _penalty(batching, level) ** noise
+    """Return the normal-mixture boundary times c/z, for the error in the standard error.
+
+    Student's t exceeds z by a share that grows as z² + 1, here at the boundary's tightest.
+    """
+    depth = (mixture_boundary(level, two_sided, 1) ** 2 + 1) / (normal_point(level) ** 2 + 1)
+    return mixture_boundary(level, two_sided, progress) * _penalty(batching, level) ** (
+        noise * depth
+    )
 
 
 def at_stop(batching: Batching, level: float, noise: Any = 1.0) -> Any:

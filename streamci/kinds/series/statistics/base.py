@@ -88,6 +88,8 @@ class Statistic(ABC):
     offset: Any = 0.0
     unit: Any = 1.0
     least_batch = 1
+    tail_side = 0
+    """1 if excursions that have not been met yet would raise it, and -1 if they would lower it."""
     tail_count: Floats | None = None
     """How many observations lie in the tail on which the statistic rests, if on one."""
 
@@ -138,6 +140,11 @@ class Statistic(ABC):
     def size(self) -> Floats:
         """How many values of equal weight it rests on."""
         return self.panel.size
+
+    @property
+    def tail_share(self) -> Any:
+        """The share of the values that decides it."""
+        return 1.0 if self.tail_count is None else self.tail_count / self.size
 
     def masses(self) -> list[Floats]:
         """Return the weight of each cell in each average that it takes, where that is uneven."""

@@ -15,6 +15,7 @@ from streamci.stats import Syntax
 class ConditionalValueAtRisk(Statistic):
     syntax = Syntax("cvar:P", *LEVEL)
     takes_weights = False
+    tail_side = 1
 
     @classmethod
     def needs(cls, *arguments: float) -> Sequence[Need]:

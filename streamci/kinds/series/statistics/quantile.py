@@ -30,6 +30,7 @@ class Quantile(Statistic):
         super().__init__(panel)
         self._level, self.tails = level, tails_of(panel, level)
         self.tail_count = panel.size * min(level, 1 - level)
+        self.tail_side = (level > 0.75) - (level < 0.25)
 
     def on(self, first: Ints, last: Ints) -> Floats:
         return np.array([tail.quantiles(first, last, self._level)[0] for tail in self.tails])

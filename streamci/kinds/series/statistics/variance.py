@@ -33,6 +33,7 @@ class Variance(Statistic):
     unmet_skew = 3.0
     resolution = 1e-6
     least_batch = 2
+    tail_side, tail_share = 1, 0.05
 
     @classmethod
     def needs(cls, *arguments: float) -> Sequence[Need]:
