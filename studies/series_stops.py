@@ -27,6 +27,7 @@ TUNING = {
     Sticky(0.9): (0.15, 0.04),
     RareEvents(0.01): (0.004, 0.001),
     SlowMode(0.99, 1): (0.03, 0.01),
+    SlowMode(0.997, 2): (0.02, 0.008),
 }
 HELD_OUT = {
     AR1(-0.9): (0.08, 0.01),
@@ -38,7 +39,7 @@ HELD_OUT = {
     Pareto(3.5): (0.07, 0.01),
     Sticky(0.98): (0.2, 0.06),
     Bursts(0.02, 10): (0.008, 0.003),
-    SlowMode(0.997, 2): (0.02, 0.008),
+    SlowMode(0.995, 1.5): (0.022, 0.009),
 }
-UNSEEABLE = SlowMode(0.9999, 4), 0.05
+UNSEEABLE = SlowMode(0.9999, 40), 0.05
 """Its slow mode is far longer than the run at this target."""

@@ -67,8 +67,11 @@ class AdaptiveAnalysis(Analysis):
 
     @cached_property
     def noise(self) -> Any:
+        return self._noise_at(self._ladder.fraction)
+
+    def _noise_at(self, fraction: Floats) -> Any:
         own = self.statistic.slope_noise(self._ladder.dependence.error)
-        return _FREEDOM * (1 / freedom(self._ladder.fraction) + own)
+        return _FREEDOM * (1 / freedom(fraction) + own)
 
     def skewed(self, critical: Any, share: float) -> Floats:
         skewness = self.dependence.skewness * (share / math.sqrt(SHORT_BATCHES))
@@ -92,6 +95,7 @@ class AdaptiveAnalysis(Analysis):
     def stop_error(self, level: float) -> Floats:
         # Skewness costs a two-sided interval in step with the fourth power of z.
         skew = min(_STOP_SKEW * (normal_point(level) / normal_point(0.95)) ** 4, _MOST_STOP_SKEW)
-        raised = multipliers.at_stop(self.batching, level, self.noise)
+        fraction, factor = self._ladder.at_stop()
+        raised = factor * multipliers.at_stop(self.batching, level, self._noise_at(fraction))
         error: Floats = raised * (1 + skew * self.dependence.non_normality) * self.fit.error
         return error

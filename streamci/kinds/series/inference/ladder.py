@@ -27,9 +27,14 @@ _LONGEST, _SHORTEST = 1, 5
 _BATCHES_PER_LENGTH = 16
 # From this effective size on, the batches' share falls as its power.
 _SHORTENING_SIZE, _SHORTENING = 300, 0.55
-# A rise of so many standard errors starts to count, and one of so many more counts in full.
-_SUSPECT_RISE, _CERTAIN_RISE = 0.7, 1.5
-_CLIMB = 1.5
+# Each rung is held against the third below it, since a slow mode rises little from one to the next.
+_BELOW = np.minimum(np.arange(6) + 3, 6)
+# A rise of so many standard errors starts to count, and one of one more counts in full. A stop
+# falls where a slow mode happens to hide, so it takes less to convince.
+_SUSPECT_RISE, _SUSPECT_AT_STOP = 1.6, 1.15
+_CLIMB = 4
+_RISE_TO_COME = 0.5
+"""The share of the rise in log S, over a climb, that a stop expects beyond the longest batches."""
 
 
 def freedom(fraction: Any) -> Any:
@@ -37,7 +42,7 @@ def freedom(fraction: Any) -> Any:
     return 1.5 * (1 / fraction - 1)
 
 
-_RISE_ERRORS = freedom(_FRACTIONS[:-1]) ** -0.5
+_RISE_ERRORS = 0.72 * np.sqrt((_BELOW - _RUNGS[:-1]) / freedom(_FRACTIONS[:-1]))
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,8 @@ class Ladder:
 
     fraction: Floats
     dependence: Dependence
+    _logs: Floats
+    _start: Floats
 
     @classmethod
     def of(cls, trace: Trace) -> Self:
@@ -64,26 +71,37 @@ class Ladder:
         logs = np.log(variances[:, :-1])
         # A batch must span a few pieces.
         shortest = min(_SHORTEST, max(_LONGEST, math.log2(totals.shape[1] / 20)))
-        rung = _rung(logs, np.minimum(short_size, n), shortest)
-        long_run = np.exp(np.vecdot(logs, np.maximum(0, 1 - abs(_RUNGS - rung[:, None]))))
+        start = _LONGEST + _SHORTENING * np.log2(np.minimum(short_size, n) / _SHORTENING_SIZE)
+        start = np.fmin(np.fmax(start, _LONGEST), shortest)
+        rung = _climb(logs, start, _SUSPECT_RISE)
+        long_run = np.exp(_at(logs, rung))
         is_flat = (unit == 0) | (variances.min(axis=1) == 0)
         size, error = (
             np.fmax(0, total / long_run),
             np.where(is_flat, 0, unit * np.sqrt(long_run / n)),
         )
-        return cls(0.2 / 2**rung, Dependence(size, error, *shape(sums), short_size))
+        return cls(0.2 / 2**rung, Dependence(size, error, *shape(sums), short_size), logs, start)
+
+    def at_stop(self) -> tuple[Floats, Floats]:
+        """Return the batch fraction that a stop relies on, and its factor on the standard error."""
+        logs, rung = self._logs, _climb(self._logs, self._start, _SUSPECT_AT_STOP)
+        wary, usual = _at(logs, rung), _at(logs, np.log2(0.2 / self.fraction))
+        wary += _RISE_TO_COME * np.clip(wary - _at(logs, self._start), 0, 1)
+        return 0.2 / 2**rung, np.nan_to_num(np.exp((wary - usual) / 2), nan=1)
 
 
-def _rung(logs: Floats, size: Floats, shortest: float) -> Floats:
-    """Return each row's place on the ladder, which may lie between two rungs."""
-    start = _LONGEST + _SHORTENING * np.log2(size / _SHORTENING_SIZE)
-    start = np.fmin(np.fmax(start, _LONGEST), shortest)[:, None]
-    rises = (logs[:, :-1] - logs[:, 1:]) / _RISE_ERRORS
-    belief = np.fmin(np.fmax((rises - _SUSPECT_RISE) / _CERTAIN_RISE, 0), 1)
-    ahead = start - _RUNGS[:-1]
+def _at(logs: Floats, rung: Floats) -> Floats:
+    """Return each row's log S at its place on the ladder, which may lie between two rungs."""
+    return np.asarray(np.vecdot(logs, np.maximum(0, 1 - abs(_RUNGS - rung[:, None]))))
+
+
+def _climb(logs: Floats, start: Floats, suspect: float) -> Floats:
+    rises = (logs[:, :-1] - logs[:, _BELOW]) / _RISE_ERRORS
+    belief = np.fmin(np.fmax(rises - suspect, 0), 1)
+    ahead = start[:, None] - _RUNGS[:-1]
     # A rise among batches far shorter than the start's is only the correlation already known.
     climbs = belief * np.minimum(np.maximum(ahead + 1, 0), 1) * (ahead + _CLIMB)
-    rung: Floats = np.maximum(start[:, 0] - climbs.max(axis=1), _LONGEST)
+    rung: Floats = np.maximum(start - climbs.max(axis=1), _LONGEST)
     return rung
 
 
