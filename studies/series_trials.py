@@ -85,14 +85,19 @@ def replications(model, sources, length, runs, **options):
 
 def summary_errors(values, stats):
     """Return each statistic's largest departure from the exact computation, in half-widths."""
-    summarised = report_of(values, stats=stats)
-    with mock.patch("streamci.kinds.series.state.plan.EXACT_VALUES", len(values)):
-        exact = report_of(values, stats=stats)
     return [
         max(abs(getattr(found, end) - getattr(wanted, end)) for end in ("estimate", "low", "high"))
         / wanted.half_width
-        for found, wanted in zip(summarised.intervals, exact.intervals, strict=True)
+        for found, wanted in beside_exact(values, stats)
     ]
+
+
+def beside_exact(values, stats):
+    """Return each statistic's interval from the blocks, with that from all the values."""
+    summarised = report_of(values, stats=stats)
+    with mock.patch("streamci.kinds.series.state.plan.EXACT_VALUES", len(values)):
+        exact = report_of(values, stats=stats)
+    return list(zip(summarised.intervals, exact.intervals, strict=True))
 
 
 def watched(model, n, runs, **options):

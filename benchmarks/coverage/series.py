@@ -9,10 +9,10 @@ from studies.series_models import AR1, MM1, Cycle, Lognormal, Pareto, RareEvents
 from studies.series_trials import (
     Outcomes,
     at_count,
+    beside_exact,
     generators,
     replications,
     report_of,
-    summary_errors,
     watched,
 )
 
@@ -223,16 +223,20 @@ def paper(runs):
 
 
 def summaries(runs):
+    def errors(found, exact):
+        gaps = found.half_width - exact.half_width, found.estimate - exact.estimate
+        return np.abs(gaps) / exact.half_width
+
     stats = ["mean", "quantile:0.5", "quantile:0.99", "quantile:0.999", "cvar:0.99"]
-    table("Blocks against the exact computation", "data", "n", "runs", *stats)
+    table("Blocks against all values: the worst half-width, and estimate", "n", "runs", *stats)
     for n, count in [(140_000, runs // 40), (1_100_000, runs // 200), (10_000_000, 1)]:
-        for model, digits in [(NORMAL, None), (NORMAL, 3), (QUEUE, None), (QUEUE, 2)]:
-            errors = []
+        found = []
+        for model, digits in [(NORMAL, None), (AR1(0.99), 3), (QUEUE, None), (QUEUE, 2)]:
             for rng in generators(max(1, count), "summary", model.name, digits, n):
                 values = model.sample(rng, n)
-                errors.append(summary_errors(values.round(digits) if digits else values, stats))
-            name = model.name + (f", {digits} decimals" if digits else "")
-            row(name, f"{n:,}", len(errors), *(f"{error:.3f}" for error in np.max(errors, axis=0)))
+                pairs = beside_exact(values.round(digits) if digits else values, stats)
+                found.append([errors(*pair) for pair in pairs])
+        row(f"{n:,}", len(found), *(f"{a:.1%}, {b:.1%}" for a, b in np.max(found, axis=0)))
 
 
 PARTS = [fixed, tails, long_runs, patterns, corrections, anytime, warmup, paper, summaries]

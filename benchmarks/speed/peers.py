@@ -59,9 +59,20 @@ def ingest_rows():
         lambda: each(Series().update, SINGLES),
         lambda: each(stats.Var().update, SINGLES),
     )
-    yield row("`update_many`, mean, to n = 4e6, a value", "river `Var.update`", many, variance)
-    yield row("the same", "`np.sum`", many, total)
     yield row("`update`, one value", "river `Var.update`", single, variance)
+    yield row("`update_many`, mean, to n = 4e6, a value", "`np.sum`", many, total)
+    names, tables = (
+        [f"v{at}" for at in range(100)],
+        np.split(VALUES[:4_000_000].reshape(-1, 100), 40),
+    )
+    long, wide, wide_total = alternating(
+        5,
+        lambda: each(Series().update_many, CHUNKS * 24),
+        lambda: each(Series(variables=names).update_many, tables * 25),
+        lambda: each(np.sum, tables),
+    )
+    yield row("`update_many`, mean, to n = 1e8, a value", "`np.sum`", long, total)
+    yield row("`update_many`, 100 means, to n = 1e6, a value", "`np.sum`", wide, wide_total)
     # A quantile's grid is drawn anew whenever the count quadruples, which a short run feels.
     short, long, theirs = alternating(
         9,

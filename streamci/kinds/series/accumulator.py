@@ -97,10 +97,12 @@ class Series(Accumulator[SeriesSpec]):
         )
 
     def _turns(self) -> int:
+        # It costs a third of a report, so it is judged anew only as the count grows by some 4%.
         # Once the values are summarised, those that show it no longer change.
         now = min(self._store.n, self._plan.exact_rows)
+        now -= now % (1 << max(0, now.bit_length() - 5))
         if self._turns_found[0] != now:
-            turns = number_of_turns(self._store.recent()) * (self.spec.interleaved or 1)
+            turns = number_of_turns(self._store.recent(now)) * (self.spec.interleaved or 1)
             self._turns_found = now, turns
         return self._turns_found[1]
 

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from streamci.caching import cached_property
 from streamci.kinds.series.state.timeline import running_total
 from streamci.kinds.series.statistics.base import Statistic, Trace
 from streamci.numerics.arrays import Floats, Ints
@@ -51,7 +52,7 @@ class Dependence:
         long_size, short_size = np.fmax(0, n * trace.variance / np.array([long_run, short_run]))
         return cls(long_size, np.sqrt(long_run / n), *shape(roots), short_size)
 
-    @property
+    @cached_property
     def non_normality(self) -> Floats:
         """The squared skewness s², or its like for rare extremes that fall on both sides."""
         return np.maximum(self.skewness**2, self.kurtosis / 3 - 1)

@@ -32,8 +32,9 @@ def rare_events(trace: Trace, non_normality: Floats) -> dict[int, int]:
 
 def lopsided_rows(statistic: Statistic) -> set[int]:
     """Return the rows whose weight lies in so short a part of the run that few batches show it."""
-    cuts, rows = statistic.timeline.split(_PARTS), set()
+    rows = set()
     for mass in statistic.masses():
+        cuts = statistic.timeline.split(_PARTS)
         parts = np.add.reduceat(mass, cuts[:-1], axis=1)
         parts /= parts.sum(axis=1, keepdims=True)
         rows.update(true_rows(1 / np.vecdot(parts, parts) < _LEAST_SPREAD * (len(cuts) - 1)))

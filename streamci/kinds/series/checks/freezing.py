@@ -34,7 +34,7 @@ def frozen_sources(panel: Panel) -> dict[int, tuple[int, int]]:
         longest = int(np.where(is_long, lengths, 0).argmax())
         others = np.partition(lengths, -1 - len(timeline.sources))[-1 - len(timeline.sources)]
         # A block that is not constant may hide a hold of nearly its own length at either end.
-        others = max(others, 0 if timeline.is_exact else 2 * timeline.counts.max())
+        others = max(others, 0 if timeline.is_exact else 2 * timeline.longest)
         if is_long[longest] and lengths[longest] > _TIMES_THE_NEXT * others:
             found[row] = int(timeline.sources[owners[longest]]), int(lengths[longest])
     return found

@@ -80,14 +80,14 @@ class Store:
                 panels.append(BlockPanel(blocks, columns, own, rows[cells], cells))
         return timeline, panels
 
-    def recent(self) -> Floats:
-        """Return a few variables' last values that were kept one by one, from the longest source.
+    def recent(self, count: int) -> Floats:
+        """Return a few variables' last values among the first ``count`` rows, of the longest source.
 
         They have a row each, with NaN for a gap.
         """
         if self._blocks:
             return self._last_values
-        rows = self._kept()
+        rows = self._kept()[:count]
         kept: slice | Ints = slice(None)
         if not isinstance(rows.sources, int):
             kept = np.flatnonzero(rows.sources == np.bincount(rows.sources).argmax())
@@ -139,7 +139,7 @@ class Store:
         return Rows(columns["values"], int(sources[0]) if is_single else sources, weights, labels)
 
     def _form_blocks(self) -> Blocks:
-        self._last_values = self.recent()
+        self._last_values = self.recent(self._exact_rows)
         self._blocks = blocks = Blocks(self._plan)
         blocks.add(self._kept(), are_first=True)
         blocks.reach(self._exact_rows)

@@ -25,6 +25,8 @@ class Sums:
     def make_room(self, rows: int, variables: int, sources: int) -> None:
         width = variables if self._columns is None else len(self._columns)
         self.table = with_rows(with_columns(self.table, width), rows)
+        if not self.terms.lags:
+            return
         self._history = with_columns(self._history, width, np.nan)
         if (missing := min(sources, MAX_SOURCES) - len(self._history)) > 0:
             more = np.full((missing, *self._history.shape[1:]), np.nan)

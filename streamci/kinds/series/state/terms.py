@@ -39,7 +39,9 @@ class Units:
         return cls(shift, np.where(abs(exponent) < 100, 1, np.ldexp(0.5, exponent)))
 
     def __getitem__(self, columns: Ints) -> "Units":
-        return Units(self.shift[columns], self.scale[columns])
+        """Return those of some variables, given in rising order."""
+        is_all = len(columns) == len(self.shift)
+        return self if is_all else Units(self.shift[columns], self.scale[columns])
 
     def standardise(self, values: Floats) -> Floats:
         if np.count_nonzero(self.scale != 1):

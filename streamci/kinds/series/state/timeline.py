@@ -47,6 +47,11 @@ class Timeline:
         return self.edges[1:] - self.edges[:-1]
 
     @cached_property
+    def longest(self) -> int:
+        """The largest count of a cell."""
+        return 1 if self.is_exact else int(self.counts.max())
+
+    @cached_property
     def starts(self) -> Ints:
         """The position at which each source starts."""
         return self.edges[self.bounds[:-1]]
@@ -69,7 +74,8 @@ class Timeline:
 
     def split(self, pieces: int) -> Ints:
         """Return the edge indices of at most ``pieces`` nearly equal pieces, none empty."""
-        return distinct(self.snap(np.arange(pieces + 1) * (self.n / pieces)))
+        cuts = self.snap(np.arange(pieces + 1) * (self.n / pieces))
+        return cuts if self.longest * pieces < self.n else distinct(cuts)
 
     def among(self, cells: Ints, counts: Ints) -> Self:
         """Return the timeline of some of the cells, if they held ``counts`` observations."""
