@@ -29,9 +29,9 @@ _BATCHES_PER_LENGTH = 16
 _SHORTENING_SIZE, _SHORTENING = 300, 0.55
 # Each rung is held against the third below it, since a slow mode rises little from one to the next.
 _BELOW = np.minimum(np.arange(6) + 3, 6)
-# A rise of so many standard errors starts to count, and one of one more counts in full. A stop
-# falls where a slow mode happens to hide, so it takes less to convince.
-_SUSPECT_RISE, _SUSPECT_AT_STOP = 1.6, 1.15
+# A rise starts to count at the first of these numbers of standard errors, and counts in full at the
+# second. A stop falls where a slow mode happens to hide, so it takes less to convince.
+_LIVE_RISES, _STOP_RISES = (1.0, 4.5), (1.15, 2.15)
 _CLIMB = 4
 _RISE_TO_COME = 0.5
 """The share of the rise in log S, over a climb, that a stop expects beyond the longest batches."""
@@ -73,7 +73,7 @@ class Ladder:
         shortest = min(_SHORTEST, max(_LONGEST, math.log2(totals.shape[1] / 20)))
         start = _LONGEST + _SHORTENING * np.log2(np.minimum(short_size, n) / _SHORTENING_SIZE)
         start = np.fmin(np.fmax(start, _LONGEST), shortest)
-        rung = _climb(logs, start, _SUSPECT_RISE)
+        rung = _climb(logs, start, *_LIVE_RISES)
         long_run = np.exp(_at(logs, rung))
         is_flat = (unit == 0) | (variances.min(axis=1) == 0)
         size, error = (
@@ -84,7 +84,7 @@ class Ladder:
 
     def at_stop(self) -> tuple[Floats, Floats]:
         """Return the batch fraction that a stop relies on, and its factor on the standard error."""
-        logs, rung = self._logs, _climb(self._logs, self._start, _SUSPECT_AT_STOP)
+        logs, rung = self._logs, _climb(self._logs, self._start, *_STOP_RISES)
         wary, usual = _at(logs, rung), _at(logs, np.log2(0.2 / self.fraction))
         wary += _RISE_TO_COME * np.clip(wary - _at(logs, self._start), 0, 1)
         return 0.2 / 2**rung, np.nan_to_num(np.exp((wary - usual) / 2), nan=1)
@@ -95,9 +95,9 @@ def _at(logs: Floats, rung: Floats) -> Floats:
     return np.asarray(np.vecdot(logs, np.maximum(0, 1 - abs(_RUNGS - rung[:, None]))))
 
 
-def _climb(logs: Floats, start: Floats, suspect: float) -> Floats:
+def _climb(logs: Floats, start: Floats, suspect: float, certain: float) -> Floats:
     rises = (logs[:, :-1] - logs[:, _BELOW]) / _RISE_ERRORS
-    belief = np.fmin(np.fmax(rises - suspect, 0), 1)
+    belief = np.fmin(np.fmax((rises - suspect) / (certain - suspect), 0), 1)
     ahead = start[:, None] - _RUNGS[:-1]
     # A rise among batches far shorter than the start's is only the correlation already known.
     climbs = belief * np.minimum(np.maximum(ahead + 1, 0), 1) * (ahead + _CLIMB)

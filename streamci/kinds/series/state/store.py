@@ -81,7 +81,7 @@ class Store:
         return timeline, panels
 
     def recent(self, count: int) -> Floats:
-        """Return a few variables' last values among the first ``count`` rows, of the longest source.
+        """Return a few variables' last values of the longest source, in the first ``count`` rows.
 
         They have a row each, with NaN for a gap.
         """
