@@ -88,8 +88,10 @@ class AdaptiveAnalysis(Analysis):
         A run on a long-tailed process that has met none looks calm, so no status can tell it.
         """
         is_long = np.interp(abs(Dependence.of(self.value_traces[0]).skewness), _LONG_TAIL, (0, 1))
-        is_dependent = np.interp(self.effective_size / self.n, (1 / 6, 1 / 3), (1, 0))
-        fewness = np.fmin(1, LEAST_VISITS / self.tail_visits) ** 1.5
+        # The size that users read moves in steps, which a bound must not.
+        size = self.own_dependence.short_size
+        is_dependent = np.interp(size / self.n, (1 / 6, 1 / 3), (1, 0))
+        fewness = np.fmin(1, LEAST_VISITS / (size * self.statistic.tail_share)) ** 1.5
         return np.nan_to_num(1.2 * is_long * is_dependent * fewness)
 
     def stop_error(self, level: float) -> Floats:
