@@ -92,7 +92,7 @@ class AdaptiveAnalysis(Analysis):
         size = self.own_dependence.short_size
         is_dependent = np.interp(size / self.n, (1 / 6, 1 / 3), (1, 0))
         fewness = np.fmin(1, LEAST_VISITS / (size * self.statistic.tail_share)) ** 1.5
-        return np.nan_to_num(1.2 * is_long * is_dependent * fewness)
+        return np.asarray(np.nan_to_num(1.2 * is_long * is_dependent * fewness))
 
     def stop_error(self, level: float) -> Floats:
         # Skewness costs a two-sided interval in step with the fourth power of z.
