@@ -17,6 +17,7 @@ from tests.support.docstrings import python_reference
 from tests.support.processes import Serve, Server, daemon_threads, environment
 from tests.support.reference import with_current_tables
 from tests.support.shared import ROOT
+from tests.support.web import page_of
 
 PAGES = [ROOT / "README.md", ROOT / "deploy/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^(<!-- printed -->\n)?```(\w+)(?: title=(\S+))?\n(.*?)^```", re.M | re.S)
@@ -60,17 +61,23 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
             assert "streamci demo" in run("sh", "-ec", body.replace("make", "make -n"), cwd=ROOT)
         elif language in code:
             code[language] += body
-    if "redis-cli" in code["sh"] and not shutil.which("redis-cli"):
-        pytest.skip("needs redis-cli")
+    for tool in ("redis-cli", "curl"):
+        if tool in code["sh"] and not shutil.which(tool):
+            pytest.skip(f"needs {tool}")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     with ExitStack() as stack:
+        is_embedded = serve is not None and "$STREAMCI_URL" not in code["sh"]
+        variables = {} if is_embedded else {"STREAMCI_URL": stack.enter_context(Server()).url}
         if serve is None:
-            url = stack.enter_context(Server()).url
-            stack.enter_context(daemon_threads(url))
+            stack.enter_context(daemon_threads(variables["STREAMCI_URL"]))
         else:
-            stack.enter_context(Serve(*serve))
-        variables = {"STREAMCI_URL": url} if serve is None else {}
+            daemon = stack.enter_context(Serve(*serve, env=variables))
+            if "curl" in code["sh"]:
+                # With -f, an answer that is an error fails the test.
+                code["sh"] = code["sh"].replace(
+                    "curl -sS localhost:8080/", f"curl -fsS {page_of(daemon)}"
+                )
         output = run("bash", "-ec", code["sh"], cwd=tmp_path, **variables)
         output += run(sys.executable, "-c", code["python"], cwd=tmp_path, **variables)
     assert output

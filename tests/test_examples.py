@@ -28,6 +28,13 @@ def test_the_plain_producer(server, client, daemon):
     assert report["decision"]["intervals"][0]["estimate"] == pytest.approx(3.5, abs=0.1)
 
 
+def test_the_packed_producer(server, client, daemon):
+    client.create("waits")
+    output(sys.executable, EXAMPLES / "packed_producer.py", STREAMCI_URL=server.url)
+    report = client.query("waits")
+    assert (report.n, report["mean"].estimate) == (2, pytest.approx(3.5))
+
+
 def test_the_unchanged_simulator():
     command = (sys.executable, EXAMPLES / "queue_waits.py")
     report = streamci_json("run", "--relative", 0.05, "--jobs", 2, "--", *command)

@@ -27,3 +27,6 @@ DECLARE_SECONDS = 30.0
 """How long the streams of a configuration file wait for a server that has gone away."""
 HOLD_SECONDS = 10.0
 """The longest that one request of an export holds back a stream's checkpoints."""
+HTTP_BODY_BYTES = 4 << 20
+HTTP_BACKLOG_BYTES = 256 << 20
+"""Observations are refused over HTTP while more than this is queued for their stream."""

@@ -18,7 +18,7 @@ def read_document(path: str | Path, toml: bool = False) -> Any:
         text = unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
         if toml or str(path).lower().endswith(".toml"):
             return tomllib.loads(text)
-        return json.loads(text, object_pairs_hook=_without_repeats)
+        return json.loads(text, object_pairs_hook=without_repeats)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except UnicodeDecodeError as error:
@@ -35,7 +35,7 @@ def read_document(path: str | Path, toml: bool = False) -> Any:
         raise InputError(f"{path}: {error}") from None
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for key, value in pairs:
         if key in found:

@@ -87,6 +87,11 @@ class StreamKeys:
         return self._key("producer-times")
 
     @property
+    def appended(self) -> list[str]:
+        """What a script that appends to the queue takes."""
+        return [self.meta, self.input, self.producers, self.producer_times]
+
+    @property
     def all(self) -> list[str]:
         return [
             self.meta,

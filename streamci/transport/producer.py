@@ -13,42 +13,53 @@ from streamci.limits import MAX_FIELDS
 from streamci.transport.connection import Connection, Script
 from streamci.transport.keys import StreamKeys
 
+PRODUCERS = """
+local meta, input, producers, times = unpack(KEYS)
+local WEEK = 7 * 24 * 3600
+
+-- The stream's decision, and the bytes that are queued.
+local function standing()
+  local known = redis.call('HMGET', meta, 'action', 'backlog_bytes')
+  return known[1] or '', redis.call('XLEN', input) > 0 and tonumber(known[2]) or 0
+end
+
+-- A record is kept until its time is a week old. Each new one clears away a few that are.
+local function remember(producer, seconds, is_new)
+  local expired = redis.call('TIME')[1] - WEEK
+  redis.call('ZADD', times, expired + seconds, producer)
+  if not is_new then return end
+  for _, old in ipairs(redis.call('ZRANGE', times, 0, expired, 'BYSCORE', 'LIMIT', 0, 8)) do
+    redis.call('ZREM', times, old)
+    redis.call('HDEL', producers, old)
+  end
+end
+"""
+
 # A producer's record is "sequence writer cursor". Checking it and appending are one atomic step,
 # so a chunk sent again after a lost reply is recognised.
-_APPEND = Script("""
-local meta, input, producers, times = KEYS[1], KEYS[2], KEYS[3], KEYS[4]
-local chunk, remember = ARGV[2], 7 * 24 * 3600
+_APPEND = Script(
+    PRODUCERS
+    + """
 local producer, writer, backlog_limit, number, cursor =
   string.match(ARGV[1], '^(%S+) (%S+) (%d+) (%d+) (.*)$')
-local seq = tonumber(number)
-local known = redis.call('HMGET', meta, 'action', 'backlog_bytes')
-local action = known[1] or ''
+local chunk, seq = ARGV[2], tonumber(number)
+local action, backlog = standing()
 local record = redis.call('HGET', producers, producer) or ''
 local last, last_writer = string.match(record, '^(%d+) (%S+)')
 last = tonumber(last)
 if last and seq <= last then
   return (last_writer == writer and 'ok ' or 'conflict ') .. action
 end
-local backlog = redis.call('XLEN', input) > 0 and tonumber(known[2]) or 0
 if backlog > tonumber(backlog_limit) then return 'full ' .. action end
 redis.call('XADD', input, '*', 'chunk', chunk, 'producer', producer, 'seq', number)
 redis.call('HSET', producers, producer, number .. ' ' .. writer .. ' ' .. cursor)
 redis.call('HSET', meta, 'backlog_bytes', backlog + #chunk)
 -- A gap means that the server forgot chunks which it had acknowledged.
 if last and seq > last + 1 then redis.call('HINCRBY', meta, 'lost', seq - last - 1) end
-if producer == writer then
-  local now = tonumber(redis.call('TIME')[1])
-  redis.call('ZADD', times, now, producer)
-  if not last then
-    local silent = redis.call('ZRANGE', times, 0, now - remember, 'BYSCORE', 'LIMIT', 0, 8)
-    for _, old in ipairs(silent) do
-      redis.call('ZREM', times, old)
-      redis.call('HDEL', producers, old)
-    end
-  end
-end
+if producer == writer then remember(producer, WEEK, not last) end
 return 'ok ' .. action
-""")
+"""
+)
 
 
 class Producer:
@@ -67,7 +78,7 @@ class Producer:
         self.action_time = float("-inf")
         self._connection = connection
         self._keys = keys
-        self._append_keys = [keys.meta, keys.input, keys.producers, keys.producer_times]
+        self._append_keys = keys.appended
         self._max_backlog = max_backlog
         self._writer = secrets.token_hex(12)
         self._name = name or self._writer

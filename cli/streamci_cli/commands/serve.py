@@ -25,6 +25,9 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="Declare the streams in this TOML file.")
     ] = None,
     http: Http = None,
+    ingest: Annotated[
+        bool, typer.Option("--ingest", help="With `--http`, also take observations by POST.")
+    ] = False,
     token: Annotated[
         str | None,
         typer.Option(
@@ -49,6 +52,8 @@ def command(
     """Run the daemon, and the embedded server unless a URL is given."""
     if url and fsync:
         raise InputError("--fsync is for the embedded server; set `appendfsync` on your own")
+    if ingest and not http:
+        raise InputError("--ingest needs a port; add --http 8080")
     specs = read_config(config) if config else {}
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     log = logging.getLogger("streamci")
@@ -63,7 +68,10 @@ def command(
         if listener:
             from streamci_daemon.web.server import serving
 
-            log.info("page at %s", stack.enter_context(serving(listener, service, token)))
+            page = stack.enter_context(serving(listener, service, token, ingest))
+            log.info("page at %s", page)
+            if ingest:
+                log.info("POST observations to %sapi/observations/NAME", page)
         log.info("daemon %s serving %s", service.daemon.id, service.connection.address.shown)
         service.supervise(stopping)
     log.info("stopped")

@@ -1,1 +1,1 @@
-"""The read-only page, the JSON API, the probes and the metrics."""
+"""The page, the JSON API, the way in for observations, the probes and the metrics."""

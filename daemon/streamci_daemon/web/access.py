@@ -1,4 +1,4 @@
-"""Who may see the page: anyone with the token, or without one, this machine's own browsers."""
+"""Who may use the page: anyone with the token, or without one, this machine's own browsers."""
 
 import hashlib
 import hmac
@@ -49,9 +49,13 @@ class Access(BaseHTTPMiddleware):
         return hmac.compare_digest(digest.encode(), str(self._digest).encode())
 
     def _refusal(self, request: Request) -> Response | None:
+        host = request.headers.get("host", "localhost")
+        # A browser tells which site makes it post, and would send our cookie for another port.
+        origin = request.headers.get("origin")
+        if request.method == "POST" and origin is not None and origin.partition("://")[2] != host:
+            return JSONResponse({"error": "another site's page may not post here"}, 403)
         if self._digest is None:
             # Another site can point its own name at loopback, and then read the answers.
-            host = request.headers.get("host", "localhost")
             name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
             if is_loopback(name):
                 return None

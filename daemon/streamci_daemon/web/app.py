@@ -1,10 +1,11 @@
-"""The routes. All of them only read."""
+"""The routes. All but that for observations only read."""
 
 import json
 from typing import Any
 
 from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.applications import Starlette
+from starlette.exceptions import HTTPException
 from starlette.middleware import Middleware
 from starlette.requests import Request
 from starlette.responses import JSONResponse, PlainTextResponse, Response
@@ -21,10 +22,13 @@ from streamci.views.overview import Overview, overviews
 from streamci.views.verdict import headline
 from streamci_daemon.daemon import Daemon
 from streamci_daemon.web.access import Access
+from streamci_daemon.web.bodies import TooLarge
+from streamci_daemon.web.ingest import observations
 from streamci_daemon.web.metrics import exposition
 
 _TRACE_SECONDS = 3
 _QUERY_SECONDS = 10
+_CODES = {UnknownStream: 404, TooLarge: 413, InputError: 400}
 
 
 class _AsciiJSON(JSONResponse):
@@ -34,7 +38,7 @@ class _AsciiJSON(JSONResponse):
         return json.dumps(plain(content), allow_nan=False).encode()
 
 
-def create_app(client: Client, daemon: Daemon, token: str | None) -> Starlette:
+def create_app(client: Client, daemon: Daemon, token: str | None, ingest: bool) -> Starlette:
     def streams(request: Request) -> Response:
         return _AsciiJSON([item.summary() for item in overviews(client)])
 
@@ -65,6 +69,11 @@ def create_app(client: Client, daemon: Daemon, token: str | None) -> Starlette:
         trace = client.traces(item.status.name, [name], _TRACE_SECONDS).get(name)
         return _AsciiJSON(document.charts(name, item.course(client), item.report, item.spec, trace))
 
+    async def post(request: Request) -> Response:
+        if not ingest:
+            raise HTTPException(403, "this daemon takes no observations; start it with --ingest")
+        return await observations(client, request)
+
     def metrics(request: Request) -> Response:
         return Response(exposition(client), media_type=CONTENT_TYPE_LATEST)
 
@@ -79,6 +88,7 @@ def create_app(client: Client, daemon: Daemon, token: str | None) -> Starlette:
             Route("/api/streams", streams),
             Route("/api/streams/{name:path}", report),
             Route("/api/history/{name:path}", points),
+            Route("/api/observations/{name:path}", post, methods=["POST"]),
             Route("/page/cards", cards),
             Route("/page/view/{name:path}", view),
             Route("/page/chart/{name:path}", chart),
@@ -88,7 +98,7 @@ def create_app(client: Client, daemon: Daemon, token: str | None) -> Starlette:
             Mount("/", StaticFiles(directory=STATIC, html=True)),
         ],
         middleware=[Middleware(Access, token=token)],
-        exception_handlers={StreamciError: _error},
+        exception_handlers={StreamciError: _error, HTTPException: _error},
     )
 
 
@@ -97,10 +107,12 @@ def _probe(passed: bool, problem: str) -> Response:
 
 
 def _error(request: Request, error: Exception) -> Response:
-    code = (
-        404 if isinstance(error, UnknownStream) else 400 if isinstance(error, InputError) else 503
-    )
-    return _AsciiJSON({"error": str(error)}, code)
+    if isinstance(error, HTTPException):
+        code, text = error.status_code, error.detail
+    else:
+        code = next((code for kind, code in _CODES.items() if isinstance(error, kind)), 503)
+        text = str(error)
+    return _AsciiJSON({"error": text}, code, {"Retry-After": "1"} if code in (429, 503) else None)
 
 
 def _card(item: Overview) -> dict[str, Any]:

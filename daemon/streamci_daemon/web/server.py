@@ -13,11 +13,13 @@ from streamci_daemon.web.app import create_app
 
 
 @contextmanager
-def serving(listener: socket.socket, service: Service, token: str | None) -> Iterator[str]:
+def serving(
+    listener: socket.socket, service: Service, token: str | None, ingest: bool = False
+) -> Iterator[str]:
     """Serve on a thread, and give the address of the page."""
     with Client(service.url, timeout=0) as client:
         config = uvicorn.Config(
-            create_app(client, service.daemon, token),
+            create_app(client, service.daemon, token, ingest),
             log_config=None,
             log_level="error",
             # The log would show the token of the first request.

@@ -14,6 +14,7 @@ from streamci_daemon.server.checks import server_warnings
 from tests.support.processes import Serve, Server, daemon_threads, free_port, streamci
 from tests.support.shared import ROOT
 from tests.support.topologies import as_user, cluster, command, shipped_server
+from tests.support.web import call, page_of
 
 pytestmark = pytest.mark.server
 
@@ -30,7 +31,7 @@ def guarded(tmp_path):
 
 def test_each_shipped_user_can_do_its_job_and_no_more(guarded, tmp_path):
     with (
-        Serve("--url", guarded("daemon")) as serve,
+        Serve("--url", guarded("daemon"), "--http", 0, "--ingest") as serve,
         Client(guarded("admin")) as admin,
         Client(guarded("producer")) as producer,
         Client(guarded("reader")) as reader,
@@ -44,6 +45,10 @@ def test_each_shipped_user_can_do_its_job_and_no_more(guarded, tmp_path):
         assert Client(guarded("producer")).should_stop("s")
         reader.export_stream("s", tmp_path / "file")
         admin.import_stream(tmp_path / "file", "copy")
+        posted = call(
+            page_of(serve), "POST", "/api/observations/copy", "value\n1", Content_Type="text/csv"
+        )
+        assert posted.status == 202
         admin.delete("copy")
         for forbidden in (
             lambda: Client(guarded("reader")).create("t"),
