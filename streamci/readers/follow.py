@@ -182,10 +182,10 @@ class Follower:
         return self._reading.reader.waiting if self._reading else 0
 
     @property
-    def has_only_preamble(self) -> bool:
-        """Whether the file has been begun, but has had no row."""
-        begun = self._reading is not None and self._reading.cursor.size > 0
-        return begun and not any(tally.rows or tally.filtered for tally in self.tallies)
+    def awaits_first_row(self) -> bool:
+        return self._reading is not None and not any(
+            tally.rows or tally.filtered for tally in self.tallies
+        )
 
     def close(self) -> None:
         if self._reading:

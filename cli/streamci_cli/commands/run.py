@@ -115,8 +115,12 @@ def command(
             sink = StreamSink(client, stream, declared_fields(parsed))
         if repeat and not (parsed.has_precision or parsed.max_n):
             raise InputError("--repeat would never end; give --half-width, --relative or --max-n")
+        commands = _labelled(lines, sink.fields) if lines else {"": words or ()}
+        compared = [field.name for field in sink.fields if field.from_origin]
+        if measures and compared and len(commands) == 1:
+            raise InputError(f"with {measures[0]}, give a --command for each {compared[0]}")
         plan = Plan(
-            commands=_labelled(lines, sink.fields) if lines else {"": words or ()},
+            commands=commands,
             reading=for_spec(reading, parsed),
             seed_key=own or str(parsed.seed),
             source_prefix=own,

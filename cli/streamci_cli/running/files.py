@@ -118,8 +118,8 @@ class Files(Runner):
                 self._add(file, found[0])
             elif now - file.quiet_since <= PATIENCE_SECONDS:
                 file.quiet_since = min(file.quiet_since, now)
-            elif file.follower.has_only_preamble:
-                # A chain that has written only its header may be in its warm-up for hours.
+            elif file.follower.awaits_first_row:
+                # A chain may be in its warm-up for hours, with even its header in a buffer.
                 self._tell_once(
                     f"waiting for the first rows of {file.path}; narrow --follow if it gets none"
                 )
