@@ -186,6 +186,48 @@ def closing_under_a_rule(values):
 
 
 @shape
+def closing_under_any_heading(values):
+    return [*aligned(values), "", Foreign("Ergebnis"), Foreign(f"{len(values)} 77.1234")]
+
+
+@shape
+def closing_twice_with_the_last_step(values):
+    closing = ["Block estimates", f"{len(values)} 77.1234", f"{len(values)} 0.1234"]
+    return [*aligned(values), *map(Foreign, closing)]
+
+
+@shape
+def closing_under_its_own_header(values):
+    closing = [Foreign("A V E R A G E S"), "step wait", Foreign(f"{len(values)} 77.1234")]
+    return ["step wait", *aligned(values)[1:], *closing]
+
+
+@shape
+def closing_under_a_rule_with_no_counter(values):
+    rows = (f"{other(at)} {x}" for at, x in enumerate(values))
+    return ["size wait", *rows, "-" * 20, Foreign("57.1234 77.1234")]
+
+
+@shape
+def summaries_on_the_way(values):
+    lines = ["step wait"]
+    for at, x in enumerate(values):
+        lines += [f"{at} {x}", *map(Foreign, ["Zwischenstand", f"{at} 77.1234"] * (at % 25 == 24))]
+    return lines
+
+
+@shape
+def message_before_the_last_row(values):
+    *lines, last = aligned(values)
+    return [*lines, Foreign("Writing the restart file"), last]
+
+
+@shape
+def widening_with_no_break_spaces(values):
+    return [line.replace(" ", "\xa0") for line in widening_early(values)]
+
+
+@shape
 def another_table(values):
     return [*aligned(values), "", *map(Foreign, ["bin low count", *["1 0.5 7"] * 5])]
 
@@ -217,6 +259,11 @@ def records_over_lines(values):
 def colons(values):
     rows = [f"12:00:01 INFO step: {at}, wait: {x} ms, host: a" for at, x in enumerate(values)]
     return [*rows, Foreign("Average: wait=77.1234"), Foreign("final wait: 77.1234")]
+
+
+@shape
+def pairs_after_a_constant(values):
+    return [f"64 bytes from host: step={at} wait={x} ms" for at, x in enumerate(values)]
 
 
 @shape

@@ -43,6 +43,39 @@ def test_groups_that_agree_are_pooled(analyze, random):
     assert analyze("f", "--relative", 0.1).action == "stop"
 
 
+def test_settings_that_take_turns_are_groups(analyze, random):
+    sizes = np.resize([64, 4096], 600)
+    write_table("f", size=sizes, ms=random.normal(sizes, 10))
+    option = advice(analyze("f", "--column", "ms").notes, "--by")
+    assert len(analyze("f", "--column", "ms", *option).intervals) == 2
+    # A size that is drawn at random is part of what is measured.
+    write_table("g", size=random.permuted(sizes, out=sizes), ms=random.normal(sizes, 10))
+    assert analyze("g", "--column", "ms").statuses == {"ok"}
+
+
+@pytest.mark.parametrize(
+    ("closing", "is_summary"),
+    [
+        ([{"name": "sort_mean", "step": 300}, {"name": "sort_cv", "step": 301}], True),
+        ([{"name": "Overall", "step": 300}], True),
+        ([{"name": "sort"}], True),
+        ([{"name": "Max", "step": 300}], False),
+        ([{"name": "test_total", "step": 300}], False),
+    ],
+)
+def test_last_records_that_sum_up_the_others_are_told(analyze, random, closing, is_summary):
+    values = random.normal(size=300)
+    records = [{"name": "sort", "step": at, "ms": x} for at, x in enumerate(values)]
+    Path("f").write_text(json.dumps({"runs": records + [row | {"ms": 0.5} for row in closing]}))
+    result = analyze("f", "--column", "ms")
+    assert result.statuses == {"unreliable" if is_summary else "ok"}
+    if is_summary:
+        options = shlex.split(re.search("leave them out with (.*), or", result.notes)[1])
+        followed = analyze("f", "--column", "ms", *options)
+        assert (followed.statuses, followed.n) == ({"ok"}, 300)
+        assert analyze("f", "--column", "ms", "--pool").statuses == {"ok"}
+
+
 def test_weights_and_event_times_are_pointed_out(analyze, random):
     weights, theta = random.integers(1, 9, 300), random.normal(size=300)
     write_table("f", weight=weights, theta=theta)
@@ -96,6 +129,8 @@ def test_series_that_follow_each_other_are_told_apart(analyze, random, length):
 
 
 DOCUMENT = json.dumps({"runs": [{"times": [1, 3]}, {"times": [5, 7]}]}, indent=1)
+FORKS = json.dumps({"raw": [[1] * 20, [3] * 20]})
+TWINS = json.dumps([{"cpu": {"time": 1}, "wall": {"time": 3}}] * 2)
 
 
 @pytest.mark.parametrize(
@@ -115,6 +150,8 @@ DOCUMENT = json.dumps({"runs": [{"times": [1, 3]}, {"times": [5, 7]}]}, indent=1
         (DOCUMENT, "", "runs.0.times, runs.1.times", "--column runs.0.times", 2),
         (DOCUMENT, "--column times", "runs.1.times", "--column runs.1.times", 6),
         (DOCUMENT, "--column time", "runs.1.times", "--column runs.1.times", 6),
+        (FORKS, "--column raw", "raw.0, raw.1", "--column raw.1", 3),
+        (TWINS, "--column time", "cpu.time, wall.time", "--column wall.time", 3),
         ("1\nx\n3\n", "--strict", "leave out --strict", "", 2),
     ],
 )

@@ -115,6 +115,7 @@ def command(
             sink = StreamSink(client, stream, declared_fields(parsed))
         if repeat and not (parsed.has_precision or parsed.max_n):
             raise InputError("--repeat would never end; give --half-width, --relative or --max-n")
+        commands: dict[str, Sequence[str]]
         commands = _labelled(lines, sink.fields) if lines else {"": words or ()}
         compared = [field.name for field in sink.fields if field.from_origin]
         if measures and compared and len(commands) == 1:

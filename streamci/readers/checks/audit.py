@@ -10,6 +10,7 @@ from streamci.numerics.arrays import Floats, Ints
 from streamci.readers.base.blocks import EVERY, Block
 from streamci.readers.base.numbers import loose_floats
 from streamci.readers.base.options import PART_KEY
+from streamci.readers.checks.closing import Closing
 from streamci.readers.checks.repeats import Repeats
 from streamci.readers.checks.survey import Survey
 from streamci.readers.columns.selection import Chooser, Selection
@@ -51,6 +52,10 @@ class Audit:
         )
         weighted = kind.get("time_weighted", True) or kind.get("weight")
         clock = None if weighted or watch.clock is None else (watch.clock, header.name(watch.clock))
+        counter = {} if watch.counter is None else {watch.counter: header.name(watch.counter)}
+        self._closing = Closing(
+            {} if asked.options.pool else {**watch.labels, **counter}, watch.counter, self._tally
+        )
         self._survey = Survey(
             watched if self._offers_by and not asked.options.pool else {},
             clock,
@@ -64,6 +69,7 @@ class Audit:
             shared = self._tally.shared
             shared.draws += len(block.places)
             shared.divergent += int((block.floats(self._watch.divergent, EVERY) > 0).sum())
+        self._closing.add(block)
         if self._splits and self._watch.run is not None:
             self._mark(block, columns, np.array(block.labels(self._watch.run, EVERY)))
         elif self._splits and parts is not None:
@@ -78,6 +84,7 @@ class Audit:
 
     def finish(self) -> None:
         self._survey.finish()
+        self._closing.finish()
 
     def _mark(self, block: Block, columns: dict[str, Any], keys: Any) -> None:
         starts = np.append(0, np.flatnonzero(keys[1:] != keys[:-1]) + 1)

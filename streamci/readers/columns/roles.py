@@ -15,6 +15,13 @@ Role = Literal["data", "text", "empty", "counter", "clock", "run", "id", "sample
 replications. A ``partial`` column is one that only the longer of a table's rows have."""
 
 STUDIED_ROWS = 100
+TOTALS = ("total", "totals", "grand total", "subtotal", "gesamt", "summe", "somme", "totale")
+SUMMARIES = (
+    *(*TOTALS, "sum", "overall", "summary", "aggregate", "aggregated", "count", "min", "max"),
+    *("mean", "average", "avg", "median", "std", "stddev", "stdev", "variance"),
+    *("mittelwert", "durchschnitt", "moyenne", "promedio"),
+)
+"""The labels of rows that sum up the others."""
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 _UNIT = re.compile(r"\s*[(\[][^\d].*")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from streamci.numerics.arrays import Floats
 from streamci.readers.columns.roles import Header, Role, words
 
 WATCHED_COLUMNS = 64
@@ -18,6 +19,7 @@ _DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+|\d:\d\d|^\d+/\d+$")
 _CALENDAR = {"second", "minute", "hour", "day", "week", "month", "row", "bin", "chunk"}
 _GROUPS = {"scenario", "group", "config", "type", "class", "category", "status", "variant", "arm"}
 _GROUPS |= {"metric", "variable", "vector", "label", "kind", "treatment", "policy", "row"}
+_GROUPS |= {"case", "setting", "condition", "version", "mode", "method", "threads"}
 _WEIGHTS = {"weight", "weights", "wt", "wgt", "multiplicity", "mult"}
 
 
@@ -83,8 +85,18 @@ def _is_label(header: Header, at: int, role: Role) -> bool:
     if role == "text":
         return not any(_DATE.search(str(cell)) for cell in header.cells(at)[:3])
     named = not _GROUPS.isdisjoint(words(header.names[at])[-1:])
+    numbers = header.numbers(at) if role != "sampler" else np.zeros(0)
+    if _cycles(numbers) and _CALENDAR.isdisjoint(words(header.names[at])):
+        return True
     if not (named or role in ("id", "counter")):
         return False
-    numbers = header.numbers(at)
     repeats = len(numbers) < 10 or len(set(numbers.tolist())) <= len(numbers) / 2
     return repeats and bool((numbers % 1 == 0).all()) and (role != "counter" or len(numbers) >= 10)
+
+
+def _cycles(numbers: Floats) -> bool:
+    """Whether a few values come round in a fixed order, as the settings of a sweep do."""
+    if not 1 < len(set(numbers.tolist())) <= len(numbers) // 4:
+        return False
+    periods = range(2, len(numbers) // 4 + 1)
+    return len(numbers) >= 40 and any((numbers[k:] == numbers[:-k]).all() for k in periods)

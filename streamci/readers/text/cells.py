@@ -37,7 +37,11 @@ def is_comment(line: str) -> bool:
 
 def is_filler(line: str) -> bool:
     """Whether the line is blank, has only empty cells, or is a rule such as ``-----``."""
-    return bool(_EMPTY.fullmatch(line) or (len(line) < 1000 and _RULE.fullmatch(line)))
+    return bool(_EMPTY.fullmatch(line)) or is_rule(line)
+
+
+def is_rule(line: str) -> bool:
+    return len(line) < 1000 and bool(_RULE.fullmatch(line))
 
 
 def summary_word(line: str) -> str | None:

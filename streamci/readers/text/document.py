@@ -19,6 +19,7 @@ from streamci.readers.text.layout import may_be_numeric
 from streamci.results.formatting import listing
 
 _BATCH_CELLS = 1 << 16
+_WIDEST_ROW = 16
 _SPACE = re.compile(r"\s*")
 _POSITION = re.compile(r"(?:^|\.)\d+(?=\.|$)")
 
@@ -69,14 +70,17 @@ class _Array:
     def full_name(self, at: int) -> str:
         return ".".join(filter(None, (self.path, self.names[at])))
 
-    def find(self, wanted: str) -> int | None:
-        """Return the column whose dotted path ends in ``wanted``, with or without positions."""
+    def find(self, wanted: str) -> list[int]:
+        """Return the columns whose dotted paths end in ``wanted``, with or without positions."""
+        if (own := Names(self.names).first(wanted)) is not None:
+            return [own]
         ending = f".{name_key(wanted).strip('.')}"
-        for at in range(len(self.names)):
-            path = name_key(self.full_name(at))
-            if f".{path}".endswith(ending) or f".{_POSITION.sub('', path)}".endswith(ending):
-                return at
-        return Names(self.names).first(wanted)
+        paths = (name_key(self.full_name(at)) for at in range(len(self.names)))
+        return [
+            at
+            for at, path in enumerate(paths)
+            if f".{path}".endswith(ending) or f".{_POSITION.sub('', path)}".endswith(ending)
+        ]
 
 
 class DocumentParser:
@@ -132,9 +136,9 @@ class DocumentParser:
         """Return the array that is meant, with its wanted columns named as they were asked for."""
         asked = self._asked
         wanted = asked.given or asked.wanted
-        found = [array for array in arrays if all(array.find(x) is not None for x in wanted)]
+        found = [array for array in arrays if all(map(array.find, wanted))]
         if asked.given and not found:
-            absent = next((x for x in wanted if all(a.find(x) is None for a in arrays)), None)
+            absent = next((x for x in wanted if not any(a.find(x) for a in arrays)), None)
             cause = f"no array has {absent}" if absent else "no one array has all those columns"
             raise InputError(f"{cause}; the arrays are {_paths(arrays) or 'none'}")
         if not found:
@@ -145,15 +149,17 @@ class DocumentParser:
             found = [array for array in found if array.path not in inner]
         if not found:
             raise InputError("this JSON document holds no array of numbers or of records")
-        if len(found) > 1:
-            paths = [a.full_name(a.find(wanted[0]) or 0) for a in found[:13] if wanted]
+        unclear = [name for name in wanted if len(found[0].find(name)) > 1]
+        if len(found) > 1 or unclear:
+            named = (unclear or wanted)[:1]
+            paths = [a.full_name(at) for a in found[:13] for x in named for at in a.find(x)]
             raise InputError(
                 f"several arrays match ({listing(paths) or _paths(found)}); choose one with"
                 " --column"
             )
         names = list(found[0].names)
         for name in wanted:
-            names[found[0].find(name) or 0] = name
+            names[found[0].find(name)[0]] = name
         return found[0], names
 
 
@@ -169,6 +175,8 @@ def _paths(arrays: list[_Array]) -> str:
 
 def _arrays(data: Any, path: str) -> Iterator[_Array]:
     prefix = f"{path}." if path else ""
+    if path and _are_series(data):
+        data = {str(at): item for at, item in enumerate(data)}
     if isinstance(data, dict):
         by_length: dict[int, dict[str, list[Any]]] = {}
         for key, item in data.items():
@@ -188,6 +196,15 @@ def _arrays(data: Any, path: str) -> Iterator[_Array]:
         for at, item in enumerate(data):
             if not _is_flat(item):
                 yield from _arrays(item, f"{prefix}{at}")
+
+
+def _are_series(data: Any) -> bool:
+    """Whether these are a few long arrays, as of chains or forks, and so no rows of a table."""
+    return (
+        isinstance(data, list)
+        and bool(data)
+        and all(_is_flat(item) and len(item) > max(len(data), _WIDEST_ROW) for item in data)
+    )
 
 
 def _record(item: Any) -> dict[str, Any]:

@@ -85,9 +85,11 @@ def prefers_records(records: Layout, table: Layout | None, lines: list[str]) -> 
     if len(own) >= len(records.rows) or (any(table.names) and table.delimiter != SPACES):
         return earlier and sum(name in table.names for name in records.names) > 1
     if sum(table.numeric) == 1 and 2 * len(table.rows) > len(records.rows):
-        # Lines such as "wait: 3.2" are a table already, unless its one number counts them.
+        # Lines such as "wait: 3.2" are a table already, unless its one number counts them
+        # or never changes.
         numbers = loose_floats([row[table.numeric.index(True)] for row in table.rows])
-        counts = len(numbers) > 4 and (numbers[1:] > numbers[:-1]).all()
+        idle = (numbers == numbers[0]).all() and any(records.numeric)
+        counts = len(numbers) > 4 and (idle or (numbers[1:] > numbers[:-1]).all())
         values = {cell for row in records.rows for cell in row if looks_numeric(cell)}
         inside = not values.isdisjoint(table.rows[len(table.rows) // 2][1:])
         return sum(records.numeric) > 1 if inside else bool(counts or not table.numeric[0])

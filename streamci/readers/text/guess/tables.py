@@ -8,14 +8,11 @@ from operator import not_
 
 from streamci.errors import InputError
 from streamci.readers.base.numbers import Numbers, is_missing_text, looks_numeric, loose_float
-from streamci.readers.columns.roles import Header
+from streamci.readers.columns.roles import SUMMARIES, TOTALS, Header
 from streamci.readers.columns.selection import Chooser
 from streamci.readers.text.cells import SPACES, WHOLE_LINE
 from streamci.readers.text.guess.stan import warmup_rows
 from streamci.readers.text.layout import RAGGED, Layout, RowFilter, Table, form
-
-_TOTALS = ("total", "totals", "grand total", "subtotal")
-_SUMMARIES = (*_TOTALS, "sum", "mean", "average", "avg", "median", "min", "max", "count", "std")
 
 
 def describe_table(layout: Layout, lines: list[str], asked: Chooser) -> Table:
@@ -123,7 +120,7 @@ def _keywords(layout: Layout, selected: set[int], chosen: bool) -> dict[int, str
 def _row_filter(layout: Layout, selected: set[int], labels: set[int], chosen: bool) -> RowFilter:
     firsts = [row[0] for row in layout.rows]
     common = [cell.casefold().rstrip(":") for cell in firsts]
-    words = [w for w in (_TOTALS if 0 in labels else _SUMMARIES) if common.count(w) < 2]
+    words = [w for w in (TOTALS if 0 in labels else SUMMARIES) if common.count(w) < 2]
     forms = {form for w in words for form in (w, w.upper(), w.title(), w.capitalize())}
     numbered = sum(map(looks_numeric, firsts)) >= 0.8 * len(firsts)
     spaced = layout.named or any(" " in cell for cell in firsts)

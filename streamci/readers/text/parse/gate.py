@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from streamci.readers.base.numbers import loose_float
 from streamci.readers.base.tally import Tally
-from streamci.readers.text.cells import summary_word
+from streamci.readers.text.cells import is_rule, summary_word
 from streamci.readers.text.layout import DIGITS, RAGGED, Table
 
 RECORD = -1
@@ -45,12 +45,14 @@ class Gate:
         """The first cell of the last row."""
         self._held: list[Row] = []
         self._heading = ""
-        self._gap = self._followed = False
+        self._gap = self._followed = self._goes_on = False
         self._quiet_since = table.start
         """The last line with words that stood among the rows."""
         self._aside: list[Row] | None = None
         """The rows since new words ended a long run of them, which may be a closing summary."""
         self._wordings: set[str] = set()
+        self._is_set_off = False
+        """Whether those words look like a heading, and not like a message."""
 
     @property
     def is_idle(self) -> bool:
@@ -59,32 +61,35 @@ class Gate:
 
     def interrupt(self, place: int, line: str) -> None:
         """Take notice of a line that is no row."""
-        self._gap = True
         if word := summary_word(line):
             self.drop()
             self._heading = word
         else:
             self.note_words(place, line)
+        self._gap = True
 
     def note_words(self, place: int, line: str) -> None:
         """Take notice of what may be the heading of a summary, in any wording or language."""
-        if not _HEADING.fullmatch(line):
+        if not (_HEADING.fullmatch(line) or is_rule(line)):
             return
         wording = DIGITS.sub("", line)
         is_new = wording not in self._wordings and bool(self.last)
         if is_new and self._aside is None and place - self._quiet_since > _LONG_RUN:
-            self._aside = []
+            self._aside, self._is_set_off = [], self._gap or line.rstrip().endswith(":")
         if len(self._wordings) < _KEPT_WORDINGS:
             self._wordings.add(wording)
         self._quiet_since = place
 
     def restart(self) -> None:
-        """Take notice of a header, below which any row is data."""
+        """Take notice of a header, below which any row is data unless it is a summary's own."""
+        heads_summary = self._heading and not self._held
         self.drop()
         self._take_aside()
-        self._heading, self._gap = "", False
+        self._heading, self._gap = "summary" if heads_summary else "", False
 
     def finish(self) -> None:
+        if self._goes_on and not (self._held or self._is_set_off):
+            self._take_aside()
         self._held, self._aside = [*(self._aside or ()), *self._held], None
         self.drop()
 
@@ -93,7 +98,8 @@ class Gate:
         ahead = loose_float(row.cells[0]) - loose_float(self.last) if self.last else 0.0
         step = self._table.step
         follows = step > 0 and (abs(ahead - step) < step / 10 if self._table.is_even else ahead > 0)
-        falls_back = self._gap and step > 0 and bool(self.last) and not ahead >= 0
+        rises = ahead > 0 if self._table.is_even else ahead >= 0
+        falls_back = self._gap and step > 0 and bool(self.last) and not rises
         if is_new:
             sure = follows if step else may_stand_alone and not self._heading
         else:
@@ -129,7 +135,9 @@ class Gate:
             return
         self._aside += held
         in_a_row = sum(row.place > self._quiet_since for row in self._aside)
-        if goes_on or in_a_row > _SUMMARY_ROWS or len(self._aside) > _LONG_RUN // 2:
+        # The first may begin with the number of steps, which looks like the next step.
+        self._goes_on, twice = goes_on, goes_on and len(self._aside) > 1
+        if twice or in_a_row > _SUMMARY_ROWS or len(self._aside) > _LONG_RUN // 2:
             self._take_aside()
 
     def _take_aside(self) -> None:
