@@ -174,6 +174,8 @@ class Sequential(Staged[SequentialSpec]):
 
     def _remarks(self, intervals: Sequence[Interval]) -> Remarks:
         notes, details = super()._remarks(intervals)
+        if self._is_share:
+            return (), details
         if self.spec.estimator == "mean" and self._n > 1 and is_binary(self._log.array):
             return [*notes, BINARY], details
         if self.spec.estimator != "mean" or self._fit.problem:

@@ -27,8 +27,8 @@ from streamci.results.interval import Decision, Interval, check_level
 from streamci.stopping import Guard
 
 # The degrees of freedom that a coefficient's variance needs for a stop. A balanced design has about
-# n/3, so a short run needs only the given share of n.
-_LEAST_SUPPORT, _SUPPORT_SHARE = 10, 1 / 6
+# n/3, so a short run needs only the given share of n. A joint interval has room to spare.
+_LEAST_SUPPORT, _LEAST_JOINT_SUPPORT, _SUPPORT_SHARE = 10, 3, 1 / 6
 _PLANNING_FREEDOM = 4
 # With unequal variances, a variance that rests on r rows is taken to be (1 + this/r)² as large.
 _MARGIN = 2
@@ -202,7 +202,8 @@ class Regression(Staged[RegressionSpec]):
         for name, levels in self._categories.levels.items():
             if len(levels) == 1:
                 yield Guard(math.inf, f"{name} has had only one level: mix the levels' runs")
-        least = max(1, min(_LEAST_SUPPORT, self._n * _SUPPORT_SHARE))
+        wanted = _LEAST_JOINT_SUPPORT if self._dimension > 1 else _LEAST_SUPPORT
+        least = max(1, min(wanted, self._n * _SUPPORT_SHARE))
         for at in self._targeted if self.spec.uses_sandwich else ():
             # A single row gets a more telling reason, from the interval itself.
             if self._linear.sandwich.support[at] < least and not self._linear.sandwich.is_alone[at]:

@@ -29,7 +29,7 @@ _STOP_PENALTY = 1.5
 # The boundary must follow the precision, which a sample far ahead of the other hardly adds to.
 _MOST_UNEVEN = 20
 # The harmful skewness up to which the interval serves, without and with the correction.
-_MAX_SKEWNESS = 0.2, 0.9
+_MAX_SKEWNESS = 0.24, 0.94
 _SURPLUS_REMEDY = "send the missing values", "send the missing values, or give the field pair"
 
 

@@ -10,9 +10,9 @@ from streamci.kinds.twosample.sample import Sample
 from streamci.kinds.twosample.sums import squared
 from streamci.numerics.arrays import Floats
 
-# Up to this skewness of the estimate, a symmetric 95% interval loses half a point of coverage.
-_HARMLESS = 0.12
-_CHANCE = 1.5 * math.sqrt(6)
+# Up to this skewness of the estimate, a symmetric 95% interval loses a quarter point of coverage.
+_HARMLESS = 0.08
+_CHANCE = 2.0
 # A sample that has missed its largest values looks less skewed than it is, just when it matters.
 _UNDERSTATEMENT = 1.5
 

@@ -35,3 +35,11 @@ def test_the_shared_inverse_finds_what_policy_iteration_finds(rng, monkeypatch):
         chain = fitted(columns, discount=0.97, stats="V[optimal]", replicates=50)
         found.append(chain.analysis().replicates.draws)
     assert np.abs(found[0] - found[1]).max() < 0.03 * found[1].std(axis=1).max()
+
+
+def test_a_large_grid_is_not_expected_to_jump_to_far_states():
+    world = grid()
+    columns = world.log(np.random.default_rng(0), 100_000, 500, rewards=True)
+    chain = fitted(columns, discount=world.discount, stats=["J[uniform]"], replicates=100)
+    (item,) = chain.report().intervals
+    assert item.status == "ok" and item.low < world.truth()["J[uniform]"] < item.high

@@ -74,3 +74,12 @@ def test_a_slope_from_few_rows_with_a_long_tail_is_covered_or_flagged():
     found = live_slopes(MODELS["noise proportional to x, exponential"], 30, 1500, joint=False)
     hits = [item.low <= 2 <= item.high for item in found if item.status == "ok"]
     assert_rate_at_least(sum(hits), len(hits), 0.95)
+
+
+@pytest.mark.long
+def test_a_rare_arm_with_equal_variances_costs_little_more_than_the_thesiss_rule():
+    model = MODELS["equal variances, a 10% arm"]
+    options = {"targets": {"x1": model.target_for(45)}, "replicates": 199}
+    wild, plain = (slope_runs(model, 150, critical=c, **options) for c in ("wild", "studentized"))
+    assert_rate_at_least(wild.hits, 150, 0.95)
+    assert wild.sizes.mean() < 1.25 * plain.sizes.mean()

@@ -98,8 +98,9 @@ def test_a_coefficient_that_one_row_decides_holds_up_only_its_own_target():
     assert "x3: a single row" in run(x, half_width=0.3).decision.reason
 
 
-def test_a_rare_arm_must_show_its_variance_before_a_stop():
+@pytest.mark.parametrize(("joint", "least"), [(True, 4), (False, 11)])
+def test_a_rare_arm_must_show_its_variance_before_a_stop(joint, least):
     for seed in range(5):
         x, y = drawn("a 3% arm with 5 times the noise", 3000, seed)
-        decision = run(x, y, targets={"x1": 20}).decision
-        assert decision.action == "stop" and x[: decision.n].sum() >= min(11, decision.n / 6)
+        decision = run(x, y, targets={"x1": 20}, joint=joint).decision
+        assert decision.action == "stop" and x[: decision.n].sum() >= min(least, decision.n / 6)
