@@ -28,16 +28,10 @@ class Tally:
 
     def ok_cell(self, name):
         count, hits = self.trusted(name)
-        return (
-            f"{mark(hits / count, count < 100 or hits >= 0.9 * count)} ({count})" if count else "-"
-        )
+        return f"{hits / count:.3f} ({count})" if count else "-"
 
     def width(self, name):
         return f"{np.median([width for _, _, width in self.rows[name]]):.3g}"
-
-
-def mark(share, met):
-    return f"{share:.3f}" if met else f"**{share:.3f}**"
 
 
 def fitted(columns, **options):

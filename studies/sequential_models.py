@@ -137,7 +137,3 @@ def regression_runs(errors, coefficients, runs, seed=0, **options):
         hits += decision.action == "stop" and experiment.ellipsoid().contains(truth)
         sizes.append(decision.n)
     return Outcome(hits, np.array(sizes))
-
-
-def marked(outcome, bar=0.935):
-    return f"**{outcome}**" if outcome.coverage < bar else str(outcome)

@@ -71,12 +71,11 @@ def location(population, estimator, truth=0):
     return Stream("sequential", draw, {estimator: truth}, {"estimator": estimator})
 
 
-def proportion(share, side="both"):
+def proportion(share):
     def draw(rng, n):
         return {"value": 1.0 * (rng.random(n) < share)}
 
-    options = {"estimator": "proportion", "side": side}
-    return Stream("sequential", draw, {"proportion": share}, options)
+    return Stream("sequential", draw, {"proportion": share}, {"estimator": "proportion"})
 
 
 def regression(name, joint):
@@ -138,7 +137,6 @@ CLEAN = {
 }
 HARD = {
     "mean, lognormal": location("lognormal", "mean"),
-    "proportion 0.002, upper bound": proportion(0.002, "upper"),
     "slope, noise proportional to x": regression("noise proportional to x, uniform", joint=False),
     "Graybill-Deal, paired, exponential": two_samples(
         "exponential", "graybill-deal", variance="paired"

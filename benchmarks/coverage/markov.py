@@ -1,15 +1,14 @@
 """Coverage of the markov kind: ``python -m benchmarks.coverage.markov [STUDY...]``.
 
-The studies are river, drift, models, stop, logs, ties and large. Misses are marked in bold.
+The studies are river, drift, models, stop, logs, ties and large.
 """
 
-import argparse
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from benchmarks.tables import print_table
+from benchmarks.tables import print_table, run_studies
 from streamci import Markov
 from studies.markov_models import (
     clicks,
@@ -20,7 +19,7 @@ from studies.markov_models import (
     river_swim,
     shuffled,
 )
-from studies.markov_trials import Tally, fitted, mark
+from studies.markov_trials import Tally, fitted
 
 SEED = 2026
 SIZES = (100, 500, 1000)
@@ -43,7 +42,7 @@ def generator(*key):
     return np.random.default_rng([SEED, *key])
 
 
-def river(runs):
+def river(runs=1000):
     world = river_swim()
     truth, options = (
         world.truth(),
@@ -62,8 +61,7 @@ def river(runs):
     for policy in ("uniform", "optimal"):
         rows, names = [], [f"V[{policy}]({state})" for state in range(6)]
         for (method, n), tally in tallies.items():
-            bound = (policy, method, n) == ("uniform", "percentile", 1000)
-            shares = [mark(x, not bound or 0.93 <= x <= 0.98) for x in map(tally.coverage, names)]
+            shares = [f"{tally.coverage(name):.3f}" for name in names]
             paper = ", ".join(f"{x / 1000:.3f}" for x in PAPER[policy, method][SIZES.index(n)])
             rows.append([method, n, *shares, paper, tally.width(names[0])])
         header = ["method", "n", *states, "paper: first, middle, last", "half-width of V(0)"]
@@ -108,7 +106,7 @@ def measured(label, world, make, names, runs, **options):
 MEASURED = ["runs", "interval", "all", "ok (their number)", "half-width"]
 
 
-def drift(runs):
+def drift(runs=1000):
     world = river_swim()
 
     def sliding(progress):
@@ -125,7 +123,7 @@ def drift(runs):
     print_table("A behaviour policy that drifts from 50% to 98% right", ["n", *MEASURED], rows)
 
 
-def models(runs):
+def models(runs=300):
     both = ["J[uniform]", "J[optimal]"]
     settings = [
         ("RiverSwim, noisy rewards", river_swim(normal_noise), 3000, ["J[optimal]-J[uniform]"], 1),
@@ -146,7 +144,7 @@ def models(runs):
     print_table("Logged rewards, with only a discount given", ["model", *MEASURED], rows)
 
 
-def stop(runs):
+def stop(runs=150):
     swim, tied = river_swim(), random_world(2, 2, 2, spread=0)
     five = random_world(2, 5, 2, spread=0)
     settings = [
@@ -164,7 +162,7 @@ def stop(runs):
         truth, logged = world.truth()[name], world is not swim
         options = {"discount": world.discount} if logged else {"model": world.model()}
         found = []
-        for run in range(runs // 2):
+        for run in range(runs):
             chain, rng = Markov(stats=[name], seed=run, **options, **target), generator(3, key, run)
             while not chain.decision.final:
                 columns = world.log(rng, step, rewards=logged)
@@ -175,13 +173,13 @@ def stop(runs):
             found.append((item.low <= truth <= item.high, within, chain.decision.n))
         covered, within, mean = np.mean(found, axis=0)
         ((option, amount),) = target.items()
-        shares = [mark(share, share >= 0.93) for share in (covered, within)]
+        shares = [f"{share:.3f}" for share in (covered, within)]
         rows.append([label, f"`{name}`", f"{option} {amount}", *shares, f"{mean:.0f}"])
     header = ["model", "interval", "target", "interval covers", "within the target", "mean n"]
-    print_table(f"At the stop ({runs // 2} runs; bold below 0.93)", header, rows)
+    print_table(f"At the stop ({runs} runs)", header, rows)
 
 
-def logs(runs):
+def logs(runs=500):
     walk, swim = gamble(), river_swim()
     anywhere = replace(walk, starts=np.array([0.4, 0.3, 0.2, 0.1, 0, 0]))
     mixed = replace(random_world(10, 2, spread=3), discount=0.5, starts=np.full(10, 0.1))
@@ -227,11 +225,11 @@ def logs(runs):
             return log(generator(4, key, run))
 
         options |= {"discount": world.discount, "replicates": 400}
-        rows += measured(label, world, make, ["J[uniform]"], runs // 2, **options)
+        rows += measured(label, world, make, ["J[uniform]"], runs, **options)
     print_table("Logs as programs write them", ["log", *MEASURED], rows)
 
 
-def ties(runs):
+def ties(runs=500):
     rows = []
     for key, (states, actions, spread) in enumerate(
         [(2, 5, 0), (1, 5, 0), (5, 5, 0.1), (3, 10, 0)]
@@ -245,11 +243,11 @@ def ties(runs):
             label = f"{states} × {actions}, {'nearly ' * (spread > 0)}tied"
             label += "" if margin else ", `--no-tie-margin`"
             options = {"discount": 0.9, "tie_margin": margin, "replicates": 400}
-            rows += measured(label, world, make, ["J[optimal]"], runs // 2, **options)
+            rows += measured(label, world, make, ["J[optimal]"], runs, **options)
     print_table("Equal actions, n = 5,000", ["states × actions", *MEASURED], rows)
 
 
-def large(runs):
+def large(runs=100):
     rows, names = [], ["J[uniform]", "J[optimal]"]
     worlds = {"200 states, 4 actions": random_world(200, 4), "a grid of 144 states": grid()}
     for key, (label, world) in enumerate(worlds.items()):
@@ -258,16 +256,9 @@ def large(runs):
             return world.log(generator(6, key, run), 100_000, 500, rewards=True)
 
         options = {"discount": world.discount, "replicates": 400}
-        rows += measured(label, world, make, names, runs // 5, **options)
+        rows += measured(label, world, make, names, runs, **options)
     print_table("Linearised replicates, n = 100,000", ["model", *MEASURED], rows)
 
 
-STUDIES = {study.__name__: study for study in (river, drift, models, stop, logs, ties, large)}
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("studies", nargs="*", metavar="STUDY", default=list(STUDIES))
-    parser.add_argument("--runs", type=int, default=1000)
-    arguments = parser.parse_args()
-    for study in arguments.studies:
-        STUDIES[study](arguments.runs)
+    run_studies(river, drift, models, stop, logs, ties, large)

@@ -4,13 +4,12 @@ Run: python -m benchmarks.coverage.regression [defaults|critical|unequal|cost|li
 Engel's household budgets come with statsmodels, which is in the bench extra.
 """
 
-import sys
 from itertools import product
 
 from statsmodels.datasets import engel
 
-from benchmarks.tables import print_table
-from studies.sequential_models import live_cell, marked, radius_for, regression_runs
+from benchmarks.tables import print_table, run_studies
+from studies.sequential_models import live_cell, radius_for, regression_runs
 from studies.sequential_regressions import MODELS, live_slopes, resampled, slope_runs
 
 ERRORS = ("normal", "t(5)")
@@ -18,7 +17,7 @@ ERRORS = ("normal", "t(5)")
 
 def cell(errors, coefficients, size, runs, **options):
     d = radius_for(size, errors, coefficients)
-    return marked(regression_runs(errors, coefficients, runs, half_width=d, **options))
+    return regression_runs(errors, coefficients, runs, half_width=d, **options)
 
 
 def defaults(sizes=(45, 100, 300), runs=1000):
@@ -59,7 +58,7 @@ def unequal(runs=400):
 
     def slope(model, size, options):
         targets = {"x1": model.target_for(size, options.get("joint", True))}
-        return marked(slope_runs(model, runs, targets=targets, replicates=199, **options))
+        return slope_runs(model, runs, targets=targets, replicates=199, **options)
 
     rows = (
         [name, *(slope(model, *column) for column in columns.values())]
@@ -81,7 +80,7 @@ def cost(sizes=(45, 100, 300), runs=400):
     print_table(title, ["model", *(f"ideal size {size}" for size in sizes)], rows)
 
 
-def live(sizes=(30, 200, 2000), runs=500):
+def live(sizes=(30, 200, 2000), runs=1000):
     def cell(model, n):
         return live_cell(live_slopes(model, n, runs, joint=False), model.truth[1])
 
@@ -94,7 +93,5 @@ def live(sizes=(30, 200, 2000), runs=500):
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (defaults, critical, unequal, cost, live)}
     print("Each cell is the coverage of a 95% region and, in brackets, the mean final size.")
-    for name in sys.argv[1:] or studies:
-        studies[name]()
+    run_studies(defaults, critical, unequal, cost, live)

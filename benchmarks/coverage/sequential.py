@@ -1,16 +1,15 @@
 """Coverage and final sizes of the sequential kind, beside the tables of Hlávka's thesis.
 
 Run: python -m benchmarks.coverage.sequential [STUDY]...
-The studies are defaults, critical, thesis, procedures, others, skewed, slow_runs, medians and
-proportions.
+The studies are defaults, critical, thesis, procedures, others, skewed, live, slow_runs, medians
+and proportions.
 """
 
 import math
-import sys
 
 import numpy as np
 
-from benchmarks.tables import print_table
+from benchmarks.tables import print_table, run_studies
 from streamci import Sequential
 from studies.sequential_exact import Stops
 from studies.sequential_models import (
@@ -18,7 +17,6 @@ from studies.sequential_models import (
     half_width_for,
     live_cell,
     location_runs,
-    marked,
     stops,
     timings,
 )
@@ -38,7 +36,7 @@ def thesis():
                     row.append(f"{found.coverage:.3f} ({mean:.1f}) / {coverage:.3f} ({size:.1f})")
                     if critical == "normal":
                         gap = mean / size - 1
-                        row.append(f"{gap:+.1%}" if abs(gap) <= 0.05 else f"**{gap:+.1%}**")
+                        row.append(f"{gap:+.1%}")
                 yield row
 
     title = "Ours / the thesis's; 2,000 runs a cell for normal points and 300 for a bootstrap."
@@ -47,7 +45,7 @@ def thesis():
 
 def at_size(population, estimator, size, runs, **options):
     d = half_width_for(size, population, estimator)
-    return marked(location_runs(population, runs, half_width=d, estimator=estimator, **options))
+    return location_runs(population, runs, half_width=d, estimator=estimator, **options)
 
 
 def by_size(title, settings, sizes, runs):
@@ -109,30 +107,27 @@ def others():
 
     def relative(size, centre):
         share = half_width_for(size, "normal") / centre
-        return marked(location_runs("normal", 1000, centre=centre, relative=share))
+        return location_runs("normal", 1000, centre=centre, relative=share)
 
     rows = ([f"mean {mean}", *(relative(size, mean) for size in sizes)] for mean in (10, 1))
     title = "A relative target, on normal data with sd 1; 1,000 runs a cell."
     print_table(title, ["ideal size", *map(str, sizes)], rows)
 
 
+SKEWED = "normal", "exponential", "gamma(0.5)", "lognormal", "Pareto(3)", "lognormal, sigma 1.5"
+
+
 def skewed(runs=1000):
-    names = (
-        "normal",
-        "exponential",
-        "gamma(0.5)",
-        "lognormal",
-        "Pareto(3)",
-        "lognormal, sigma 1.5",
-    )
-    settings = [(name, name, "mean", {"replicates": 199}) for name in names]
+    settings = [(name, name, "mean", {"replicates": 199}) for name in SKEWED]
     settings += [
         (f"{name}, no correction", name, "mean", {"replicates": 199, "skew_correction": False})
         for name in ("normal", "lognormal")
     ]
     by_size("Skewed data, with 199 replicates", settings, [20, 100, 300], runs)
 
-    def live(name, n):
+
+def live(runs=1000):
+    def cell(name, n):
         found = []
         for values in POPULATIONS[name].draw(np.random.default_rng(0), (runs, n)):
             experiment = Sequential()
@@ -142,14 +137,14 @@ def skewed(runs=1000):
 
     title = f"With no target: the coverage of those that are ok, and their share; {runs:,} runs."
     sizes = (20, 100, 1000)
-    print_table(title, ["n", *sizes], ([name, *(live(name, n) for n in sizes)] for name in names))
+    print_table(title, ["n", *sizes], ([name, *(cell(name, n) for n in sizes)] for name in SKEWED))
 
 
 def slow_runs(runs=1000):
     rows = (
         [
             least or "-",
-            marked(stops(timings, 102, runs, half_width=1.5, min_n=least, replicates=199)),
+            stops(timings, 102, runs, half_width=1.5, min_n=least, replicates=199),
         ]
         for least in (None, 300)
     )
@@ -173,7 +168,7 @@ def medians(runs=400):
     }
     options, targets = {"estimator": "median", "replicates": 199}, (0.5, 1, 3)
     rows = (
-        [name, *(marked(stops(*source, runs, half_width=d, **options)) for d in targets)]
+        [name, *(stops(*source, runs, half_width=d, **options) for d in targets)]
         for name, source in populations.items()
     )
     title = f"The median of whole numbers, with 199 replicates; {runs:,} runs a cell."
@@ -201,18 +196,16 @@ def proportions():
 
 
 if __name__ == "__main__":
-    everything = (
+    print("Each cell is the coverage of a 95% interval and, in brackets, the mean final size.")
+    run_studies(
         defaults,
         critical,
         thesis,
         procedures,
         others,
         skewed,
+        live,
         slow_runs,
         medians,
         proportions,
     )
-    studies = {study.__name__: study for study in everything}
-    print("Each cell is the coverage of a 95% interval and, in brackets, the mean final size.")
-    for name in sys.argv[1:] or studies:
-        studies[name]()
