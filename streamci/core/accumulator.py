@@ -66,7 +66,8 @@ class Accumulator(ABC, Generic[S]):
         self._fields = self.spec.fields
         self._names = dict.fromkeys(name for f in self._fields for name in f.keys)
         self._rising = next((field.name for field in self._fields if field.rising), None)
-        self._slice_rows = _SLICE_NUMBERS // max(1, *(len(field.parts) for field in self._fields))
+        widths = (len(field.parts) for field in self._fields if field.type != "label")
+        self._slice_rows = _SLICE_NUMBERS // max([1, *widths])
         self.rejected = 0
         self.rejections: deque[Rejection] = deque(maxlen=KEPT_REJECTIONS)
         self._n = 0

@@ -166,11 +166,12 @@ class LabelIndex:
 
     def beyond(self, labels: Labels, limit: int) -> Mask:
         """Return the rows whose label would take the index past ``limit`` labels."""
-        if len(self) + len(labels.names) <= limit:
+        room = limit - len(self)
+        if len(labels.names) <= room or (self.find(labels.names) < 0).sum() <= room:
             return np.zeros(len(labels), np.bool_)
         new = [code for code in labels.used().tolist() if labels.names[code] not in self._numbers]
         refused = np.zeros(len(labels.names), np.bool_)
-        refused[new[max(0, limit - len(self)) :]] = True
+        refused[new[max(0, room) :]] = True
         return refused[labels.codes]
 
     def _find_texts(self, names: Sequence[str]) -> Ints:

@@ -29,7 +29,7 @@ class Reading:
     ) -> None:
         self.spec, self.store, self.arms, self.checks, self.level = spec, store, arms, checks, level
         self.alpha = max(1 - level, _LEAST_ALPHA * 4 * len(arms))
-        self._means = means(store.moments)
+        self.names, self._means = spec.names(arms), means(store.moments)
 
     @cached_property
     def exact(self) -> Floats | None:
@@ -46,18 +46,13 @@ class Reading:
         ]
         return np.array(bounds).T
 
-    def intervals(self, checked: bool = True) -> list[Interval]:
-        """Return the means and then the comparisons. Checks only ever take an ``ok`` away."""
-        names = self.spec.names(self.arms)
-        comparisons = self._comparisons(names) if len(self.arms) > 1 else []
-        own = self._of_means(names["mean"])
-        if checked:
-            for at, item in enumerate(comparisons):
-                second, is_paired = at % (len(own) - 1) + 1, "pairs" in item.details
-                doubts = self.checks.of_difference(0, second, is_paired)
-                comparisons[at] = _doubted(item, doubts)
-            own = [_doubted(item, self.checks.of_arm(arm)) for arm, item in enumerate(own)]
-        return own + comparisons
+    def intervals(self) -> list[Interval]:
+        """Return the means and then the comparisons, after checks that only take an ``ok`` away."""
+        found = [_doubted(item, self.checks.of_arm(arm)) for arm, item in enumerate(self.of_means)]
+        for at, item in enumerate(self.comparisons):
+            second, is_paired = at % (len(self.arms) - 1) + 1, "pairs" in item.details
+            found.append(_doubted(item, self.checks.of_difference(0, second, is_paired)))
+        return found
 
     def need(self, *arms: int) -> str:
         """Say what the first of these arms that has no bounds yet is waiting for."""
@@ -72,8 +67,9 @@ class Reading:
             f" about {math.ceil(moments.changes[arm] / 2)} have come"
         )
 
-    def _of_means(self, names: Sequence[str]) -> list[Interval]:
-        own, unit, found = self._means, self.store.unit, []
+    @cached_property
+    def of_means(self) -> list[Interval]:
+        own, unit, names, found = self._means, self.store.unit, self.names["mean"], []
         critical = own.critical(self.alpha / 2 / max(len(names), 2), self.spec.anytime_n / 2)
         bounds = np.array([own.value + side * own.reach(critical, side) for side in (-1, 1)]) * unit
         for arm, name in enumerate(names):
@@ -88,14 +84,18 @@ class Reading:
                 found.append(_lacking(item, self.need(arm)))
         return found
 
-    def _comparisons(self, names: dict[str, list[str]]) -> list[Interval]:
+    @cached_property
+    def comparisons(self) -> list[Interval]:
+        """The differences from the control, and then any ratios."""
+        if len(self.arms) < 2:
+            return []
         others, unit, counts = np.arange(1, len(self.arms)), self.store.unit, self._means.count
         gaps = differences(self.store, 0 * others, others)
-        alpha = self.alpha / 2 / len(others) / (len(names) - 1)
+        alpha = self.alpha / 2 / len(others) / (len(self.names) - 1)
         critical = gaps.critical(alpha, self.spec.anytime_n)
         bounds = np.array([gaps.value + s * gaps.reach(critical, s) for s in (-1, 1)]) * unit
         found = []
-        for at, name in enumerate(names["difference"]):
+        for at, name in enumerate(self.names["difference"]):
             least, count = min(counts[0], counts[at + 1]), int(gaps.count[at])
             details = {"n": count, "standard_error": np.sqrt(gaps.variance[at]) * unit}
             details |= {"pairs": count // 2} if gaps.is_paired[at] else {}
@@ -109,10 +109,10 @@ class Reading:
                 found.append(_bounded(replace(item, method="beta-binomial"), exact))
             else:
                 found.append(_lacking(item, self.need(0, at + 1)))
-        if "ratio" not in names:
+        if "ratio" not in self.names:
             return found
         table = np.array(ratios(self.store, gaps, alpha, self.spec.anytime_n)).T
-        for at, (name, row) in enumerate(zip(names["ratio"], table, strict=True)):
+        for at, (name, row) in enumerate(zip(self.names["ratio"], table, strict=True)):
             gap = found[at]
             value = row[0] if gap.estimate is not None and np.isfinite(row[0]) else None
             details = {key: gap.details[key] for key in ("n", "pairs") if key in gap.details}

@@ -26,7 +26,8 @@ class Verdict(NamedTuple):
 
 def settle(reading: Reading, n: int) -> Verdict:
     """Judge the targets and, with ``stop_on_sign``, the signs of the differences."""
-    verdict = _settle(reading, n, reading.intervals(checked=False))
+    judges_means = reading.spec.targets_for(reading.arms).keys() & reading.names["mean"]
+    verdict = _settle(reading, n, (reading.of_means if judges_means else []) + reading.comparisons)
     # The checks cost more than all else, and can only hold something back.
     if verdict.decision.final or len(verdict.active) < len(reading.arms):
         return _settle(reading, n, reading.intervals())
@@ -39,7 +40,7 @@ def _settle(reading: Reading, n: int, intervals: list[Interval]) -> Verdict:
     if not spec.stop_on_sign:
         return Verdict(judge(spec, n, intervals, targets=targets), list(range(len(arms))))
     by_name, guards, active = {item.name: item for item in intervals}, [], []
-    _, *families = spec.names(arms).values()
+    _, *families = reading.names.values()
     for arm, names in enumerate(zip(*families, strict=True), 1):
         gap = by_name[names[0]]
         own = {name: targets[name] for name in names if name in targets}

@@ -25,18 +25,18 @@ class Split:
         """How often a value's arm was not that of the value before."""
         self._n, self._length, self._latest = 0, _FIRST_LENGTH, 0
 
-    @property
-    def room(self) -> int:
-        """The most values that ``add`` takes next."""
-        return self._length - self._n % self._length
-
     def widen(self, arms: int) -> None:
         self._counts = np.pad(self._counts, [(0, 0), (0, arms - self._counts.shape[1])])
 
-    def add(self, arms: Any, present: Ints, counts: Ints) -> None:
-        """Add values of ``arms``, of which those ``present`` have these ``counts``."""
+    def add(self, arms: Ints) -> None:
+        while len(arms):
+            room = self._length - self._n % self._length
+            self._add_to_stretch(arms[:room])
+            arms = arms[room:]
+
+    def _add_to_stretch(self, arms: Ints) -> None:
         block = self._n // self._length
-        self._counts[block, present] += counts
+        self._counts[block] += np.bincount(arms, minlength=self._counts.shape[1])
         self._switches[block] += np.count_nonzero(arms[1:] != arms[:-1]) + (arms[0] != self._latest)
         self._n, self._latest = self._n + len(arms), int(arms[-1])
         if self._n == _BLOCKS * self._length:

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamci.core.batch import Labels
 from streamci.core.snapshot import Snapshot
@@ -48,19 +47,19 @@ class Store:
         if not self._unit and (first := values[(values != 0).argmax()]):
             self._unit = math.ldexp(0.5, math.frexp(first)[1])
         self.is_binary = self.is_binary and bool(((values == 0) | (values == 1)).all())
-        start, has_pairs = 0, len(pairs.names) > 1 or bool(pairs.names[0])
-        while start < len(values):
-            rows = slice(start, start := start + min(_PIECE, self.split.room))
+        has_pairs = len(pairs.names) > 1 or bool(pairs.names[0])
+        for start in range(0, len(values), _PIECE):
+            rows = slice(start, start + _PIECE)
             scaled = values[rows] / self.unit
-            self._add_by_arm(arms[rows].astype(np.uint8), scaled)
+            self._add_by_arm(arms[rows], scaled)
             if has_pairs:
                 named, keys = pair_keys(pairs[rows])
                 self.pairs.add(keys, arms[rows][named], scaled[named])
 
-    def _add_by_arm(self, arms: NDArray[np.uint8], values: Floats) -> None:
+    def _add_by_arm(self, arms: Ints, values: Floats) -> None:
         rows = Sorted.of(arms, values, len(self.traces))
         self.moments = self.moments.after(rows)
-        self.split.add(arms, rows.cells, rows.counts)
+        self.split.add(arms)
         places = zip(rows.cells.tolist(), rows.starts.tolist(), rows.counts.tolist(), strict=True)
         for arm, start, count in places:
             self.traces[arm] = self.traces[arm].after(rows.values[start : start + count])
