@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 UV_PIP := VIRTUAL_ENV=.venv/lowest $(BIN)/uv pip
 
-.PHONY: demo test test-all compiled test-lowest lint faults bench docs
+.PHONY: demo test test-all compiled test-lowest test-tools lint faults bench docs
 
 demo: .venv/.runtime
 	$(BIN)/streamci demo
@@ -24,6 +24,12 @@ test-lowest: compiled
 		--no-header --no-annotate pyproject.toml > .venv/lowest.txt
 	$(UV_PIP) install -q --compile-bytecode --constraint .venv/lowest.txt --editable '.[test]'
 	.venv/lowest/bin/pytest -q -n 2 --dist worksteal $(ARGS)
+
+# PyMC, OpenMM, Locust and arviz hold other packages back, so they get an environment of their own.
+test-tools: compiled
+	$(BIN)/uv venv -q --allow-existing --python $(BIN)/python .venv/tools
+	VIRTUAL_ENV=.venv/tools $(BIN)/uv pip install -q --compile-bytecode --editable '.[tools]'
+	.venv/tools/bin/pytest -q tests/integrations/tools $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

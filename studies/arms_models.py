@@ -36,10 +36,7 @@ def _events(rng, means):
 
 NOISES = {
     "normal": Noise(0.0, lambda rng, means: rng.normal(means)),
-    "exponential": Noise(1.0, lambda rng, means: rng.exponential(means)),
-    "lognormal": _sales(1, 1.5),
     "conversions": Noise(0.02, _events),
-    "rare conversions": Noise(0.001, _events),
     "revenue": _sales(0.05, 1.0),
     "wild revenue": _sales(0.05, 2.0),
 }

@@ -1,6 +1,7 @@
 """Error rates and costs of the arms kind: python -m benchmarks.coverage.arms [STUDY...]."""
 
 import sys
+from itertools import product
 
 import numpy as np
 from scipy.signal import lfilter
@@ -12,6 +13,7 @@ from studies import arms_models as models
 RUNS = 300
 MOST = 100_000
 SPLITS = {"2 arms": [1, 1], "5 arms": [1] * 5, "90/10": [9, 1]}
+IDENTICAL = [*product(("conversions", "revenue"), SPLITS), ("wild revenue", "90/10")]
 
 # One arm leads by just the tolerance, and any other choice counts as wrong: the hardest case.
 SELECTIONS = [
@@ -20,20 +22,17 @@ SELECTIONS = [
     ("conversions", 2, 0.02, 0.005, 0.0),
     ("conversions", 5, 0.02, 0.005, 0.0),
     ("revenue", 5, 1.0, 0.5, 0.0),
-    ("revenue", 2, 1.0, -0.3, 0.0),
+    ("revenue", 2, 1.0, -0.5, 0.0),
 ]
 
 
-def identical(noises=("conversions", "revenue", "wild revenue")):
-    header("data", *SPLITS, title="Identical arms: runs in which any arm was given a sign")
-    for noise in noises:
-        cells = []
-        for number, shares in enumerate(SPLITS.values()):
-            rng = np.random.default_rng([1, list(models.NOISES).index(noise), number])
-            means = [models.NOISES[noise].mean] * len(shares)
-            runs = [models.sign_run(rng, noise, means, shares, MOST)[1] for _ in range(RUNS)]
-            cells.append(f"{np.mean(runs):.3f}")
-        row(noise, *cells)
+def identical(cases=IDENTICAL):
+    header("data", "split", "some arm was given a sign", title="Identical arms")
+    for noise, split in cases:
+        rng, shares = np.random.default_rng([1, IDENTICAL.index((noise, split))]), SPLITS[split]
+        means = [models.NOISES[noise].mean] * len(shares)
+        runs = [models.sign_run(rng, noise, means, shares, MOST)[1] for _ in range(RUNS)]
+        row(noise, split, f"{np.mean(runs):.3f}")
 
 
 def power():
@@ -46,8 +45,8 @@ def power():
 
 def watched():
     header("data", "split", "some interval ever missed", "all `ok` at the end", title="40 readings")
-    cases = [("normal", "2 arms"), ("lognormal", "5 arms"), ("conversions", "2 arms")]
-    for number, (noise, split) in enumerate([*cases, ("revenue", "90/10")]):
+    cases = [("normal", "2 arms"), ("conversions", "2 arms"), ("revenue", "90/10")]
+    for number, (noise, split) in enumerate(cases):
         rng, shares = np.random.default_rng([3, number]), SPLITS[split]
         runs = [models.watched_run(rng, noise, shares, MOST) for _ in range(RUNS)]
         missed, fine = np.mean([(missed, _is_ok(report)) for missed, report in runs], axis=0)

@@ -62,12 +62,6 @@ class Accumulator(ABC, Generic[S]):
             cls.__doc__ = f"{inspect.cleandoc(cls.__doc__)}\n\n{cls.__init__.__doc__}"
 
     def __init__(self, **options: Any) -> None:
-        self.spec = cast(S, self.spec_class.parse(options))
-        self._fields = self.spec.fields
-        self._names = dict.fromkeys(name for f in self._fields for name in f.keys)
-        self._rising = next((field.name for field in self._fields if field.rising), None)
-        widths = (len(field.parts) for field in self._fields if field.type != "label")
-        self._slice_rows = _SLICE_NUMBERS // max([1, *widths])
         self.rejected = 0
         self.rejections: deque[Rejection] = deque(maxlen=KEPT_REJECTIONS)
         self._n = 0
@@ -76,6 +70,15 @@ class Accumulator(ABC, Generic[S]):
         self._look_at = _NEVER
         self._observer: Callable[[], int] | None = None
         self._observe_at = _NEVER
+        self._declare(cast(S, self.spec_class.parse(options)))
+
+    def _declare(self, spec: S) -> None:
+        """Take ``spec`` as the options, while there are no observations."""
+        self.spec, self._fields = spec, spec.fields
+        self._names = dict.fromkeys(name for f in self._fields for name in f.keys)
+        self._rising = next((field.name for field in self._fields if field.rising), None)
+        widths = (len(field.parts) for field in self._fields if field.type != "label")
+        self._slice_rows = _SLICE_NUMBERS // max([1, *widths])
         self._buffer = Buffer()
         self._start()
         if self.spec.has_precision or self.spec.max_n:

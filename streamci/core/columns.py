@@ -5,16 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from streamci.core.posterior import read_posterior
 from streamci.errors import InputError
 
 
 def gather_columns(first: Any, named: Mapping[str, Any]) -> tuple[int, dict[str, Any]]:
     """Return the row count and the columns of an ``update_many`` or ``send_many`` call.
 
-    ``first`` is the ``value`` column, or a mapping or data frame of columns. Each column becomes
-    an array or a list, except that a scalar stays one and stands for every row.
+    ``first`` is the ``value`` column, or a mapping, data frame or posterior of columns. Each
+    becomes an array or a list, except that a scalar stays one and stands for every row.
     """
     given = dict(named)
+    if posterior := read_posterior(first):
+        first = posterior.columns | {"source": posterior.chains}
     if isinstance(first, Mapping) or hasattr(first, "columns"):
         names = first if isinstance(first, Mapping) else first.columns
         given = {str(name): first[name] for name in names} | given

@@ -5,37 +5,16 @@ All of them wrap a ``Series``, and take its keywords.
 
 import inspect
 import math
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal, TypedDict, Unpack
+from typing import Any, Unpack
 
 from river import metrics, stats
 
 from streamci.errors import InputError
+from streamci.integrations.options import SeriesOptions
 from streamci.kinds.series.accumulator import Series
-from streamci.kinds.series.spec import Method, Side
 from streamci.results.formatting import percent, rounded
 from streamci.results.interval import Decision, Interval, Status
-
-
-class SeriesOptions(TypedDict, total=False):
-    """The keywords of ``Series`` that make sense for one value at a time."""
-
-    level: float
-    seed: int
-    half_width: float | None
-    relative: float | None
-    targets: Sequence[str] | Mapping[str, float | str]
-    min_n: int | None
-    max_n: int | None
-    method: Method
-    batch_fraction: float | Literal["auto"]
-    batches: int | None
-    side: Side
-    warmup: int | Literal["auto"]
-    skew_correction: bool
-    anytime: bool
-    anytime_n: int
 
 
 class _IntervalStatistic(stats.base.Univariate):

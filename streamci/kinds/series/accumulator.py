@@ -9,6 +9,7 @@ import numpy as np
 from streamci.core.accumulator import FIRST_LOOK, Accumulator, Remarks
 from streamci.core.batch import Batch
 from streamci.core.keywords import keywords_of
+from streamci.core.posterior import read_posterior
 from streamci.core.snapshot import Snapshot
 from streamci.core.validation import Refusal
 from streamci.kinds.series.checks.interleaving import number_of_turns
@@ -59,6 +60,27 @@ class Series(Accumulator[SeriesSpec]):
     @keywords_of(SeriesSpec)
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
+
+    def update_many(self, /, value: Any = None, **fields: Any) -> None:
+        """Add many rows: a matrix, a data frame, a keyword for each field, or a posterior.
+
+        A posterior is arviz's or xarray's, with the dimensions ``chain`` and ``draw``. Its chains
+        are the sources, and its variables are taken as by ``choose``.
+        """
+        if posterior := read_posterior(value):
+            chosen = [posterior.columns[name] for name in self.choose(list(posterior.columns))]
+            value = dict(zip(self.spec.columns, chosen, strict=True), source=posterior.chains)
+        super().update_many(value, **fields)
+
+    def choose(self, offered: Sequence[str]) -> list[str]:
+        """Return those of a sampler's variables that a row of this series consists of.
+
+        An empty series that names no variable takes them all, and for the name of an array, such
+        as ``theta``, its elements ``theta[0]``, ``theta[1]`` and so on.
+        """
+        if not (self.n or self.rejected):
+            self._declare(self.spec.with_offered(offered))
+        return self.spec.among(offered)
 
     def _start(self) -> None:
         spec = self.spec

@@ -9,7 +9,8 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import pydantic
 from pydantic import ValidationInfo, field_validator, model_validator
 
-from streamci.fields import Field, is_pattern
+from streamci.errors import InputError
+from streamci.fields import Field, is_pattern, matches
 from streamci.kinds.series import limits
 from streamci.kinds.series.requests import Request, needs_of, split_name
 from streamci.kinds.series.state.plan import Tail
@@ -256,6 +257,28 @@ class SeriesSpec(Spec):
                 "optional_variables": [*self.optional_variables, *optional],
             }
         return self.parse(given)
+
+    def with_offered(self, offered: Sequence[str]) -> Self:
+        """Return the spec for a sampler's variables. An array's name stands for its elements."""
+        found, known = list[str](), set(offered)
+        for wanted in ["*"] if self.fields[0].is_open else self.columns:
+            fitting = (x for x in offered if matches(wanted, x) or x.startswith(f"{wanted}["))
+            if not (own := [wanted] if wanted in known else list(fitting)):
+                raise _not_offered(wanted, offered)
+            found += own
+        return self.with_columns({"value": list(dict.fromkeys(found))})
+
+    def among(self, offered: Sequence[str]) -> list[str]:
+        """Return the names in ``offered`` of the variables, in their order. All must be there."""
+        if len(offered) == 1 and not self.is_table:
+            return list(offered)
+        if absent := set(self.columns).difference(offered):
+            raise _not_offered(min(absent), offered)
+        return self.columns
+
+
+def _not_offered(name: str, offered: Sequence[str]) -> InputError:
+    return InputError(f"the data has no variable {name!r}; {nearest(name, offered)}")
 
 
 def nearest(name: str, known: Sequence[str]) -> str:

@@ -1,0 +1,59 @@
+"""Runs an emcee ensemble until its estimates are precise enough."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, Unpack
+
+from streamci.core.posterior import element_names
+from streamci.errors import InputError
+from streamci.integrations.feed import Feed, FeedOptions
+from streamci.results.report import Report
+
+
+class Watch(Feed):
+    """Steps a sampler, with each walker as a source, and leaves off at the decision.
+
+    Parameters
+    ----------
+    sampler
+        The ``emcee.EnsembleSampler``. It keeps its chain as usual.
+    names
+        A name for each parameter. Without it the sampler's ``parameter_names``, or else
+        ``theta[0]``, ``theta[1]`` and so on.
+    options
+        Those of ``Feed``. ``warmup`` counts steps.
+    """
+
+    def __init__(
+        self, sampler: Any, names: Sequence[str] | None = None, **options: Unpack[FeedOptions]
+    ) -> None:
+        super().__init__(**options)
+        self._sampler = sampler
+        names = _own_names(sampler) if names is None else list(names)
+        if not len(set(names)) == len(names) == sampler.ndim:
+            raise InputError(f"the sampler has {sampler.ndim} parameters; give each its own name")
+        self._open(names)
+
+    def sample(self, start: Any, steps: int | None, **keywords: Any) -> Iterator[Any]:
+        """Yield the states of ``sampler.sample``, which takes the keywords, up to the decision."""
+        for state in self._sampler.sample(start, iterations=steps, **keywords):
+            self._add_rows(state.coords)
+            yield state
+            if self.done:
+                return
+
+    def run(self, start: Any, steps: int | None, **keywords: Any) -> Report:
+        """Sample until the decision, or for ``steps`` at most, and return the report."""
+        for _ in self.sample(start, steps, **keywords):
+            pass
+        return self.report()
+
+
+def _own_names(sampler: Any) -> list[str]:
+    names = element_names("theta", [range(sampler.ndim)])
+    for name, places in getattr(sampler, "parameter_names", {}).items():
+        if isinstance(places, int):
+            names[places] = name
+        else:
+            for at, place in enumerate(places):
+                names[place] = f"{name}[{at}]"
+    return names

@@ -1,0 +1,90 @@
+"""Runs an OpenMM simulation until its averages are precise enough."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from typing import Any, Unpack
+
+import numpy as np
+
+from streamci.errors import InputError
+from streamci.extras import optional_module
+from streamci.integrations.feed import Feed, FeedOptions
+from streamci.results.report import Report
+
+_ENERGIES: Mapping[str, Callable[[Any], Any]] = {
+    "potential_energy": lambda state: state.getPotentialEnergy(),
+    "kinetic_energy": lambda state: state.getKineticEnergy(),
+}
+
+
+class Stop(Exception):
+    """Raised once from ``Simulation.step``, at the decision. The simulation can go on after it."""
+
+
+class Watch(Feed):
+    """Samples a simulation. ``run`` does all; or add ``reporter`` yourself and catch ``Stop``.
+
+    Parameters
+    ----------
+    every
+        The steps between two samples.
+    quantities
+        By name, functions of the ``State``. A result with units counts in OpenMM's own: nm, ps,
+        kJ/mol. Without it, ``potential_energy`` and ``kinetic_energy``.
+    include
+        What the functions need the ``State`` to have.
+    options
+        Those of ``Feed``. ``warmup`` counts samples.
+    """
+
+    def __init__(
+        self,
+        every: int,
+        quantities: Mapping[str, Callable[[Any], Any]] | None = None,
+        include: Sequence[str] = ("energy", "positions"),
+        **options: Unpack[FeedOptions],
+    ) -> None:
+        super().__init__(**options)
+        if not (isinstance(every, int) and every >= 1):
+            raise InputError(f"every should be a count of steps, not {every!r}")
+        self._quantities = dict(quantities or _ENERGIES)
+        self._unit = optional_module("openmm.unit", "tools")
+        self._open(list(self._quantities))
+        self.reporter = _Reporter(self, every, list(include if quantities else ["energy"]))
+
+    def run(self, simulation: Any, steps: int) -> Report:
+        """Step until the decision, or ``steps`` times at most, and return the report."""
+        simulation.reporters.append(self.reporter)
+        try:
+            with suppress(Stop):
+                simulation.step(steps)
+        finally:
+            simulation.reporters.remove(self.reporter)
+        return self.report()
+
+    def _measure(self, state: Any) -> None:
+        row = []
+        for name, read in self._quantities.items():
+            if self._unit.is_quantity(value := read(state)):
+                value = value.value_in_unit_system(self._unit.md_unit_system)
+            if np.ndim(value):
+                raise InputError(f"{name} has shape {np.shape(value)}; a quantity is one number")
+            row.append(value)
+        self._add_rows(np.array([row], np.float64))
+
+
+class _Reporter:
+    def __init__(self, watch: Watch, every: int, include: list[str]) -> None:
+        self._watch, self._every, self._include = watch, every, include
+        self._has_stopped = False
+
+    def describeNextReport(self, simulation: Any) -> dict[str, Any]:
+        # Raised from ``report``, it would cost the reporters after this one their last frame.
+        if not self._has_stopped and self._watch.done:
+            self._has_stopped = True
+            raise Stop
+        steps = self._every - simulation.currentStep % self._every
+        return {"steps": steps, "periodic": None, "include": self._include}
+
+    def report(self, simulation: Any, state: Any) -> None:
+        self._watch._measure(state)

@@ -1,0 +1,99 @@
+"""Ends ``pymc.sample`` once its estimates are precise enough."""
+
+import multiprocessing
+from collections import deque
+from collections.abc import Sequence
+from itertools import zip_longest
+from typing import Any, Unpack
+
+import numpy as np
+
+from streamci.core.posterior import element_names
+from streamci.errors import InputError
+from streamci.integrations.feed import Feed, FeedOptions, is_final
+from streamci.kinds.series.accumulator import Series
+from streamci.numerics.arrays import Floats
+from streamci.results.report import Report
+
+
+class Callback(Feed):
+    """The ``callback`` of one call of ``pymc.sample``, whose ``draws`` is then only a limit.
+
+    Tuning draws are left out. A draw counts once every chain has got as far, so no stop comes
+    before all have been compared, and PyMC returns every chain with at least the draws that the
+    decision rests on. Where chains run one after another, the first goes on until it would be
+    enough alone, and the others match its length.
+
+    Parameters
+    ----------
+    chains
+        As given to ``pymc.sample``, which does not tell its callback.
+    options
+        Those of ``Feed``.
+    """
+
+    def __init__(self, chains: int, **options: Unpack[FeedOptions]) -> None:
+        super().__init__(**options)
+        if not (isinstance(chains, int) and chains >= 1):
+            raise InputError(f"chains should be the count given to pymc.sample, not {chains!r}")
+        self._waiting = [deque[Floats]() for _ in range(chains)]
+        self._lengths = [0] * chains
+        self._names: list[str] = []
+        self._first_alone: Series | None = None
+        """The first chain by itself, if the chains run one after another."""
+
+    def __call__(self, trace: Any, draw: Any) -> None:
+        chain, lengths = draw.chain, self._lengths
+        if chain >= len(lengths):
+            raise InputError(f"PyMC runs more than {len(lengths)} chains; give both the same count")
+        if self._series is None:
+            self._begin(trace.model, trace.point(draw.draw_idx))
+        if draw.draw_idx == 0 and lengths[chain]:
+            raise InputError("this Callback has served a run already; make a new one")
+        if draw.tuning:
+            return
+        point = trace.point(draw.draw_idx)
+        row = np.concatenate([np.ravel(point[name]) for name in self._names], dtype=np.float64)
+        self._waiting[chain].append(row)
+        lengths[chain] += 1
+        if all(self._waiting):
+            self._add_rows(np.array([rows.popleft() for rows in self._waiting]))
+        if self._first_alone is None:
+            is_over = self.done and _keeps_every_chain(lengths)
+        elif chain:
+            is_over = lengths[chain] >= lengths[0]
+        else:
+            self._first_alone.update(row[self._picked])
+            is_over = is_final(self._first_alone)
+        if is_over:
+            raise KeyboardInterrupt
+
+    def report(self, level: float | None = None) -> Report:
+        """Return the current intervals and the decision."""
+        if any(self._lengths) and not all(self._lengths):
+            raise InputError(
+                f"only {np.count_nonzero(self._lengths)} of {len(self._lengths)} chains have given"
+                " draws, so none has counted; give Callback and pymc.sample the same chains"
+            )
+        return super().report(level)
+
+    def _begin(self, model: Any, point: dict[str, Any]) -> None:
+        # A name that ends so is of a variable on the sampler's own scale, such as sigma_log__.
+        self._names = [name for name in point if not name.endswith("__")]
+        each = (element_names(name, _axes(model, name, point[name])) for name in self._names)
+        self._open([column for columns in each for column in columns])
+        # With worker processes an interrupt ends every chain, and without them only its own.
+        if not multiprocessing.active_children():
+            self._first_alone = self._opened.spec.build()
+
+
+def _axes(model: Any, name: str, value: Any) -> list[Sequence[Any]]:
+    """Return the labels along each axis of a variable, which are numbers unless it has coords."""
+    axes = zip_longest(np.shape(value), model.named_vars_to_dims.get(name, ()))
+    return [model.coords.get(dim) or range(size) for size, dim in axes]
+
+
+def _keeps_every_chain(lengths: list[int]) -> bool:
+    """After an interrupt PyMC cuts the chains to one length, and drops any if that saves draws."""
+    kept = [length * count for count, length in enumerate(sorted(lengths, reverse=True), 1)]
+    return kept[-1] == max(kept)

@@ -1,0 +1,88 @@
+"""Runs a SimPy model until its estimates are precise enough."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, Unpack
+
+from streamci.errors import InputError
+from streamci.integrations.feed import Feed, FeedOptions
+
+
+class Watch(Feed):
+    """Collects tallies and time averages from ``env``, and triggers ``stop`` at the decision.
+
+    Parameters
+    ----------
+    env
+        The ``simpy.Environment``.
+    levels
+        What to average over time, by name: a function of no arguments, a ``Resource`` for the
+        length of its queue, a ``Container`` for its level, or a ``Store`` for its item count.
+    warmup_time
+        Nothing counts before this time.
+    options
+        Those of ``Feed``.
+
+    Examples
+    --------
+    >>> import random, simpy
+    >>> env, rng = simpy.Environment(), random.Random(1)
+    >>> watch = Watch(env, relative=0.05)
+    >>> def machine():
+    ...     while True:
+    ...         yield env.timeout(took := rng.expovariate(1))
+    ...         watch.tally("cycle", took)
+    >>> _ = env.process(machine())
+    >>> env.run(until=watch.stop)
+    >>> watch.report()["mean(cycle)"].status
+    'ok'
+    """
+
+    def __init__(
+        self,
+        env: Any,
+        levels: Mapping[str, Any] | None = None,
+        warmup_time: float = 0.0,
+        **options: Unpack[FeedOptions],
+    ) -> None:
+        super().__init__(**options)
+        self.stop = env.event()
+        """The event for ``env.run(until=...)``."""
+        self._env, self._start = env, warmup_time
+        self._levels = {name: _gauge(name, item) for name, item in (levels or {}).items()}
+        self._tally_weight: dict[str, Any] = {"weight": 1.0} if levels else {}
+        self._open(by="name", **({"weight": "weight"} if levels else {}))
+        # Wrapping ``step`` sees every change, and adds no event that could reorder the model's own.
+        self._next_event, env.step = env.step, self._step
+
+    def tally(self, name: str, value: float) -> None:
+        """Count one value, such as a customer's wait."""
+        if name in self._levels:
+            raise InputError(f"{name} is one of the levels; give the tally another name")
+        if self._env.now >= self._start:
+            self._add(value, name=name, **self._tally_weight)
+
+    def _step(self) -> None:
+        # Whatever the levels are now, they stay so until the next event.
+        span = self._env.peek() - max(self._env.now, self._start)
+        if 0 < span < math.inf:
+            for name, read in self._levels.items():
+                self._add(read(), name=name, weight=span)
+        self._next_event()
+        if not self.stop.triggered and self.done:
+            self.stop.succeed()
+
+
+def _gauge(name: str, item: Any) -> Callable[[], float]:
+    if callable(item):
+        return item  # type: ignore[no-any-return]
+    if hasattr(item, "queue"):
+        return lambda: len(item.queue)
+    if hasattr(item, "items"):
+        return lambda: len(item.items)
+    if hasattr(item, "level"):
+        return lambda: item.level
+    raise InputError(
+        f"cannot read the level {name} from {item!r:.40}; give a function that reads it, a"
+        " Resource, a Container or a Store"
+    )
