@@ -22,20 +22,6 @@ class Watch(Feed):
         Nothing counts before this time.
     options
         Those of ``Feed``.
-
-    Examples
-    --------
-    >>> import random, simpy
-    >>> env, rng = simpy.Environment(), random.Random(1)
-    >>> watch = Watch(env, relative=0.05)
-    >>> def machine():
-    ...     while True:
-    ...         yield env.timeout(took := rng.expovariate(1))
-    ...         watch.tally("cycle", took)
-    >>> _ = env.process(machine())
-    >>> env.run(until=watch.stop)
-    >>> watch.report()["mean(cycle)"].status
-    'ok'
     """
 
     def __init__(

@@ -12,6 +12,7 @@ from itertools import pairwise
 
 import streamci
 from streamci import errors, river
+from streamci.integrations import emcee, feed, locust, openmm, pymc, simpy
 from streamci.kinds.sequential.leastsquares import Ellipsoid
 from streamci.registry import all_kinds
 from streamci.results.interval import Rejection
@@ -143,6 +144,9 @@ def _parts():
         yield from _section(cls, f"{cls.__name__} (returned)")
     yield from ("## Streams on a server", *_section(streamci.Client))
     yield from ("## streamci.river", *_river())
+    yield from ("## streamci.integrations", *_section(feed.Feed, "Feed (the base of all)"))
+    for cls in (simpy.Watch, emcee.Watch, pymc.Callback, openmm.Watch, locust.Watch):
+        yield from _section(cls, f"{cls.__module__.rpartition('.')[2]}.{cls.__name__}")
     yield from ("## streamci.errors", _bullets(_errors()))
 
 
