@@ -10,19 +10,19 @@ from benchmarks.tables import header, row
 from streamci import Arms
 from studies import arms_models as models
 
-RUNS = 300
+RUNS = 200
 MOST = 100_000
 SPLITS = {"2 arms": [1, 1], "5 arms": [1] * 5, "90/10": [9, 1]}
 IDENTICAL = [*product(("conversions", "revenue"), SPLITS), ("wild revenue", "90/10")]
 
 # One arm leads by just the tolerance, and any other choice counts as wrong: the hardest case.
 SELECTIONS = [
-    ("normal", 10, 0.0, 0.25, 0.0),
-    ("normal", 10, 0.0, 0.25, 0.8),
-    ("conversions", 2, 0.02, 0.005, 0.0),
-    ("conversions", 5, 0.02, 0.005, 0.0),
-    ("revenue", 5, 1.0, 0.5, 0.0),
-    ("revenue", 2, 1.0, -0.5, 0.0),
+    ("normal", 10, 0.0, 0.25, 0.0, 300),
+    ("normal", 10, 0.0, 0.25, 0.8, 300),
+    ("conversions", 2, 0.02, 0.005, 0.0, 300),
+    ("conversions", 5, 0.02, 0.005, 0.0, 300),
+    ("revenue", 5, 1.0, 0.5, 0.0, 200),
+    ("revenue", 2, 1.0, -0.5, 0.0, 200),
 ]
 
 
@@ -101,22 +101,25 @@ def _kn_run(rng, noise, means, tolerance, correlation, best):
     return KN(model, len(means), tolerance, n_0=20, obj=best).solve()[0], sum(model.counts)
 
 
-def best(cases=SELECTIONS):
-    columns = ("right", "mean n", "KN: right", "KN: mean n")
-    header("data", "arms", "means", "correlation", *columns, title="The best of k")
-    for case in cases:
-        noise, arms, usual, lead, correlation = case
-        cells = []
-        for trial in (models.best_run, _kn_run):
-            rng, runs = np.random.default_rng([5, SELECTIONS.index(case)]), []
-            for run in range(RUNS):
-                means = usual + lead * (np.arange(arms) == run % arms)
-                way = "max" if lead > 0 else "min"
-                chosen, n = trial(rng, noise, means, abs(lead), correlation, way)
-                runs.append((chosen == run % arms, n))
-            right, n = np.mean(runs, axis=0)
-            cells += [f"{right:.3f}", f"{n:,.0f}"]
-        row(noise, arms, f"{usual + lead:g} against {usual:g}", correlation, *cells)
+def _selections(case, trial):
+    """Return the share of right choices and the mean count. The best arm takes every place."""
+    noise, arms, usual, lead, correlation, count = case
+    rng, runs = np.random.default_rng([5, SELECTIONS.index(case)]), []
+    for run in range(count):
+        means, way = usual + lead * (np.arange(arms) == run % arms), "max" if lead > 0 else "min"
+        chosen, n = trial(rng, noise, means, abs(lead), correlation, way)
+        runs.append((chosen == run % arms, n))
+    right, n = np.mean(runs, axis=0)
+    return f"{right:.3f}", f"{n:,.0f}"
+
+
+def best():
+    columns = ("correlation", "runs", "right", "mean n", "KN: right", "KN: mean n")
+    header("data", "arms", "means", *columns, title="The best of k")
+    for case in SELECTIONS:
+        noise, arms, usual, lead, *rest = case
+        cells = (*_selections(case, models.best_run), *_selections(case, _kn_run))
+        row(noise, arms, f"{usual + lead:g} against {usual:g}", *rest, *cells)
 
 
 if __name__ == "__main__":

@@ -47,14 +47,14 @@ class Split:
     def drift(self, first: int, second: int, until: int) -> tuple[float, float] | None:
         """Return the second arm's earlier and later share of the two, if they plainly differ.
 
-        Only the stretches before the count ``until`` in which both arms were running are read, so
-        that an arm may start late or end early. Arms that come in bursts get a wider allowance.
+        The stretches are read up to the count ``until`` or the end of either arm, so that one may
+        end early, or come wholly after the other. Arms that come in bursts get a wider allowance.
         """
         both = self._counts[: until // self._length + 1, [first, second]]
         running = [np.flatnonzero(column) for column in both.T]
         if not all(map(len, running)):
             return None
-        inner = slice(max(at[0] for at in running) + 1, min(at[-1] for at in running))
+        inner = slice(min(at[0] for at in running), min(at[-1] for at in running))
         seen, own = both[inner].sum(axis=1).cumsum(), both[inner, 1].cumsum()
         if len(seen) < 2 or not 0 < own[-1] < seen[-1]:
             return None

@@ -34,16 +34,24 @@ def test_a_split_that_drifts_spoils_the_comparison_unless_it_is_declared_harmles
     assert fed(ramp(), fixed_split=False).report()[GAP].status == "ok"
 
 
+def test_a_rise_that_comes_with_a_late_arm_does_not_pass_for_its_lead():
+    rng = np.random.default_rng(5)
+    arm = np.append(np.zeros(20_000, int), rng.integers(2, size=10_000))
+    rate = np.repeat([0.02, 0.035], [20_000, 10_000])
+    decision = fed(arm, rng.random(30_000) < rate, stop_on_sign=True).decision
+    assert decision.action == "continue"
+    assert "the split drifts: the share of '1' against '0' went from" in decision.reason
+
+
 @pytest.mark.parametrize(
     "arm",
     [
         np.append(np.arange(1000) % 2, np.zeros(5000, int)),
-        np.append(np.zeros(5000, int), np.arange(1000) % 2),
         np.repeat([0, 1], [3000, 700]),
         np.arange(6000) // 250 % 2,
         np.random.default_rng(3).random(6000) < 0.1,
     ],
-    ids=["ends early", "starts late", "sorted", "in bursts", "90/10"],
+    ids=["ends early", "sorted", "in bursts", "90/10"],
 )
 def test_arms_of_unequal_length_are_no_drift(arm):
     assert fed(arm).report()[GAP].status == "ok"
