@@ -3,22 +3,17 @@
 import gc
 import subprocess
 import sys
-import tempfile
 import time
 import warnings
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from river import stats
 
 from benchmarks.tables import print_table
 from benchmarks.timing import alternating, seconds, shown
 from streamci import Client, Series
-from streamci.readers.base.options import ReadOptions
-from streamci.readers.base.tally import Tally
-from streamci.readers.reader import read_rows
 from studies.series_models import AR1
 from tests.support.processes import Serve, Server, environment
 
@@ -214,26 +209,9 @@ def server_rows():
         yield from query_rows(server, client)
 
 
-def reader_rows():
-    def read(path):
-        for _ in read_rows(path, Series.spec_class.fields, ReadOptions(("c0",)), Tally(path)):
-            pass
-
-    with tempfile.TemporaryDirectory() as folder:
-        for width, digits in ((1, 17), (1, 6), (4, 6), (8, 17)):
-            path, names = f"{folder}/data.csv", ",".join(f"c{at}" for at in range(width))
-            table = VALUES[:2_000_000].reshape(-1, width)
-            np.savetxt(path, table, f"%.{digits}g", ",", header=names, comments="")
-            times = alternating(
-                5, partial(seconds, read, path), partial(seconds, pd.read_csv, path)
-            )
-            work = f"CSV, {len(table):,} rows of {width}, {digits} digits"
-            yield row(work, "`pandas.read_csv`", *times)
-
-
 if __name__ == "__main__":
     # The peers' many modules would make each collection slow, at the cost of whoever allocates.
     gc.freeze()
-    groups = (ingest_rows, report_rows, server_rows, reader_rows)
+    groups = (ingest_rows, report_rows, server_rows)
     headers = ("work", "time", "against", "its time", "ratio")
     print_table(None, headers, (found for group in groups for found in group()))

@@ -20,7 +20,7 @@ TOO_LARGE = (
     f"one JSON document may have {MAX_DOCUMENT_BYTES >> 20} MB; write an observation on each line,"
     " as jq -c '.[]' does"
 )
-BLOCK_BYTES = 1 << 18
+BLOCK_BYTES = 1 << 19
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
 

@@ -305,11 +305,12 @@ class _Choice:
 
     def _distinct(self, ats: Sequence[int]) -> list[str]:
         """Return a name for each column: its own, or its number where that is empty or taken."""
-        first = {name: at for at, name in reversed(list(enumerate(self._header.names)))}
-        return [
-            self._header.name(at) if first[self._header.names[at]] == at else str(at + 1)
-            for at in ats
-        ]
+        header, first = self._header, self._first_places
+        return [header.name(at) if first[header.names[at]] == at else str(at + 1) for at in ats]
+
+    @cached_property
+    def _first_places(self) -> dict[str, int]:
+        return {name: at for at, name in reversed(list(enumerate(self._header.names)))}
 
 
 def _categorical(name: str) -> str:

@@ -13,6 +13,7 @@ from streamci.readers.text.guess.sample import Sample
 from streamci.readers.text.layout import Layout
 
 _DELIMITERS = ("\t", ";", ",", "|", SPACES, WHOLE_LINE)
+_LONGEST_CELL = 1000
 
 
 def find_layout(
@@ -55,7 +56,7 @@ def find_layout(
 def _has(delimiter: str, line: str) -> bool:
     if delimiter == SPACES:
         return len(line.split(maxsplit=1)) > 1 or line_cells.may_touch(line)
-    return delimiter == WHOLE_LINE or delimiter in line
+    return len(line) <= _LONGEST_CELL if delimiter == WHOLE_LINE else delimiter in line
 
 
 def _untangled(lines: list[str], content: list[int]) -> list[str]:

@@ -104,9 +104,11 @@ class Lines:
 
     def _cut(self, columns: Sequence[int], rows: Any) -> Cells:
         """Return the cells, with a separator before, between and after them."""
-        wanted = columns[0] if len(columns) == 1 else columns
-        befores = self._ends[:-1].reshape(-1, self._width)[rows][:, wanted].ravel()
-        lasts = self._ends[1:].reshape(-1, self._width)[rows][:, wanted].ravel()
+        # Neighbours are cut out in one piece.
+        together = [*columns] == [*range(columns[0], columns[-1] + 1)]
+        first, last = (columns[0], columns[-1]) if together else (columns, columns)
+        befores = self._ends[:-1].reshape(-1, self._width)[rows][:, first].ravel()
+        lasts = self._ends[1:].reshape(-1, self._width)[rows][:, last].ravel()
         sizes = lasts - befores
         sizes[:1] += 1
         places = (lasts + 1 - sizes.cumsum()).repeat(sizes)

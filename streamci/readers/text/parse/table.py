@@ -17,7 +17,7 @@ from streamci.readers.text.parse.bulk import Lines
 from streamci.readers.text.parse.gate import RECORD, Gate, Row
 from streamci.readers.text.parse.section import Section
 
-_PIECE_LINES, _PIECE_CELLS = 256, 4096
+_PIECE_LINES, _PIECE_CELLS = 256, 8192
 _MAX_QUOTED_LINES = 200
 _SENTENCE = re.compile(r"\s*[A-Z][a-z]+( [a-z]{2,})+\W*")
 
@@ -79,10 +79,14 @@ class TableParser:
         size = max(1, min(_PIECE_LINES, _PIECE_CELLS // self._width))
         for start in range(0, len(lines), size):
             piece = lines[start : start + size]
-            if len(lines) > size and (rows := self._bulk(piece, first + start)):
+            places = range(first + start, first + start + len(piece))
+            if len(lines) > size and (
+                rows := self.at_once("\n".join([*piece, ""]), places)
+                or self._bulk(piece, places.start)
+            ):
                 yield rows
             else:
-                for number, line in enumerate(piece, first + start):
+                for number, line in zip(places, piece, strict=True):
                     self._take(number, line)
                 yield from self._converted()
 
