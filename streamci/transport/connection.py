@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, TypeVar
 
 from redis import exceptions
@@ -91,10 +92,11 @@ class Connection:
 
     def run(self, script: Script, keys: Sequence[str], *arguments: Any) -> Any:
         with self.use() as redis:
+            execute = redis.execute_command if self.is_cluster else partial(_exchange, redis)
             try:
-                return redis.evalsha(script.sha, len(keys), *keys, *arguments)
+                return execute("EVALSHA", script.sha, len(keys), *keys, *arguments)
             except exceptions.NoScriptError:
-                return redis.eval(script.source, len(keys), *keys, *arguments)
+                return execute("EVAL", script.source, len(keys), *keys, *arguments)
 
     def persist(self, action: Callable[[], T], seconds: float) -> T:
         """Repeat an idempotent ``action`` for up to ``seconds`` while the server is unavailable.
@@ -212,3 +214,13 @@ class Connection:
             return ServerError(f"{where} is too old; streamci needs Redis 7.0 or later, or Valkey")
         refusal = ForeignKey if "WRONGTYPE" in text else ServerError
         return refusal(f"{where} refused a command: {text}")
+
+
+def _exchange(redis: Any, *words: Any) -> Any:
+    """Send a script past redis-py's layers for retries and replies, which only cost time."""
+    link = redis.connection_pool.get_connection()
+    try:
+        link.send_command(*words)
+        return link.read_response()
+    finally:
+        redis.connection_pool.release(link)

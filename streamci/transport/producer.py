@@ -51,7 +51,7 @@ if last and seq <= last then
   return (last_writer == writer and 'ok ' or 'conflict ') .. action
 end
 if backlog > tonumber(backlog_limit) then return 'full ' .. action end
-redis.call('XADD', input, '*', 'chunk', chunk, 'producer', producer, 'seq', number)
+redis.call('XADD', input, '*', 'chunk', chunk)
 redis.call('HSET', producers, producer, number .. ' ' .. writer .. ' ' .. cursor)
 redis.call('HSET', meta, 'backlog_bytes', backlog + #chunk)
 -- A gap means that the server forgot chunks which it had acknowledged.
@@ -121,7 +121,7 @@ class Producer:
         """
         from streamci.transport.wire import encode_chunks
 
-        chunks = list(encode_chunks(size, columns))
+        chunks = encode_chunks(size, columns)
         with self._lock:
             self._pack_rows()
             done = 0
@@ -146,7 +146,7 @@ class Producer:
         from streamci.core.columns import rows_to_columns
         from streamci.transport.wire import encode_chunks
 
-        chunks = list(encode_chunks(len(rows), rows_to_columns(rows)))
+        chunks = encode_chunks(len(rows), rows_to_columns(rows))
         del self.rows[: len(rows)]
         for _, chunk in chunks:
             self._enqueue(chunk)

@@ -7,7 +7,8 @@ columns' payloads in order, all little-endian. It describes itself, so a produce
 import json
 import math
 import struct
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,7 @@ _WIDTHS = {1: (32, MAX_VECTOR_LENGTH), 2: (MAX_FIELDS, MAX_VARIABLES)}
 _MAGIC = b"SCI"
 _PREFIX = struct.Struct("<3sBI")
 _DTYPES = {"f8": "<f8", "i8": "<i8", "coded": "<u4"}
+_FLOAT = np.dtype(_DTYPES["f8"])
 # Leaves room for the entry's other fields.
 _MAX_CHUNK_BYTES = MAX_ENTRY_BYTES - 1024
 _encode_json = json.JSONEncoder(separators=(",", ":")).encode
@@ -38,7 +40,7 @@ _SMALL_CHUNK_BYTES = 1 << 16
 _MAX_UNPACKED_BYTES = 8 * MAX_ENTRY_BYTES
 
 
-def encode_chunks(size: int, columns: Mapping[str, Any]) -> Iterator[tuple[int, bytes]]:
+def encode_chunks(size: int, columns: Mapping[str, Any]) -> list[tuple[int, bytes]]:
     """Pack columns into as many chunks as the limits call for, each with its row count.
 
     Values are not judged here: a bad one travels on, for the daemon to reject with its reason.
@@ -47,18 +49,34 @@ def encode_chunks(size: int, columns: Mapping[str, Any]) -> Iterator[tuple[int, 
     >>> decode_chunk(chunk)
     (2, {'value': array([1.5, 2.5]), 'source': 'a'})
     """
-    for start in range(0, size, MAX_CHUNK_ROWS):
-        yield from _encode_rows(columns, start, min(size, start + MAX_CHUNK_ROWS))
-
-
-def _encode_rows(columns: Mapping[str, Any], start: int, end: int) -> Iterator[tuple[int, bytes]]:
-    if chunk := _encode_chunk(end - start, slice_columns(columns, start, end)):
-        yield end - start, chunk
-    elif end - start == 1:
+    if 0 < size <= MAX_CHUNK_ROWS:
+        values = columns.get("value") if len(columns) == 1 else None
+        if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype == _FLOAT:
+            return [(size, _plain_header(size) + values.tobytes())]
+        if chunk := _encode_chunk(size, columns):
+            return [(size, chunk)]
+    if size == 1:
         raise InputError(f"one observation is larger than an entry's {MAX_ENTRY_BYTES} bytes")
-    else:
-        yield from _encode_rows(columns, start, (start + end) // 2)
-        yield from _encode_rows(columns, (start + end) // 2, end)
+    chunks, step = [], MAX_CHUNK_ROWS if size > MAX_CHUNK_ROWS else math.ceil(size / 2) or 1
+    for start in range(0, size, step):
+        end = min(size, start + step)
+        chunks += encode_chunks(end - start, slice_columns(columns, start, end))
+    return chunks
+
+
+@lru_cache(64)
+def _plain_header(size: int) -> bytes:
+    """The commonest chunk is floats alone, and its header takes longer to write than they do."""
+    return _header(size, [{"name": "value", "type": "f8"}])
+
+
+def _header(size: int, layout: list[dict[str, Any]]) -> bytes:
+    text = _encode_json({"n": size, "columns": layout}).encode()
+    text += b" " * (-len(text) % 8)  # Aligned floats are quicker to sum.
+    # The lowest version that will do, so that an older daemon can go on with its own streams.
+    width = max((item.get("width", 1) for item in layout), default=1)
+    version = 1 if len(layout) <= _WIDTHS[1][0] and width <= _WIDTHS[1][1] else WIRE_VERSION
+    return _PREFIX.pack(_MAGIC, version, len(text)) + text
 
 
 def _encode_chunk(size: int, columns: Mapping[str, Any]) -> bytes | None:
@@ -71,14 +89,10 @@ def _encode_chunk(size: int, columns: Mapping[str, Any]) -> bytes | None:
         layout.append({"name": name, **description})
         payloads.append(payload)
         unpacked += _unpacked_bytes(description, size, payload)
-    header = _encode_json({"n": size, "columns": layout}).encode()
-    header += b" " * (-len(header) % 8)  # Aligned floats are quicker to sum.
+    header = _header(size, layout)
     if unpacked > _MAX_UNPACKED_BYTES or len(header) + sum(map(len, payloads)) > _MAX_CHUNK_BYTES:
         return None
-    # The lowest version that will do, so that an older daemon can go on with its own streams.
-    width = max((item.get("width", 1) for item in layout), default=1)
-    version = 1 if len(layout) <= _WIDTHS[1][0] and width <= _WIDTHS[1][1] else WIRE_VERSION
-    return b"".join([_PREFIX.pack(_MAGIC, version, len(header)), header, *payloads])
+    return b"".join([header, *payloads])
 
 
 def _encode_column(name: str, column: Any) -> tuple[dict[str, Any], bytes | memoryview]:

@@ -172,3 +172,12 @@ def test_a_newer_state_is_refused(path):
     (snapshot.meta["spec"] if len(path) > 1 else snapshot.meta)[path[-1]] = 99
     with pytest.raises(NewerFormat, match="upgrade"):
         Series.restore(snapshot)
+
+
+@pytest.mark.parametrize("dtype", ["<f8", ">f8", "<f4"])
+def test_floats_pack_alike_however_they_are_laid_out(dtype):
+    for size in (0, 3, 70_000):
+        values = np.arange(2 * size, dtype=dtype)[::-2]
+        chunks = encode_chunks(size, {"value": values})
+        assert chunks == encode_chunks(size, {"value": values.tolist()})
+        assert [x for _, chunk in chunks for x in decode_chunk(chunk)[1]["value"]] == list(values)

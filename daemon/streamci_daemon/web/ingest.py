@@ -52,6 +52,6 @@ async def _body(request: Request) -> bytes:
 
 def _store(client: Client, name: str, media_type: str, body: bytes, key: str | None) -> Receipt:
     fields = load_spec(client.status(name).spec).fields
-    chunks = list(encode_chunks(*read_body(body, media_type, fields)))
+    chunks = encode_chunks(*read_body(body, media_type, fields))
     backlog = settings.HTTP_BACKLOG_BYTES
     return deliver(client.connection, StreamKeys(name), chunks, body, key, backlog)

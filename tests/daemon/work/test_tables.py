@@ -35,7 +35,7 @@ def test_a_wide_table_is_the_same_by_every_route(server, client, daemon):
 
 
 def test_only_a_chunk_that_needs_it_has_the_second_version():
-    chunks = [next(encode_chunks(2, {"value": np.ones((2, width))}))[1] for width in (256, 257)]
+    chunks = [encode_chunks(2, {"value": np.ones((2, width))})[0][1] for width in (256, 257)]
     assert [chunk[3] for chunk in chunks] == [1, 2]
 
 
