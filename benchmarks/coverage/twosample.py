@@ -6,7 +6,7 @@ from benchmarks.tables import header, row, run_studies
 from streamci import TwoSample
 from studies import twosample_models as models
 
-PAPER_RUNS = 4000
+PAPER_RUNS = 10_000
 
 # The jackknife column of Table 1 of Steland and Chang, for N = 25, 50 and 75.
 PRINTED = {
