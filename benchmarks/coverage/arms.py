@@ -45,7 +45,7 @@ def power():
 
 def watched():
     header("data", "split", "some interval ever missed", "all `ok` at the end", title="40 readings")
-    cases = [("normal", "2 arms"), ("conversions", "2 arms"), ("revenue", "90/10")]
+    cases = [("normal", "2 arms"), ("revenue", "90/10"), ("wild revenue", "90/10")]
     for number, (noise, split) in enumerate(cases):
         rng, shares = np.random.default_rng([3, number]), SPLITS[split]
         runs = [models.watched_run(rng, noise, shares, MOST) for _ in range(RUNS)]

@@ -63,6 +63,7 @@ def test_an_empty_series_takes_the_samplers_variables():
     assert series.report()["mean(b)"].estimate == pytest.approx(kept.mean())
 
 
+@pytest.mark.long
 def test_a_declared_stream_gets_its_own_variables(client, daemon):
     client.create("fit", variables=["b"], ess=50)
     sampler, start = ensemble()

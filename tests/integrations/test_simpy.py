@@ -62,6 +62,7 @@ def test_a_level_counts_for_as_long_as_it_holds_after_the_warm_up():
     assert means == pytest.approx({"mean(tank)": 2.7, "mean(shelf)": 0.9, "mean(clock)": 1.8})
 
 
+@pytest.mark.long
 def test_a_named_tally_holds_up_the_stop_until_it_has_come():
     env, watch, _ = clinic(variables=["wait", "repair"], half_width=100)
     env.run(until=watch.stop | env.timeout(3000))
@@ -76,6 +77,7 @@ def test_replications_share_a_series_as_sources_of_their_own():
     assert series.report().details["sources"] == 2
 
 
+@pytest.mark.long
 def test_a_stream_gets_every_value_and_ends_the_run(client, daemon):
     env, watch, waits = clinic(watches_queue=False, into="clinic", client=client, relative=0.5)
     env.run(until=watch.stop)

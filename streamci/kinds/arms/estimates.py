@@ -17,6 +17,9 @@ LEAST_VALUES = 20
 LEAST_EVENTS = 20
 """Where most values are equal, as without a conversion or a sale: how many must differ."""
 
+_TAIL_VALUES = 5
+"""So many times its squared skewness is the count below which a sample may have missed its tail."""
+
 _ROUNDING = 1e-14
 
 
@@ -74,6 +77,22 @@ def means(moments: Moments) -> Estimates:
     return Estimates(moments.mean, variance, third, n - 1, n, is_ready, np.zeros(len(n), np.bool_))
 
 
+def means_beside(store: Store, arms: Ints, others: Ints) -> Estimates:
+    """Return the means of ``arms``, each allowing for a long tail that the other arm has shown.
+
+    An arm that has not yet met its rare large values has both too low a mean and too low a
+    variance, and nothing in it says so. It borrows what its variance lacks of the other's: all of
+    it while it is small for the other's skewness, and then a share that falls as 1/n.
+    """
+    own, other = store.moments[arms], store.moments[others]
+    found, n = means(own), np.maximum(own.count, 1)
+    if store.is_binary:
+        return found
+    share = np.fmin(1, _TAIL_VALUES * (other.third / other.variance**1.5) ** 2 / n)
+    borrowed = share * np.maximum(other.variance - own.variance, 0)
+    return replace(found, variance=found.variance + borrowed / n)
+
+
 def combined(first: Estimates, second: Estimates, weight: Any = 1.0) -> Estimates:
     """Return ``second - weight * first`` for independent estimates, with Welch's freedom."""
     part = weight**2 * first.variance
@@ -94,10 +113,10 @@ def differences(store: Store, first: Ints, second: Ints) -> Estimates:
 
     It comes from the pairs alone where those hold at least half of the smaller arm.
     """
-    one, other = store.moments[first], store.moments[second]
-    apart = combined(means(one), means(other))
+    apart = combined(means_beside(store, first, second), means_beside(store, second, first))
     if not store.pairs.count:
         return apart
+    one, other = store.moments[first], store.moments[second]
     cells = cell(np.minimum(first, second), np.maximum(first, second))
     gaps, sign = store.pairs.matched.differences[cells], np.sign(second - first)
     # Arms that move together only make that variance too large, but not so those that move apart.

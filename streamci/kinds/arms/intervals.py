@@ -8,7 +8,14 @@ import numpy as np
 
 from streamci.caching import cached_property
 from streamci.kinds.arms.checks import Checks
-from streamci.kinds.arms.estimates import LEAST_EVENTS, LEAST_VALUES, differences, means, ratios
+from streamci.kinds.arms.estimates import (
+    LEAST_EVENTS,
+    LEAST_VALUES,
+    differences,
+    means,
+    means_beside,
+    ratios,
+)
 from streamci.kinds.arms.spec import ArmsSpec
 from streamci.kinds.arms.store import Store
 from streamci.numerics.arrays import Floats
@@ -69,7 +76,10 @@ class Reading:
 
     @cached_property
     def of_means(self) -> list[Interval]:
-        own, unit, names, found = self._means, self.store.unit, self.names["mean"], []
+        unit, names, found = self.store.unit, self.names["mean"], []
+        arms, by_size = np.arange(len(names)), np.argsort(-self._means.count, kind="stable")
+        largest_other = np.where(arms == by_size[:1], by_size[:2][-1:], by_size[:1])
+        own = means_beside(self.store, arms, largest_other)
         critical = own.critical(self.alpha / 2 / max(len(names), 2), self.spec.anytime_n / 2)
         bounds = np.array([own.value + side * own.reach(critical, side) for side in (-1, 1)]) * unit
         for arm, name in enumerate(names):

@@ -70,3 +70,27 @@ def test_a_missing_stream_ends_it_before_any_load(locust, server):
     result = locust("into='absent'", code=1, STREAMCI_URL=server.url)
     assert "streamci: " in result.stderr
     assert "absent" in result.stderr
+
+
+AS_A_LIBRARY = """
+import locust.env, os, redis, sys
+from streamci import Client
+from streamci.integrations.locust import Watch
+
+environment = locust.env.Environment()
+runner, client = environment.create_local_runner(), Client(flush_size=1, timeout=1)
+Watch(environment, into="shop", client=client, relative=0.01)
+environment.events.spawning_complete.fire(user_count=0)
+redis.Redis.from_url(os.environ["STREAMCI_URL"], retry=None).shutdown(nosave=True)
+for _ in range(3):
+    environment.events.request.fire(request_type="", name="/", response_time=5, response_length=0)
+runner.greenlet.join()
+sys.exit(environment.process_exit_code)
+"""
+
+
+def test_a_server_that_is_lost_ends_the_load_with_one_error(server):
+    command, env = [sys.executable, "-c", AS_A_LIBRARY], environment({"STREAMCI_URL": server.url})
+    result = subprocess.run(command, env=env, capture_output=True, text=True, timeout=120)
+    assert (result.returncode, result.stderr.count("streamci: ")) == (2, 1), result.stderr
+    assert "Traceback" not in result.stderr

@@ -5,7 +5,7 @@ from studies import arms_models as models
 from tests.support.coverage import assert_rate_at_least
 
 
-@pytest.mark.parametrize("noise", ["conversions", "revenue"])
+@pytest.mark.parametrize("noise", ["conversions", "wild revenue"])
 def test_identical_arms_in_a_90_10_split_seldom_get_a_sign(noise):
     rng, means = np.random.default_rng(1), [models.NOISES[noise].mean] * 2
     runs = [models.sign_run(rng, noise, means, [9, 1], 30_000, min_n=2000) for _ in range(80)]

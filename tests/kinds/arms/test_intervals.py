@@ -68,6 +68,15 @@ def test_the_bound_is_longer_toward_the_tail_of_the_smaller_arm():
     assert above**2 / (variance + above * third / variance) == pytest.approx(below**2 / variance)
 
 
+def test_a_small_arm_that_has_missed_the_tail_is_not_taken_for_worse():
+    sales = np.random.default_rng(8).lognormal(0, 2, 2000)
+    large, small = sales[:1800], sales[1800:][sales[1800:] < 8]
+    assert stats.ttest_ind(large, small, equal_var=False).pvalue < 1e-6
+    report = fed(large, small).report()
+    assert report[GAP].high > 0
+    assert report["mean(1)"].high > math.exp(2)
+
+
 def test_a_ratio_has_fiellers_bounds():
     rng = np.random.default_rng(4)
     one, other = mirrored(rng, 2, 3, 2000), mirrored(rng, 3, 1, 2000)
