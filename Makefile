@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 UV_PIP := VIRTUAL_ENV=.venv/lowest $(BIN)/uv pip
 
-.PHONY: demo test test-all compiled test-lowest test-tools lint faults bench docs
+.PHONY: demo test test-all compiled test-lowest test-tools lint faults bench docs picture
 
 demo: .venv/.runtime
 	$(BIN)/streamci demo
@@ -41,6 +41,9 @@ bench: .venv/.bench
 
 docs: .venv/.dev
 	$(BIN)/python -m tests.support.reference
+
+picture: .venv/.dev
+	$(BIN)/python -m tests.support.picture
 
 faults: .venv/.dev
 	$(BIN)/python -m benchmarks.reliability.faults $(ARGS)

@@ -1,6 +1,7 @@
 """The course of a run: brief reports at counts at least 1% apart, so under 2,000 span 1e9."""
 
 import heapq
+import math
 from collections.abc import Container, Sequence
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ Point = dict[str, Any]
 
 _GROWTH = 1.01
 _SHOWN_GROWTH = 12
+_SHOWN_NARROWING = 7
 TRACKED_INTERVALS = 12
 _KEYS = ("name", "estimate", "low", "high", "status")
 
@@ -23,6 +25,10 @@ class Row(NamedTuple):
     low: float | None
     high: float | None
     status: str
+
+    @property
+    def width(self) -> float:
+        return math.inf if self.low is None or self.high is None else self.high - self.low
 
 
 def is_due(n: int, last_n: int) -> bool:
@@ -108,8 +114,9 @@ def value_range(
 
     The first intervals can be so wide that the rest would be a line, so they may be cut off.
     """
-    end = last_row(rows, final).n
-    late = [row for row in rows if row.n >= end / _SHOWN_GROWTH]
+    last = last_row(rows, final)
+    late = [row for row in rows if row.n >= last.n / _SHOWN_GROWTH]
+    late += [r for r in rows if r.status == "ok" and r.width < _SHOWN_NARROWING * last.width]
     values = [x for row in late for x in (row.estimate, row.low, row.high) if x is not None]
     values += also
     low, high = min(values), max(values)

@@ -35,6 +35,11 @@ def assert_clean(page, origin):
     assert all(entry["name"].startswith(origin) for entry in loaded)
 
 
+def on_a_phone(page):
+    phone = {"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": True}
+    page.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+
+
 def screenshot(page, name):
     if folder := os.environ.get("STREAMCI_SCREENSHOTS"):
         page.save_screenshot(os.path.join(folder, f"{name}.png"))
@@ -74,6 +79,11 @@ def test_the_live_page(server, client):
         assert not page.find_element("id", "alarm").is_displayed()
         assert_clean(page, page_of(serve))
 
+        on_a_phone(page)
+        click(page, "[data-stream='arms']")
+        arms = sorted(item.name for item in client.query("arms").intervals)
+        eventually(lambda: not texts(page, ".paired") and sorted(texts(page, ".bar text")) == arms)
+
         serve.kill()
         eventually(lambda: "STALE" in page.find_element("id", "alarm").text)
         screenshot(page, "stale")
@@ -112,11 +122,12 @@ def test_a_saved_page_of_a_thousand_variables(tmp_path):
 
         light = page.execute_script("return getComputedStyle(document.body).backgroundColor")
         dark = {"features": [{"name": "prefers-color-scheme", "value": "dark"}]}
-        phone = {"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": True}
         page.execute_cdp_cmd("Emulation.setEmulatedMedia", dark)
-        page.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+        on_a_phone(page)
         eventually(lambda: not texts(page, ".paired"))
         assert page.execute_script("return document.documentElement.scrollWidth") == 360
+        table = page.find_element("css selector", ".scroll")
+        assert table.get_property("scrollWidth") == table.get_property("clientWidth")
         assert (
             page.execute_script("return getComputedStyle(document.body).backgroundColor") != light
         )

@@ -12,14 +12,17 @@ class RateMeter:
         self._readings: deque[tuple[float, int]] = deque()
         self._gaps = deque([0.0] * 3, maxlen=3)
 
-    def measure(self, n: int, now: float) -> tuple[float, float]:
+    def measure(self, n: int, now: float, rest: float = 0.0) -> tuple[float, float]:
         """Return the rate, and for how many seconds it may be shown without a new reading.
 
-        That is longer only where the data are rare as a rule, and not after a single pause.
+        That is longer only where the data are rare as a rule, and not after a single pause, or
+        where the daemon will ``rest`` for long before its next reading.
 
         >>> meter = RateMeter()
         >>> [meter.measure(5 * second, second) for second in (0, 60, 120, 180)]
         [(0.0, 0.0), (5.0, 2.0), (5.0, 2.0), (5.0, 122.0)]
+        >>> meter.measure(905, 181, rest=10)
+        (5.0, 12.0)
         """
         readings = self._readings
         while len(readings) > 1 and now - readings[0][0] > _WINDOW_SECONDS:
@@ -29,4 +32,4 @@ class RateMeter:
         if now <= since:
             return 0.0, 0.0
         self._gaps.append(now - readings[-2][0])
-        return (n - start) / (now - since), 2.0 + 2 * min(self._gaps)
+        return (n - start) / (now - since), 2.0 + max(rest, 2 * min(self._gaps))

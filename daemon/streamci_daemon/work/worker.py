@@ -203,14 +203,15 @@ class Worker:
         bare = store.accumulator.report()
         end = time.monotonic()
         store.history.offer(bare)
-        rate = self._meter.measure(bare.n, start) if announce else (0.0, 0.0)
+        rest = max(self._config.report_every, _REPORT_REST * (end - start))
+        rate = self._meter.measure(bare.n, start, rest) if announce else (0.0, 0.0)
         while True:
             report = self._dressed(store, bare)
             if self._save(store, Publication(report, announce, rate)):
                 break
         if announce:
             self._unannounced = False
-            self._report_at = end + max(self._config.report_every, _REPORT_REST * (end - start))
+            self._report_at = end + rest
         if announce == "decision" and report.decision:
             log.info("%s: %s at n = %d", self.name, report.decision.action, report.decision.n)
         return report

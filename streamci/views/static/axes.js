@@ -41,7 +41,9 @@ function ticks([low, high], wanted) {
 // The same for a horizontal axis, with as many as have room for their labels.
 function ticksAcross(range, width) {
   const longest = Math.max(3, ...ticks(range, 5).map(([, label]) => label.length));
-  return ticks(range, Math.max(2, Math.min(7, Math.floor(width / (LETTER_WIDTH * longest + 36)))));
+  const wanted = Math.max(2, Math.min(7, Math.floor(width / (LETTER_WIDTH * longest + 36))));
+  // One value alone gives no scale.
+  return [wanted, 3, 4, 5].map((some) => ticks(range, some)).find((found) => found.length > 1) ?? [];
 }
 
 function logTicks([low, high], width) {

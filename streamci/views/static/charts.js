@@ -16,7 +16,10 @@ function courseChart({ rows, range, target, final }, width) {
   const title = "The interval as n grew";
   const bounded = rows.filter(([, , low, high]) => low !== null || high !== null);
   const last = rows.at(-1)[0];
-  const across = [Math.min((bounded[0] ?? rows[0])[0], final?.n ?? Infinity, last / 1.5), last];
+  // A start in which the estimate lies off the chart has nothing to show.
+  const entry = rows.find(([, estimate]) => range[0] <= estimate && estimate <= range[1]) ?? rows[0];
+  const first = Math.max((bounded[0] ?? rows[0])[0], entry[0] / 3);
+  const across = [Math.min(first, final?.n ?? Infinity, last / 1.5), last];
   const axis = "observations (log scale)";
   const chart = frame({ width, title, across, up: range, axis, isLog: true });
   const { svg, plot, x, y, left, right, top, bottom } = chart;
@@ -94,25 +97,29 @@ function sideBySide(axis, all, chosen, width, choose) {
   const rows = sorted.slice(start, start + SIDE_BY_SIDE_ROWS);
   const values = [axis.null, ...rows.flatMap((row) => row.numbers.slice(0, 3))];
   const range = padded(values.filter((value) => value !== null));
-  const letters = Math.floor((0.42 * width) / LETTER_WIDTH);
+  // Names that would leave the bars too little room stand above them.
+  const room = 16 + LETTER_WIDTH * Math.max(...rows.map(({ name }) => name.length));
+  const isAbove = room > 0.5 * width;
+  const half = Math.floor(width / LETTER_WIDTH / 2) - 1;
   const labels = rows.map(({ name }) =>
-    name.length > letters ? `${name.slice(0, 5)}…${name.slice(6 - letters)}` : name,
+    name.length > 2 * half ? `${name.slice(0, half)}…${name.slice(-half)}` : name,
   );
-  const left = 16 + LETTER_WIDTH * Math.max(...labels.map((label) => label.length));
-  const [right, pitch] = [width - 20, rows.length > 8 ? 20 : 28];
+  const [left, right] = [isAbove ? 20 : room, width - 20];
+  const pitch = isAbove ? 34 : rows.length > 8 ? 20 : 28;
   const bottom = 8 + pitch * rows.length;
   const x = linear(range, [left, right]);
   const share = rows.length < all.length ? ` (${rows.length} of ${count(all.length)})` : "";
   const title = `The ${axis.title} side by side${share}`;
   const bars = rows.map(({ name, numbers: [estimate, low, high], texts, status }, at) => {
-    const level = 4 + pitch * (at + 0.5);
+    const top = 4 + pitch * at;
+    const level = top + (isAbove ? 24 : pitch / 2);
     const ends = [low === null ? left : x(low), level, high === null ? right : x(high), level];
     const bar = shape(
       "g",
       { class: `bar ${status} ${name === chosen ? "chosen" : ""}` },
       shape("title", {}, `${name} ${texts[0]} [${texts[1]}, ${texts[2]}] ${status}`),
-      shape("rect", { x: 0, y: level - pitch / 2, width, height: pitch, rx: 4 }),
-      write(labels[at], 4, level + 4, "start"),
+      shape("rect", { x: 0, y: top, width, height: pitch, rx: 4 }),
+      write(labels[at], 4, isAbove ? top + 13 : level + 4, "start"),
       (low !== null || high !== null) && segment("", ...ends),
       shape("circle", { cx: x(estimate), cy: level, r: 4 }),
     );

@@ -25,6 +25,7 @@ function showList(cards, current) {
   cards.forEach(({ stream, state, headline, style, progress, n, doubtful }, at) => {
     const link = list.children[at];
     link.ariaCurrent = stream === current ? "page" : null;
+    if (stream === current && open?.stream !== current) link.scrollIntoView({ block: "nearest" });
     link.dataset.style = state === "live" ? style : "alarm";
     const share = style === "continue" && progress !== null ? `, ${Math.floor(100 * progress)}%` : "";
     const text = { stale: "Stale", failed: "Set aside" }[state] ?? headline + share;

@@ -56,13 +56,15 @@ class View {
     if (!this.verdict.children.length) this.verdict.append(...["h2", "div", "p"].map((tag) => element(tag)));
     const [heading, line, pace] = this.verdict.children;
     refill(heading, [title, kind], () => [title, element("span", { class: "aside" }, kind)]);
-    refill(line, [alarm, headline, holder, reason], () => [
+    refill(line, [alarm, headline, holder, reason, progress === null], () => [
       alarm && element("p", { class: "alarm", role: "alert" }, alarm),
       element(
         "p",
         { class: "line" },
         element("strong", {}, headline),
         element("span", {}, ...(holder ? ["held up by ", culprit, ": "] : []), reason),
+        // The table is newer, and its widths may differ from those in the reason.
+        progress !== null && element("span", { class: "aside" }, "at the last look"),
       ),
     ]);
     pace.className = "facts";
