@@ -74,9 +74,10 @@ def _csv(text: str, known: _Known) -> Rows:
         if twice := [name for name, count in Counter(header).items() if count > 1 and name]:
             raise csv.Error(f"the header has {listing(twice)} twice")
         for row in rows:
-            if len(row) != len(header):
+            if len(row) == len(header):
+                cells += map(str.strip, row)
+            elif len(row) > 1 or row[0].strip():
                 raise csv.Error(f"the header has {len(header)} cells, and this row {len(row)}")
-            cells += map(str.strip, row)
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}; mend the CSV") from None
     columns = {name: cells[at :: len(header)] for at, name in enumerate(header) if name}

@@ -90,7 +90,9 @@ def test_the_answer_tells_the_decision_and_a_retry_gets_the_first(page, client):
 
 def test_bad_values_are_rejected_and_gaps_cost_only_their_variable(page, client):
     client.create("t", variables=["a", "b"])
-    table = '\ufeff"",a, b,note\r\n1,1,10,"two\nlines"\r\n\r\n2,NA,20,\r\n3,3,,\r\n4,oops,40,\r\n'
+    table = (
+        '\ufeff"",a, b,note\r\n1,1,10,"two\nlines"\r\n\r\n2,NA,20,\r\n \r\n3,3,,\r\n4,oops,40,\r\n'
+    )
     assert post(page, table.encode(), "Text/CSV; charset=utf-8", "t").json["accepted"] == 4
     lines = '{"a": 5, "tags": {"x": 1}}\n\n{"a": null, "b": 30}\n{"a": NaN}\n'
     assert post(page, lines, "application/jsonl", "t").json["accepted"] == 3
