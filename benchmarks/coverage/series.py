@@ -225,10 +225,16 @@ def paper(runs):
 def summaries(runs):
     def errors(found, exact):
         gaps = found.half_width - exact.half_width, found.estimate - exact.estimate
-        return np.abs(gaps) / exact.half_width
+        width, estimate = np.abs(gaps) / exact.half_width
+        return width * (exact.status == "ok"), width, estimate
 
     stats = ["mean", "quantile:0.5", "quantile:0.99", "quantile:0.999", "cvar:0.99"]
-    table("Blocks against all values: the worst half-width, and estimate", "n", "runs", *stats)
+    table(
+        "Blocks against all values: the worst `ok` half-width, any, and estimate",
+        "n",
+        "runs",
+        *stats,
+    )
     for n, count in [(140_000, runs // 40), (1_100_000, runs // 200), (10_000_000, 1)]:
         found = []
         for model, digits in [(NORMAL, None), (AR1(0.99), 3), (QUEUE, None), (QUEUE, 2)]:
@@ -236,7 +242,8 @@ def summaries(runs):
                 values = model.sample(rng, n)
                 pairs = beside_exact(values.round(digits) if digits else values, stats)
                 found.append([errors(*pair) for pair in pairs])
-        row(f"{n:,}", len(found), *(f"{a:.1%}, {b:.1%}" for a, b in np.max(found, axis=0)))
+        worst = np.max(found, axis=0)
+        row(f"{n:,}", len(found), *(", ".join(map("{:.1%}".format, x)) for x in worst))
 
 
 PARTS = [fixed, tails, long_runs, patterns, corrections, anytime, warmup, paper, summaries]

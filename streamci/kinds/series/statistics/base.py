@@ -34,8 +34,11 @@ class Trace:
     @cached_property
     def _piece_cuts(self) -> Ints:
         timeline = self.timeline
-        is_few = timeline.cells <= _PIECES + _PIECES // 8
-        return np.arange(timeline.cells + 1) if is_few else timeline.split(_PIECES)
+        if timeline.is_exact and timeline.n <= _PIECES + _PIECES // 8:
+            return timeline.edges
+        # The short blocks at the start of a source must not count as whole pieces.
+        whole = -(-timeline.n // timeline.longest)
+        return timeline.split(min(_PIECES, max(whole, timeline.cells // 2)))
 
     @cached_property
     def piece_edges(self) -> Ints:
