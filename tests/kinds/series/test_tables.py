@@ -165,6 +165,11 @@ def test_an_ess_stop_shows_that_size_and_is_not_much_later(stat):
     assert 500 <= min(sizes) < 4000
 
 
+def test_a_run_short_of_its_effective_size_says_so():
+    decision = report_of(table(4000, 1)[:, 0], ess=5000).decision
+    assert "is not yet sure to be 5,000 or more" in decision.reason
+
+
 def test_the_target_of_ess_is_what_so_many_independent_values_give():
     values = 7 * table(20_000, 1)[:, 0]
     decision = report_of(values, ess=400).decision

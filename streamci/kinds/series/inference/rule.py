@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
@@ -68,6 +69,9 @@ def decide(
         return decision
     guards = [guard for item in judged for guard in _guards(item, n, targets, widths, limits)]
     if not (decision := judged_on(rough, guards)).final:
+        if guards and not (named or common):
+            # The only target is an effective size, so a half-width would explain nothing.
+            return replace(decision, reason=max(guards, key=lambda guard: guard.needed).reason)
         return decision
     final = (intervals(item, spec.level, _at_targets(item, targets, limits)) for item in analyses)
     return judged_on([one for some in final for one in some], guards)
