@@ -50,7 +50,7 @@ CASES = {
     "regression, 5 coefficients": (Regression, rows, 10**5),
     "grouped, n/100 groups": (partial(Grouped, sizes="fixed"), groups, 10**6),
     "two-sample": (TwoSample, samples, 10**6),
-    "two-sample, named pairs": (partial(TwoSample, variance="paired"), pairs, 10**6),
+    "two-sample, named pairs": (partial(TwoSample, variance="paired"), pairs, 10**5),
     "markov, 200 states, 4 actions": (partial(Markov, discount=0.9), transitions, 10**5),
 }
 
