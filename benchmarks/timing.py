@@ -11,6 +11,12 @@ def seconds(work, *arguments):
     return time.perf_counter() - start
 
 
+def processor_seconds(work):
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
 def alternating(rounds, *measurements):
     """Return the median of each measurement. They take turns, so that drift hits them alike."""
     results = [[measure() for measure in measurements] for _ in range(rounds)]

@@ -5,7 +5,6 @@ import json
 import subprocess
 import sys
 import tempfile
-import time
 from functools import partial
 from pathlib import Path
 
@@ -13,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.tables import print_table
-from benchmarks.timing import alternating, seconds, shown
+from benchmarks.timing import alternating, processor_seconds, seconds, shown
 from streamci import Series
 from streamci.readers.base.options import ReadOptions
 from streamci.readers.base.tally import Tally
@@ -48,13 +47,6 @@ def read(path, count, *columns):
     assert found == count, found
 
 
-def processor_seconds(work):
-    """Newer pandas reads on several threads, so the clock would compare the numbers of cores."""
-    start = time.process_time()
-    work()
-    return time.process_time() - start
-
-
 def tables():
     for width, digits in ((1, 6), (1, 17), (4, 6), (8, 17), (100, 6), (1000, 6), (1000, 17)):
         values = RNG.normal(size=(CELLS // width, width))
@@ -71,6 +63,7 @@ def csv_rows(path):
         np.savetxt(path, table, formats, ",", header=",".join(table), comments="")
         works = [partial(pd.read_csv, path), partial(read, path, len(table))]
         works.append(partial(read, path, len(table), "c0"))
+        # Newer pandas reads on several threads, so the clock would compare numbers of cores.
         peer, every, one = alternating(5, *(partial(processor_seconds, work) for work in works))
         title = f"{len(table):,} rows of {table.shape[1]:,}, {title}"
         yield title, shown(peer), *(f"{shown(own)}, {own / peer:.2f}" for own in (every, one))

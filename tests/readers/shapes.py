@@ -29,7 +29,7 @@ def csv(values):
 
 @shape
 def labelled(values):
-    return ["host;wait", *(f"h{at % 3};{x}" for at, x in enumerate(values)), Foreign("Total;9.5")]
+    return ["host;wait", *(f"h{at % 3};{x}" for at, x in enumerate(values)), Foreign(" Total ;9.5")]
 
 
 @shape
@@ -224,7 +224,21 @@ def message_before_the_last_row(values):
 
 @shape
 def widening_with_no_break_spaces(values):
-    return [line.replace(" ", "\xa0") for line in widening_early(values)]
+    header, *lines = widening_batches(values)
+    return [header.replace(" ", "\xa0"), *lines]
+
+
+@shape
+def another_table_with_long_names(values):
+    closing = ["Bin   Lower edge   Count", *(f"{at} 0.5 7" for at in range(5))]
+    return [*aligned(values), "", *map(Foreign, closing)]
+
+
+@shape
+def second_header_with_long_names(values):
+    header = "    step    Mean size     wait"
+    rows = _changing(values, len(values) // 2, _narrow, "{} 8.5 {}".format, [header])
+    return ["step wait", *rows]
 
 
 @shape

@@ -98,7 +98,7 @@ class RowFilter:
         if self.numbered:
             firsts = list(map(str.lstrip, flat[::width]))
             return min(firsts) >= "+" and max(firsts) < ":"
-        return not self.summaries or self.summaries.isdisjoint(flat[::width])
+        return not self.summaries or self.summaries.isdisjoint(map(str.strip, flat[::width]))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,7 +11,7 @@ _WORD = r"(?:[^\W\d]|%|\d-\d)[^\s=:,;|\"]*+"
 _UNITS = "[nuµm]?s|sec|secs|seconds?|min|h|[kKMG]i?B|B|bytes"
 _PAIR = re.compile(
     rf"(?<![^\s,;|\[({{])(?P<name>(?:{_WORD} ){{0,3}}{_WORD})\s*+(?:=|:(?!//|:))\s*+"
-    rf"(?:(?P<number>[-+]?[\d.]++(?:,\d+)*+(?:[eEdD][-+]?\d+)?%?) ?(?P<unit>{_UNITS})?"
+    rf"(?:(?P<number>[-+]?[\d.]++(?:,\d+)*+(?:[eEdD][-+]?\d+)?%?)[^\S\t]?(?P<unit>{_UNITS})?"
     r"(?![^\s,;|)\]}])(?![^\S ]*=)"
     r"|(?P<text>\"[^\"]*\"|[^\s,;|=]++)(?!\s*=)(?<!:))"
 )

@@ -60,9 +60,9 @@ def under_loose_header(layout: Layout, line: str, first_row: str, rows: list[Row
         for names in header_readings(line, layout.delimiter)
         if len(names) > 1 and all(cell_type(name) == "text" for name in names[:2])
     ]
-    spaced = layout.delimiter == SPACES
+    aligned = layout.delimiter == SPACES and bool(re.search(r"\s\s", line.strip()))
     for fits in (
-        lambda names: spaced and "  " in line.strip() and _stand_above(names, line, first_row),
+        lambda names: aligned and _stand_above(names, line, first_row),
         lambda names: len(names) in widths,
         lambda names: len(names) > layout.width and layout.numeric[0] and is_step_name(names[0]),
     ):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from streamci.readers.base.blocks import Block, from_flat, from_rows
 from streamci.readers.base.numbers import is_missing_text, looks_numeric, loose_float
@@ -19,7 +19,7 @@ from streamci.readers.text.parse.section import Section
 
 _PIECE_LINES, _PIECE_CELLS = 256, 8192
 _MAX_QUOTED_LINES = 200
-_SENTENCE = re.compile(r"\s*[A-Z][a-z]+( [a-z]{2,})+\W*")
+_SENTENCE = re.compile(r"\s*[A-Z][a-z]+(\s[a-z]{2,})+\W*")
 
 
 @dataclass(frozen=True)
@@ -285,11 +285,14 @@ class TableParser:
         words, self._words = self._words, None
         if words is None:
             return
-        suits = self._section.suits(words.cells)
-        if below is None or not self._heads_table(words, below, suits):
+        # Names with spaces in them may be told apart by the wider gaps between them.
+        readings = line_cells.header_readings(words.line, self._delimiter)
+        names = next((n for n in [words.cells, *readings] if len(n) == len(below or ())), [])
+        suits = self._section.suits(names)
+        if below is None or not self._heads_table(replace(words, cells=names), below, suits):
             self._keep(words.number, words.line, words.cells)
         elif suits:
-            self._switch(words.cells)
+            self._switch(names)
         else:
             self._skip(words.number, words.line)
             if len(below) == len(self._section.names):
