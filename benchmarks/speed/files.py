@@ -111,8 +111,9 @@ def stan():
             partial(seconds, launch, "own", *COMMAND, "analyze", "--json", *paths),
             partial(seconds, launch, "peer", sys.executable, "-c", ARVIZ, *paths),
         )
-    means = [item["estimate"] for item in json.loads(printed["own"])["intervals"][1:]]
-    assert np.allclose(means, list(json.loads(printed["peer"])["mean"].values()), atol=1e-3)
+    means = {item["name"]: item["estimate"] for item in json.loads(printed["own"])["intervals"]}
+    for at, mean in enumerate(json.loads(printed["peer"])["mean"].values(), 1):
+        assert abs(means[f"mean(theta.{at})"] - mean) < 1e-3
     headers = ("as a process", "`analyze`", "arviz's `from_cmdstan` and `summary`", "times faster")
     work = "4 Stan files, 1,000 draws of 1,000 variables"
     print_table(None, headers, [(work, shown(own), shown(peer), f"{peer / own:.1f}")])
