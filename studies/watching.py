@@ -47,21 +47,16 @@ class Stream:
         return False
 
     def widening(self, rng, n, **options):
-        """The length of the first interval that is tightest at ``n``, over the ordinary one's."""
+        """The first interval's width, if tightest at ``n``, over the ordinary one's; or nan."""
         columns = self.draw(rng, n)
         plain, watched = (
             self.read_once(columns, anytime=on, anytime_n=n, **options)[0] for on in (False, True)
         )
-        return _length(watched) / _length(plain)
+        return (watched.half_width or math.nan) / (plain.half_width or math.nan)
 
 
 def _holds(item, truth):
     return (item.low is None or item.low <= truth) and (item.high is None or truth <= item.high)
-
-
-def _length(item):
-    low, high = (item.estimate if end is None else end for end in (item.low, item.high))
-    return high - low
 
 
 def location(population, estimator, truth=0):

@@ -18,7 +18,7 @@ def watch(number, name, stream, anytime_n):
     misses = sum(stream.ever_misses(rng, LAST, **options) for _ in range(RUNS))
     early = [stream.read_once(stream.draw(rng, 1000), **options)[0] for _ in range(RUNS)]
     bounded = np.mean([item.status != "insufficient" for item in early])
-    widening = np.median([stream.widening(rng, anytime_n) for _ in range(25)])
+    widening = np.nanmedian([stream.widening(rng, anytime_n) for _ in range(25)])
     row(stream.kind, name, f"{misses} of {RUNS}", f"{bounded:.0%}", f"{widening:.2f}")
 
 
