@@ -103,7 +103,7 @@ def batch_error(stat, x, y, variance):
 )
 def test_the_worked_examples(data, stat, estimate, errors):
     for variance, error in errors.items():
-        interval = interval_of(*data, stat, variance=variance)
+        interval = interval_of(*data, stat, variance=variance, skew_correction=False)
         assert interval.estimate == pytest.approx(estimate, abs=5e-6)
         assert interval.details["standard_error"] == pytest.approx(error, abs=5e-8)
         assert interval.half_width == pytest.approx(1.959964 * error, rel=1e-6)
