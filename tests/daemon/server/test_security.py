@@ -144,7 +144,7 @@ def test_the_embedded_server_can_sync_every_write():
 
 @pytest.mark.long
 def test_the_shipped_users_on_a_cluster_with_the_documented_additions():
-    text = (ROOT / "docs/operations.md").read_text()
+    text = (ROOT / "deploy/README.md").read_text()
     additions = re.search(r"On a cluster add `(.*?)`", text)[1].split()
     users = (ROOT / "deploy/users.acl").read_text().replace("CHANGE-ME", "word").splitlines()
     with cluster() as (url, nodes):
