@@ -37,6 +37,7 @@ def as_arguments(case, folder):
 
 
 @over(first_cases())
+@pytest.mark.long
 def test_every_kind_works_from_the_shell(case, server, daemon, tmp_path, monkeypatch):
     flags, reading = as_arguments(case, tmp_path)
     assert_same_report(streamci_json("analyze", *reading, *flags), case.expected)
@@ -63,6 +64,7 @@ def test_wait_ends_with_3_without_the_precision(server, client, daemon):
     assert streamci_json("wait", "s", code=3, env=env)["decision"]["action"] == "exhausted"
 
 
+@pytest.mark.long
 def test_list_query_and_delete_with_the_daemon_gone(server, client, daemon):
     env = {"STREAMCI_URL": server.url}
     client.create("s", half_width=1)

@@ -28,6 +28,7 @@ def env(server, client, daemon):
     return {"STREAMCI_URL": server.url}
 
 
+@pytest.mark.long
 def test_watch_on_a_terminal(env, client, daemon):
     send_hostile_labels(client, "labels")
     with Terminal("watch", "--interval", 0.1, env=env | {"NO_COLOR": 1}) as terminal:
@@ -49,6 +50,7 @@ def test_watch_on_a_terminal(env, client, daemon):
     assert max(map(len, re.split(r"[\r\n]", plain))) <= 80
 
 
+@pytest.mark.long
 def test_watch_in_a_pipe_outlives_the_server(env, server, client):
     command = [*COMMAND, "watch", "s", "--interval", "0.1"]
     with subprocess.Popen(
@@ -66,6 +68,7 @@ def test_watch_in_a_pipe_outlives_the_server(env, server, client):
     assert watch.returncode == 0
 
 
+@pytest.mark.long
 def test_history_spans_the_run_in_every_form(env, client, tmp_path):
     points, report = streamci_json("history", "s", env=env)["points"], client.query("s")
     counts = [point["n"] for point in points]
@@ -79,6 +82,7 @@ def test_history_spans_the_run_in_every_form(env, client, tmp_path):
     assert (tmp_path / "s.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.long
 def test_labels_stay_text(server, client, daemon, tmp_path):
     send_hostile_labels(client, "labels")
     for command in (["query"], ["rejected"], ["history", "--csv", "--plot", tmp_path / "l.svg"]):
@@ -91,6 +95,7 @@ def test_labels_stay_text(server, client, daemon, tmp_path):
     assert (document["rejected"], document["latest"][0]["reason"]) == (1, "reward is not a number")
 
 
+@pytest.mark.long
 def test_a_plot_changes_no_report_and_shows_the_stop(tmp_path):
     np.save(path := tmp_path / "data.npy", np.random.default_rng(0).normal(size=5000))
     arguments = ("analyze", path, "--half-width", 0.05)

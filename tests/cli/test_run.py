@@ -110,6 +110,7 @@ def test_a_buffering_program_shows_progress_and_ctrl_c_leaves_nothing(tmp_path):
     assert not is_running((tmp_path / "pid").read_text().strip())
 
 
+@pytest.mark.long
 def test_runs_that_feed_one_stream_stop_together(server, client, daemon, tmp_path):
     code = """
 import time

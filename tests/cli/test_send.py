@@ -15,6 +15,7 @@ def start(*arguments):
     return subprocess.Popen([*COMMAND, *map(str, arguments)], env=environment(), text=True, **pipes)
 
 
+@pytest.mark.long
 def test_follow_resumes_after_being_killed(server, client, daemon, tmp_path):
     client.create("s")
     (path := tmp_path / "out.csv").write_text("t,w\n1,1\n2,2\n3,")

@@ -51,6 +51,7 @@ def test_a_slow_drift_beyond_the_latest_values_is_found():
     ids=["interleaved", "one after another", "pairs", "one large and many of one"],
 )
 @pytest.mark.parametrize("digits", [0, 15])
+@pytest.mark.long
 def test_differences_between_groups_are_not_taken_for_dependence(group, digits):
     rng = np.random.default_rng(2)
     samples = ((group + 1) * rng.lognormal(size=len(group)) for _ in range(200))

@@ -31,6 +31,7 @@ def texts(seed, count, mean=5.0):
     ended=st.booleans(),
     piece=st.sampled_from([97, 4000, 1 << 18]),
 )
+@pytest.mark.long
 def test_no_row_vanishes_and_no_foreign_number_counts(shape, seed, count, mean, end, ended, piece):
     values = texts(seed, count, mean)
     lines = SHAPES[shape](values)

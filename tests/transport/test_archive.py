@@ -129,6 +129,7 @@ def test_a_reader_exports_one_moment_of_a_busy_stream(rights, tmp_path):
 
 @pytest.mark.parametrize("script", ["_BEGIN", "_ADD", "_FINISH"])
 @pytest.mark.parametrize("patient", [True, False])
+@pytest.mark.long
 def test_a_lost_reply_leaves_an_import_whole_or_absent(script, patient, server, client, tmp_path):
     sent = fill_queue(server, client)
     client.export_stream("s", tmp_path / "file")

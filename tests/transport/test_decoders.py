@@ -61,6 +61,7 @@ def plausible_chunks(draw, names):
 @over(first_cases())
 @quick
 @given(data=st.data())
+@pytest.mark.long
 def test_any_entry_is_counted_or_rejected(case, data):
     accumulator = case.new()
     names = [field.name for field in accumulator.spec.fields]
@@ -125,6 +126,7 @@ def leaves(node, path=()):
 @over(first_cases())
 @quick
 @given(data=st.data())
+@pytest.mark.long
 def test_a_tampered_snapshot_is_refused_or_loads_in_bounded_memory(case, data):
     whole = filled(case).snapshot().to_bytes()
     start = whole.index(b"\n") + 11

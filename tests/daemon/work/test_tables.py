@@ -39,6 +39,7 @@ def test_only_a_chunk_that_needs_it_has_the_second_version():
     assert [chunk[3] for chunk in chunks] == [1, 2]
 
 
+@pytest.mark.long
 def test_the_views_follow_fixed_variables_while_the_worst_one_changes(
     server, client, daemon, tmp_path
 ):

@@ -33,6 +33,7 @@ def test_counts_and_reward_moments_equal_a_batch_computation(rng):
 
 
 @pytest.mark.parametrize("pieces", [1, 7, 200])
+@pytest.mark.long
 def test_episodes_equal_a_loop_with_breaks_and_closings(rng, monkeypatch, pieces):
     monkeypatch.setattr(episodes, "_SWEEP", 64)
     monkeypatch.setattr(episodes, "MAX_OPEN_EPISODES", 12)

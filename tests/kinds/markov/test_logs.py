@@ -27,6 +27,7 @@ def assert_right(interval, world, name="J[uniform]"):
 
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
 @pytest.mark.parametrize("named", [True, False])
+@pytest.mark.long
 def test_a_vectorised_frozen_lake(rng, mode, named):
     lakes = gymnasium.make_vec("FrozenLake-v1", 8, "sync", vector_kwargs={"autoreset_mode": mode})
     state, rows = lakes.reset(seed=0)[0], []

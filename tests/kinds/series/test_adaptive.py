@@ -27,6 +27,7 @@ def test_a_faint_slow_mode_keeps_them_long():
 
 
 @pytest.mark.parametrize("stat", STATS)
+@pytest.mark.long
 def test_every_statistic_gets_the_error_that_its_runs_show(stat):
     found = [interval_of(AR1(0.5).sample(rng, 8000), stats=stat) for rng in generators(100, stat)]
     spread = np.std([item.estimate for item in found], ddof=1)
@@ -70,6 +71,7 @@ def test_declaring_a_stored_stream_again_keeps_its_batches(server):
 
 
 @pytest.mark.parametrize("stat", ["variance", "cvar:0.95", "quantile:0.95"])
+@pytest.mark.long
 def test_a_tail_that_a_queue_has_visited_only_a_few_times_is_not_ok(stat):
     assert at_count(MM1(), 5000, 100, stat).ok.sum() <= 3
 

@@ -77,6 +77,7 @@ def test_a_one_sided_stop_comes_sooner_and_keeps_its_open_side():
 
 
 @pytest.mark.parametrize("half_width", [0.15, 100], ids=["precision", "guard"])
+@pytest.mark.long
 def test_the_forecast_is_near_the_count_at_the_stop(half_width):
     ratios = []
     for rng in generators(25, "forecast"):

@@ -57,6 +57,7 @@ def test_sums_give_what_all_the_values_give(variance, shape, monkeypatch):
 
 
 @pytest.mark.parametrize("variance", ["jackknife", "paired", "bootstrap", "delete-d"])
+@pytest.mark.long
 def test_chunks_and_restarts_change_nothing(variance):
     data, options = columns(9000), {"variance": variance, "replicates": 50, "relative": 0.01}
     both = TwoSample(stats=STATS, **options)

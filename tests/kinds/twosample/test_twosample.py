@@ -235,6 +235,7 @@ def test_jmeter_results():
 
 
 @pytest.mark.parametrize("noise", ["normal", "t(5)", "uniform"])
+@pytest.mark.long
 def test_coverage_and_width_at_fifty_values_each(noise):
     rng = np.random.default_rng(4)
     intervals = [models.fixed_run(rng, noise, 50) for _ in range(800)]
