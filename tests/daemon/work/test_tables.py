@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from streamci import Series
 from streamci.transport.wire import encode_chunks
