@@ -302,6 +302,50 @@ def table_then_records(values):
 
 
 @shape
+def table_then_records_over_lines(values):
+    lines = ["Step wait TotEng", *(_wide(at, x) for at, x in enumerate(values[:15]))]
+    for at, x in enumerate(values[15:]):
+        lines += [f"wait = {x}", Foreign("E_bond = 0.0 E_angle = 1.5"), f"TotEng = {other(at)}"]
+    return lines
+
+
+@shape
+def records_then_table_then_counts(values):
+    closing = [
+        f"{name}: 256 ave 256 max\nHistogram: 1 0 0 0 0" for name in ("Nlocal", "Nghost", "Neighs")
+    ]
+    return [*records_then_table(values), *map(Foreign, "\n".join(closing).split("\n"))]
+
+
+def _stack(**cells):
+    return ["".join(f"{cell:>15}" for cell in row) for row in (cells, cells.values())]
+
+
+def _energies(at, x):
+    first = _stack(**{"LJ (SR)": other(at), "Kinetic En.": other(at + 7)})
+    return [Foreign("   Energies (kJ/mol)"), *first, *_stack(wait=x, size=other(at + 3)), ""]
+
+
+@shape
+def names_above_numbers(values):
+    lines = ["   nsteps    = 1000", "   dt        = 0.002", "Initial wait: 77.0 K", ""]
+    for at, x in enumerate(values):
+        lines += [*_stack(Step=10 * at, Time=at / 50), "", *_energies(at, x)]
+    closing = ["<====  A V E R A G E S  ====>", *_energies(0, "77.1234")[:-1]]
+    return [*lines, *map(Foreign, closing)]
+
+
+@shape
+def names_above_numbers_and_whole_summaries(values):
+    lines = []
+    for at, x in enumerate(values):
+        lines += [*_stack(Step=at, size=other(at)), *_stack(wait=x)]
+        summary = ["Running averages", *_stack(Step=at, size="55.5"), *_stack(wait="77.1234")]
+        lines += map(Foreign, summary * (at % 25 == 24))
+    return lines
+
+
+@shape
 def touching(values):
     rows = (f"{at:6d}{x:>10}{-90.0 - at * 37 % 21:9.4f}" for at, x in enumerate(values))
     return ["  step      wait   energy", *rows]

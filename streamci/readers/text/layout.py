@@ -136,6 +136,13 @@ class JsonLines(Format):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Stacked(Format):
+    """Each line of numbers has its names above it. A record begins with the first key."""
+
+    keys: list[str]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Matches(Format):
     """Every match is a row, whose columns are the pattern's groups, or else the whole match."""
 

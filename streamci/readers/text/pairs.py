@@ -49,6 +49,11 @@ class Records:
         pairs = [pair for pair in pairs_of(line) if pair["name"] in self._names]
         return [] if pairs and _CLOSING.match(line, 0, pairs[0].start()) else pairs
 
+    def spans(self, line: str) -> bool:
+        """Whether the open record goes on past a line that has none of its names."""
+        first = next(pairs_of(line), None) if self.open else None
+        return bool(first and first["number"] and not line[: first.start()].strip())
+
     def take(self, place: int, line: str, pairs: list[re.Match[str]]) -> list[Record]:
         """Return the records that a line's pairs complete."""
         names, done = {pair["name"] for pair in pairs}, []

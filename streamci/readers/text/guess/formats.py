@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -11,7 +12,8 @@ from streamci.readers.columns.roles import STUDIED_ROWS, Header
 from streamci.readers.columns.selection import Chooser
 from streamci.readers.text.cells import SPACES, is_comment, is_filler, json_record, split
 from streamci.readers.text.guess.detection import find_layout
-from streamci.readers.text.guess.records import find_records, prefers_records
+from streamci.readers.text.guess.records import find_records, goes_on_as, prefers_records
+from streamci.readers.text.guess.stacks import find_stacks
 from streamci.readers.text.guess.tables import describe_table
 from streamci.readers.text.guess.verdicts import verdict_layout
 from streamci.readers.text.layout import Format, JsonLines, Layout, Matches, fit, may_be_numeric
@@ -61,6 +63,8 @@ class Guesser:
         try:
             if records := _json_sample(content):
                 return self._json_lines(lines, records, moment)
+            if stacks := find_stacks(lines, self._asked):
+                return stacks
             if layout := self._layout(lines, content, moment):
                 return describe_table(layout, lines, self._asked)
         except InputError:
@@ -103,6 +107,11 @@ class Guesser:
         numbers = any(name.strip().isdecimal() for names in asked.chosen.values() for name in names)
         records = None if numbers or self._options.delimiter else find_records(lines, asked)
         if records and prefers_records(records, layout, lines):
+            with suppress(InputError):
+                before = lines[: records.start]
+                above = find_layout(before, asked.wanted, self._needs_numbers, self._options)
+                if above and goes_on_as(above, records):
+                    return above
             return records
         if refusal:
             raise refusal

@@ -1,5 +1,6 @@
 """Finds the records of a ``NAME = value`` log in its first lines."""
 
+import re
 from collections import Counter
 
 from streamci.errors import InputError
@@ -11,15 +12,21 @@ from streamci.readers.text.layout import Layout, Pairs, numeric_columns
 from streamci.readers.text.pairs import LINE, Record, Records, pairs_of
 from streamci.results.formatting import listing
 
+_MORE_NUMBERS = re.compile(r"(?:\s+[-+]?[\d.]+){2}(?!\S)")
+
 
 def find_records(lines: list[str], asked: Chooser) -> Layout | None:
     """Return the records as a table, whose columns are the names that recur or are wanted."""
     content = [(at, line) for at, line in enumerate(lines) if not is_comment(line)]
-    counts = Counter(pair["name"] for _, line in content for pair in pairs_of(line))
+    pairs_seen = [pair for _, line in content for pair in pairs_of(line)]
+    counts = Counter(pair["name"] for pair in pairs_seen)
     if not counts:
         return None
     most = max(counts.values())
     often = [name for name, count in counts.items() if count >= max(min(3, most), 2, most / 20)]
+    # A line such as "Histogram: 1 0 0" belongs to a summary, unless every record has one.
+    lists = {pair["name"] for pair in pairs_seen if _MORE_NUMBERS.match(pair.string, pair.end())}
+    often = [name for name in often if name not in lists or counts[name] == most]
     wanted = asked.wanted
     typed = [*wanted, *(item.name for item in asked.conditions)]
     typed += [field.name for field in asked.fields if field.required and field.name != "value"]
@@ -63,9 +70,15 @@ def _gather(content: list[tuple[int, str]], keys: list[str], lead: str | None) -
     for at, line in content:
         if pairs := records.pairs(line):
             found += records.take(at, line, pairs)
-        elif not is_filler(line):
+        elif not (is_filler(line) or records.spans(line)):
             found += records.close()
     return found + records.close()
+
+
+def goes_on_as(table: Layout, records: Layout) -> bool:
+    """Whether records take up a table that stands above them, which is then the one to read."""
+    shared = sum(name in table.names for name in records.names)
+    return len(table.rows) >= 3 and shared > 1 and table.named >= records.named
 
 
 def prefers_records(records: Layout, table: Layout | None, lines: list[str]) -> bool:

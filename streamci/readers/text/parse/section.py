@@ -37,6 +37,12 @@ class Section:
             if self.order[0] != 0:
                 self._filter = replace(self._filter, numbered=False, keywords={})
 
+    def learn(self, line: str) -> None:
+        """Take notice of a row. The first below a later header shows whether rows are numbered."""
+        if self.order and not self.last_line and self._delimiter == SPACES:
+            self.numeric[0] |= looks_numeric(line.split()[0])
+        self.last_line = line
+
     def suits(self, names: list[str]) -> bool:
         """Whether a header has the columns that are read, or of many variables at least one."""
         selection, index = self._table.selection, Names(names)

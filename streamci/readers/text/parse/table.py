@@ -210,7 +210,8 @@ class TableParser:
         # A stray decimal comma also makes a longer row.
         gate.offer(row, is_new, row.shape > len(section.names) > 1 and self._delimiter != ",")
         if gate.passed and gate.passed[-1] is row:
-            section.last_line, self._gap, self._double_spaced = row.line, False, self._gap
+            section.learn(row.line)
+            self._gap, self._double_spaced = False, self._gap
             if row.shape == len(section.names) or row.shape in gate.shapes:
                 self._width = row.shape
 
@@ -231,7 +232,10 @@ class TableParser:
         if pairs := self._records.pairs(line):
             self._settle_words(None)
             self._offer_records(self._records.take(number, line, pairs))
-        return bool(pairs)
+            return True
+        if spanned := self._records.spans(line):
+            self._tally.add("skipped", number, line)
+        return spanned
 
     def _offer_records(self, records: list[Record]) -> None:
         for record in records:
