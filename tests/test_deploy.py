@@ -13,7 +13,7 @@ import yaml
 
 from streamci import Client
 from streamci.errors import ServerError
-from streamci_daemon.server.embedded import server_binary
+from streamci_daemon.server.binary import server_binary
 from tests.support.processes import (
     Serve,
     Server,

@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from redis.exceptions import OutOfMemoryError
 
 from streamci import Series
 from streamci.errors import ServerUnavailable
 from streamci.transport import connection
+from streamci.transport.queries import Queries
 from streamci_daemon.work import worker
 from tests.support.faults import live_report
 from tests.support.processes import Serve, Server, closing_client, daemon_threads, eventually
@@ -15,6 +17,16 @@ from tests.support.topologies import as_user, fail_over, shipped_server
 pytestmark = pytest.mark.server
 
 INPUT = "streamci:{s}:in"
+
+
+def refuses_subscriptions(server):
+    with server.redis.pubsub() as subscription:
+        subscription.subscribe("any")
+        try:
+            subscription.get_message(timeout=5)
+        except OutOfMemoryError:
+            return True
+    return False
 
 
 @pytest.mark.parametrize("refusal", [None, FULL])
@@ -35,6 +47,10 @@ def test_a_daemon_starts_drains_and_reconnects_on_a_full_server(refusal, server,
             assert live_report(far, "s").n == 1001
             assert far.daemons() == [serve.id]
             proxy.refusal = None
+            if refuses_subscriptions(server):
+                with pytest.raises(ServerUnavailable, match="out of memory"):
+                    Queries(far.connection).query("s", 0.5, 20)
+                server.redis.config_set("maxmemory", 0)
             assert far.query("s", level=0.5, timeout=20).intervals[0].level == 0.5
 
 

@@ -16,7 +16,7 @@ import redis
 from streamci import Client, StreamciError
 from streamci.transport.connection import Connection
 from streamci_daemon.daemon import Daemon
-from streamci_daemon.server.embedded import server_binary
+from streamci_daemon.server.binary import server_binary
 from streamci_daemon.settings import Settings
 
 COMMAND = [sys.executable, "-m", "streamci_cli"]

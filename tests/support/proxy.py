@@ -6,7 +6,7 @@ from contextlib import suppress
 from types import SimpleNamespace
 
 FULL = b"OOM command not allowed when used memory > 'maxmemory'."
-"""How Redis 7.2.14 and 7.4.9 are reported to answer SUBSCRIBE when they are full."""
+"""How some servers, such as Redis 8.8, answer SUBSCRIBE when they are full."""
 
 
 class Proxy:
