@@ -1,6 +1,6 @@
 """All speed benchmarks: python -m benchmarks.speed [peers|daemon|series|grouped|...]."""
 
-import runpy
+import subprocess
 import sys
 from pathlib import Path
 
@@ -8,4 +8,5 @@ if __name__ == "__main__":
     found = [path.stem for path in Path(__file__).parent.glob("[a-z]*.py")]
     for name in sys.argv[1:] or sorted(found, key=lambda name: (name != "peers", name)):
         print(f"\n## {name}", flush=True)
-        runpy.run_module(f"benchmarks.speed.{name}", run_name="__main__")
+        # A child's peak memory counts its parent's, so no benchmark may follow another's heap.
+        subprocess.run([sys.executable, "-m", f"benchmarks.speed.{name}"], check=True)
