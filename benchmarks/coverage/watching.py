@@ -6,7 +6,7 @@ from benchmarks.tables import header, row, run_studies
 from studies.watching import CLEAN, HARD, revenue, two_samples
 
 LAST = 100_000
-RUNS = 100
+RUNS = 500
 COLUMNS = "kind", "interval and data", "runs that ever miss", "bounds at n = 1,000", "widening"
 
 
