@@ -311,10 +311,10 @@ def table_then_records_over_lines(values):
 
 @shape
 def records_then_table_then_counts(values):
-    closing = [
-        f"{name}: 256 ave 256 max\nHistogram: 1 0 0 0 0" for name in ("Nlocal", "Nghost", "Neighs")
-    ]
-    return [*records_then_table(values), *map(Foreign, "\n".join(closing).split("\n"))]
+    lines = records_then_table(values)
+    for name in ("Nlocal", "Nghost", "Neighs"):
+        lines += [Foreign(f"{name}: 256 ave 256 max"), Foreign("Histogram: 1 0 0 0 0")]
+    return lines
 
 
 def _stack(**cells):

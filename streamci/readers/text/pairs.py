@@ -1,7 +1,7 @@
 """Logs of ``NAME = value`` and ``name: value``, gathered into records."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 
 LINE = "line"
@@ -33,6 +33,9 @@ class Record:
     place: int
     line: str
     cells: dict[str, str] = field(default_factory=dict)
+
+    def row(self, keys: Iterable[str]) -> list[str]:
+        return [self.cells.get(key, "") for key in keys]
 
 
 class Records:

@@ -1,17 +1,17 @@
 """Logs that print a line of names above each line of numbers, several such to a record."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Sequence
 from itertools import pairwise
 
 from streamci.readers.text.cells import is_filler, summary_word
-from streamci.readers.text.layout import cell_type
+from streamci.readers.text.layout import cell_type, cell_types
 from streamci.readers.text.pairs import Record
 
 
 def is_numbers(line: str) -> bool:
     cells = line.split()
-    return bool(cells) and all(cell_type(cell) != "text" for cell in cells)
+    return bool(cells) and "text" not in cell_types(cells)
 
 
 def stacked(above: str, line: str) -> dict[str, str]:
@@ -30,13 +30,13 @@ def stacked(above: str, line: str) -> dict[str, str]:
 
 
 class Stacks:
-    """A record begins with the name ``lead``, and ends when it is full or a name comes again.
+    """A record begins with the first name, and ends when it is full or a name comes again.
 
     Numbers with no record to join, and those right below a summary's heading, are not data.
     """
 
-    def __init__(self, names: Collection[str], lead: str) -> None:
-        self._names, self._lead = set(names), lead
+    def __init__(self, names: Sequence[str]) -> None:
+        self._names, self._lead = set(names), names[0]
         self._open: Record | None = None
         self._above: tuple[int, str] | None = None
         """The last line, which the next may show to be one of names."""

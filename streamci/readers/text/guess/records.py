@@ -45,7 +45,7 @@ def find_records(lines: list[str], asked: Chooser) -> Layout | None:
     keys = list(dict.fromkeys(key for record in records for key in record.cells if key != LINE))
     if LINE in counts or len({record.cells[LINE] for record in records}) > 1:
         keys.append(LINE)
-    rows = [[record.cells.get(key, "") for key in keys] for record in records]
+    rows = [record.row(keys) for record in records]
     names = [key if Names([key]).has([aliases.get(key, key)]) else aliases[key] for key in keys]
     named = bool(wanted) and Names(names).has(wanted)
     numeric, pairs = numeric_columns(rows, len(keys)), Pairs(tuple(keys), lead)

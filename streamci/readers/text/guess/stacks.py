@@ -24,10 +24,10 @@ def find_stacks(lines: list[str], asked: Chooser) -> Stacked | None:
         return None
     if 2 * sum(counts[names] for names in often) < sum(map(is_numbers, lines)):
         return None
-    stacks = Stacks(keys, keys[0])
+    stacks = Stacks(keys)
     for at, line in enumerate(lines):
         stacks.take(at, line)
-    rows = [[record.cells.get(key, "") for key in keys] for record in stacks.done]
+    rows = [record.row(keys) for record in stacks.done]
     numbers = Numbers(asked.options.decimal)
     numbers.learn(cell for row in rows for cell in row)
     return Stacked(

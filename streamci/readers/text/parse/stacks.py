@@ -14,7 +14,7 @@ from streamci.readers.text.stacks import Stacks
 class StackParser:
     def __init__(self, found: Stacked, converter: Converter, tally: Tally) -> None:
         self._keys, self._converter, self._tally = found.keys, converter, tally
-        self._stacks = Stacks(found.keys, found.keys[0])
+        self._stacks = Stacks(found.keys)
 
     def parse(self, lines: list[str], first: int) -> Iterator[Rows]:
         for number, line in enumerate(lines, first):
@@ -33,5 +33,5 @@ class StackParser:
             if not is_comment(line):
                 self._tally.add("skipped", number, line)
         if records:
-            rows = [[record.cells.get(key, "") for key in self._keys] for record in records]
+            rows = [record.row(self._keys) for record in records]
             yield self._converter.convert(from_rows([record.place for record in records], rows))

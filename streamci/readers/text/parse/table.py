@@ -239,7 +239,7 @@ class TableParser:
 
     def _offer_records(self, records: list[Record]) -> None:
         for record in records:
-            cells = [record.cells.get(key, "") for key in self._keys]
+            cells = record.row(self._keys)
             if any(
                 cells[at] for at in self._table.selection.columns.get("value", range(len(cells)))
             ):
