@@ -60,4 +60,14 @@ groups:
         expr: max by (stream) (streamci_decision{action="stop"}) == 1
         labels: {severity: info}
         annotations:
-          summary: "{{ $labels.stream }} is precise enough; its producers can stop."
+          summary: "{{ $labels.stream }} has its answer; its producers can stop."
+      - alert: StreamciClaimFailed
+        expr: max by (stream) (streamci_verdict{verdict="fail"}) == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "A claim of {{ $labels.stream }} has failed. See `streamci query`."
+      - alert: StreamciStopInDoubt
+        expr: max by (stream) (streamci_stop_in_doubt) == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "Later data discredit the stop of {{ $labels.stream }}. See `streamci query`."

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from streamci.kinds.sequential.regression import Regression as Regression
     from streamci.kinds.series.accumulator import Series as Series
     from streamci.kinds.twosample.accumulator import TwoSample as TwoSample
+    from streamci.results.interval import ClaimResult as ClaimResult
     from streamci.results.interval import Decision as Decision
     from streamci.results.interval import Interval as Interval
     from streamci.results.report import Report as Report
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 _MODULES = {
     "Accumulator": "core.accumulator",
     "Arms": "kinds.arms.accumulator",
+    "ClaimResult": "results.interval",
     "Client": "transport.client",
     "Decision": "results.interval",
     "Grouped": "kinds.grouped.accumulator",

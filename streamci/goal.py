@@ -68,11 +68,17 @@ class Goal:
     max_n: int | None
     has_precision: bool
     """Whether there is a target, or a kind's own reason to stop, such as ``--best``."""
+    has_claims: bool = False
+
+    @property
+    def is_judged(self) -> bool:
+        """Whether the data can end the run, by meeting a target or by deciding a claim."""
+        return self.has_precision or self.has_claims
 
     @property
     def can_end(self) -> bool:
-        """Whether there is anything to decide: a target, or a limit on the count."""
-        return self.has_precision or bool(self.max_n)
+        """Whether there is anything to decide: a target, a claim, or a limit on the count."""
+        return self.is_judged or bool(self.max_n)
 
     def target(self, name: str) -> Target | None:
         return self.named.get(name, self.common)
@@ -113,9 +119,9 @@ class Goal:
         """
         n = decision.n
         if decision.action == "stop" and doubts:
-            decision = Decision("continue", n, None, doubts[0])
+            decision = decision.put_off(doubts[0])
         if decision.action == "stop" and n < (self.min_n or 0):
-            decision = Decision("continue", n, self.min_n, f"--min-n is {self.min_n}")
+            decision = decision.put_off(f"--min-n is {self.min_n}", self.min_n)
         limit, name = self.limit(capacity)
         if decision.final or n < limit:
             return decision

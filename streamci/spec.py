@@ -27,13 +27,15 @@ from typing import (
 import pydantic
 from pydantic import field_validator, model_validator
 
+from streamci.claims import Claim
 from streamci.definitions import Definitions
 from streamci.errors import InputError
-from streamci.fields import Field, RowOptions
+from streamci.fields import Field, RowOptions, matches
 from streamci.goal import Goal
 from streamci.goal import Target as Target
 from streamci.labels import is_missing
 from streamci.naming import is_id_name
+from streamci.results.formatting import nearest
 
 SPEC_VERSION = 3
 
@@ -130,7 +132,7 @@ class Spec(pydantic.BaseModel):
     """The accumulator class, as ``module:Class``."""
     fields: ClassVar[tuple[Field, ...]]
     """The fields of an observation."""
-    former_defaults: ClassVar[Mapping[str, Any]] = {}
+    former_defaults: ClassVar[Mapping[str, Any]] = {"anytime_n": 10_000}
     """The old default of each option whose default has changed, or that was added later. A stored
     spec that lacks the option gets this value, so that its results stay as they were."""
     takes_anytime: ClassVar[bool] = False
@@ -155,6 +157,13 @@ class Spec(pydantic.BaseModel):
         metavar="NAME=D|NAME=R%",
         goal=True,
     )
+    require: Annotated[Sequence[str], Repeatable] = option(
+        (),
+        "A claim to decide, such as `'mean < 200'` or `'ratio < 1.02 +- 0.01'`, where either"
+        " verdict will do within 0.01 of 1.02. Stop once all hold or one fails. Repeatable.",
+        metavar="CLAIM",
+        goal=True,
+    )
     min_n: int | None = option(
         None, "Never stop before this many observations.", goal=True, ge=1, le=10**15
     )
@@ -162,8 +171,12 @@ class Spec(pydantic.BaseModel):
         None, "Give up at this many observations.", goal=True, ge=1, le=10**15
     )
     anytime: bool = option(False, "Wider intervals that hold however often they are read.")
-    anytime_n: int = option(
-        10_000, "The count near which `--anytime` intervals are tightest.", ge=1, le=10**15
+    anytime_n: int | None = option(
+        None,
+        "Make `--anytime` intervals a little narrower near this count, and far wider in a much"
+        " shorter run. Without it they suit a run of any length.",
+        ge=1,
+        le=10**15,
     )
     define: Annotated[Sequence[str] | Mapping[str, str], Repeatable] = option(
         (),
@@ -173,6 +186,10 @@ class Spec(pydantic.BaseModel):
     )
 
     _from_mapping = field_validator("targets", "define", mode="before")(as_assignments)
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        cls.former_defaults = {**Spec.former_defaults, **cls.former_defaults}
 
     @field_validator("define")
     @classmethod
@@ -187,6 +204,13 @@ class Spec(pydantic.BaseModel):
         if len(set(names)) < len(names):
             raise ValueError("an interval is named twice; give each one target")
         return value
+
+    @field_validator("require")
+    @classmethod
+    def _check_claims(cls, value: Sequence[str]) -> Sequence[str]:
+        if value and not cls.takes_anytime:
+            raise ValueError(f"the {cls.kind} kind has no --anytime intervals, which a claim needs")
+        return tuple(dict.fromkeys(Claim.parse(text).text for text in value))
 
     @model_validator(mode="after")
     def _check_counts(self) -> Self:
@@ -219,6 +243,41 @@ class Spec(pydantic.BaseModel):
         return dict(map(_parse_target, self.targets))
 
     @property
+    def claims(self) -> list[Claim]:
+        return list(map(Claim.parse, self.require))
+
+    @property
+    def claimable(self) -> Sequence[str]:
+        """What a claim may name under these options. ``*`` stands for what the data will tell."""
+        return ["*"]
+
+    def is_claimable(self, name: str) -> bool:
+        return any(known == name or matches(known, name) for known in self.claimable)
+
+    def stands_for(self, name: str, interval: str) -> bool:
+        """Whether a claim about ``name`` is one about the interval called ``interval``."""
+        return name == interval
+
+    def claimed_lines(self, interval: str) -> list[float]:
+        """Return the numbers that claims hold this interval against."""
+        return [claim.line for claim in self.claims if self.stands_for(claim.name, interval)]
+
+    def for_claims(self, level: float) -> Self:
+        """Return the options whose ``--anytime`` intervals are the bounds that decide claims."""
+        own = {"anytime": True, "anytime_n": None, "level": level, "joint": False, "side": "both"}
+        fields = type(self).model_fields
+        return self.model_copy(update={key: own[key] for key in own if key in fields})
+
+    def _asking_for(self, names: Sequence[str], missing: Sequence[str]) -> dict[str, Any]:
+        """Return the options under which claims may name ``names``, of which some are ``missing``.
+
+        A claim's statistic acts as a ``--stat``, and so takes the place of the default one.
+        """
+        if "stats" not in type(self).model_fields:
+            return {}
+        return {"stats": [*self.given["stats"], *missing] if self.given.get("stats") else names}
+
+    @property
     def definitions(self) -> Definitions:
         return Definitions(list(self.define), self.fields)
 
@@ -235,7 +294,8 @@ class Spec(pydantic.BaseModel):
 
     def to_goal(self) -> Goal:
         """Return the targets and the limits, as the object that judges when to stop."""
-        return Goal(self.target(""), self.named_targets, self.min_n, self.max_n, self.has_precision)
+        targets, limits = (self.target(""), self.named_targets), (self.min_n, self.max_n)
+        return Goal(*targets, *limits, self.has_precision, bool(self.require))
 
     def row_options(self) -> RowOptions:
         """Tell the readers of files what the options say about the rows."""
@@ -302,12 +362,41 @@ class Spec(pydantic.BaseModel):
         ``before_header`` skips those checks. Give such a spec's ``input_fields`` to the reader,
         and then call ``with_header`` with the names that it found.
         """
-        try:
-            spec = cls.model_validate(dict(options), context={"before_header": before_header})
-        except pydantic.ValidationError as error:
-            message = cls._explain(error.errors()[0])
-            raise InputError(cls.in_keywords(message), message) from None
+        if options.get("require"):
+            # A target may name a statistic that only a claim asks for.
+            bare = cls._validated({**options, "targets": ()}, before_header)
+            options = {**options, **bare._options_for_claims(before_header)}
+        spec = cls._validated(options, before_header)
         return spec._with_definitions_used(before_header) if spec.define else spec
+
+    @classmethod
+    def _validated(cls, options: Mapping[str, Any], before_header: bool) -> Self:
+        try:
+            return cls.model_validate(dict(options), context={"before_header": before_header})
+        except pydantic.ValidationError as error:
+            raise cls._refusal(cls._explain(error.errors()[0])) from None
+
+    @classmethod
+    def _refusal(cls, message: str) -> InputError:
+        return InputError(cls.in_keywords(message), message)
+
+    def _options_for_claims(self, before_header: bool) -> dict[str, Any]:
+        """Return the options that add what only claims name, or refuse a name that is not there."""
+        names, spec, cause = list(dict.fromkeys(claim.name for claim in self.claims)), self, ""
+        if not (missing := [name for name in names if not self.is_claimable(name)]):
+            return {}
+        added = self._asking_for(names, missing)
+        try:
+            spec = self._validated(self.given | added, before_header)
+        except InputError as error:
+            # If the fault is in one claim by itself, the message should name that one.
+            for text in self.require if len(missing) > 1 else ():
+                self.parse(self.given | {"require": text}, before_header)
+            cause = f"\n{error.in_shell}"
+        for name in (name for name in missing if not spec.is_claimable(name)):
+            hint = nearest(name, list(dict.fromkeys(spec.claimable))) + cause
+            raise self._refusal(f"--require names {name!r:.80}, which is no interval; {hint}")
+        return added
 
     def _with_definitions_used(self, before_header: bool) -> Self:
         """Make variables of the definitions that nothing else uses, or refuse them."""
@@ -322,7 +411,7 @@ class Spec(pydantic.BaseModel):
             problem = f"{definitions.estimated[0]} does not depend on the data; use a field in it"
         else:
             return self
-        raise InputError(self.in_keywords(f"--define: {problem}"), f"--define: {problem}")
+        raise self._refusal(f"--define: {problem}")
 
     @classmethod
     def _explain(cls, problem: Mapping[str, Any]) -> str:

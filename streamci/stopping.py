@@ -7,13 +7,19 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
+from streamci.claims import Claim
 from streamci.goal import MAX_FORECAST, Evidence, Guard, Target, allowed_half_width, reach
 from streamci.goal import forecast as forecast
-from streamci.notes import Note, note
+from streamci.notes import Note, codes_of, note
+from streamci.results.formatting import interval_line, listing
 from streamci.results.interval import Decision, Interval
 from streamci.spec import Spec
 
 _NOT_THE_SAMPLE = {"sources-disagree", "sources-balanced"}
+_FEW = 1000
+"""More values than this would have met an outlier that makes up 0.3% of all."""
+_BY_COUNTING = {"beta-binomial", "sign-test", "einmahl-he", "random-sizes", "iid"}
+"""The methods whose bounds no outlier can move."""
 
 
 def next_look(n: int, first: int, growth: float = 1.05) -> int:
@@ -61,21 +67,64 @@ def judge(
     return spec.to_goal().judge(n, Evidence(tuple(intervals), guards, measure, targets))
 
 
-def contradictions(decision: Decision | None, live: Sequence[Interval]) -> list[Note]:
-    """Return a note if the data since a stop refute it, or lie clear of one of its intervals."""
+def unseen_share(n: int, level: float) -> float:
+    """Return the largest share that ``n`` values would all miss with the chance 1 - level.
+
+    >>> round(unseen_share(51, 0.95), 3)
+    0.057
+    """
+    return -math.expm1(math.log1p(-level) / n)
+
+
+def unseen_note(n: int, level: float, has_target: bool, rows_per_value: float = 1) -> Note:
+    """Say what share of outliers may have been missed, and which size would meet rarer ones."""
+    share = unseen_share(n, level)
+    rarer = 10 ** math.floor(math.log10(share / 2))
+    size = float(f"{-math.log1p(-level) / rarer * rows_per_value:.2g}")
+    remedy = f"--min-n {size:.0f}" if has_target else f"{size:,.0f} values (--min-n, with a target)"
+    return note("outliers-unseen", percent=100 * share, count=n, size=remedy, rarer=100 * rarer)
+
+
+def with_unseen_note(notes: Sequence[str], stop: Decision, level: float) -> Sequence[str]:
+    """Return a report's notes, with what a verdict or a pick on few values could have missed."""
+    claimed = {item.interval for item in stop.claims}
+    count = min(item.details.get("n") or stop.n for item in stop.intervals)
+    methods = {item.method for item in stop.intervals if item.name in claimed or not claimed}
+    if count > _FEW or methods <= _BY_COUNTING:
+        return notes
+    others = (
+        x for x, code in zip(notes, codes_of(notes), strict=True) if code != "outliers-unseen"
+    )
+    return [unseen_note(count, level, True, stop.n / count), *others]
+
+
+def contradictions(
+    decision: Decision | None, live: Sequence[Interval], spec: Spec | None = None
+) -> list[Note]:
+    """Return a note if the data since a stop discredit it. ``Report.doubt`` finds it again."""
     if decision is None or decision.action != "stop":
         return []
     if finding := refutation(decision, live):
         return [note("stop-premature", finding=finding)]
-    # Sums of unfinished units were expected to move on.
-    final = {item.name: item for item in decision.intervals if "sums-so-far" not in item.codes}
-    names = [
-        item.name for item in live if item.name in final and _are_apart(item, final[item.name])
-    ]
-    if not names:
-        return []
-    more = f" and {len(names) - 1:,} more" if len(names) > 1 else ""
-    return [note("stop-contradicted", intervals=names[0] + more)]
+    now = {item.name: item for item in live}
+    final = {item.name: item for item in decision.intervals if item.name in now}
+    if verdict := decision.verdict:
+        deciding = [x for x in decision.claims if x.verdict == verdict and x.interval in final]
+        for item in deciding:
+            if Claim.parse(item.claim).is_contradicted(verdict, now[item.interval]):
+                since = interval_line(now[item.interval])
+                return [note("verdict-contradicted", claim=item.claim, interval=since)]
+        judged = [item.interval for item in deciding]
+    else:
+        # Sums of unfinished units were expected to move on.
+        fixed = (item for item in final.values() if "sums-so-far" not in item.codes)
+        if names := [item.name for item in fixed if _are_apart(item, now[item.name])]:
+            return [note("stop-contradicted", intervals=listing(names, 1))]
+        judged = [name for name in final if spec and spec.target(name)] or list(final)
+    for later in (now[name] for name in judged if final[name].status == "ok"):
+        if later.status == "unreliable" and later.notes:
+            return [note("stop-doubted", interval=later.name, finding=later.notes[0])]
+    return []
 
 
 def refutation(decision: Decision | None, live: Sequence[Interval]) -> str | None:

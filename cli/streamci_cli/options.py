@@ -28,7 +28,6 @@ Http = Annotated[
     str | None,
     typer.Option(metavar="[HOST:]PORT", help="Serve the page, the JSON API and the metrics."),
 ]
-AllRows = Annotated[bool, typer.Option("--all", help="Show every interval of a long report.")]
 Timeout = Annotated[
     float | None,
     typer.Option("--timeout", metavar="SECONDS", min=0, help="Give up after this long."),

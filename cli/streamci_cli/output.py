@@ -9,7 +9,6 @@ from streamci.results.formatting import printable
 
 FAILURE = 1
 BAD_INPUT = 2
-NOT_PRECISE = 3
 
 
 def print_json(document: Any) -> None:

@@ -6,9 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from streamci.results.formatting import printable
-from streamci.results.report import Report
-from streamci.results.tables import MAX_ROWS, NUMERIC, Block, blocks
-from streamci_cli.output import print_json
+from streamci.results.tables import NUMERIC, Block
 
 if TYPE_CHECKING:
     from rich.console import Console, JustifyMethod, RenderableType
@@ -23,6 +21,8 @@ STYLES = {
     "unreliable": "yellow",
     "insufficient": "dim",
     "stop": "bold green",
+    "pass": "bold green",
+    "fail": "bold red",
     "exhausted": "bold yellow",
     "stale": "bold red",
     "failed": "bold red",
@@ -60,15 +60,6 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[str]], numeric: Sequen
 def bar(share: float, width: int = 20) -> str:
     filled = int(share * width)
     return f"[{'#' * filled}{'.' * (width - filled)}] {int(100 * share)}%"
-
-
-def show_report(report: Report, as_json: bool, every: bool = False) -> None:
-    if as_json:
-        print_json(report.to_dict())
-        return
-    screen = console()
-    for block in blocks(report, None if every else MAX_ROWS, "; --all shows them"):
-        screen.print(block_view(block))
 
 
 def block_view(block: Block) -> "RenderableType":

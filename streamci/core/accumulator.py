@@ -26,16 +26,18 @@ from streamci.core.defining import Definer
 from streamci.core.kind import NEVER, Kind, S
 from streamci.core.snapshot import Snapshot, check_version, reading
 from streamci.core.validation import Refusal, is_plain, validate
+from streamci.core.verdicts import judge_claims, look_after, with_targets
 from streamci.core.wrapping import class_for
 from streamci.errors import InputError
+from streamci.goal import Evidence
 from streamci.limits import KEPT_REJECTIONS
 from streamci.notes import codes_of, with_codes
 from streamci.registry import load_spec
 from streamci.results.formatting import listing
-from streamci.results.interval import Decision, Interval, Rejection, check_level, plain
+from streamci.results.interval import ClaimResult, Decision, Interval, Rejection, check_level, plain
 from streamci.results.report import Report
 from streamci.results.trace import Trace
-from streamci.stopping import contradictions
+from streamci.stopping import contradictions, with_unseen_note
 
 _SLICE_NUMBERS = 1 << 20
 
@@ -100,7 +102,7 @@ class Accumulator(Kind[S]):
         if last is None or last.action != "continue":
             return last
         needed = last.needed and max(last.needed, self.next_look or 0)
-        return Decision("continue", self.n, needed, last.reason, holder=last.holder)
+        return Decision("continue", self.n, needed, last.reason, (), last.holder, last.claims)
 
     def update(self, /, value: Any = None, **fields: Any) -> None:
         """Add one observation: a value with its other fields by keyword, or a mapping of fields.
@@ -157,32 +159,41 @@ class Accumulator(Kind[S]):
         """Say that every ``unit`` so far has given all its rows, and look whether to stop.
 
         Call it at the end of the input, or after each replication that is one unit. More rows
-        may follow. Without ``unit`` it does nothing, since every row is complete when it comes.
+        may follow. Without ``unit`` every row is complete when it comes, so it only gives open
+        claims a look at the latest rows.
 
         If nobody has seen the decision yet, pass ``withdraw``. A decision that was made on units
         which have had more rows since, or before a fault came to light, is then made again.
         """
+        self._flush()
+        is_open = self._goal.has_claims and not self._goal.has_precision and self.next_look
+        if is_open and self._n >= look_after(0, self._goal.min_n):
+            self._decide()
 
     def set(self, **options: Any) -> None:
-        """Change the targets or the limits, and keep the data: ``set(relative=0.01, max_n=None)``.
+        """Change targets, claims or limits, and keep the data: ``set(relative=0.01, max_n=None)``.
 
         A final decision is reopened and judged again at once, so a tighter target lets the run go
         on, and a looser one may stop it. Options of what is estimated cannot be changed.
         """
         spec = self.spec.replaced(**options)
-        for name in options:
-            if getattr(spec, name) != getattr(self.spec, name) and not spec.hints(name)["goal"]:
-                raise InputError(f"{name} cannot be changed; only targets and limits can")
-        if dict(spec) == dict(self.spec):
+        changed = [name for name, value in spec if value != getattr(self.spec, name)]
+        fixed = [name for name in changed if not spec.hints(name)["goal"]]
+        for name in options.keys() & fixed:
+            raise InputError(f"{name} cannot be changed; only targets, claims and limits can")
+        if not changed:
             return
         self._flush()
         if not (self._n or self.rejected):
             self._declare(spec)
             return
+        if fixed:
+            raise InputError(f"a claim needs other {fixed[0]} than those kept; start a new stream")
         self._prepare_goal(spec)
         # An early look could be too hasty, but one that was already made has to be made again.
         is_due = self._n >= min(self._earliest_look, spec.max_n or NEVER, self.capacity)
         is_due |= self._decision is not None and self._decision.final
+        is_due |= bool(spec.require) and not spec.has_precision
         self.spec, self._goal = spec, spec.to_goal()
         self._open_decision()
         if is_due and self._decision:
@@ -211,6 +222,8 @@ class Accumulator(Kind[S]):
         self._flush()
         intervals = self._doubted(self._current(level))
         notes, details = self._remarks(intervals)
+        if self._decision and (self._decision.verdict or "best" in details):
+            notes = with_unseen_note(notes, self._decision, self.spec.level)
         return Report(
             stream=None,
             kind=self.spec.kind,
@@ -218,7 +231,7 @@ class Accumulator(Kind[S]):
             rejected=self.rejected,
             intervals=intervals,
             decision=self.decision,
-            notes=(*notes, *contradictions(self._decision, intervals)),
+            notes=(*contradictions(self._decision, intervals, self.spec), *notes),
             details=plain(details),
         )
 
@@ -430,21 +443,45 @@ class Accumulator(Kind[S]):
         if self._goal.can_end:
             self._plan_look()
             first = f"the first look is at n = {self.next_look}"
-            self._decision = Decision("continue", self.n, None, first)
+            claims = tuple(ClaimResult(claim.text, claim.name) for claim in self.spec.claims)
+            self._decision = Decision("continue", self.n, None, "", claims=claims).put_off(first)
 
     def _plan_look(self) -> None:
-        wanted = self._next_look() if self._goal.has_precision else NEVER
-        self._look_at = int(min(max(wanted, self._n + 1), self._goal.limit(self.capacity)[0]))
+        goal, n = self._goal, self._n
+        wanted = self._next_look() if goal.has_precision else NEVER
+        if goal.has_claims and (n >= self._earliest_look or not goal.has_precision):
+            # A procedure that is complete asks for no later count.
+            wanted = min(wanted if wanted > n else NEVER, look_after(n, goal.min_n))
+        self._look_at = int(min(max(wanted, n + 1), goal.limit(self.capacity)[0]))
+
+    @property
+    def _most_counted(self) -> int:
+        """The largest ``n`` that the accumulator can reach."""
+        return self.capacity
+
+    def _assess(self) -> Decision:
+        """Return what the targets and the claims say at this look, before any limit."""
+        spec, goal = self.spec, self._goal
+        if not goal.has_claims:
+            return self._look()
+
+        def read(level: float) -> Iterable[Evidence]:
+            for evidence in self._claim_evidence(level):
+                yield replace(evidence, intervals=self._doubted(evidence.intervals))
+
+        targets = self._look() if goal.has_precision else None
+        with np.errstate(all="ignore"):
+            claims = judge_claims(spec, self.n, read)
+        return with_targets(claims, targets, spec, lambda: self._current(spec.level))
 
     def _decide(self) -> None:
-        n, spec = self.n, self.spec
-        if self._goal.has_precision:
-            decision = self._look()
+        if self._goal.is_judged:
+            decision = self._assess()
         else:
-            decision = Decision("continue", n, None, "no precision target was set")
-        decision = self._goal.conclude(decision, self._distrust, self.capacity)
+            decision = Decision("continue", self.n, None, "no precision target was set")
+        decision = self._goal.conclude(decision, self._distrust, self._most_counted)
         if decision.final:
-            intervals = decision.intervals or self._doubted(self._current(spec.level))
+            intervals = decision.intervals or self._doubted(self._current(self.spec.level))
             self._decision, self._look_at = replace(decision, intervals=intervals), NEVER
             self._observe_at = self._n if self._observer else NEVER
         else:

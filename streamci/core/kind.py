@@ -1,8 +1,10 @@
 """The methods that a kind supplies. ``Accumulator`` calls them, and is the class to derive from."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, ClassVar, Generic, TypeVar
+from dataclasses import replace
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from streamci.core.snapshot import Snapshot
 from streamci.core.validation import Refusal
 from streamci.core.watching import stretched
 from streamci.errors import StateError
-from streamci.goal import Evidence, Goal
+from streamci.goal import Evidence, Goal, Target
 from streamci.results.interval import Decision, Interval
 from streamci.results.trace import Trace
 from streamci.spec import Spec
@@ -91,6 +93,20 @@ class Kind(ABC, Generic[S]):
             if not (decision := self._goal.judge(self._n, evidence)).final:
                 break
         return decision
+
+    def _claim_evidence(self, level: float) -> Iterable[Evidence]:
+        """Give the bounds that decide claims, with the guards against a verdict.
+
+        These are ``--anytime`` intervals, each at ``level`` by itself. By default they are the
+        evidence that the kind would give under those options, if every interval had a target.
+        """
+        return self._under(self.spec.for_claims(level))._evidence()
+
+    def _under(self, spec: S) -> Self:
+        """Return a view of the same state under other options, which is only for reading."""
+        view = copy.copy(self)
+        view.spec, view._goal = spec, replace(self._goal, common=Target(), named={})
+        return view
 
     def _prepare_goal(self, spec: S) -> None:
         """Get ready for the goal of ``spec``, while ``self.spec`` is still the old one.

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from streamci.notes import note
-from streamci.numerics.multipliers import mixture_boundary
+from streamci.numerics.boundaries import boundary
 from streamci.numerics.quantiles import normal_point, normal_quantile
 from streamci.results.interval import Interval
 from streamci.spec import Spec
@@ -23,22 +23,25 @@ FIRST_READING = 30
 _LEAST_LEVEL = 0.9
 
 
-def critical_point(spec: Spec, level: float, n: float) -> float:
-    """Return how many standard errors each bound lies from the estimate, at the count ``n``."""
+def critical_point(spec: Spec, level: float, n: float, freedom: float | None = None) -> float:
+    """Return how many standard errors each bound lies from the estimate, at the count ``n``.
+
+    ``freedom`` is that of the variance, if it is not n - 1. It is infinite for a bound from ranks.
+    """
     if not spec.anytime:
         return normal_point(level)
-    return mixture_boundary(level, True, max(n, 1) / spec.anytime_n)
+    return boundary(level, n, spec.anytime_n, freedom=freedom)
 
 
-def unless_early(interval: Interval, n: int) -> Interval:
+def unless_early(interval: Interval, n: int, first: int = FIRST_READING) -> Interval:
     """Return the interval, but with no bounds before the first reading."""
-    if n >= FIRST_READING or interval.status == "insufficient":
+    if n >= first or interval.status == "insufficient":
         return interval
-    notes = (note("too-few-for-anytime", count=FIRST_READING),)
+    notes = (note("too-few-for-anytime", count=first),)
     return replace(interval, low=None, high=None, status="insufficient", notes=notes)
 
 
-def stretched(ordinary: Ordinary, level: float, n: int, anytime_n: int) -> list[Interval]:
+def stretched(ordinary: Ordinary, level: float, n: int, anytime_n: int | None) -> list[Interval]:
     """Return the ``ordinary`` intervals with each side grown from z to the mixture boundary.
 
     Asking for them at a higher level would not do: the boundary can lie beyond any level that
@@ -52,7 +55,7 @@ def stretched(ordinary: Ordinary, level: float, n: int, anytime_n: int) -> list[
             return item
         two_sided = item.half_width is not None
         z = normal_point(basis) if two_sided else normal_quantile(basis)
-        growth = mixture_boundary(level, two_sided, max(n, 1) / anytime_n) / z - 1
+        growth = boundary(level, n, anytime_n, two_sided=two_sided) / z - 1
         # A biased estimate can lie outside its interval, and then that side must not shrink.
         low = None if low is None else low - growth * max(at - low, 0)
         high = None if high is None else high + growth * max(high - at, 0)

@@ -20,7 +20,8 @@ class Watch(Feed):
     It estimates the response time of each request name, in milliseconds, and prints the report
     when Locust quits. Requests count from the moment that all users are running. Failed requests
     count too, as in Locust's own figures. In a distributed test the workers send their times to
-    the master, and each worker is a separate source.
+    the master, and each worker is a separate source. With ``require``, Locust exits with 4 if a
+    claim fails, and with 3 if the test ends without a verdict.
 
     Parameters
     ----------
@@ -93,4 +94,6 @@ class Watch(Feed):
 
     def _on_quitting(self, **_: Any) -> None:
         if not (self._is_worker or self._has_failed):
-            print(self.report())
+            print(report := self.report())
+            if report.decision and report.decision.claims and report.exit_code:
+                self._environment.process_exit_code = report.exit_code

@@ -14,6 +14,7 @@ class SeriesOptions(TypedDict, total=False):
     half_width: float | None
     relative: float | None
     targets: Sequence[str] | Mapping[str, float | str]
+    require: str | Sequence[str]
     min_n: int | None
     max_n: int | None
     method: Method
@@ -23,5 +24,5 @@ class SeriesOptions(TypedDict, total=False):
     warmup: int | Literal["auto"]
     skew_correction: bool
     anytime: bool
-    anytime_n: int
+    anytime_n: int | None
     define: Sequence[str] | Mapping[str, str]

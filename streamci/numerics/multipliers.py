@@ -1,6 +1,5 @@
-"""How many standard errors a bound needs: on skewed data, on short batches, and under watching."""
+"""How many standard errors a bound needs: on skewed data and on short batches."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -30,20 +29,30 @@ def skewed(critical: Any, skewness: Floats) -> Floats:
     return multipliers
 
 
+def cornish_fisher(critical: Any, skewness: Floats) -> Floats:
+    """Return the same by the first term of Cornish and Fisher's series for a studentised mean.
+
+    >>> cornish_fisher(2.0, np.array([0.2])).round(2).tolist()
+    [[2.0], [2.3]]
+    """
+    multipliers: Floats = critical + (2 * critical**2 + 1) * np.maximum(-_SIDES * skewness, 0) / 6
+    return multipliers
+
+
 def lengthened(critical: Any, skewness: Floats) -> Floats:
     """Return the same for a skewness that is measured on the run itself, and so is understated.
 
-    The first term is Cornish and Fisher's for a studentised mean. The second sets in where the
-    skewness is beyond chance: the runs that miss are those which have not yet met their largest
-    values, and they show only a part of it. Unlike Hall's, it is nowhere steep.
+    A second term is added to Cornish and Fisher's where the skewness is beyond chance: the runs
+    that miss are those which have not yet met their largest values, and they show only a part of
+    it. Unlike Hall's, it is nowhere steep.
 
     >>> lengthened(2.0, np.array([0.2])).round(2).tolist()
     [[2.0], [3.1]]
     """
     lean = np.maximum(-_SIDES * skewness, 0)
     cube = lean * lean * lean
-    multipliers: Floats = critical + (2 * critical**2 + 1) * (lean / 6 + cube / (10 * cube + 0.01))
-    return multipliers
+    second: Floats = (2 * critical**2 + 1) * cube / (10 * cube + 0.01)
+    return cornish_fisher(critical, skewness) + second
 
 
 def wilson_reach(critical: Any, error: Any, slope: Any) -> Any:
@@ -70,24 +79,3 @@ def short_run(correlation_time: Any, batch_length: Any) -> Any:
     """
     time = np.maximum(correlation_time, 1)
     return np.sqrt(1 + np.minimum(1, (time - 1 / time) / batch_length))
-
-
-def mixture_weight(level: float) -> float:
-    """Return the count at which a mixture is tightest, over the count that its prior is worth."""
-    surprise = -2 * math.log1p(-level)
-    return surprise + math.log1p(surprise)
-
-
-def mixture_boundary(level: float, two_sided: bool, progress: float, axes: float = 1) -> float:
-    """Return Robbins' normal-mixture boundary, tightest where ``progress`` is 1.
-
-    With several ``axes`` it is the radius of a ball, and takes the place of √χ².
-
-    >>> round(mixture_boundary(0.95, True, 1.0), 2), round(mixture_boundary(0.95, True, 1.0, 2), 2)
-    (3.04, 3.42)
-    """
-    ratio = progress * mixture_weight(level)
-    log_odds = axes / 2 * math.log1p(ratio) - math.log1p(-level)
-    if not two_sided:
-        log_odds = math.log1p(math.exp(log_odds) / 2)
-    return math.sqrt(2 * (1 + 1 / ratio) * log_odds)

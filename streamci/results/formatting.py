@@ -3,9 +3,10 @@
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from difflib import get_close_matches
 from typing import Any, Protocol
 
-from streamci.results.interval import Decision, Interval
+from streamci.results.interval import ClaimResult, Decision, Interval
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 MISSING = "-"
@@ -26,6 +27,8 @@ class Shown(Protocol):
     def decision(self) -> Decision | None: ...
     @property
     def notes(self) -> Sequence[str]: ...
+    @property
+    def doubt(self) -> str | None: ...
     @property
     def details(self) -> Mapping[str, Any]: ...
 
@@ -48,6 +51,13 @@ def listing(names: Iterable[str], shown: int = 12) -> str:
     names = list(names)
     more = f" and {len(names) - shown:,} more" if len(names) > shown else ""
     return ", ".join(name[:60] for name in names[:shown]) + more
+
+
+def nearest(name: str, known: Sequence[str]) -> str:
+    """Return words that list the known names, or of many, those most like ``name``."""
+    if len(known) <= 6:
+        return f"there is {'only ' * (len(known) == 1)}{', '.join(known) or 'none yet'}"
+    return f"the nearest are {', '.join(get_close_matches(name, known, 4, 0))}"
 
 
 def rounded(interval: Interval) -> tuple[str, str, str]:
@@ -103,10 +113,14 @@ def interval_line(interval: Interval) -> str:
     return f"{interval.name} {estimate} [{low}, {high}] {interval.status}"
 
 
+def claim_line(item: ClaimResult) -> str:
+    return f"{item.verdict or 'open'}: {item.claim}: {item.reason}"
+
+
 def decision_line(decision: Decision) -> str:
     """Return the decision as one sentence."""
     if decision.final:
-        return f"{decision.action} at n = {decision.n:,}: {decision.reason}"
+        return f"{decision.verdict or decision.action} at n = {decision.n:,}: {decision.reason}"
     if decision.needed is None:
         return f"continue: {decision.reason}"
     return f"continue: {decision.reason} (about {decision.needed:,} needed in all)"

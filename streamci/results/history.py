@@ -36,13 +36,19 @@ def is_due(n: int, last_n: int) -> bool:
 
 
 def tracked(report: Report, count: int, named: Container[str] = ()) -> list[Interval]:
-    """Return ``count`` intervals, the ``named`` first, in an order that outlasts the report's."""
-    contested = named if len(report.intervals) > count else ()
-    return heapq.nsmallest(
-        count,
-        report.intervals,
-        lambda item: (item.name not in contested, item.details.get("position", 0)),
-    )
+    """Return ``count`` intervals, in an order that outlasts the report's.
+
+    If not all fit, those that are ``named`` or claimed come first.
+    """
+    claimed = {item.interval for item in report.decision.claims} if report.decision else set()
+
+    def rank(item: Interval) -> tuple[bool, int]:
+        is_spare = len(report.intervals) > count and not (
+            item.name in named or item.name in claimed
+        )
+        return is_spare, item.details.get("position", 0)
+
+    return heapq.nsmallest(count, report.intervals, rank)
 
 
 def point(

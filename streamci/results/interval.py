@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, Self
 
 from streamci.errors import InputError
@@ -10,6 +10,7 @@ from streamci.notes import codes_of, note, with_codes
 
 Status = Literal["ok", "unreliable", "insufficient"]
 Action = Literal["continue", "stop", "exhausted"]
+Verdict = Literal["pass", "fail"]
 
 
 def plain(value: Any) -> Any:
@@ -104,6 +105,22 @@ class Interval:
 
 
 @dataclass(frozen=True)
+class ClaimResult:
+    """Where one ``claim`` stands, for the one ``interval`` of that name.
+
+    ``verdict`` is ``pass``, ``fail``, or None while the claim is open. ``low`` and ``high`` are the
+    bounds that it was held against, and ``reason`` says in words what they show or what is missing.
+    """
+
+    claim: str
+    interval: str
+    verdict: Verdict | None = None
+    low: float | None = None
+    high: float | None = None
+    reason: str = ""
+
+
+@dataclass(frozen=True)
 class Decision:
     """Whether to go on collecting data, and why.
 
@@ -114,6 +131,10 @@ class Decision:
     ``needed`` forecasts the total count at the stop, or is None if there is no forecast.
     ``holder`` is the name of the interval that holds up the stop. It is None after a stop, before
     the first look, and when the cause lies in no single interval.
+
+    With ``require``, ``claims`` has a result for each claim and each interval that it names, as of
+    the latest look. The action is then ``stop`` once all hold and any target is met, or once one
+    fails, and ``verdict`` says which.
     """
 
     action: Action
@@ -122,6 +143,7 @@ class Decision:
     reason: str
     intervals: tuple[Interval, ...] = ()
     holder: str | None = None
+    claims: tuple[ClaimResult, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "intervals", tuple(self.intervals))
@@ -131,6 +153,18 @@ class Decision:
         """Whether the action is ``stop`` or ``exhausted``."""
         return self.action != "continue"
 
+    @property
+    def verdict(self) -> Verdict | None:
+        """``pass`` or ``fail`` after a stop on claims, and otherwise None."""
+        if self.action != "stop" or not self.claims:
+            return None
+        return "fail" if any(item.verdict == "fail" for item in self.claims) else "pass"
+
+    def put_off(self, reason: str, needed: int | None = None) -> Self:
+        """Return the decision to go on after all, with every claim open again for this reason."""
+        claims = tuple(replace(item, verdict=None, reason=reason) for item in self.claims)
+        return type(self)("continue", self.n, needed, reason, claims=claims)
+
     def to_dict(self) -> dict[str, Any]:
         """Return the decision as strict JSON data."""
         return {
@@ -139,6 +173,8 @@ class Decision:
             "needed": None if self.needed is None else int(self.needed),
             "reason": str(self.reason),
             "holder": self.holder,
+            "verdict": self.verdict,
+            "claims": [{**vars(item), "reason": str(item.reason)} for item in self.claims],
             "intervals": [interval.to_dict() for interval in self.intervals],
         }
 
@@ -146,7 +182,8 @@ class Decision:
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
         """Read a result of ``to_dict``."""
         intervals = tuple(map(Interval.from_dict, data["intervals"]))
-        return cls(**{**known_keys(cls, data), "intervals": intervals})
+        claims = (ClaimResult(**known_keys(ClaimResult, item)) for item in data.get("claims", ()))
+        return cls(**{**known_keys(cls, data), "intervals": intervals, "claims": tuple(claims)})
 
 
 @dataclass(frozen=True)

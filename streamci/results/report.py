@@ -9,6 +9,9 @@ from streamci.results import tables
 from streamci.results.formatting import units_suffix
 from streamci.results.interval import Decision, Interval, known_keys, plain, stored_notes
 
+_DISCREDITING = ("stop-premature", "stop-contradicted", "stop-doubted", "verdict-contradicted")
+UNDECIDED, _FAILED = 3, 4
+
 
 @dataclass(frozen=True)
 class Report:
@@ -49,6 +52,25 @@ class Report:
         return codes_of(self.notes)
 
     @property
+    def doubt(self) -> str | None:
+        """The note that says why later data discredit the stop, if they do. The decision stays."""
+        notes = zip(self.notes, self.codes, strict=True)
+        return next((text for text, code in notes if code in _DISCREDITING), None)
+
+    @property
+    def exit_code(self) -> int:
+        """0 after a stop or a pass, and 4 if a claim has failed.
+
+        It is 3 while the decision is open, at a limit, and if later data discredit a pass. With
+        nothing to decide it is 0.
+        """
+        decision = self.decision
+        if decision and decision.verdict == "fail":
+            return _FAILED
+        is_open = decision and (decision.action != "stop" or (decision.verdict and self.doubt))
+        return UNDECIDED if is_open else 0
+
+    @property
     def title(self) -> str:
         """The stream, the kind and the counts, in one line."""
         name = f"{self.stream} ({self.kind})" if self.stream else self.kind
@@ -64,6 +86,7 @@ class Report:
     def to_dict(self) -> dict[str, Any]:
         """Return the report as strict JSON data, with the keys that ``--json`` prints."""
         return {
+            "doubt": self.doubt and str(self.doubt),
             **vars(self),
             "intervals": [interval.to_dict() for interval in self.intervals],
             "decision": self.decision and self.decision.to_dict(),

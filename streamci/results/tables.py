@@ -4,8 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 
-from streamci.results.formatting import MISSING, Shown, decision_line, percent, printable, rounded
-from streamci.results.interval import Interval
+from streamci.results.formatting import (
+    MISSING,
+    Shown,
+    claim_line,
+    decision_line,
+    percent,
+    printable,
+    rounded,
+)
+from streamci.results.interval import ClaimResult, Decision, Interval
 
 HEADERS = ("name", "estimate", "low", "high", "level", "method", "status")
 DIAGNOSTICS = {"effective_size": ("ess", ",.0f"), "rhat": ("rhat", ".3f")}
@@ -35,7 +43,8 @@ def labelled(report: Shown) -> list[tuple[str, str, Sequence[Interval]]]:
     if not (decision and decision.final):
         return [live]
     moment = "the stop" if decision.action == "stop" else "the limit"
-    final = "final", f"at {moment}, n = {decision.n:,}", decision.intervals
+    doubted = ", which later data put in doubt" if report.doubt else ""
+    final = "final", f"at {moment}, n = {decision.n:,}{doubted}", decision.intervals
     return [final] if decision.intervals == report.intervals else [live, final]
 
 
@@ -49,19 +58,30 @@ def blocks(
     found = [Block(report.title, "title")]
     if report.stale:
         found.append(Block(STALE, "stale"))
+    if report.doubt:
+        found.append(Block(f"IN DOUBT: {report.doubt}", "exhausted"))
     decision, tables = report.decision, []
     for word, caption, intervals in labelled(report):
         is_labelled = is_moving or (decision and decision.final)
         label = [Block(f"{word} intervals, {caption}:", "aside")] if is_labelled else []
         tables.append(label + _intervals(intervals, max_rows, more, "variables" in report.details))
     found += tables[0]
-    found += [Block(f"note: {note}", "note") for note in report.notes]
-    found += [Block(decision_line(decision), decision.action)] if decision else []
+    found += [Block(f"note: {note}", "note") for note in report.notes if note != report.doubt]
+    if decision:
+        found += [Block(claim_line(item), item.verdict or "") for item in listed_claims(decision)]
+        style = "exhausted" if report.doubt else decision.verdict or decision.action
+        found.append(Block(decision_line(decision), style))
     found += tables[1] if len(tables) > 1 else []
     return [
         Block(printable(b.text), b.style, [list(map(printable, row)) for row in b.rows], b.headers)
         for b in found
     ]
+
+
+def listed_claims(decision: Decision) -> list[ClaimResult]:
+    """Return the claims to list, the worst first. The decision's own reason tells of a lone one."""
+    ranked = sorted(decision.claims, key=lambda item: ("fail", None, "pass").index(item.verdict))
+    return ranked[:MAX_ROWS] if len(ranked) > 1 else []
 
 
 def _intervals(

@@ -46,7 +46,7 @@ class Scheduler(Generic[Handle]):
         self._ends_round = deque[bool]()
         self.pending = deque[Handle]()
         """The runs that were launched and have not yet counted, oldest first."""
-        self.rounds_finish_units = True
+        self.rounds_finish_units = bool(sink.spec.row_options().unit)
         """Turn this off if later rounds may give more rows for the units of earlier ones."""
 
     def launch(self, start: Callable[[str, int, int], Handle]) -> bool:

@@ -5,8 +5,10 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import field_validator
 
-from streamci.fields import is_pattern
+from streamci.fields import is_pattern, matches
+from streamci.numerics.formula import split_name
 from streamci.spec import Repeatable, Spec, option
+from streamci.stats import split_named
 
 
 class ColumnsSpec(Spec):
@@ -36,6 +38,26 @@ class ColumnsSpec(Spec):
                 " fewer by name or by a pattern such as 'theta*'"
             )
         return names
+
+    def is_claimable(self, name: str) -> bool:
+        return super().is_claimable(split_named(name)[0])
+
+    def stands_for(self, name: str, interval: str) -> bool:
+        """A statistic stands for its interval of every variable."""
+        return split_named(name)[0] in (interval, (split_name(interval) or (None,))[0])
+
+    def _asking_for(self, names: Sequence[str], missing: Sequence[str]) -> dict[str, Any]:
+        """A variable that only a claim names is read as well, unless ``variables`` lists others."""
+        parts = {name: split for name in names if (split := split_name(name))}
+        wanted = [parts[name][1] for name in missing if name in parts]
+        if self.variables and not all(any(matches(x, y) for x in self.variables) for y in wanted):
+            return {}
+        stats = super()._asking_for(names, missing)["stats"]
+        covered = {name: variable for name, (stat, variable) in parts.items() if stat in stats}
+        found = {"stats": [stat for stat in stats if stat not in covered]}
+        if covered and self.lacks_variables:
+            found["variables"] = list(dict.fromkeys(covered.values()))
+        return found
 
     def _check_patterns(self, columns: Sequence[str]) -> None:
         """Refuse a pattern that no header has filled in. A header's own names are optional."""

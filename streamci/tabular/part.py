@@ -1,5 +1,6 @@
 """One metric's accumulator, which a wrapper feeds and consults."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,6 +11,7 @@ from streamci.core.accumulator import Accumulator
 from streamci.core.batch import Batch, Labels
 from streamci.core.kind import NEVER, Remarks
 from streamci.core.snapshot import Snapshot
+from streamci.goal import Evidence, Guard
 from streamci.notes import Note
 from streamci.numerics.arrays import Floats
 from streamci.results.interval import Decision, Interval
@@ -80,6 +82,23 @@ class Part:
         holder = own.holder and self._spec.full_name(self.metric, own.holder)
         intervals = self._shown(own.intervals, self._spec.level)
         return replace(own, holder=holder, intervals=tuple(intervals))
+
+    def claim_evidence(self, level: float, wait: str | None, rows: int) -> Evidence:
+        """Return the kind's evidence, with guards that count the stream's ``rows`` and not its own.
+
+        ``wait`` is the wrapper's own reason to give no verdict yet.
+        """
+        *_, own = self.kind._claim_evidence(level)
+        intervals = self._shown(own.intervals, level)
+        guards = [guard for guard in own.guards if guard.needed > self.n]
+        guards += [Guard(math.inf, reason) for reason in (wait, self.delay) if reason]
+        scaled = [
+            Guard(guard.needed * rows / max(self.n, 1), guard.reason, holder=shown.name)
+            for guard in guards
+            for item, shown in zip(own.intervals, intervals, strict=True)
+            if guard.holder in (None, item.name)
+        ]
+        return Evidence(intervals, scaled)
 
     def prepare_goal(self, spec: TabularSpec) -> None:
         self.kind._prepare_goal(spec.part(self.metric))

@@ -170,7 +170,7 @@ class TabularSpec(ColumnsSpec):
         pairs = (text.rpartition("=") for text in self.targets)
         own = ((self.own_name(metric, name.strip()), amount) for name, _, amount in pairs)
         targets = [f"{name}={amount}" for name, amount in own if name]
-        shared = {"level": self.own_level(self.level), "targets": targets}
+        shared = {"level": self.own_level(self.level), "targets": targets, "require": ()}
         return self.parse(dict(self) | plain | shared | self._part_options(metric))
 
     def own_level(self, level: float) -> float:

@@ -142,10 +142,12 @@ class Units(Variables):
 
     def _plan_look(self) -> None:
         n, goal, needed = self._ready(), self._goal, self._needed
+        # The forecast of a claim is too rough to pass over any counts.
+        needed = None if goal.has_claims else needed
         wanted = max(_FIRST_LOOK, goal.min_n or 0, n + next_step(n, needed))
         limit = goal.limit(self._most_units)[0]
-        self._units_due = min(wanted if goal.has_precision else NEVER, max(limit, n + 1))
-        if goal.has_precision:
+        self._units_due = min(wanted if goal.is_judged else NEVER, max(limit, n + 1))
+        if goal.is_judged:
             step = next_step(self._n, needed and needed * self._n // max(n, 1))
             self._rows_due = self._n + max(step, self._n // 20)
 
@@ -158,7 +160,9 @@ class Units(Variables):
         try:
             if self._is_all_warmup:
                 reason = note("warmup-too-long", unit=self._unit, count=self.spec.warmup)
-                self._decision = Decision("exhausted", 0, None, reason, self.report().intervals)
+                assert self._decision
+                last, final = self._decision.put_off(reason), self.report().intervals
+                self._decision = replace(last, action="exhausted", n=0, intervals=final)
             else:
                 super()._decide()
             if self._decision and self._decision.final:
@@ -171,21 +175,25 @@ class Units(Variables):
             self._plan_look()
         self._plan_pause()
 
-    def _look(self) -> Decision:
+    @property
+    def _most_counted(self) -> int:
+        return self._most_units
+
+    def _assess(self) -> Decision:
         n, least = self.n, self._goal.min_n or 0
+        if n >= max(least, _FIRST_LOOK):
+            return super()._assess()
+        assert self._decision
+        last = replace(self._decision, n=n)
         if n < _FIRST_LOOK:
-            needed = max(least, _FIRST_LOOK)
-            decision = Decision(
-                "continue", n, None, self._more_units(f"a stop takes {needed} units")
-            )
-        elif n < least:
-            decision = Decision("continue", n, least, self._more_units(f"--min-n is {least}"))
-        else:
-            decision = super()._look()
-        return self._goal.conclude(decision, self._distrust, self._most_units)
+            return last.put_off(self._more_units(f"a stop takes {max(least, _FIRST_LOOK)} units"))
+        return last.put_off(self._more_units(f"--min-n is {least}"), least)
+
+    def _wait(self, part: Part) -> str | None:
+        return self._arrival.wait(part.metric, self._n)
 
     def _judge(self, part: Part) -> Decision | None:
-        if part.kind._goal.has_precision and (wait := self._arrival.wait(part.metric, self._n)):
+        if part.kind._goal.has_precision and (wait := self._wait(part)):
             return Decision("continue", part.n, None, wait)
         own = super()._judge(part)
         if own is None or own.final or not part.n:

@@ -15,7 +15,7 @@ from streamci.core.snapshot import Snapshot
 from streamci.core.storage import IntegerNames, LabelIndex
 from streamci.core.validation import Refusal
 from streamci.fields import matches
-from streamci.goal import forecast
+from streamci.goal import Evidence, forecast
 from streamci.notes import OTHER, Note, note
 from streamci.numerics.arrays import Floats, Ints
 from streamci.results.formatting import listing
@@ -212,6 +212,18 @@ class Variables(Accumulator[TabularSpec]):
         if obstacles or not stops:
             return max(obstacles or excused, key=lambda own: own.needed or math.inf)
         return Decision("stop", n, n, "; ".join(_merged(stops, len(self._parts))), tuple(final))
+
+    def _claim_evidence(self, level: float) -> Iterable[Evidence]:
+        own = [part.claim_evidence(level, self._wait(part), self.n) for part in self._filled()]
+        intervals = self._worded([item for evidence in own for item in evidence.intervals])
+        yield Evidence(intervals, [guard for evidence in own for guard in evidence.guards])
+
+    def _wait(self, part: Part) -> str | None:
+        """Return the reason why a part cannot be judged yet, whatever its values."""
+        return None
+
+    def _worded(self, intervals: Sequence[Interval]) -> Sequence[Interval]:
+        return intervals
 
     def _judge(self, part: Part) -> Decision | None:
         if self.n and not (part.n or part.doubts) and part.kind._goal.has_precision:

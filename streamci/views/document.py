@@ -28,7 +28,7 @@ def view(report: Report, spec: Spec, title: str, pace: Sequence[str] = ()) -> di
         "title": printable(title),
         "kind": report.kind,
         "verdict": verdict(report, pace),
-        "notes": [printable(note) for note in report.notes],
+        "notes": [printable(note) for note in report.notes if note != report.doubt],
         "tables": [
             {"label": label, "caption": caption, **_table(worst_first(found, spec, holder), spec)}
             for label, caption, found in reversed(labelled(report))
@@ -106,10 +106,12 @@ def _course(
         return None
     final = report.decision if report.decision and report.decision.final else None
     edges = target_edges(spec.target(name), history.last_row(rows, final).estimate)
+    lines = spec.claimed_lines(name)
     return {
         "rows": rows,
-        "range": history.value_range(rows, edges, final),
+        "range": history.value_range(rows, [*edges, *lines], final),
         "target": edges,
+        "claimed": lines,
         "counted": spec.row_options().counted,
-        "final": final and {"n": final.n, "action": final.action},
+        "final": final and {"n": final.n, "action": final.verdict or final.action},
     }

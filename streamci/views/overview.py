@@ -53,6 +53,13 @@ class Overview:
         return replace(report, stale=not self.served)
 
     @property
+    def outcome(self) -> str:
+        """The decision in a word or two, for people."""
+        report = self.report
+        word = (report.decision.verdict or report.decision.action) if report.decision else ""
+        return f"{word}, in doubt" if report.doubt else word
+
+    @property
     def rate(self) -> float:
         return self.status.rate if self.state == "live" else 0.0
 
@@ -73,6 +80,8 @@ class Overview:
             "rejected": report.rejected,
             "backlog": status.backlog,
             "decision": report.decision and report.decision.action,
+            "verdict": report.decision and report.decision.verdict,
+            "doubt": report.doubt,
             "state": self.state,
             "error": status.error,
             "daemon": status.owner if self.served else None,

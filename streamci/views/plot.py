@@ -13,7 +13,7 @@ from streamci.spec import Spec
 from streamci.stopping import target_edges
 
 _PANELS = 4
-_INK, _TARGET, _STOP = "#1f5fa8", "#555555", "#1a7f37"
+_INK, _TARGET, _STOP, _CLAIM = "#1f5fa8", "#555555", "#1a7f37", "#b42318"
 _BAND, _DOUBT = "#c3d6ea", "#f6e8c3"
 
 
@@ -29,7 +29,7 @@ def check_plot_path(path: Path) -> None:
 def save_plot(points: list[history.Point], report: Report, spec: Spec, path: Path) -> None:
     """Write a panel for each of the first four intervals that the history follows."""
     named, tracked = spec.named_targets, history.tracked(report, len(report.intervals))
-    tracked.sort(key=lambda item: item.name not in named)
+    tracked.sort(key=lambda item: not (item.name in named or spec.claimed_lines(item.name)))
     intervals = [i for i in tracked if history.band(points, i.name)][:_PANELS]
     if not intervals:
         raise InputError("there is no estimate to plot yet; send observations first")
@@ -59,7 +59,10 @@ def _draw(
     rows = history.band(points, interval.name)
     final = report.decision if report.decision and report.decision.final else None
     edges = target_edges(spec.target(interval.name), history.last_row(rows, final).estimate)
-    bottom, top = history.value_range(rows, edges, final)
+    lines = spec.claimed_lines(interval.name)
+    bottom, top = history.value_range(rows, [*edges, *lines], final)
+    for at, line in enumerate(lines):
+        panel.axhline(line, color=_CLAIM, linewidth=0.9, label=None if at else "claim")
     for edge, label in zip(edges, ("target", None), strict=False):
         panel.axhline(edge, color=_TARGET, linestyle="--", linewidth=0.9, label=label)
     bounded = [row for row in rows if (row.low, row.high) != (None, None)]
@@ -77,7 +80,9 @@ def _draw(
     counts, estimates = [row.n for row in rows], [row.estimate for row in rows]
     panel.plot(counts, estimates, ".-" if len(rows) < 20 else "-", color=_INK, label="estimate")
     if final:
-        panel.axvline(final.n, color=_STOP, label=f"{final.action} at {final.n:,}")
+        outcome = final.verdict or final.action
+        colour = _CLAIM if outcome == "fail" else _STOP
+        panel.axvline(final.n, color=colour, label=f"{outcome} at {final.n:,}")
     panel.set(ylim=(bottom, top), xscale="log" if counts[-1] > 20 * counts[0] else "linear")
     panel.set_ylabel(printable(interval.name)[:40], parse_math=False)
     panel.spines[["top", "right"]].set_visible(False)

@@ -5,19 +5,27 @@ from typing import Any
 
 from streamci.results.formatting import printable, progress, units_suffix
 from streamci.results.report import Report
-from streamci.stopping import contradictions
+from streamci.results.tables import listed_claims
 
-_HEADLINES = {"continue": "Keep going", "stop": "You can stop", "exhausted": "Limit reached"}
-_NO_TARGET = "give --half-width or --relative for a decision on when to stop"
+_HEADLINES = {
+    "continue": "Keep going",
+    "stop": "You can stop",
+    "exhausted": "Limit reached",
+    "pass": "Pass",
+    "fail": "Fail",
+}
+_DOUBTED = {"stop": "Stopped", "pass": "Passed", "fail": "Failed"}
+_NO_TARGET = "give --half-width, --relative or --require for a decision on when to stop"
 
 
 def headline(report: Report) -> tuple[str, str]:
     """Return the verdict, and the word that styles it."""
     if report.decision is None:
         return "No target", "none"
-    if contradictions(report.decision, report.intervals):
-        return "Stopped, but later data disagree", "exhausted"
-    return _HEADLINES[report.decision.action], report.decision.action
+    outcome = report.decision.verdict or report.decision.action
+    if report.doubt:
+        return f"{_DOUBTED[outcome]}, but later data disagree", "exhausted"
+    return _HEADLINES[outcome], outcome
 
 
 def obstacle(report: Report) -> tuple[str | None, str]:
@@ -25,6 +33,10 @@ def obstacle(report: Report) -> tuple[str | None, str]:
     decision = report.decision
     if decision is None:
         return None, _NO_TARGET
+    if report.doubt:
+        return None, report.doubt
+    if decision.verdict:
+        return None, f"at n = {decision.n:,}: {decision.reason}"
     if decision.action == "stop":
         return None, f"{decision.reason} at n = {decision.n:,}"
     if decision.holder is None or len(report.intervals) == 1:
@@ -58,4 +70,8 @@ def verdict(report: Report, pace: Sequence[str]) -> dict[str, Any]:
         "progress": share,
         "facts": [*facts, *pace],
         "problems": problems,
+        "claims": [
+            [item.verdict or "open", printable(item.claim), printable(item.reason)]
+            for item in (listed_claims(decision) if decision else ())
+        ],
     }

@@ -1,7 +1,7 @@
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain, compress, islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,21 +14,24 @@ from streamci.readers.base.options import ReadOptions
 from streamci.readers.columns.watch import PART
 from streamci.registry import DEFAULT_KIND, kind_for
 from streamci.results import history
-from streamci.results.interval import Action, Decision
+from streamci.results.formatting import nearest
+from streamci.results.interval import Action
 from streamci.results.report import Report
 from streamci.running.sinks import LocalSink
+from streamci.spec import Spec
 from streamci.stopping import refutation
 from streamci.views.html import check_html_path, save_html
 from streamci.views.plot import check_plot_path, save_plot
 from streamci.views.recorder import Recorder
+from streamci_cli.display import Display, takes_display
 from streamci_cli.inputs import Inputs, for_spec, rejection_notes, with_notes
-from streamci_cli.options import AllRows, AsJson, Html, Plot
+from streamci_cli.options import Html, Plot
 from streamci_cli.read_options import takes_reading
-from streamci_cli.render import show_report
 from streamci_cli.spec_options import SpecOptions, takes_spec
 
 EXAMPLE = """analyze chain1.csv chain2.csv --html chains.html
 analyze waits.csv --column wait --relative 0.05
+analyze latency.csv --require 'quantile:0.99 < 200'
 analyze latency.csv --kind grouped --column group=host --stat quantile:0.95"""
 
 # Someone has asked for the history, and waits for nothing else.
@@ -38,14 +41,14 @@ _FEWEST_HINTED = 5
 
 @takes_reading
 @takes_spec
+@takes_display
 def command(
     files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Files, or - for input.")],
     spec: SpecOptions,
     reading: ReadOptions,
+    display: Display,
     plot: Plot = None,
     html: Html = None,
-    every: AllRows = False,
-    as_json: AsJson = False,
 ) -> None:
     """Report on files, with no server. Each file is a source."""
     parsed = spec.parse(before_header=True)
@@ -74,12 +77,24 @@ def command(
     report = with_notes(_doubted(accumulator, doubts), notes, doubts)
     if not (spec.kind or doubts) and _is_short(report) and spec.attempt(kind_for(["unit"])):
         report = with_notes(report, [note("few-rows")])
-    show_report(report, as_json, every)
+    _check_claimed(report, accumulator.spec)
+    display.show(report)
     points = _course(recorder.points, report, bool(doubts)) if recorder else []
     if plot:
         save_plot(points, report, accumulator.spec, plot)
     if html:
         save_html(html, _title(files), report, accumulator.spec, points, accumulator.traces)
+    if parsed.require:
+        raise typer.Exit(report.exit_code)
+
+
+def _check_claimed(report: Report, spec: Spec) -> None:
+    """Refuse a claim about a name that only the data could have given, and did not."""
+    names = [item.name for item in report.intervals]
+    for claim in spec.claims:
+        if not any(spec.stands_for(claim.name, name) for name in names):
+            hint = nearest(claim.name, names)
+            raise InputError(f"--require names {claim.name!r:.80}, which is no interval; {hint}")
 
 
 def _is_short(report: Report) -> bool:
@@ -97,18 +112,17 @@ def _doubted(accumulator: Accumulator[Any], doubts: Sequence[str]) -> Report:
     """
     for doubt in doubts:
         accumulator.distrust(doubt)
-    report, most = accumulator.report(), accumulator.spec.max_n
+    report, goal = accumulator.report(), accumulator.spec.to_goal()
     if not doubts and (finding := refutation(report.decision, report.intervals)):
         doubts = [finding]
-    if not (doubts and (decision := report.decision) and accumulator.spec.has_precision):
+    if not (doubts and (decision := report.decision) and goal.is_judged):
         return report
-    kept = (code not in ("stop-premature", "stop-contradicted") for code in report.codes)
-    report = replace(report, notes=tuple(compress(report.notes, kept)))
+    report = replace(report, notes=tuple(text for text in report.notes if text != report.doubt))
     if decision.action == "exhausted":
         doubted = [replace(item, status="unreliable") for item in decision.intervals]
         return replace(report, decision=replace(decision, intervals=tuple(doubted)))
-    action: Action = "exhausted" if most and report.n >= most else "continue"
-    return replace(report, decision=Decision(action, report.n, None, doubts[0]))
+    action: Action = "exhausted" if goal.max_n and report.n >= goal.max_n else "continue"
+    return replace(report, decision=replace(decision.put_off(doubts[0]), action=action, n=report.n))
 
 
 def _course(points: list[history.Point], report: Report, is_doubted: bool) -> list[history.Point]:

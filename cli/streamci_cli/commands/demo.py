@@ -12,11 +12,11 @@ from typing import Annotated
 import typer
 
 from streamci.results.formatting import interval_line
-from streamci.results.report import Report
+from streamci.results.report import UNDECIDED, Report
 from streamci.transport.client import Client
+from streamci_cli.display import Display
 from streamci_cli.options import AsJson, Http
-from streamci_cli.output import NOT_PRECISE, warn
-from streamci_cli.render import show_report
+from streamci_cli.output import warn
 from streamci_cli.signals import stop_on_signals
 from streamci_daemon.server.service import running
 from streamci_daemon.settings import Settings
@@ -59,10 +59,10 @@ def command(
             if not as_json:
                 print(_line(report), flush=True)
             if stopping.wait(1 if listener else 0.2):
-                raise typer.Exit(NOT_PRECISE)
+                raise typer.Exit(UNDECIDED)
         if not as_json:
             print()
-        show_report(client.wait("waits"), as_json)
+        Display(as_json).show(client.wait("waits"))
         if listener:
             sys.stdout.flush()
             warn("the page stays up until Ctrl-C")

@@ -23,7 +23,9 @@ def command(url: Url = None, as_json: AsJson = False) -> None:
         print("no streams; declare one with `streamci create NAME`")
     else:
         headers = ("stream", "kind", "n", "rejected", "backlog", "decision", "state")
-        cells = [[_cell(row[header]) for header in headers] for row in rows]
+        outcomes = {item.status.name: item.outcome for item in items}
+        shown = [row | {"decision": outcomes.get(row["stream"])} for row in rows]
+        cells = [[_cell(row[header]) for header in headers] for row in shown]
         console().print(table(headers, cells, headers[2:5]))
     if queues:
         warn(

@@ -4,23 +4,23 @@ import typer
 
 from streamci.transport.client import Client
 from streamci.transport.queries import no_daemon
-from streamci_cli.options import AllRows, AsJson, Name, Timeout, Url
-from streamci_cli.render import show_report
+from streamci_cli.display import Display, takes_display
+from streamci_cli.options import Name, Timeout, Url
 
 EXAMPLE = "query waits --level 0.99"
 
 
+@takes_display
 def command(
     name: Name,
+    display: Display,
     level: Annotated[float | None, typer.Option(help="Recompute at this level.")] = None,
     timeout: Timeout = None,
-    every: AllRows = False,
     url: Url = None,
-    as_json: AsJson = False,
 ) -> None:
     """Show the report, covering everything acknowledged before the call."""
     with Client(url, timeout=1) as client:
         report = client.query(name, level, timeout)
-    show_report(report, as_json, every)
+    display.show(report)
     if report.stale:
         raise no_daemon(name)

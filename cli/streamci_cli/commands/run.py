@@ -18,11 +18,11 @@ from streamci.running.durations import parse_duration
 from streamci.running.sinks import LocalSink, Sink, StreamSink
 from streamci.transport.client import Client
 from streamci.transport.queries import no_daemon
+from streamci_cli.display import Display, takes_display
 from streamci_cli.inputs import for_spec, rejection_notes, with_notes
-from streamci_cli.options import AllRows, AsJson, Url
-from streamci_cli.output import NOT_PRECISE, warn
+from streamci_cli.options import Url
+from streamci_cli.output import warn
 from streamci_cli.read_options import takes_reading
-from streamci_cli.render import show_report
 from streamci_cli.signals import stop_on_signals
 from streamci_cli.spec_options import SpecOptions, takes_spec
 
@@ -31,14 +31,17 @@ if TYPE_CHECKING:
 
 EXAMPLE = """run --relative 0.02 --jobs 4 -- ./simulate --quiet
 run --ess 400 --follow 'output_*.csv' -- ./model sample num_chains=4 num_threads=4
-run --best min --repeat --wall-time --command ./old --command ./new"""
+run --best min --repeat --wall-time --command ./old --command ./new
+run --repeat --wall-time --command ./main --command ./new --require 'ratio < 1.02 +- 0.01'"""
 
 
 @takes_spec
 @takes_reading
+@takes_display
 def command(
     spec: SpecOptions,
     reading: ReadOptions,
+    display: Display,
     words: Annotated[
         list[str] | None, typer.Argument(metavar="-- COMMAND", help="The simulator.")
     ] = None,
@@ -71,6 +74,21 @@ def command(
             " `--exit-status` it counts as failed; otherwise it is an error.",
         ),
     ] = None,
+    warmup_runs: Annotated[
+        int,
+        typer.Option(
+            metavar="N",
+            min=0,
+            help="With `--repeat`: first run each command this often, and do not count those runs.",
+        ),
+    ] = 0,
+    max_time: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME",
+            help="End everything after this long, such as 10m or 2h, and report what is known.",
+        ),
+    ] = None,
     patterns: Annotated[
         list[str] | None,
         typer.Option(
@@ -91,11 +109,9 @@ def command(
     terminal: Annotated[
         bool, typer.Option("--pty/--pipe", help="A pipe is quicker, but programs buffer on it.")
     ] = True,
-    every: AllRows = False,
     url: Url = None,
-    as_json: AsJson = False,
 ) -> None:
-    """Read a simulator's output, and end the simulator once the target is met."""
+    """Read a simulator's output, and end it once the target is met or the claims are decided."""
     if sys.platform == "win32":
         raise InputError("run needs Linux or macOS; pipe the simulator into `streamci send`")
     from streamci_cli.running.job import parse_signal
@@ -105,7 +121,7 @@ def command(
     if bool(words) == bool(lines):
         raise InputError("give either one command after --, or each of several with --command")
     needy = measures + ["--command"] * (len(lines or ()) > 1)
-    needy += ["--run-timeout"] * (run_timeout is not None)
+    needy += ["--run-timeout"] * (run_timeout is not None) + ["--warmup-runs"] * bool(warmup_runs)
     if needy and not repeat:
         raise InputError(f"{needy[0]} goes with --repeat; add that")
     if len(ways := measures + ["--repeat"] * (repeat and not measures)) + bool(patterns) > 1:
@@ -114,8 +130,9 @@ def command(
         raise InputError(f"{measures[0]} reads no output; leave out the reading options")
     number = parse_signal(polite)
     timeout = math.inf if run_timeout is None else parse_duration(run_timeout, "--run-timeout")
-    if len(lines or ()) > 1 and spec.kind is None and not (stream and spec.empty):
-        spec = replace(spec, kind=kind_for(["arms"]))
+    seconds = math.inf if max_time is None else parse_duration(max_time, "--max-time")
+    if not (stream and spec.empty):
+        spec = _completed(spec, lines or (), repeat)
     with ExitStack() as stack:
         sink: Sink
         if stream is None:
@@ -128,8 +145,11 @@ def command(
                 raise no_daemon(stream)
             # Other machines share the spec's seed, and their jobs must not repeat these.
             own = f"{socket.gethostname()[:60]}-{secrets.token_hex(4)}-"
-        if repeat and not sink.spec.to_goal().can_end:
-            raise InputError("--repeat would never end; give --half-width, --relative or --max-n")
+        if repeat and not (sink.spec.to_goal().can_end or max_time):
+            raise InputError(
+                "--repeat would never end; give --half-width, --relative, --require, --max-n or"
+                " --max-time"
+            )
         commands: dict[str, Sequence[str]]
         commands = _labelled(lines, sink.fields) if lines else {"": words or ()}
         compared = [field.name for field in sink.fields if field.from_origin]
@@ -147,9 +167,30 @@ def command(
             grace=grace,
             measure="time" if wall_time else "success" if exit_status else None,
             timeout=timeout,
+            max_time=seconds,
+            warmup_runs=warmup_runs,
+            has_shell=bool(lines),
             patterns=patterns or (),
         )
-        _run(options, repeat, sink, as_json, every)
+        _run(options, repeat, sink, display)
+
+
+def _completed(spec: SpecOptions, lines: Sequence[str], repeat: bool) -> SpecOptions:
+    """Return the options with the kind and the arms that the commands imply."""
+    has_claims = "require" in spec.given
+    if len(lines) > 1:
+        spec = replace(spec, kind=spec.kind or kind_for(["arms"]))
+        # A claim's names can then be checked before anything runs.
+        named = {"arms": list(map(_label, lines))} | spec.given
+        if has_claims and spec.kind == kind_for(["arms"]) and len(set(named["arms"])) > 1:
+            return replace(spec, given=named)
+    elif repeat and has_claims and not spec.kind and spec.attempt(kind := kind_for(["unit"])):
+        return replace(spec, kind=kind)
+    return spec
+
+
+def _label(line: str) -> str:
+    return as_label(" ".join(line.split()))
 
 
 def _labelled(lines: list[str], fields: Sequence[Field]) -> dict[str, Sequence[str]]:
@@ -159,7 +200,7 @@ def _labelled(lines: list[str], fields: Sequence[Field]) -> dict[str, Sequence[s
         return {"": ("sh", "-c", lines[0])}
     if origin is None:
         raise InputError("several commands need a kind that compares them, such as --kind arms")
-    labels = origin.parts or [as_label(" ".join(line.split())) for line in lines]
+    labels = origin.parts or list(map(_label, lines))
     if len(labels) != len(lines):
         raise InputError(f"give a --command for each {origin.name}: {', '.join(labels):.200}")
     if len(set(labels)) < len(labels):
@@ -167,7 +208,7 @@ def _labelled(lines: list[str], fields: Sequence[Field]) -> dict[str, Sequence[s
     return {label: ("sh", "-c", line) for label, line in zip(labels, lines, strict=True)}
 
 
-def _run(options: "RunOptions", repeat: bool, sink: Sink, as_json: bool, every: bool) -> None:
+def _run(options: "RunOptions", repeat: bool, sink: Sink, display: Display) -> None:
     from streamci_cli.running.copies import Copies
     from streamci_cli.running.files import Files
     from streamci_cli.running.launcher import CommandFailed
@@ -186,12 +227,12 @@ def _run(options: "RunOptions", repeat: bool, sink: Sink, as_json: bool, every: 
         stopping.set()
     report = with_notes(sink.report(), rejection_notes(sink, runner.counted) + runner.remarks)
     if not isinstance(failure, InputError) or (report.n and options.jobs == 1):
-        show_report(
-            with_notes(report, runner.notes.lines(), runner.doubts.found.values()), as_json, every
-        )
+        display.show(with_notes(report, runner.notes.lines(), runner.doubts.found.values()))
     if failure:
         raise failure
-    if report.decision and report.decision.action != "stop":
-        ended = "interrupted" if stopping.is_set() else "the command ended"
-        warn(f"{'gave up' if report.decision.final else ended} before the precision was reached")
-        raise typer.Exit(NOT_PRECISE)
+    if (decision := report.decision) and decision.action != "stop":
+        ended = "--max-time ran out" if runner.is_late else "the command ended"
+        ended = "gave up" if decision.final else "interrupted" if stopping.is_set() else ended
+        awaited = "there was a verdict" if decision.claims else "the precision was reached"
+        warn(f"{ended} before {awaited}")
+    raise typer.Exit(report.exit_code)

@@ -1,22 +1,23 @@
 import typer
 
 from streamci.errors import Timeout as TimedOut
+from streamci.results.report import UNDECIDED
 from streamci.transport.client import Client
-from streamci_cli.options import AllRows, AsJson, Name, Timeout, Url
-from streamci_cli.output import NOT_PRECISE, warn
-from streamci_cli.render import show_report
+from streamci_cli.display import Display, takes_display
+from streamci_cli.options import Name, Timeout, Url
+from streamci_cli.output import warn
 
 EXAMPLE = "wait waits --timeout 3600"
 
 
+@takes_display
 def command(
     name: Name,
+    display: Display,
     timeout: Timeout = None,
-    every: AllRows = False,
     url: Url = None,
-    as_json: AsJson = False,
 ) -> None:
-    """Block until the decision is final. The exit code is 3 if the precision was not reached."""
+    """Block until the decision is final. Exit with 3 if it stays open, and 4 if a claim fails."""
     with Client(url) as client:
         try:
             report = client.wait(name, timeout)
@@ -24,6 +25,5 @@ def command(
             report = client.query(name, timeout=client.timeout)
             if not (report.decision and report.decision.final):
                 warn(str(error))
-    show_report(report, as_json, every)
-    if not (report.decision and report.decision.action == "stop"):
-        raise typer.Exit(NOT_PRECISE)
+    display.show(report)
+    raise typer.Exit(report.exit_code if report.decision else UNDECIDED)

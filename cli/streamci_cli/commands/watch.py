@@ -123,7 +123,7 @@ def _brief(item: Overview) -> str:
     parts = [item.status.name, *([] if item.state == "live" else [item.state.upper()])]
     parts += [f"n = {report.n:,}", *_interval_lines(report, 1)]
     if report.decision and (report.decision.final or share is None):
-        parts.append(report.decision.action)
+        parts.append(item.outcome)
     elif share is not None:
         parts.append(f"{int(100 * share)}%")
     return "  ".join([*parts, ", ".join(item.pace())])

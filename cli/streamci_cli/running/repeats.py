@@ -16,6 +16,7 @@ from streamci.running.scheduler import Scheduler
 from streamci.running.sinks import Sink
 from streamci_cli.running.launcher import CommandFailed
 from streamci_cli.running.printed import Printed
+from streamci_cli.running.rehearsal import Rehearsal
 from streamci_cli.running.runner import Runner, RunOptions
 
 _LINE_WITH_DIGIT = re.compile(rb"^.*\d", re.MULTILINE)
@@ -44,10 +45,14 @@ class Repeats(Runner):
         self._scheduler = Scheduler[_Run](
             sink, list(options.commands), options.seed_key, options.jobs
         )
+        self._rehearsal: Rehearsal | None = Rehearsal(options, self._launcher)
+        self._shell_seconds = 0.0
         self._slowest: dict[str | None, float] = {}
         self._timeouts, self._first_timeout = 0, ""
 
     def _step(self) -> bool:
+        if self._rehearsal and not self._rehearsal.advance():
+            self._shell_seconds, self._rehearsal = self._rehearsal.shell_seconds, None
         while self._has_room() and self._scheduler.launch(self._launch):
             pass
         self._listen()
@@ -67,7 +72,7 @@ class Repeats(Runner):
             self.remarks.append(note("run-unfinished", run=pending[0]))
 
     def _has_room(self) -> bool:
-        return len(self._launcher.running) < self._options.jobs
+        return not self._rehearsal and len(self._launcher.running) < self._options.jobs
 
     def _launch(self, label: str, number: int, seed: int) -> _Run:
         job = self._start(label, f"run-{number}", seed)
@@ -92,7 +97,8 @@ class Repeats(Runner):
         job = run.output.job
         if self._options.measure and job.ended and not run.output.is_read:
             has_passed = job.status == 0 and not job.timed_out
-            value = job.seconds if self._options.measure == "time" else int(has_passed)
+            seconds = max(job.seconds - self._shell_seconds, 0.0)
+            value = seconds if self._options.measure == "time" else int(has_passed)
             job.unread += f"{value}\n".encode()
         heard = job.unread
         run.rows += run.output.rows()

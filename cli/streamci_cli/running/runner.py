@@ -3,6 +3,7 @@
 import math
 import signal
 import threading
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -42,6 +43,11 @@ class RunOptions:
     """What to take as a run's value, if not the number that it prints."""
     timeout: float = math.inf
     """The most seconds that one repeated run may take."""
+    max_time: float = math.inf
+    """The most seconds for everything."""
+    warmup_runs: int = 0
+    has_shell: bool = False
+    """Whether the commands are lines that a shell runs."""
     patterns: Sequence[str] = ()
     """The files to read, in place of the output."""
 
@@ -58,6 +64,8 @@ class Runner(ABC):
         self.remarks: list[Note] = []
         """Notes for the report that concern the runs, and not what they printed."""
         self.counted: set[Tally] = set()
+        self.is_late = False
+        """Whether it was the time limit that ended the run."""
         self._options, self._sink, self._tell = options, sink, tell
         self._launcher = Launcher(options.polite, options.grace, options.timeout, tell)
 
@@ -70,12 +78,16 @@ class Runner(ABC):
         """Account for what is left once no job runs. With ``reads_on``, unread rows count."""
 
     def run(self, stopping: threading.Event, tick: Callable[[], None]) -> None:
-        """Return at the final decision, when the jobs have ended, or when ``stopping`` is set."""
+        """Return at the final decision, the end of the jobs or of the time, or on ``stopping``."""
         is_readable, has_ended = True, False
+        deadline = time.monotonic() + self._options.max_time
         try:
             while not (stopping.is_set() or self._sink.is_final()):
                 if not self._step():
                     has_ended = True
+                    break
+                if time.monotonic() > deadline:
+                    self.is_late = True
                     break
                 tick()
         except InputError:
@@ -84,7 +96,8 @@ class Runner(ABC):
         finally:
             self._launcher.close()
             self._wind_up(is_readable and not self._sink.is_final())
-        if has_ended:
+        # The time limit may have cut a unit short.
+        if has_ended or (self.is_late and not self._options.reading.rows.unit):
             self._sink.finish()
 
     def _start(self, label: str, source: str, seed: int) -> Job:

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator
 from functools import partial
+from typing import Any
 
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
@@ -11,6 +12,7 @@ from starlette.responses import JSONResponse, Response
 from streamci.errors import InputError
 from streamci.fields import FINISHED
 from streamci.registry import load_spec
+from streamci.results.report import Report
 from streamci.transport.client import Client
 from streamci.transport.delivery import Receipt, deliver
 from streamci.transport.keys import StreamKeys
@@ -55,34 +57,50 @@ class Ingest:
                 async with self._uploads.take():
                     while await _read_part(pieces, body):
                         pass
-                    receipt = await self._large.run(store)
+                    answer = await self._large.run(store)
             else:
-                receipt = await self._small.run(store)
+                answer = await self._small.run(store)
         finally:
             # An error's traceback would keep the body until the next garbage collection.
             body.clear()
-        if receipt.outcome == "conflict":
-            raise HTTPException(
-                422, "this Idempotency-Key was used for another body; use a new one"
-            )
-        if receipt.outcome == "full":
-            raise HTTPException(429, f"the queue of {name} is full; send the same again later")
-        return JSONResponse({"accepted": receipt.rows, "decision": receipt.action}, 202)
+        return JSONResponse(answer, 202)
 
     def _store(
         self, name: str, form: str, received: bytearray, key: str | None, finish: bool
-    ) -> Receipt:
+    ) -> dict[str, Any]:
         body, status = bytes(received), self._client.status(name)
-        fields = load_spec(status.spec).input_fields
+        spec = load_spec(status.spec)
+        fields = spec.input_fields
         chunks = encode_chunks(*read_body(body, form, fields)) if body or not finish else []
         if finish:
             chunks += [(0, chunk) for _, chunk in encode_chunks(1, {FINISHED: [1]})]
         if not chunks and key is None:
             # A poll writes nothing, so that even a server without memory answers it.
             decision = status.report and status.report.decision
-            return Receipt("ok", 0, decision.action if decision else None)
-        backlog = settings.HTTP_BACKLOG_BYTES
-        return deliver(self._client.connection, StreamKeys(name), chunks, body, key, backlog)
+            receipt = Receipt("ok", 0, decision.action if decision else None)
+        else:
+            connection, backlog = self._client.connection, settings.HTTP_BACKLOG_BYTES
+            receipt = deliver(connection, StreamKeys(name), chunks, body, key, backlog)
+        if receipt.outcome == "conflict":
+            raise HTTPException(
+                422, "this Idempotency-Key was used for another body; use a new one"
+            )
+        if receipt.outcome == "full":
+            raise HTTPException(429, f"the queue of {name} is full; send the same again later")
+        answer = {"accepted": receipt.rows, "decision": receipt.action}
+        return answer | _verdict(status.report, receipt) if spec.require else answer
+
+
+def _verdict(report: Report | None, receipt: Receipt) -> dict[str, Any]:
+    """Return the keys of a stream with claims, from a report that was read before the delivery.
+
+    A stop that came in between waits for the next answer, so that it never lacks its verdict.
+    """
+    if receipt.action != "stop":
+        return {"verdict": None, "doubt": None}
+    if not (report and report.decision and report.decision.verdict):
+        return {"decision": "continue", "verdict": None, "doubt": None}
+    return {"verdict": report.decision.verdict, "doubt": report.doubt}
 
 
 async def _read_part(pieces: AsyncIterator[bytes], body: bytearray) -> bool:

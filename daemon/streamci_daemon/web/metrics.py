@@ -14,7 +14,7 @@ from prometheus_client.registry import Collector
 from streamci.errors import ServerError, UnknownStream
 from streamci.results.formatting import printable
 from streamci.results.history import tracked
-from streamci.results.interval import Action, Status
+from streamci.results.interval import Action, Status, Verdict
 from streamci.transport.catalog import stream_names
 from streamci.transport.client import Client
 from streamci.views.overview import Overview
@@ -35,6 +35,7 @@ _GAUGES: dict[str, tuple[str, _Reading]] = {
     "checkpoint_age_seconds": ("Age of the checkpoint.", lambda item: item.status.checkpoint_age),
     "stale": ("1 if no daemon holds a lease.", lambda item: not item.served),
     "failed": ("1 if the stream is set aside.", lambda item: item.state == "failed"),
+    "stop_in_doubt": ("1 if later data discredit the stop.", lambda item: bool(item.report.doubt)),
     "needed_observations": (
         "The forecast of the total count.",
         lambda item: item.report.decision.needed if item.report.decision else None,
@@ -95,6 +96,7 @@ class _Streams(Collector):
                         metric.add_metric([item.status.name], value)
                 yield metric
         yield _decisions(items)
+        yield from _verdicts(items)
         yield from _intervals(items)
 
 
@@ -107,6 +109,20 @@ def _decisions(items: list[Overview]) -> Metric:
             for action in get_args(Action):
                 metric.add_metric([item.status.name, action], action == decision.action)
     return metric
+
+
+def _verdicts(items: list[Overview]) -> Iterator[Metric]:
+    labels = ["stream", "verdict"]
+    whole = GaugeMetricFamily("streamci_verdict", "1 for the verdict.", labels=labels)
+    claims = GaugeMetricFamily("streamci_claims", "Claims with the verdict.", labels=labels)
+    for item in items:
+        if (decision := item.report.decision) and decision.claims:
+            found = Counter(claim.verdict for claim in decision.claims)
+            for verdict in (*get_args(Verdict), None):
+                key = [item.status.name, verdict or "open"]
+                whole.add_metric(key, verdict == decision.verdict)
+                claims.add_metric(key, found[verdict])
+    yield from (whole, claims)
 
 
 def _labels(names: list[str]) -> list[str]:

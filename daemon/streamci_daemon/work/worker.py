@@ -214,7 +214,8 @@ class Worker:
             self._unannounced = False
             self._report_at = end + rest
         if announce == "decision" and report.decision:
-            log.info("%s: %s at n = %d", self.name, report.decision.action, report.decision.n)
+            outcome = report.decision.verdict or report.decision.action
+            log.info("%s: %s at n = %d", self.name, outcome, report.decision.n)
         return report
 
     def _save(self, store: Checkpoints, publication: Publication | None) -> bool:

@@ -1,5 +1,6 @@
 """The accumulator of the arms kind."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -13,7 +14,9 @@ from streamci.core.snapshot import Snapshot
 from streamci.core.storage import LabelIndex
 from streamci.core.validation import Refusal
 from streamci.errors import InputError
+from streamci.goal import Evidence, Guard
 from streamci.kinds.arms.checks import GIVE_PAIRS, Checks
+from streamci.kinds.arms.estimates import LEAST_VALUES
 from streamci.kinds.arms.intervals import Reading
 from streamci.kinds.arms.rules import select, settle
 from streamci.kinds.arms.spec import MAX_ARMS, MAX_WAITING, ArmsSpec
@@ -132,7 +135,11 @@ class Arms(Accumulator[ArmsSpec]):
         # Looks follow the active arms, of whose values the total says little once most are gone.
         active, counts = self._active, self._store.moments.count
         step = max(len(active), int(_GROWTH * counts[active].sum()), self._n // 200)
-        return max(FIRST_LOOK, self._goal.min_n or 0, self._n + step)
+        return max(self._earliest_look, self._goal.min_n or 0, self._n + step)
+
+    @property
+    def _earliest_look(self) -> int:
+        return FIRST_LOOK if self.spec.anytime_n or self.spec.best else 2 * LEAST_VALUES
 
     @np.errstate(all="ignore")
     def _look(self) -> Decision:
@@ -143,17 +150,27 @@ class Arms(Accumulator[ArmsSpec]):
             return Decision("continue", n, None, absent)
         reading = self._reading(spec.level)
         decision, active = select(reading, n, self._active) if spec.best else settle(reading, n)
-        if not self._distrust:
+        # An open claim may still need an arm whose sign is known.
+        if not (self._distrust or spec.require):
             self._resting = set(range(len(arms))) - set(active)
             self._rested = dict.fromkeys(self._resting, n) | self._rested
-        self._is_closed |= decision.final or bool(self._resting)
+        self._is_closed |= (decision.final and n >= FIRST_LOOK) or bool(self._resting)
         return decision
+
+    def _claim_evidence(self, level: float) -> Iterable[Evidence]:
+        obstacle = None if self._is_closed else self._close()
+        guards = [Guard(math.inf, obstacle)] if obstacle else []
+        state = self._store, self._labels.names, self._checks()
+        reading = Reading(self.spec.for_claims(level), *state, level, joint=False)
+        # The checks cost more than all else, and can only hold a verdict back.
+        yield Evidence(reading.of_means + reading.comparisons, guards)
+        yield Evidence(reading.intervals(), guards)
 
     def _prepare_goal(self, spec: ArmsSpec) -> None:
         if spec.has_ratios != self.spec.has_ratios or bool(spec.best) != bool(self.spec.best):
             raise InputError(
-                "best and a target on a ratio decide which sums are kept, so they can be neither"
-                " added nor taken away once there are data; start a new stream"
+                "best, and a target or claim on a ratio, decide which sums are kept, so they can be"
+                " neither added nor taken away once there are data; start a new stream"
             )
         self._resting = set()
 

@@ -9,7 +9,8 @@ from streamci.kinds.arms.moments import Moments
 from streamci.kinds.arms.pairs import cell
 from streamci.kinds.arms.store import Store
 from streamci.numerics.arrays import Floats, Ints, Mask
-from streamci.numerics.multipliers import mixture_boundary, wilson_reach
+from streamci.numerics.boundaries import LONG_RUN, boundary
+from streamci.numerics.multipliers import wilson_reach
 
 LEAST_VALUES = 20
 """The values of an arm, or the pairs, before their variance is used."""
@@ -24,6 +25,7 @@ _FAR = 10
 """An arm that lies this many standard deviations from 0 and from a constant arm can be compared
 with it, even if few of its own values differ."""
 
+_LONG_ARM = LONG_RUN / 2
 _ROUNDING = 1e-14
 
 
@@ -53,10 +55,19 @@ class Estimates:
         factor: Floats = np.expm1(exponent) / exponent
         return factor
 
-    def critical(self, alpha: float, tightest: float, two_sided: bool = True) -> Floats:
-        """Return the standard errors to a bound that holds at every count, before any skew."""
-        counts, places = np.unique(np.maximum(self.count, 1), return_inverse=True)
-        found = [mixture_boundary(1 - alpha, two_sided, n / tightest) for n in counts.tolist()]
+    def critical(
+        self, alpha: float, tightest: int | None, arms: int = 2, two_sided: bool = True
+    ) -> Floats:
+        """Return the standard errors to a bound that holds at every count, before any skew.
+
+        Each estimate rests on so many ``arms``. ``tightest`` counts the values of two arms.
+        """
+        level, sizes = 1 - alpha, np.maximum(self.count, 1) / arms
+        if not tightest:
+            cases = zip(sizes.tolist(), np.nan_to_num(self.freedom).tolist(), strict=True)
+            return np.array([boundary(level, n, freedom=f, long_run=_LONG_ARM) for n, f in cases])
+        sizes, places = np.unique(sizes, return_inverse=True)
+        found = [boundary(level, n, tightest / 2, two_sided=two_sided) for n in sizes.tolist()]
         critical: Floats = np.array(found)[places] * np.sqrt(self.widening(alpha))
         return critical
 
@@ -161,7 +172,7 @@ def differences(store: Store, first: Ints, second: Ints) -> Estimates:
     return paired.where(is_used, apart)
 
 
-def ratios(store: Store, gaps: Estimates, alpha: float, tightest: float) -> tuple[Floats, ...]:
+def ratios(store: Store, gaps: Estimates, alpha: float, tightest: int | None) -> tuple[Floats, ...]:
     """Return each arm's mean over the control's, and Fieller's bounds, given their differences.
 
     The bounds are those r at which the interval of arm - r·control just holds 0. They are NaN

@@ -30,14 +30,28 @@ _LEAST_ALPHA = 1e-15
 
 
 class Reading:
-    """The state at one moment. Half of the error rate goes to the means, half to comparisons."""
+    """The state at one moment. Half of the error rate goes to the means, half to comparisons.
+
+    Unless they are ``joint``, each interval has the whole error rate to itself.
+    """
 
     def __init__(
-        self, spec: ArmsSpec, store: Store, arms: Sequence[str], checks: Checks, level: float
+        self,
+        spec: ArmsSpec,
+        store: Store,
+        arms: Sequence[str],
+        checks: Checks,
+        level: float,
+        joint: bool = True,
     ) -> None:
         self.spec, self.store, self.arms, self.checks, self.level = spec, store, arms, checks, level
         self.alpha = max(1 - level, _LEAST_ALPHA * 4 * len(arms))
         self.names, self._means = spec.names(arms), means(store.moments)
+        self._joint = joint
+
+    def _share(self, among: int) -> float:
+        """Return the error rate of one of so many means, or of so many comparisons."""
+        return self.alpha / 2 / among if self._joint else self.alpha
 
     @cached_property
     def exact(self) -> Floats | None:
@@ -46,9 +60,9 @@ class Reading:
         ones = np.rint(self._means.value * counts) if self.store.is_binary else 0 * counts
         if min(ones.sum(), (counts - ones).sum()) < _SURE_OF_BINARY:
             return None
-        level = 1 - self.alpha / 2 / len(counts)
+        level = 1 - self._share(len(counts))
         shares = zip(ones.astype(int).tolist(), counts.astype(int).tolist(), strict=True)
-        tightest = -(-self.spec.anytime_n // 2)
+        tightest = self.spec.anytime_n and -(-self.spec.anytime_n // 2)
         bounds = [
             sequence_bounds(s, n, level, "both", tightest) if n else (0, 1) for s, n in shares
         ]
@@ -79,7 +93,7 @@ class Reading:
         arms, by_size = np.arange(len(names)), np.argsort(-self._means.count, kind="stable")
         largest_other = np.where(arms == by_size[:1], by_size[:2][-1:], by_size[:1])
         own = means_beside(self.store, arms, largest_other)
-        critical = own.critical(self.alpha / 2 / max(len(names), 2), self.spec.anytime_n / 2)
+        critical = own.critical(self._share(max(len(names), 2)), self.spec.anytime_n, arms=1)
         bounds = np.array([own.value + side * own.reach(critical, side) for side in (-1, 1)]) * unit
         for arm, name in enumerate(names):
             count, method = int(own.count[arm]), "anytime"
@@ -101,7 +115,7 @@ class Reading:
             return []
         others, unit, counts = np.arange(1, len(self.arms)), self.store.unit, self._means.count
         gaps = differences(self.store, 0 * others, others)
-        alpha = self.alpha / 2 / len(others) / (len(self.names) - 1)
+        alpha = self._share(len(others) * (len(self.names) - 1))
         critical = gaps.critical(alpha, self.spec.anytime_n)
         bounds = np.array([gaps.value + s * gaps.reach(critical, s) for s in (-1, 1)]) * unit
         found = []

@@ -125,10 +125,10 @@ class ArmsSpec(TabularSpec):
             raise ValueError("--best ranks the arms by one variable; give only that one")
         if self.tolerance and not self.best:
             raise ValueError("--tolerance needs --best, to say which way is better")
-        if self.best and (self.stop_on_sign or super().has_precision):
+        if self.best and (self.stop_on_sign or self.require or super().has_precision):
             raise ValueError(
-                "--best is a stopping rule of its own: leave out --stop-on-sign and the targets,"
-                " and say with --tolerance how near the best will do"
+                "--best is a stopping rule of its own: leave out --stop-on-sign, --require and the"
+                " targets, and say with --tolerance how near the best will do"
             )
         for name in self.named_targets:
             if not self._split(name):
@@ -193,14 +193,42 @@ class ArmsSpec(TabularSpec):
         own = (
             stat if stat in _FORMS else self.own_name(metric, stat) for stat in self._comparisons
         )
+        claimed = ((claim, self._claimed(metric, claim.name)) for claim in self.claims)
+        found = {"require": [claim.renamed(name) for claim, name in claimed if name]}
         if stats := list(filter(None, own)):
-            return {"stats": stats}
-        return {"stats": ["difference"], "half_width": None, "relative": None}
+            return found | {"stats": stats}
+        return found | {"stats": ["difference"], "half_width": None, "relative": None}
+
+    def _claimed(self, metric: Metric, name: str) -> str | None:
+        """Return the family or the interval of this metric that a claim's ``name`` stands for."""
+        family = name.removesuffix(f" of {metric.name}")
+        return family if family in _FORMS else self.own_name(metric, name)
+
+    @property
+    def claimable(self) -> list[str]:
+        own = [name for names in self.names(self.arms, True).values() for name in names]
+        of_metrics = [self.full_name(metric, x) for metric in self.metrics for x in (*_FORMS, *own)]
+        return [*_FORMS, *of_metrics]
+
+    def is_claimable(self, name: str) -> bool:
+        if self.arms and self._split(name):
+            return name in self.claimable
+        return any(self._claimed(metric, name) for metric in self.metrics)
+
+    def stands_for(self, name: str, interval: str) -> bool:
+        metric, own = self._split(interval) or (self.metrics[0], interval)
+        return self._claimed(metric, name) in (own, _family(own))
+
+    def _asking_for(self, names: Sequence[str], missing: Sequence[str]) -> dict[str, Any]:
+        """The variable after ``of`` is read, unless ``variables`` lists others."""
+        parts = (name.rpartition(" of ") for name in missing)
+        found = [variable for own, _, variable in parts if _family(own)]
+        return {} if self.variables else {"variables": list(dict.fromkeys(found))}
 
     def judges_level(self, metric: Metric) -> bool:
         part = self.part(metric)
         judged = [*part.named_targets, *(part.stats if part.half_width or part.relative else ())]
-        return "mean" in map(_family, judged)
+        return "mean" in map(_family, [*judged, *(claim.name for claim in part.claims)])
 
     @property
     def has_precision(self) -> bool:
@@ -208,11 +236,12 @@ class ArmsSpec(TabularSpec):
 
     @property
     def has_ratios(self) -> bool:
-        return "ratio" in map(_family, [*self.stats, *self.named_targets])
+        claimed = (claim.name.removesuffix(" of value") for claim in self.claims)
+        return "ratio" in map(_family, [*self.stats, *self.named_targets, *claimed])
 
-    def names(self, arms: Sequence[str]) -> dict[str, list[str]]:
+    def names(self, arms: Sequence[str], with_ratios: bool = False) -> dict[str, list[str]]:
         """Return the names of the intervals, by family."""
-        families = ("difference", "ratio") if self.has_ratios else ("difference",)
+        families = ("difference", "ratio") if self.has_ratios or with_ratios else ("difference",)
         comparisons = {family: comparison_names(family, arms) for family in families}
         return {"mean": list(map(mean_name, arms)), **comparisons}
 

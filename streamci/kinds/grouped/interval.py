@@ -85,7 +85,7 @@ class Quantile:
         return self.probability * (1 - self.probability)
 
     def _z(self, n: int) -> float:
-        return critical_point(self.spec, self.level, n)
+        return critical_point(self.spec, self.level, n, math.inf)
 
     def _variances(self, estimate: float, ties: int) -> tuple[float, float]:
         """Return V for the lower and for the upper bound, if the groups' sizes are fixed."""

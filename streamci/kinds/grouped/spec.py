@@ -64,6 +64,10 @@ class GroupedSpec(Spec):
         return self
 
     @property
+    def claimable(self) -> Sequence[str]:
+        return self.stats
+
+    @property
     def probabilities(self) -> dict[str, float]:
         """The level τ of each quantile, by the name of its interval."""
         return {stat: _probability(stat) for stat in self.stats}

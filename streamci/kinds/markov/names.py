@@ -3,6 +3,7 @@
 import re
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 ANY = "*"
 ARGUMENTS = {
@@ -63,6 +64,27 @@ def parse(text: str) -> tuple[Pattern, ...]:
         if first == last:
             raise ValueError(f"{text!r} is always 0; name two different values")
     return patterns
+
+
+def fits(text: str, name: str) -> bool:
+    """Whether the interval called ``name`` is among those that ``text`` asks for.
+
+    >>> fits("V[new]", "V[new](3)"), fits("Q(*, up)", "Q[new](3,up)"), fits("J", "J[a]-J[b]")
+    (True, True, False)
+    """
+    return bool(re.fullmatch(_expression(text), name, re.DOTALL))
+
+
+@lru_cache(maxsize=256)
+def _expression(text: str) -> str:
+    terms = []
+    for pattern in parse(text):
+        policy = r"[^\[\]]+" if pattern.policy == ANY else re.escape(pattern.policy)
+        parts = (part.strip() for part in pattern.inner.split(","))
+        inner = ", *".join(r"((?!\)-[JVQ]\[).)+" if x == ANY else re.escape(x) for x in parts)
+        head = "P" if pattern.letter == "P" else rf"{pattern.letter}\[{policy}\]"
+        terms.append(rf"{head}\({inner}\)" if inner else head)
+    return "-".join(terms)
 
 
 def is_difference(name: str) -> bool:

@@ -86,12 +86,12 @@ class Selection:
 def requested(spec: MarkovSpec, pairs: int) -> list[str]:
     """Return the names and patterns to report for a model of so many pairs, most useful first."""
     if spec.stats:
-        named = [name for name in spec.named_targets if name not in spec.stats]
+        named = [name for name in spec.goal_names if name not in spec.stats]
         return [*named, *spec.stats]
     given = spec.policies[:-1]
     differences = [f"J[{name}]-J[{given[0]}]" for name in given[1:]]
     per_pair = ["Q"] if pairs <= _MAX_DEFAULT_PAIRS else []
-    return [*spec.named_targets, "J", *differences, "V", *per_pair]
+    return [*spec.goal_names, "J", *differences, "V", *per_pair]
 
 
 def before_data(spec: MarkovSpec) -> list[str]:

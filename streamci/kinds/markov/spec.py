@@ -13,7 +13,7 @@ from streamci.kinds.markov.model import (
     mentioned,
     read_model,
 )
-from streamci.kinds.markov.names import ANY, is_difference, parse
+from streamci.kinds.markov.names import ANY, fits, is_difference, parse
 from streamci.labels import as_label
 from streamci.results.formatting import listing
 from streamci.spec import Axis, Repeatable, Spec, option
@@ -139,10 +139,12 @@ class MarkovSpec(Spec):
             self._check_name("--stat", name)
         for name in self.named_targets:
             self._check_name("--target", name)
+        for claim in self.claims:
+            self._check_name("--require", claim.name)
         if self.discount is None and "discount" not in self.parts and self.needs_values:
             raise ValueError("the markov kind needs --discount, or a --model with a discount")
         resolved = self.method == "clt" or resolves(self.replicates, self.level)
-        if self.has_precision and not resolved:
+        if (self.has_precision or self.require) and not resolved:
             raise ValueError(
                 f"--replicates {self.replicates} is too few for --level {self.level}; raise it"
             )
@@ -178,8 +180,16 @@ class MarkovSpec(Spec):
     @property
     def needs_values(self) -> bool:
         """Whether anything but transition probabilities is wanted."""
-        names = [*self.stats, *self.named_targets]
+        names = [*self.stats, *self.goal_names]
         return not self.stats or any(parse(name)[0].letter != "P" for name in names)
+
+    @property
+    def goal_names(self) -> list[str]:
+        """The names and patterns of the targets and the claims, which are always reported."""
+        return [*self.named_targets, *(claim.name for claim in self.claims)]
+
+    def stands_for(self, name: str, interval: str) -> bool:
+        return fits(name, interval)
 
     @property
     def logs_rewards(self) -> bool:

@@ -26,7 +26,7 @@ def limit_point(level: float, dimension: float = 1) -> float:
     return math.sqrt(chdtri(dimension, 1 - level))
 
 
-def student_point(level: float, freedom: int, dimension: int = 1) -> float:
+def student_point(level: float, freedom: int, dimension: float = 1) -> float:
     """Return √(pF) of (6.4), exact for normal errors: Student's t for one dimension.
 
     >>> round(student_point(0.95, 19), 3)

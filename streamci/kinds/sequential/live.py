@@ -27,10 +27,12 @@ from streamci.numerics.binomial import exact_bounds, sequence_bounds
 from streamci.numerics.independence import thinned
 from streamci.numerics.quantiles import middle, spread
 from streamci.results.interval import Interval
-from streamci.stopping import first_count
+from streamci.stopping import first_count, unseen_note, unseen_share
 
 # Where most values are equal, this many must differ before their variance can end a run.
 _LEAST_EVENTS = 20
+# On fewer values the default boundary rules out next to nothing.
+_FEWEST_WATCHED = 15
 
 
 class LiveLocation(Staged[SequentialSpec]):
@@ -97,11 +99,15 @@ class LiveLocation(Staged[SequentialSpec]):
             return [order_bounds(self._log.array, self._sign_rank(level, n))]
         if spec.corrects_skew:
             point, standardized = student_point(level, n - 1), self._standardized()
+            widening = self._widening(level)
             if spec.is_adaptive and not spec.anytime:
-                below, above = skew.mild_points(point, standardized)
+                points = skew.mild_points(point, standardized)
+            elif spec.anytime and not spec.anytime_n:
+                points = skew.watched_points(point * widening, standardized)
             else:
                 below, above = skew.live_points(point, skew.skewness(standardized), n)
-            error = self._widening(level) * (self._fit.sigma / math.sqrt(n))
+                points = below * widening, above * widening
+            (below, above), error = points, self._fit.sigma / math.sqrt(n)
             return [(estimate - below * error, estimate + above * error)]
         return super()._ordinary_bounds(level)
 
@@ -109,7 +115,7 @@ class LiveLocation(Staged[SequentialSpec]):
         if not self.spec.anytime:
             return sign_rank(level, n)
         # A sum of signs has tails no heavier than the normal's, so the boundary holds at any count.
-        return math.ceil((n - critical_point(self.spec, level, n) * math.sqrt(n)) / 2)
+        return math.ceil((n - critical_point(self.spec, level, n, math.inf) * math.sqrt(n)) / 2)
 
     def _describe(
         self, bounds: Bounds, level: float, method: str, notes: Sequence[Note]
@@ -147,6 +153,10 @@ class LiveLocation(Staged[SequentialSpec]):
         is_exact = self.spec.estimator == "median" or self._counts_ones
         return self._intervals(level) if is_exact else super()._anytime_intervals(level)
 
+    @property
+    def _first_reading(self) -> int:
+        return super()._first_reading if self.spec.anytime_n else _FEWEST_WATCHED
+
     def _remarks(self, intervals: Sequence[Interval]) -> Remarks:
         notes, details = super()._remarks(intervals)
         if self._is_share:
@@ -158,9 +168,9 @@ class LiveLocation(Staged[SequentialSpec]):
         # A fault in the input outweighs the stop, so the note is then about the live interval.
         is_trusted = self._stopped and not self._distrust
         n = self._decision.n if self._decision and is_trusted else self._n
-        level = intervals[0].level
-        unseen = skew.unseen_note(n, level, self.spec.has_precision)
-        return [*notes[:1], unseen, *notes[1:]], {**details, "unseen": skew.unseen_share(n, level)}
+        level = self.spec.level if self._goal.has_claims else intervals[0].level
+        unseen = unseen_note(n, level, self._goal.is_judged)
+        return [*notes[:1], unseen, *notes[1:]], {**details, "unseen": unseen_share(n, level)}
 
     @np.errstate(all="ignore")
     def _score_bounds(self, critical: float) -> tuple[float, float]:

@@ -69,7 +69,7 @@ class Sequential(PlannedLocation):
             return last
         warning = limit_warning(last.needed, *self._goal.limit(self.capacity))
         reason = f"{last.reason}; collect {self._look_at - last.n:,} more{warning}"
-        return Decision("continue", last.n, last.needed, reason, holder=last.holder)
+        return replace(last, reason=reason)
 
     @property
     def _earliest_look(self) -> int:
@@ -99,6 +99,18 @@ class Sequential(PlannedLocation):
             return super()._evidence()
         with np.errstate(all="ignore"):
             return self._weigh()
+
+    def _claim_evidence(self, level: float) -> Iterable[Evidence]:
+        (evidence,) = super()._claim_evidence(level)
+        # Exact bounds for a share need no spread.
+        guards = [*(() if self._counts_ones else evidence.guards), *self._order_guards()]
+        yield replace(evidence, guards=guards)
+
+    def _order_guards(self) -> Iterator[Guard]:
+        is_unchecked = self.checks_order and LEAST_COUNT <= self._n < MIN_COUNT
+        if is_unchecked and precision.looks_ordered(self._log.array):
+            reason = "each value resembles the one before, and more must show whether by chance"
+            yield Guard(MIN_COUNT, reason)
 
     def _weigh(self) -> list[Evidence]:
         """Return the live interval with what forbids a stop, and if nothing does, the final one."""
@@ -137,10 +149,7 @@ class Sequential(PlannedLocation):
         yield from self._lacks()
         if self.spec.estimator == "huber":
             yield from self._huber_guards(d)
-        is_unchecked = self.checks_order and self._n < MIN_COUNT
-        if is_unchecked and precision.looks_ordered(self._log.array):
-            reason = "each value resembles the one before, and more must show whether by chance"
-            yield Guard(MIN_COUNT, reason)
+        yield from self._order_guards()
         ((low, high),) = self._fit.bounds(d)
         if not -math.inf < low < high < math.inf:
             yield Guard(math.inf, BEYOND_FLOATS)

@@ -250,6 +250,13 @@ class Regression(Staged[RegressionSpec]):
             self._final = self._region(self._ordinary_radius(self.spec.level))
         return decision
 
+    def _assess(self) -> Decision:
+        decision = super()._assess()
+        if not decision.final or decision.verdict == "fail":
+            # The target may be met while a claim is not.
+            self._final = None
+        return decision
+
     def _stop(self, bounds: Bounds, d: float) -> Decision | None:
         stop = super()._stop(bounds, d)
         if stop and self.spec.joint:
@@ -291,7 +298,8 @@ class Regression(Staged[RegressionSpec]):
             self._log = Log.of(rows)
             self._categories.load(state.logs, rows)
         self._plan = Plan.from_dict(state.meta)
-        if self._decision and self._stopped and self.spec.joint:
+        has_region = self.spec.has_precision and self.spec.joint and self._stopped
+        if self._decision and has_region and self._decision.verdict != "fail":
             size, arrays = len(self._decision.intervals), state.arrays
             centre, root = arrays["centre"].reshape(size), arrays["root"].reshape(size, size)
             self._final = Ellipsoid(centre, root, float(arrays["d"][0]))

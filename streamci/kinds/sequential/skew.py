@@ -1,13 +1,12 @@
-"""What skewness and outliers do to a mean, and what a sample can say of the values it lacks."""
+"""What skewness and outliers do to a mean."""
 
 import math
 
 import numpy as np
 
-from streamci.notes import Note, note
 from streamci.numerics.arrays import Floats
 from streamci.numerics.independence import thinned
-from streamci.numerics.multipliers import skewed
+from streamci.numerics.multipliers import cornish_fisher, skewed
 from streamci.numerics.quantiles import middle, spread_of_deviations
 
 COCHRAN = 25
@@ -82,6 +81,13 @@ def mild_points(critical: float, standardized: Floats) -> tuple[float, float]:
     return critical + weight * extra[0], critical + weight * extra[1]
 
 
+def watched_points(critical: float, standardized: Floats) -> tuple[float, float]:
+    """Return the same for the default boundary, which is already cautious on few values."""
+    lean = skewness(standardized) / math.sqrt(len(standardized))
+    (below,), (above,) = cornish_fisher(critical, np.array([lean]))
+    return below, above
+
+
 def _chance_skewness(n: int) -> float:
     """Return the standard deviation of the skewness of ``n`` normal values."""
     return math.sqrt(6 * (n - 2) / ((n + 1) * (n + 3)))
@@ -141,21 +147,3 @@ def size_for_skew(standardized: Floats, critical: float, ratio: float) -> float:
 def _hall_point(critical: float, skew: float, n: int) -> float:
     """Return the standard errors on the side of the tail."""
     return float(skewed(critical, np.array([skew / math.sqrt(n)])).max())
-
-
-def unseen_share(n: int, level: float) -> float:
-    """Return the largest share that ``n`` values would all miss with the chance 1 - level.
-
-    >>> round(unseen_share(51, 0.95), 3)
-    0.057
-    """
-    return -math.expm1(math.log1p(-level) / n)
-
-
-def unseen_note(n: int, level: float, has_target: bool) -> Note:
-    """Say what share of outliers may have been missed, and which size would meet rarer ones."""
-    share = unseen_share(n, level)
-    rarer = 10 ** math.floor(math.log10(share / 2))
-    size = float(f"{-math.log1p(-level) / rarer:.2g}")
-    remedy = f"--min-n {size:.0f}" if has_target else f"{size:,.0f} values (--min-n, with a target)"
-    return note("outliers-unseen", percent=100 * share, count=n, size=remedy, rarer=100 * rarer)

@@ -161,6 +161,17 @@ class SequentialSpec(TabularSpec, StagedSpec):
             for name in (self.columns if general else self.other_columns)
         ] + self.named_metrics
 
+    @property
+    def claimable(self) -> list[str]:
+        general = [stat for stat in self.stats or [self.estimator] if stat in _ESTIMATORS]
+        return [*general, *(metric.name for metric in self.metrics)]
+
+    def _asking_for(self, names: Sequence[str], missing: Sequence[str]) -> dict[str, Any]:
+        if self.stats or "estimator" not in self.given:
+            return super()._asking_for(names, missing)
+        as_stat = self.model_copy(update={"stats": (self.estimator,)})
+        return as_stat._asking_for(names, missing) | {"estimator": "mean"}
+
     def full_name(self, metric: Metric, own: str) -> str:
         return metric.name
 
@@ -308,6 +319,11 @@ class RegressionSpec(StagedSpec):
     def levels(self) -> dict[str, Sequence[str]]:
         """The categorical fields, each with the levels that were listed for it."""
         return dict(_categorical(self.categorical))
+
+    @property
+    def claimable(self) -> list[str]:
+        unlisted = [f"{name}[*]" for name, levels in self.levels.items() if not levels]
+        return [*self.coefficients(0, self.levels), *unlisted] if self.names else ["*"]
 
     @property
     def targets_region(self) -> bool:

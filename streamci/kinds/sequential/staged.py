@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import chain
-from typing import TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 from scipy.special import chdtri
@@ -27,7 +27,7 @@ from streamci.kinds.sequential.sizes import MAX_SIZE, allowance, first_size, ide
 from streamci.kinds.sequential.staged_spec import StagedSpec
 from streamci.notes import Note, note
 from streamci.numerics.arrays import Floats
-from streamci.numerics.multipliers import mixture_boundary
+from streamci.numerics.boundaries import boundary
 from streamci.numerics.quantiles import spread
 from streamci.results.interval import Decision, Interval
 from streamci.stopping import next_look, reach_with_ties
@@ -109,8 +109,12 @@ class Staged(Accumulator[S]):
         """Return the factor by which ``anytime`` raises a critical point."""
         if not self.spec.anytime:
             return 1.0
-        progress = self._n / self.spec.anytime_n
-        return mixture_boundary(level, True, progress, axes) / limit_point(level, axes)
+        n, tightest, freedom = self._n, self.spec.anytime_n, self._n - len(self._fit.names)
+        point = boundary(level, n, tightest, axes=axes, freedom=freedom)
+        # The default boundary allows for the error in σ̂ itself.
+        return point / (
+            limit_point(level, axes) if tightest else student_point(level, freedom, axes)
+        )
 
     def _limit_point(self) -> float:
         return limit_point(self.spec.level, self._dimension)
@@ -142,7 +146,11 @@ class Staged(Accumulator[S]):
         ]
 
     def _anytime_intervals(self, level: float) -> Sequence[Interval]:
-        return [unless_early(item, self._n) for item in self._intervals(level)]
+        return [unless_early(item, self._n, self._first_reading) for item in self._intervals(level)]
+
+    @property
+    def _first_reading(self) -> int:
+        return FIRST_READING
 
     def _describe(
         self, bounds: Bounds, level: float, method: str, notes: Sequence[Note]
@@ -190,7 +198,7 @@ class Staged(Accumulator[S]):
 
     def _next_look(self) -> int:
         if self.spec.anytime:
-            return next_look(self._n, self._goal.min_n or FIRST_READING)
+            return next_look(self._n, self._goal.min_n or self._first_reading)
         return self._plan.until
 
     def _look(self) -> Decision:
@@ -204,6 +212,11 @@ class Staged(Accumulator[S]):
             targets |= spec.named_targets
         guards = () if fit.problem else self._lacks()
         yield Evidence(self._current(spec.level), guards, reach_with_ties, targets)
+
+    def _under(self, spec: S) -> Self:
+        view = super()._under(spec)
+        view._fitted = None
+        return view
 
     def _prepare_goal(self, spec: S) -> None:
         changed = {name for name, value in spec if value != getattr(self.spec, name)}
@@ -342,7 +355,7 @@ class Staged(Accumulator[S]):
     def decision(self) -> Decision | None:
         """The stopping decision. Until it is final, its reason says how many more to collect."""
         last = self._decision
-        if last is None or last.final or not self.spec.is_staged:
+        if last is None or last.final or last.claims or not self.spec.is_staged:
             return super().decision
         return self._going_on(self.n, last.holder)
 
@@ -352,10 +365,10 @@ class Staged(Accumulator[S]):
         return Decision("continue", n, needed, plan.advice(n, self.spec.stages, *limit), (), holder)
 
     def _remarks(self, intervals: Sequence[Interval]) -> Remarks:
-        if not self.spec.has_precision:
+        if not self._goal.is_judged:
             return (), {}
         plan, final = self._plan, self._decision is not None and self._decision.final
+        collect = 0 if final else self._look_at - self._n
         if not self.spec.is_staged:
-            return (), {"collect": 0 if final else self._look_at - self._n}
-        collect = 0 if final else min(plan.until, self._goal.limit(self.capacity)[0]) - self._n
+            return (), {"collect": collect}
         return plan.notes(), plan.details(self.spec.stages, collect)

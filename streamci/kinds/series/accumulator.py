@@ -16,7 +16,7 @@ from streamci.core.validation import Refusal
 from streamci.goal import Evidence
 from streamci.kinds.series.analyses import Analyses
 from streamci.kinds.series.checks.interleaving import number_of_turns
-from streamci.kinds.series.inference.intervals import intervals
+from streamci.kinds.series.inference.intervals import intervals, outlines
 from streamci.kinds.series.inference.rule import Rule, look_after
 from streamci.kinds.series.intake import Intake
 from streamci.kinds.series.limits import MAX_FUNCTION_VALUES, MAX_QUANTILE_VALUES
@@ -112,9 +112,14 @@ class Series(Accumulator[SeriesSpec]):
     def _absorb(self, batch: Batch) -> None:
         self._store.add(self._intake.take(batch))
 
-    def _analyses(self) -> Analyses:
+    def _analyses(self, spec: SeriesSpec | None = None) -> Analyses:
         return Analyses(
-            self.spec, self._requests, self._is_table, self._intake, self._store, self._turns
+            spec or self.spec,
+            self._requests,
+            self._is_table,
+            self._intake,
+            self._store,
+            self._turns,
         )
 
     def _turns(self) -> int:
@@ -151,6 +156,18 @@ class Series(Accumulator[SeriesSpec]):
             holder = self._decision.holder if self._decision else None
             final = ordered(rule.final_intervals(holder), analyses.names, self.spec)
         yield replace(rough, intervals=final)
+
+    def _claim_evidence(self, level: float) -> Iterable[Evidence]:
+        spec = self.spec.for_claims(level)
+        analyses, names = self._analyses(spec), [claim.name for claim in spec.claims]
+        claimed = [
+            item
+            for item in analyses
+            if any(spec.stands_for(name, own) for name in names for own in item.names)
+        ]
+        for read in outlines, intervals:
+            found = [one for item in claimed for one in read(item, level)]
+            yield Evidence([*found, *analyses.without_data(level)])
 
     @np.errstate(all="ignore")
     def _remarks(self, intervals: Sequence[Interval]) -> Remarks:

@@ -11,7 +11,7 @@ from streamci.kinds.series.inference.analysis import LEAST_COUNT, Analysis, Sett
 from streamci.kinds.series.inference.batching import Batching
 from streamci.kinds.series.intake import Intake
 from streamci.kinds.series.requests import Request
-from streamci.kinds.series.spec import SeriesSpec, nearest
+from streamci.kinds.series.spec import SeriesSpec
 from streamci.kinds.series.state.panel import Panel
 from streamci.kinds.series.state.store import Store
 from streamci.kinds.series.statistics.base import Statistic
@@ -20,6 +20,7 @@ from streamci.kinds.series.statistics.mean import Mean
 from streamci.kinds.series.traces import traces
 from streamci.notes import Note, note
 from streamci.numerics.arrays import Ints
+from streamci.results.formatting import nearest
 from streamci.results.interval import Interval
 from streamci.results.trace import Trace
 

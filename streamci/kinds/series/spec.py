@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from difflib import get_close_matches
 from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -18,6 +17,7 @@ from streamci.kinds.series.state.retention import Columns, Need, Retention, Tail
 from streamci.kinds.series.state.terms import POWERS, WEIGHTS
 from streamci.limits import MAX_LABEL_LENGTH, MAX_VARIABLES
 from streamci.numerics.formula import split_name
+from streamci.results.formatting import nearest
 from streamci.spec import FieldsByOptions, Repeatable, option
 from streamci.stats import check_stats, stat_names
 from streamci.tabular.columns import ColumnsSpec
@@ -116,8 +116,9 @@ class SeriesSpec(ColumnsSpec):
 
     @model_validator(mode="after")
     def _check_combination(self, info: ValidationInfo) -> Self:
-        if self.anytime and self.method == "subsampling":
-            raise ValueError("--anytime needs a standard error; use --method ob1, ob2 or ob3")
+        if (self.anytime or self.require) and self.method == "subsampling":
+            flag = "--anytime" if self.anytime else "--require"
+            raise ValueError(f"{flag} needs a standard error; use --method ob1, ob2 or ob3")
         if self.warmup_time and not self.time_weighted:
             raise ValueError("--warmup-time goes with --time-weighted; to drop rows use --warmup")
         for name, count in Counter(request.name for request in self.requests).items():
@@ -174,7 +175,7 @@ class SeriesSpec(ColumnsSpec):
                 f" take {budget.megabytes(1, width):,.0f} MB, above the limit of"
                 f" {self.max_state:,}; select fewer with --variable or --stat, or raise --max-state"
             )
-            raise InputError(self.in_keywords(problem), problem)
+            raise self._refusal(problem)
 
     @property
     def retention(self) -> Retention:
@@ -226,6 +227,12 @@ class SeriesSpec(ColumnsSpec):
             named = [name for name in self.variables if not is_pattern(name)]
             return list(dict.fromkeys([*named, *self.mentioned]))
         return list(self.variables or self.mentioned or ["value"])
+
+    @property
+    def claimable(self) -> list[str]:
+        variables, requests = ["*"] if self.by else [*self.variables, *self.columns], self.requests
+        own = (name for item in requests for name in item.names(variables, self.is_table))
+        return [*(item.name for item in requests), *own]
 
     @property
     def is_table(self) -> bool:
@@ -300,10 +307,3 @@ class SeriesSpec(ColumnsSpec):
 
 def _not_offered(name: str, offered: Sequence[str]) -> InputError:
     return InputError(f"the data has no variable {name!r}; {nearest(name, offered)}")
-
-
-def nearest(name: str, known: Sequence[str]) -> str:
-    """Return words that list the known names, or of many, those most like ``name``."""
-    if len(known) <= 6:
-        return f"there is {'only ' * (len(known) == 1)}{', '.join(known) or 'none yet'}"
-    return f"the nearest are {', '.join(get_close_matches(name, known, 4, 0))}"

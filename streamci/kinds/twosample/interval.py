@@ -47,7 +47,8 @@ def two_sample_interval(
     every reading could be a stop, so the live interval is as wide.
     """
     stat, size = spec.named_stats[name], min(store.sizes)
-    critical = critical_point(spec, level, min(sum(store.sizes), _MOST_UNEVEN * size))
+    count = min(sum(store.sizes), _MOST_UNEVEN * size) if spec.anytime_n else 2 * size
+    critical = critical_point(spec, level, count, size - 1)
     found = _estimate(spec, stat, store, critical, random) if size else Estimate(None)
     constant = [
         note("constant", subject=f"the values of sample {label!r}")

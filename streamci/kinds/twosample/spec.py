@@ -128,6 +128,10 @@ class TwoSampleSpec(Spec):
         return self.variance in ("bootstrap", "delete-d")
 
     @property
+    def claimable(self) -> Sequence[str]:
+        return list(self.named_stats)
+
+    @property
     def named_stats(self) -> dict[str, str | Function]:
         """The statistics by the names of their intervals. A function goes by its own name."""
         return dict(zip(stat_names(self.stats), self.stats, strict=True))

@@ -12,7 +12,7 @@ function figure(title, keys, svg) {
   return element("figure", {}, caption, svg);
 }
 
-function courseChart({ rows, range, target, final, counted }, width) {
+function courseChart({ rows, range, target, claimed, final, counted }, width) {
   const title = "The interval as n grew";
   const bounded = rows.filter(([, , low, high]) => low !== null || high !== null);
   const last = rows.at(-1)[0];
@@ -36,12 +36,13 @@ function courseChart({ rows, range, target, final, counted }, width) {
   });
   plot.append(
     ...target.map((value) => segment("target", left, y(value), right, y(value))),
+    ...claimed.map((value) => segment("claim", left, y(value), right, y(value))),
     shape("polyline", { class: "estimate", points: rows.map(([n, at]) => [x(n), y(at)]).join(" ") }),
     shape("circle", { cx: x(last), cy: y(rows.at(-1)[1]), r: 3 }),
   );
   if (final) {
     const [at, style] = [x(final.n), `final ${final.action}`];
-    const text = `${final.action === "stop" ? "stop" : "limit"} at ${count(final.n)}`;
+    const text = `${final.action === "exhausted" ? "limit" : final.action} at ${count(final.n)}`;
     svg.append(
       segment(style, at, top - 3, at, bottom),
       write(text, at, top - 7, at < 60 ? "start" : at > width - 60 ? "end" : "middle", style),
@@ -52,6 +53,7 @@ function courseChart({ rows, range, target, final, counted }, width) {
     bounded.some((row) => row[4] === "ok") && ["band", "ok"],
     isDoubted && ["band doubted", "not ok"],
     target.length && ["target", "target"],
+    claimed.length && ["claim", "claim"],
   ];
   return figure(title, keys, svg);
 }

@@ -49,12 +49,12 @@ class View {
 
   drawVerdict() {
     const { title, kind, alarm, verdict } = this.data;
-    const { headline, style, holder, reason, progress, facts, problems } = verdict;
+    const { headline, style, holder, reason, progress, facts, problems, claims } = verdict;
     this.verdict.dataset.style = alarm ? "alarm" : style;
     const culprit = holder && element("button", { class: "link" }, holder);
     if (culprit) culprit.onclick = () => this.choose(holder);
-    if (!this.verdict.children.length) this.verdict.append(...["h2", "div", "p"].map((tag) => element(tag)));
-    const [heading, line, pace] = this.verdict.children;
+    if (!this.verdict.children.length) this.verdict.append(...["h2", "div", "p", "ul"].map((tag) => element(tag)));
+    const [heading, line, pace, list] = this.verdict.children;
     refill(heading, [title, kind], () => [title, element("span", { class: "aside" }, kind)]);
     refill(line, [alarm, headline, holder, reason, progress === null], () => [
       alarm && element("p", { class: "alarm", role: "alert" }, alarm),
@@ -74,6 +74,12 @@ class View {
       ...facts.map((fact) => element("span", {}, fact)),
       ...problems.map((problem) => element("span", { class: "status unreliable" }, problem)),
     ]);
+    list.className = "claims";
+    refill(list, claims, () =>
+      claims.map(([state, claim, why]) =>
+        element("li", {}, element("span", { class: `status ${state}` }, state), element("b", {}, claim), why),
+      ),
+    );
   }
 
   draw() {

@@ -216,7 +216,7 @@ class Analysis:
             return statistic.unit * upper, -statistic.unit * lower
         if spec.anytime:
             critical = multipliers.anytime(
-                self.batching, level, two_sided, self.n / spec.anytime_n, self.noise
+                self.batching, level, two_sided, self.n, spec.anytime_n, self.noise
             )
         else:
             critical = multipliers.at_count(self.batching, probability, self.noise)

@@ -7,7 +7,7 @@ gives Student's t for that many times fewer degrees of freedom, to first order.
 from typing import Any
 
 from streamci.kinds.series.inference.batching import Batching
-from streamci.numerics.multipliers import mixture_boundary
+from streamci.numerics.boundaries import boundary, mixture_boundary
 from streamci.numerics.quantiles import normal_point, normal_quantile
 
 # Calibrated on Brownian motion for looks 5% apart, by benchmarks.coverage.series_calibration.
@@ -20,15 +20,16 @@ def at_count(batching: Batching, probability: float, noise: Any = 1.0) -> Any:
     return critical * (critical / z) ** (noise - 1) if z else z * noise
 
 
-def anytime(batching: Batching, level: float, two_sided: bool, progress: float, noise: Any) -> Any:
+def anytime(
+    batching: Batching, level: float, two_sided: bool, n: int, tightest: int | None, noise: Any
+) -> Any:
     """Return the normal-mixture boundary times c/z, for the error in the standard error.
 
     Student's t exceeds z by a share that grows as z² + 1, here at the boundary's tightest.
     """
     depth = (mixture_boundary(level, two_sided, 1) ** 2 + 1) / (normal_point(level) ** 2 + 1)
-    return mixture_boundary(level, two_sided, progress) * _penalty(batching, level) ** (
-        noise * depth
-    )
+    point = boundary(level, n, tightest, two_sided=two_sided)
+    return point * _penalty(batching, level) ** (noise * depth)
 
 
 def at_stop(batching: Batching, level: float, noise: Any = 1.0) -> Any:
