@@ -48,7 +48,7 @@ def test_the_systemd_unit(tmp_path):
 
 
 def test_the_alert_rules():
-    assert "9 rules found" in check("promtool", "check", "rules", DEPLOY / "alerts.yaml")
+    assert "11 rules found" in check("promtool", "check", "rules", DEPLOY / "alerts.yaml")
 
 
 def test_the_backlog_alert_lasts_as_long_as_the_growth(tmp_path):

@@ -13,6 +13,7 @@ import pytest
 
 import streamci
 from streamci.registry import all_kinds
+from streamci.spec import Spec
 from studies.rigs import ROOT
 from studies.rigs.processes import Serve, Server, daemon_threads, environment
 from studies.rigs.web import page_of
@@ -112,8 +113,10 @@ def test_the_upgrade_page_gives_the_options_that_restore_every_former_default():
     assert sorted(listed) == sorted(
         (kind, restoring(spec, *former))
         for kind, spec in all_kinds().items()
-        for former in spec.former_defaults.items()
+        for former in spec.former_defaults.items() - Spec.former_defaults.items()
     )
+    for former in Spec.former_defaults.items():
+        assert re.search(rf"^\| all \|.*\| `{restoring(Spec, *former)}` \|$", text, re.M)
 
 
 @every_page

@@ -53,4 +53,4 @@ def test_a_stop_that_later_data_contradict_gets_a_note():
     assert not any("contradict" in note for note in series.report().notes)
     series.update_many(np.tile(values + 5, 50))
     assert series.decision.action == "stop"
-    assert "contradict it for mean" in series.report().notes[-1]
+    assert "contradict it for mean" in series.report().notes[0] == series.report().doubt

@@ -5,6 +5,7 @@ the whole error rate. A failure needs only one claim, so the failures share it.
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -15,12 +16,12 @@ from streamci.numerics.boundaries import boundary
 from streamci.results.formatting import nearest, percent
 from streamci.results.interval import ClaimResult, Decision, Interval, Verdict
 from streamci.spec import Spec
-from streamci.stopping import first_count, next_look
+from streamci.stopping import next_look
 
 Reader = Callable[[float], Iterable[Evidence]]
 """Gives the evidence at a level, the cheapest first, as ``Kind._claim_evidence`` does."""
 
-_FIRST_LOOK, _GROWTH = 10, 1.04
+_FIRST_LOOK, _GROWTH, _MOST_LOOKS = 10, 1.04, 1000
 _MOST_ALPHA, _LEAST_ALPHA = 0.25, 1e-15
 # An estimate is too near the line to tell while it would take this many times the data.
 _TOO_NEAR = 1.5
@@ -131,9 +132,12 @@ def _too_wide(claim: Claim, item: Interval, n: int) -> Guard:
     assert estimate is not None and low is not None and high is not None
     distance = abs(estimate - line) + claim.margin
     scale = (high - estimate if estimate < line else estimate - low) / boundary(item.level, n)
-    needed = first_count(
-        lambda m: scale * boundary(item.level, m) * (n / m) ** 0.5 < distance, n + 1
-    )
+
+    def decides(looks: int) -> bool:
+        growth = _GROWTH**looks
+        return bool(scale * boundary(item.level, n * growth) < distance * growth**0.5)
+
+    needed = n * _GROWTH ** bisect_left(range(_MOST_LOOKS), True, 1, key=decides)
     reason = f"{item.name} lies between {beside(low, line)} and {beside(high, line)} so far"
     if needed > _TOO_NEAR * n:
         remedy = "widen the margin after +-" if claim.margin else "add a margin with +-"

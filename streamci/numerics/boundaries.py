@@ -38,7 +38,7 @@ def boundary(
     freedom: by default n - 1, and infinitely many if the variance is known.
 
     >>> [round(boundary(0.95, n), 1) for n in (20, 100, 1000, 10_000, 10**6)]
-    [7.6, 3.3, 3.5, 3.4, 4.0]
+    [6.8, 3.3, 3.5, 3.4, 3.8]
     >>> [round(boundary(0.95, n, 10_000), 1) for n in (20, 100, 1000, 10_000, 10**6)]
     [19.6, 9.1, 3.9, 3.0, 3.6]
     """

@@ -31,6 +31,14 @@ def clinic(seed=1, watches_queue=True, **options):
     return env, watch, waits
 
 
+def test_the_run_ends_at_the_verdict():
+    env, watch, _ = clinic(require="mean(wait) < 2")
+    env.run(until=watch.stop)
+    assert [(x.interval, x.verdict) for x in watch.report().decision.claims] == [
+        ("mean(wait)", "pass")
+    ]
+
+
 def test_the_run_ends_at_the_decision_and_is_otherwise_the_same():
     env, watch, waits = clinic(relative=0.25)
     env.run(until=watch.stop)

@@ -54,12 +54,12 @@ def test_any_count_and_level_give_a_report(stream, anytime_n, rng):
 
 def test_a_mean_has_no_bounds_in_its_first_values_and_no_stages(rng):
     trial = Sequential(anytime=True, half_width=100)
-    trial.update_many(rng.normal(size=29))
+    trial.update_many(rng.normal(size=14))
     report = trial.report()
-    assert report["mean"].notes == ("--anytime needs at least 30 observations",)
+    assert report["mean"].codes == ("too-few-for-anytime",)
     assert (report["mean"].low, report.details["collect"]) == (None, 1)
     trial.update(0.0)
-    assert (trial.decision.action, trial.decision.n) == ("stop", 30)
+    assert (trial.decision.action, trial.decision.n) == ("stop", 15)
     with pytest.raises(InputError, match="leave out procedure"):
         Sequential(anytime=True, procedure="stein")
 
@@ -80,8 +80,9 @@ def test_a_joint_stop_keeps_an_ellipsoid_within_the_radius(rng):
     assert region.contains([1, 2]) and region.radius == fit.ellipsoid().radius
 
 
-def test_a_sample_far_ahead_does_not_bring_the_boundary_closer(rng):
-    both = TwoSample(stats="difference", anytime=True)
+@pytest.mark.parametrize("anytime_n", [None, 10_000])
+def test_a_sample_far_ahead_does_not_bring_the_boundary_closer(anytime_n, rng):
+    both = TwoSample(stats="difference", anytime=True, anytime_n=anytime_n)
     both.update_many(rng.normal(size=10_000), sample="a")
     both.update_many(rng.normal(size=20), sample="b")
     (item,) = both.report().intervals
@@ -120,16 +121,3 @@ def test_the_exact_sequence_holds_the_exact_interval_and_is_moderately_wider(one
 def test_watching_seldom_meets_a_miss(name, rng):
     misses = sum(HARD[name].ever_misses(rng, 3000, anytime=True, anytime_n=500) for _ in range(80))
     assert_rate_at_least(80 - misses, 80, 0.95)
-
-
-@pytest.mark.long
-def test_identical_arms_seldom_stop_on_a_sign(rng):
-    stream, stops = CLEAN["difference, normal"], {False: 0, True: 0}
-    for _ in range(60):
-        columns = stream.draw(rng, 5000)
-        for anytime in stops:
-            both = stream.new(relative=0.99, anytime=anytime, anytime_n=1000)
-            both.update_many(**columns)
-            stops[anytime] += both.decision.final
-    assert_rate_at_least(60 - stops[True], 60, 0.95)
-    assert stops[False] > 3 * stops[True]

@@ -139,7 +139,13 @@ def _parts():
     for spec in all_kinds().values():
         yield from _kind(spec)
     yield "## Results"
-    for cls in (streamci.Report, streamci.Interval, streamci.Decision, streamci.Snapshot):
+    for cls in (
+        streamci.Report,
+        streamci.Interval,
+        streamci.Decision,
+        streamci.ClaimResult,
+        streamci.Snapshot,
+    ):
         yield from _section(cls)
     for cls in (Rejection, Ellipsoid, StreamStatus):
         yield from _section(cls, f"{cls.__name__} (returned)")

@@ -105,6 +105,21 @@ def test_the_page_of_a_test_with_users_and_several_metrics(server, client):
         assert_clean(page, page_of(serve))
 
 
+def test_the_page_gives_the_verdict_and_then_the_doubt(server, client):
+    rng = np.random.default_rng(0)
+    with Serve("--url", server.url, "--http", 0) as serve, chromium() as page:
+        client.create("gate", "sequential", require=["mean < 0.2", "mean > -1"])
+        client.send_many("gate", rng.normal(size=1000))
+        page.get(page_of(serve) + "#gate")
+        eventually(lambda: texts(page, ".line strong") == ["Pass"] and texts(page, "svg .claim"))
+        assert ["mean < 0.2" in text for text in texts(page, ".claims li")] == [True, False]
+        screenshot(page, "verdict")
+        client.send_many("gate", rng.normal(1, 1, 5000))
+        eventually(lambda: texts(page, ".line strong") == ["Passed, but later data disagree"])
+        screenshot(page, "doubt")
+        assert_clean(page, page_of(serve))
+
+
 def test_a_saved_page_of_a_thousand_variables(tmp_path):
     def names():
         return texts(page, "tbody button")

@@ -67,8 +67,8 @@ def test_live_and_final_intervals_are_labelled_and_a_contradicted_stop_is_not_gr
     assert re.search(r"(?s)live intervals, at n = 5,000:.*stop at.*final intervals", repr(report))
     at_stop = repr(replace(report, n=stop.n, intervals=stop.intervals))
     assert "final intervals" in at_stop and "live" not in at_stop
-    moved = replace(report.intervals[0], estimate=5, low=4.9, high=5.1)
-    verdict = view(replace(report, intervals=(moved,)), series.spec, "")["verdict"]
+    series.update_many(normal(50_000) + 5)
+    verdict = view(series.report(), series.spec, "")["verdict"]
     assert verdict["style"] != "stop" and "disagree" in verdict["headline"]
 
 

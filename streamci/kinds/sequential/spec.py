@@ -164,7 +164,13 @@ class SequentialSpec(TabularSpec, StagedSpec):
     @property
     def claimable(self) -> list[str]:
         general = [stat for stat in self.stats or [self.estimator] if stat in _ESTIMATORS]
-        return [*general, *(metric.name for metric in self.metrics)]
+        means = ["mean"] * (general == ["proportion"])
+        return [*general, *means, *(metric.name for metric in self.metrics)]
+
+    def stands_for(self, name: str, interval: str) -> bool:
+        """A proportion is the mean of its values, so a claim may call it that."""
+        is_share = name == "mean" and self.estimator == "proportion"
+        return super().stands_for("proportion" if is_share else name, interval)
 
     def _asking_for(self, names: Sequence[str], missing: Sequence[str]) -> dict[str, Any]:
         if self.stats or "estimator" not in self.given:

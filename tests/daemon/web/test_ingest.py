@@ -327,3 +327,12 @@ def test_a_retry_may_go_to_another_daemon_after_one_is_killed():
             assert at >= 2 or first.result().status == 202
         assert_same_report(live_report(client, "s"), expected.report())
         assert "Traceback" not in survivor.log
+
+
+def test_the_answer_of_a_stream_with_claims_has_the_verdict(page, client):
+    client.create("gate", "sequential", require="mean < 0")
+    assert post(page, name="gate").json["verdict"] is None
+    client.send_many("gate", np.random.default_rng(0).normal(2, 1, 100))
+    client.query("gate")
+    answer = post(page, name="gate").json
+    assert answer == {"accepted": 2, "decision": "stop", "verdict": "fail", "doubt": None}

@@ -38,9 +38,12 @@ def test_the_api_the_metrics_and_the_probes(server, client):
         client.create("lab/s", half_width=0.1)
         client.send_many("lab/s", [*np.random.default_rng(0).normal(size=5000), "bad"])
         send_hostile_labels(client, "labels")
+        client.create("gate", require=["mean > 1", "variance < 1"])
+        client.send_many("gate", np.random.default_rng(0).normal(size=400))
+        assert client.query("gate").decision.verdict == "fail"
         report = json.loads(get(page, "/api/streams/lab/s")[1])
         assert report == streamci_json("query", "lab/s", "--url", server.url)
-        assert [row["n"] for row in json.loads(get(page, "/api/streams")[1])] == [5000, 300]
+        assert [row["n"] for row in json.loads(get(page, "/api/streams")[1])] == [400, 5000, 300]
         assert json.loads(get(page, "/api/history/lab/s")[1])["points"][-1]["n"] == 5000
 
         found = metrics(page)
@@ -50,6 +53,9 @@ def test_the_api_the_metrics_and_the_probes(server, client):
         assert found["streamci_rejected_total", "lab/s"] == 1
         assert found["streamci_decision", "stop", "lab/s"] == 1
         assert found["streamci_backlog_entries", "lab/s"] == 0
+        assert [found["streamci_verdict", "gate", x] for x in ("pass", "fail", "open")] == [0, 1, 0]
+        assert [found["streamci_claims", "gate", x] for x in ("pass", "fail", "open")] == [0, 1, 1]
+        assert found["streamci_stop_in_doubt", "gate"] == 0
         assert any(printable(HOSTILE) in key[1] for key in found if key[0] == "streamci_low")
         in_rules = set(re.findall(r"streamci_\w+", (ROOT / "deploy/alerts.yaml").read_text()))
         assert in_rules <= {key[0] for key in found}

@@ -51,6 +51,12 @@ def test_the_test_ends_at_the_decision_with_locusts_own_results(locust, tmp_path
     assert own == pytest.approx({"/": 20, "/cart": 50, "Aggregated": 35}, abs=2)
 
 
+@pytest.mark.parametrize(("line", "code"), [(60, 0), (40, 4)])
+def test_the_verdict_is_the_exit_code(locust, line, code):
+    printed = locust(f"require='mean < {line}'", code=code).stdout
+    assert "the true mean(/cart) is" in printed
+
+
 @pytest.mark.parametrize("workers", [0, 2])
 def test_a_stream_gets_the_times_by_name_and_each_worker_is_a_source(
     locust, workers, server, client, daemon

@@ -41,7 +41,7 @@ def test_moments_merge_to_those_of_the_whole_far_from_zero():
 def test_a_difference_is_the_normal_mixture_at_its_share_of_the_error_rate(arms):
     rng = np.random.default_rng(1)
     samples = [mirrored(rng, arm, 1 + arm, 6000 - 1000 * arm) for arm in range(arms)]
-    gap, alpha, n = fed(*samples).report()[GAP], 0.05 / 2 / (arms - 1), 11_000
+    gap, alpha, n = fed(*samples, anytime_n=10_000).report()[GAP], 0.05 / 2 / (arms - 1), 11_000
     error = math.sqrt(sum(values.var(ddof=1) / len(values) for values in samples[:2]))
     rho = (-2 * math.log(alpha) + math.log(1 - 2 * math.log(alpha))) / 10_000
     reach = error * math.sqrt(2 * (1 + 1 / (n * rho)) * math.log(math.sqrt(1 + n * rho) / alpha))
@@ -51,7 +51,7 @@ def test_a_difference_is_the_normal_mixture_at_its_share_of_the_error_rate(arms)
 
 def test_at_its_tightest_no_interval_is_twice_the_fixed_width():
     rng = np.random.default_rng(2)
-    report = fed(mirrored(rng, 0, 1, 5000), mirrored(rng, 0, 1, 5000)).report()
+    report = fed(mirrored(rng, 0, 1, 5000), mirrored(rng, 0, 1, 5000), anytime_n=10_000).report()
     assert 1.6 < report[GAP].half_width / (1.96 * report[GAP].details["standard_error"]) < 1.75
     assert report["mean(0)"].half_width < 1.8 * 1.96 * report.details["arms"][0]["sd"] / 5000**0.5
 
