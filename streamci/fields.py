@@ -94,6 +94,13 @@ class RowOptions:
     """The field that ``--unit`` names. If no column has it, each file or run is one unit."""
     offers_unit: bool = False
     """Whether to suggest ``--unit`` where rows with one label seem to belong together."""
+    pairing: str | None = None
+    """The field whose label ties values of different arms together."""
+
+    @property
+    def are_independent(self) -> bool:
+        """Whether the rows, or their units, are taken as independent, and so may be shuffled."""
+        return bool(self.offers_unit or self.unit)
 
     @property
     def counted(self) -> str:

@@ -475,7 +475,8 @@ class Spec(pydantic.BaseModel):
         is_free = self.lacks_variables and value in self.fields and not value.parts
         if not (new and (value.is_open or is_free)):
             return self
-        spec = self.with_header({"value": [*value.parts, *new]})
+        labels = {f.name: [f.name] for f in fields if f.type == "label"}
+        spec = self.with_header(labels | {"value": [*value.parts, *new]})
         # A lone column of a file stays ``value``, but later rows will use this key again.
         return self.replaced(variables=new) if spec.lacks_variables else spec
 

@@ -16,6 +16,7 @@ from streamci.results.interval import Decision, Interval
 from streamci.spec import Spec
 
 _NOT_THE_SAMPLE = {"sources-disagree", "sources-balanced"}
+_IF_SORTED = "; if the rows were sorted, use --shuffle, or --unit for what they are sorted by"
 _FEW = 1000
 """More values than this would have met an outlier that makes up 0.3% of all."""
 _BY_COUNTING = {"beta-binomial", "sign-test", "einmahl-he", "random-sizes", "iid"}
@@ -106,6 +107,7 @@ def contradictions(
         return []
     if finding := refutation(decision, live):
         return [note("stop-premature", finding=finding)]
+    if_sorted = _IF_SORTED * bool(spec and spec.row_options().are_independent)
     now = {item.name: item for item in live}
     final = {item.name: item for item in decision.intervals if item.name in now}
     if verdict := decision.verdict:
@@ -113,14 +115,23 @@ def contradictions(
         for item in deciding:
             if Claim.parse(item.claim).is_contradicted(verdict, now[item.interval]):
                 since = interval_line(now[item.interval])
-                return [note("verdict-contradicted", claim=item.claim, interval=since)]
+                return [
+                    note(
+                        "verdict-contradicted", claim=item.claim, interval=since, _sorted=if_sorted
+                    )
+                ]
         judged = [item.interval for item in deciding]
     else:
+        judged = [name for name in final if spec and spec.target(name)]
+        # A sign or a pick rests on the comparisons, whatever the levels have done since.
+        compared = [x for x in final if spec and (axis := spec.axis(x)) and axis.null is not None]
+        if compared and not judged:
+            final = {name: final[name] for name in compared}
         # Sums of unfinished units were expected to move on.
         fixed = (item for item in final.values() if "sums-so-far" not in item.codes)
         if names := [item.name for item in fixed if _are_apart(item, now[item.name])]:
-            return [note("stop-contradicted", intervals=listing(names, 1))]
-        judged = [name for name in final if spec and spec.target(name)] or list(final)
+            return [note("stop-contradicted", intervals=listing(names, 1), _sorted=if_sorted)]
+        judged = judged or list(final)
     for later in (now[name] for name in judged if final[name].status == "ok"):
         if later.status == "unreliable" and later.notes:
             return [note("stop-doubted", interval=later.name, finding=later.notes[0])]

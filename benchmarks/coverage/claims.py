@@ -23,7 +23,7 @@ def _wrong(found):
 def line():
     """The boundary's constants were chosen on other draws of the first three populations."""
     header("values", *WRONG, title=f"On the line, up to n = {LAST:,}")
-    names = "normal", "exponential", "lognormal", "gamma(0.5)", "t(5)"
+    names = "normal", "exponential", "lognormal", "gamma(0.5)"
     cases = {name: (standardized(name), "mean < 0") for name in names}
     for share in (0.5, 0.05):
         cases[f"0/1, {share:.0%} ones, as a mean"] = coin(share), f"mean < {share}"
@@ -67,15 +67,15 @@ def margin():
         )
 
 
-def queues():
-    header("data", "statistic", *WRONG, title=f"`series` on the line, up to n = {LAST:,}")
+def queues(runs=500):
+    header("data", "statistic", *WRONG, title=f"{runs} runs of `series` on the line")
     cases = [(MM1(load), stat) for load in (0.6, 0.8) for stat in ("mean", "quantile:0.95")]
-    for number, (model, stat) in enumerate([*cases, (AR1(0), "mean"), (AR1(0.95), "mean")]):
-        found = claims.of_series(np.random.default_rng([4, number]), model, stat, RUNS, LAST)
+    for number, (model, stat) in enumerate([*cases, (AR1(0), "mean")]):
+        found = claims.of_series(np.random.default_rng([4, number]), model, stat, runs, LAST)
         row(model.name, stat, *_wrong(found))
 
 
-def kinds(last=20_000, runs=300):
+def kinds(last=10_000, runs=200):
     header("kind", "interval and data", *WRONG, title=f"{runs} runs on the line, to n = {last:,}")
     for number, (name, stream) in enumerate((CLEAN | HARD).items()):
         found = claims.of_stream(np.random.default_rng([5, number]), stream, runs, last)

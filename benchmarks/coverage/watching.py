@@ -1,9 +1,9 @@
-"""--anytime in every kind but series: python -m benchmarks.coverage.watching [clean|hard|signs]."""
+"""--anytime in every kind but series: python -m benchmarks.coverage.watching [clean|hard]."""
 
 import numpy as np
 
 from benchmarks.tables import header, row, run_studies
-from studies.watching import CLEAN, HARD, revenue, two_samples
+from studies.watching import CLEAN, HARD
 
 LAST = 100_000
 RUNS = 500
@@ -35,22 +35,5 @@ def hard():
         watch(number, *case, 1000)
 
 
-def signs():
-    header("identical arms", "false stops", "with `--anytime`", title="--relative 0.99")
-    arms = {
-        "normal": two_samples("normal", "difference"),
-        "revenue with 95% zeros, 90/10": revenue("5% buy, lognormal(1.2)", "difference"),
-    }
-    for number, (name, stream) in enumerate(arms.items()):
-        rng, stops = np.random.default_rng([1, number]), [0, 0]
-        for _ in range(RUNS):
-            columns = stream.draw(rng, LAST)
-            for anytime in (False, True):
-                both = stream.new(relative=0.99, anytime=anytime)
-                both.update_many(**columns)
-                stops[anytime] += both.decision.final
-        row(name, *(f"{count} of {RUNS}" for count in stops))
-
-
 if __name__ == "__main__":
-    run_studies(clean, hard, signs)
+    run_studies(clean, hard)

@@ -19,6 +19,7 @@ from streamci.readers.base.options import ReadOptions, Rows
 from streamci.readers.base.tally import Shared, Tally
 from streamci.readers.columns.watch import PART, SOURCE
 from streamci.readers.reader import read_rows
+from streamci.readers.shuffling import RECORD, shuffled
 from streamci.readers.sources import merged, numbered, with_source
 from streamci.results.formatting import printable
 from streamci.results.report import Report
@@ -34,8 +35,18 @@ def for_spec(options: ReadOptions, spec: Spec) -> ReadOptions:
     # A computed field is no column of the file, though it is natural to ask for it as one.
     rows, definitions = spec.row_options(), spec.definitions
     columns = tuple(name for name in options.columns if name not in definitions.names)
+    if options.shuffle and not rows.are_independent:
+        raise InputError(
+            f"--shuffle does not go with the {spec.kind} kind; it is for independent rows, under"
+            " --kind arms or --kind sequential"
+        )
     rows = replace(rows, unit=None) if rows.unit in definitions.names else rows
-    return replace(options, columns=columns, rows=rows, definitions=definitions)
+    return replace(options, columns=columns, rows=rows, definitions=definitions, seed=spec.seed)
+
+
+def refuse_shuffle(options: ReadOptions, way: str) -> None:
+    if options.shuffle:
+        raise InputError(f"--shuffle needs finished files, so it does not go with {way}")
 
 
 def with_notes(report: Report, notes: Iterable[str], doubted: Iterable[str] = ()) -> Report:
@@ -86,6 +97,10 @@ class Inputs:
 
     def rows(self, live: bool = False) -> Iterator[Rows]:
         """Files of different sources take turns, so that no stop falls inside the first."""
+        rows, options = self._in_turns(live), self.options
+        return shuffled(rows, options.rows, options.seed) if options.shuffle else rows
+
+    def _in_turns(self, live: bool) -> Iterator[Rows]:
         with _progress_bar(self.paths) as progress:
             files = self._open(self.paths, live, progress)
             # The rows of a flattened ensemble have turns of their own.
@@ -146,7 +161,8 @@ class Inputs:
         self, path: str, tally: Tally, live: bool, progress: Callable[[float], None]
     ) -> Iterator[Rows]:
         source = self.source or (None if path == "-" else path)
-        for rows in read_rows(path, self.fields, self.options, tally, progress, live):
+        fields = [*self.fields, *[RECORD] * self.options.shuffle]
+        for rows in read_rows(path, fields, self.options, tally, progress, live):
             if (
                 tally.walkers
                 and not self.options.rows.unit

@@ -24,6 +24,13 @@ _OPTIONS: dict[str, tuple[Any, str, str | None, str]] = {
     "strict": (bool, "--strict", None, "Make a skipped line or a missing value an error."),
     "pool": (bool, "--pool", None, "Pool groups of rows on purpose, though they differ in level."),
     "keep_repeats": (bool, "--keep-repeats", None, "Trust rows although they repeat earlier ones."),
+    "shuffle": (
+        bool,
+        "--shuffle",
+        None,
+        "Take the rows, pairs or units of finished files in a random order, as a file that was"
+        " sorted needs. It hides any real dependence between neighbours.",
+    ),
 }
 
 

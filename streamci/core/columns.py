@@ -83,6 +83,12 @@ def slice_columns(columns: Mapping[str, Any], start: int, end: int) -> dict[str,
     return {name: item if is_scalar(item) else item[start:end] for name, item in columns.items()}
 
 
+def pick_rows(column: Any, rows: Any) -> Any:
+    if isinstance(column, list):
+        return [column[row] for row in rows]
+    return column if is_scalar(column) else column[rows]
+
+
 def is_scalar(column: Any) -> bool:
     return not isinstance(column, list | np.ndarray)
 

@@ -46,6 +46,8 @@ class Kind(ABC, Generic[S]):
     """The most observations that the kind can hold; later ones are rejected."""
     checks_order: bool = True
     """A wrapper turns this off where the order of the values says nothing about dependence."""
+    shared_variance: float = 0.0
+    """The variance of an error that a wrapper has added to all the values alike."""
 
     @abstractmethod
     def _start(self) -> None:
@@ -152,6 +154,9 @@ class Kind(ABC, Generic[S]):
 
     def _meet(self, batch: Batch) -> None:
         """Learn the labels of rows that a wrapper keeps, or gives only to other variables."""
+
+    def _pass_over(self, batch: Batch) -> None:
+        """Learn of observations that have no value for this variable, after ``_meet``."""
 
     def _forget(self) -> None:
         """Drop the values, but keep the labels and what earlier looks have settled.

@@ -1,7 +1,7 @@
 """Finds clear serial dependence in data that a kind assumes to be independent."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.special import chdtrc
 
 from streamci.notes import Note, note
-from streamci.numerics.arrays import Floats
+from streamci.numerics.arrays import Floats, Mask
 from streamci.numerics.quantiles import middle, spread_of_deviations
 
 WINDOW = 1 << 15
@@ -23,6 +23,8 @@ EXCERPT_SIZE = 1 << 13
 MIN_COUNT = 20
 """Fewer values are not checked."""
 
+SHUFFLE = ", or read the file with --shuffle, or give --unit for what it is sorted by"
+
 _BLOCKS = 16
 # Each test raises a false alarm on fewer than one independent sample in a thousand.
 _CORRELATION_Z = 3.3
@@ -32,6 +34,10 @@ _MATERIAL_CORRELATION = 0.05
 # Chance gives two samples a correlation of so many standard errors once in two thousand.
 _PAIRED_Z = 3.5
 _MATERIAL_PAIRING = 0.1
+# Samples move together if that raises the variance of their pooled correlation by this factor.
+_TOGETHER = 1.3
+_STRETCHES, _FEWEST_STRETCHES, _STRETCHES_P = (4, 16, 64, 256), 6, 5e-4
+_MATERIAL_VARIANCE = 1.1
 
 
 def thinned(n: int, size: int = WINDOW) -> slice:
@@ -57,8 +63,8 @@ class Excerpt:
     """
 
     count: int = 0
-    latest: Floats = field(default_factory=lambda: np.empty(0))
-    whole: Floats = field(default_factory=lambda: np.empty(0))
+    latest: NDArray[Any] = field(default_factory=lambda: np.empty(0))
+    whole: NDArray[Any] = field(default_factory=lambda: np.empty(0))
     size: int = EXCERPT_SIZE
     """The most values in each window. A value may also be a row of a matrix."""
 
@@ -101,9 +107,15 @@ def _step(count: int, size: int) -> int:
     return 1 << (max(count - 1, 0) // size).bit_length()
 
 
-def dependence_notes(subject: str, finding: str | None) -> list[Note]:
-    """Return the note on what one of the tests below has found, or none if it found nothing."""
-    return [note("dependent", subject=subject, finding=finding)] if finding else []
+def dependence_notes(
+    subject: str, finding: str | None, remedy: str = "use --kind series", shuffles: bool = False
+) -> list[Note]:
+    """Return the note on what one of the tests below has found, or none if it found nothing.
+
+    ``shuffles`` says that the kind takes ``--shuffle`` and ``--unit``.
+    """
+    advice = {"_first": f"{remedy}, or ", "_other": SHUFFLE * shuffles}
+    return [note("dependent", subject=subject, finding=finding, **advice)] if finding else []
 
 
 def dependence(*stretches: Floats, negative: bool = True, among: float = 1) -> str | None:
@@ -127,6 +139,43 @@ def pooled_dependence(samples: Iterable[Floats]) -> str | None:
     return score_dependence(np.concatenate(scores), False) if len(scores) > 1 else None
 
 
+def move_together(samples: Sequence[Floats]) -> bool:
+    """Whether samples taken in step are so alike that pooling them would count one many times."""
+    size = min(map(len, samples), default=0)
+    if size < 3 or len(samples) < 2:
+        return False
+    scores = np.array([_clipped(values[:size]) for values in samples])
+    scores /= np.maximum(np.linalg.norm(scores, axis=1, keepdims=True), 1e-300)
+    by_chance = (len(samples) - 1) / (size - 1)
+    return bool(np.square(scores @ scores.T).sum() / len(samples) - by_chance > _TOGETHER)
+
+
+def spoils_difference(values: Floats, is_second: Mask) -> bool:
+    """Whether dependence makes the difference of two mixed samples vary more than it seems to.
+
+    Each value's residual gets the sign and the weight that it has in the difference. What the
+    samples share then cancels, if chance or turns assign them. Otherwise the sums over stretches
+    vary more than those of independent terms would.
+
+    >>> load = np.sin(np.arange(1000) / 30)
+    >>> [spoils_difference(load, np.arange(1000) // run % 2 == 1) for run in (1, 50)]
+    [False, True]
+    """
+    sides = is_second.astype(np.intp)
+    scores = _clipped(values - np.array([middle(values[sides == at]) for at in (0, 1)])[sides])
+    counts = np.bincount(sides)
+    terms = (scores - (np.bincount(sides, scores) / counts)[sides]) / (counts * [-1, 1])[sides]
+    for length in (x for x in _STRETCHES if x * _FEWEST_STRETCHES <= len(terms)):
+        stretches = terms[len(terms) % length :].reshape(-1, length)
+        squares = np.square(stretches)
+        total, own = squares.sum(), squares.sum(axis=1)
+        if (spread := own @ own - np.square(squares).sum()) > 0:
+            ratio, freedom = np.square(stretches.sum(axis=1)).sum() / total, total**2 / spread
+            if ratio > _MATERIAL_VARIANCE and chdtrc(freedom, ratio * freedom) < _STRETCHES_P:
+                return True
+    return False
+
+
 def _clipped(values: Floats) -> Floats:
     """Return bounded scores of mean 0, which are all 0 where the values have no spread."""
     deviations = values - middle(values)
@@ -147,7 +196,7 @@ def score_dependence(scores: Floats, negative: bool, among: float = 1) -> str | 
         return None
     correlation = float(np.einsum("i,i", scores[1:], scores[:-1])) / total
     excess = abs(correlation + 1 / n) if negative else correlation + 1 / n
-    if excess > max(_raised(_CORRELATION_Z, among) / math.sqrt(n), _MATERIAL_CORRELATION):
+    if excess > max(raised(_CORRELATION_Z, among) / math.sqrt(n), _MATERIAL_CORRELATION):
         return f"autocorrelated ({correlation:.2f} at lag 1)"
     return "autocorrelated (their level drifts)" if drifts(scores, total, among) else None
 
@@ -169,7 +218,7 @@ def correlation(first: Floats, second: Floats, among: int = 1) -> float:
     if len(first) < 2:
         return 0.0
     found = float(_ranks(first) @ _ranks(second))
-    least = max(_raised(_PAIRED_Z, among) / math.sqrt(len(first)), _MATERIAL_PAIRING)
+    least = max(raised(_PAIRED_Z, among) / math.sqrt(len(first)), _MATERIAL_PAIRING)
     return found if abs(found) >= least else 0.0
 
 
@@ -183,6 +232,6 @@ def _ranks(values: Floats) -> Floats:
     return ranks / math.sqrt(ranks @ ranks)
 
 
-def _raised(z: float, among: float) -> float:
+def raised(z: float, among: float) -> float:
     """Return a normal point that is passed at most 1/``among`` as often as ``z``."""
     return math.sqrt(z * z + 2 * math.log(among))

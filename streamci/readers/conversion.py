@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from streamci.core.columns import pick_rows
 from streamci.core.defining import Definer
 from streamci.notes import note
 from streamci.numerics.arrays import Floats, Ints, Mask
@@ -165,18 +166,12 @@ def _passes(labels: list[str], condition: Condition) -> Mask:
     return np.array([(label in hits) != condition.negated for label in labels], np.bool_)
 
 
-def _picked(column: Any, rows: Ints) -> Any:
-    if isinstance(column, list):
-        return [column[row] for row in rows]
-    return column[rows] if isinstance(column, np.ndarray) else column
-
-
 def _spread(columns: dict[str, Any], label: str, names: list[str]) -> Rows:
     """Return an observation for each cell of ``value`` that holds a number."""
     table: Floats = columns["value"]
     rows, ats = np.nonzero(~np.isnan(table))
     spread = {
-        name: _picked(column, rows)
+        name: pick_rows(column, rows)
         for name, column in columns.items()
         if name not in ("value", label)
     }

@@ -11,19 +11,38 @@ from streamci.results.formatting import (
     printable,
     rounded,
 )
-from streamci.results.tables import MAX_ROWS, STALE, labelled, listed_claims
+from streamci.results.tables import (
+    HEADERS,
+    MAX_ROWS,
+    NUMERIC,
+    STALE,
+    figure,
+    figure_keys,
+    labelled,
+    listed_claims,
+)
 
 _MARKUP = re.compile(r"[\\`*_\[\]<>|$~&@#]")
-_HEADERS = ("name", "estimate", "low", "high", "level", "status")
-_ALIGNED = (":--", "--:", "--:", "--:", "--:", ":--")
 
 
 def as_markdown(report: Shown, max_rows: int | None = MAX_ROWS) -> str:
     """Return the decision in one sentence, the table to quote, and the claims and notes."""
     intervals, decision = labelled(report)[-1][2], report.decision
     shown = intervals[:max_rows]
-    rows = [(item.name, *rounded(item), percent(item.level), item.status) for item in shown]
-    table = [_row(_HEADERS), f"|{'|'.join(_ALIGNED)}|", *map(_row, rows)]
+    keys = figure_keys(shown, False)
+    rows = [
+        (
+            item.name,
+            *rounded(item),
+            percent(item.level),
+            *(figure(item, key) for key in keys),
+            item.status,
+        )
+        for item in shown
+    ]
+    headers = (*HEADERS[:5], *keys, "status")
+    aligned = "|".join("--:" if name in NUMERIC else ":--" for name in headers)
+    table = [_row(headers), f"|{aligned}|", *map(_row, rows)]
     remarks = [STALE] * report.stale
     remarks += [f"{len(intervals) - len(shown):,} more intervals"] * (len(intervals) > len(shown))
     remarks += map(claim_line, listed_claims(decision) if decision else ())

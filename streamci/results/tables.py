@@ -1,7 +1,7 @@
 """A report laid out as text cells and lines, for the terminal, the page and a notebook alike."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 
 from streamci.results.formatting import (
@@ -16,7 +16,7 @@ from streamci.results.formatting import (
 from streamci.results.interval import ClaimResult, Decision, Interval
 
 HEADERS = ("name", "estimate", "low", "high", "level", "method", "status")
-DIAGNOSTICS = {"effective_size": ("ess", ",.0f"), "rhat": ("rhat", ".3f")}
+DIAGNOSTICS = {"effective_size": ("ess", ",.0f"), "rhat": ("rhat", ".3f"), "n": ("n", ",")}
 NUMERIC = (*HEADERS[1:5], *(header for header, _ in DIAGNOSTICS.values()))
 STALE = "STALE: no daemon is running; this is its last report"
 MAX_ROWS = 24
@@ -44,7 +44,11 @@ def labelled(report: Shown) -> list[tuple[str, str, Sequence[Interval]]]:
         return [live]
     moment = "the stop" if decision.action == "stop" else "the limit"
     doubted = ", which later data put in doubt" if report.doubt else ""
-    final = "final", f"at {moment}, n = {decision.n:,}{doubted}", decision.intervals
+    shown = [
+        replace(item, status="unreliable") if doubted and item.status == "ok" else item
+        for item in decision.intervals
+    ]
+    final = "final", f"at {moment}, n = {decision.n:,}{doubted}", shown
     return [final] if decision.intervals == report.intervals else [live, final]
 
 
@@ -88,7 +92,7 @@ def _intervals(
     intervals: Sequence[Interval], max_rows: int | None, more: str, diagnosed: bool
 ) -> list[Block]:
     shown = intervals[:max_rows]
-    keys = [key for key in DIAGNOSTICS if diagnosed and any(key in i.details for i in shown)]
+    keys = figure_keys(shown, diagnosed)
     rows = [
         (
             i.name,
@@ -116,6 +120,14 @@ def _intervals(
     if len(notes) > len(kept):
         found.append(Block(f"... and {len(notes) - len(kept)} more notes{more}", "aside"))
     return found
+
+
+def figure_keys(intervals: Sequence[Interval], diagnosed: bool) -> list[str]:
+    """Return the details that get a column: a series' diagnostics, and the count of each arm."""
+    given = {key for item in intervals for key, value in item.details.items() if value is not None}
+    return [
+        key for key in DIAGNOSTICS if key in given and ("arm" in given if key == "n" else diagnosed)
+    ]
 
 
 def figure(interval: Interval, key: str) -> str:

@@ -46,6 +46,7 @@ class Part:
         batch = Batch(len(values), {"value": values, **labels})
         if (is_missing := np.isnan(values)).any():
             self.kind._meet(batch)
+            self.kind._pass_over(batch[is_missing])
             batch = batch[~is_missing]
         if len(batch):
             self.kind._absorb(batch)

@@ -79,7 +79,7 @@ class TabularSpec(ColumnsSpec):
     def _check_fields(self) -> None:
         if not all(0 < len(name) <= MAX_LABEL_LENGTH for name in self.columns) or self.unit == "":
             raise ValueError(f"a field's name has between 1 and {MAX_LABEL_LENGTH} characters")
-        labels = [field.name for field in self.fields if field.type == "label"]
+        labels = [field.name for field in self.fields if field.type == "label"] + self.covariates
         value = ["value"] * ("value" not in self.columns)
         if twice := _repeated([*labels, *value, *(self.variables or self.columns)]):
             raise ValueError(f"the field {twice} has two uses; give each its own column")
@@ -87,7 +87,7 @@ class TabularSpec(ColumnsSpec):
     def _check_metrics(self) -> None:
         columns, metrics = self.columns, self.metrics
         self._check_patterns(columns)
-        for name in self._reductions.keys() - {"", *columns}:
+        for name in self._reductions.keys() - {"", *columns, *self.covariates}:
             raise ValueError(f"--per-unit names {name!r}; the variables are {listing(columns)}")
         if max(len(metrics), len(columns)) > MAX_VARIABLES:
             raise ValueError(f"--stat asks for more than the limit of {MAX_VARIABLES} estimates")
@@ -135,7 +135,15 @@ class TabularSpec(ColumnsSpec):
 
     def is_kept(self, metric: Metric) -> bool:
         """Whether the metric's values change with later rows, and so must be kept in a table."""
-        return bool(self.unit or metric.formula)
+        return bool(self.unit or metric.formula or self.is_adjusted(metric))
+
+    @property
+    def covariate_field(self) -> str | None:
+        """The field by which means are adjusted, in a kind that offers that."""
+        return None
+
+    def is_adjusted(self, metric: Metric) -> bool:
+        return bool(self.covariate_field) and metric.stat == "mean"
 
     def grows(self, metric: Metric) -> bool:
         """Whether a unit's value keeps rising while its rows come, as a sum or a maximum does."""
@@ -173,13 +181,19 @@ class TabularSpec(ColumnsSpec):
         shared = {"level": self.own_level(self.level), "targets": targets, "require": ()}
         return self.parse(dict(self) | plain | shared | self._part_options(metric))
 
+    def check_same_metrics(self, changed: Self) -> None:
+        if changed.metrics != self.metrics:
+            raise InputError("the claims need other statistics than those kept; start a new stream")
+
     def own_level(self, level: float) -> float:
         """Return the level of each metric, so that with ``joint`` they hold together."""
         return 1 - (1 - level) / len(self.metrics) if self.joint else level
 
     def reduction(self, variable: str) -> str:
         """Return how the rows of a unit become its value of this variable."""
-        return self._reductions.get(variable) or self._reductions.get("", "mean")
+        # The count of a unit's rows comes from the experiment, and must not enter a covariate.
+        usual = "mean" if variable == self.covariate_field else self._reductions.get("", "mean")
+        return self._reductions.get(variable) or usual
 
     @property
     def _reductions(self) -> dict[str, str]:
@@ -196,7 +210,11 @@ class TabularSpec(ColumnsSpec):
     def kept_columns(self) -> list[str]:
         """The variables that are kept for each unit, or without units, for each row."""
         metrics = (metric for metric in self.metrics if self.is_kept(metric))
-        return list(dict.fromkeys(name for metric in metrics for name in metric.variables))
+        return [*dict.fromkeys(x for metric in metrics for x in metric.variables), *self.covariates]
+
+    @property
+    def covariates(self) -> list[str]:
+        return [self.covariate_field] if self.covariate_field else []
 
     @property
     def other_columns(self) -> list[str]:
@@ -217,7 +235,9 @@ class TabularSpec(ColumnsSpec):
     def wrapper(self) -> str | None:
         if self.unit is not None:
             return "streamci.tabular.units:Units"
-        is_plain = not (self.is_table or self.named_metrics) and len(self.metrics) == 1
+        is_plain = (
+            not (self.is_table or self.named_metrics or self.covariates) and len(self.metrics) == 1
+        )
         return None if is_plain else "streamci.tabular.variables:Variables"
 
     def table_fields(self, value: Field) -> tuple[Field, ...]:
@@ -225,15 +245,17 @@ class TabularSpec(ColumnsSpec):
         if self.is_table:
             parts = tuple(self.columns)
             value = Field("value", "table", True, "variables", parts, value.is_open, True)
+        # A new user has no value from before the experiment.
+        earlier = [Field(name, "number", may_be_blank=True) for name in self.covariates]
         if self.unit is None:
-            return (value,)
+            return value, *earlier
         # A user who bought nothing has a sum too, and leaving such users out would raise the mean.
         has_sums = "sum" in self._reductions.values()
-        return replace(value, may_be_blank=has_sums), Field(self.unit, "label")
+        return replace(value, may_be_blank=has_sums), *earlier, Field(self.unit, "label")
 
     def row_options(self) -> RowOptions:
-        named = (self.unit,) if self.unit else ()
-        return RowOptions(named, unit=self.unit, offers_unit=not self.unit)
+        named = (*filter(None, [self.unit]), *self.covariates)
+        return RowOptions(named, unit=self.unit, offers_unit=not self.unit, pairing=self.pairing)
 
     def with_columns(self, names: Mapping[str, Sequence[str]]) -> Self:
         (value,) = (field for field in self.fields if field.name == "value")

@@ -20,6 +20,7 @@ from streamci.notes import OTHER, Note, note
 from streamci.numerics.arrays import Floats, Ints
 from streamci.results.formatting import listing
 from streamci.results.interval import Decision, Interval
+from streamci.tabular.covariate import adjusted
 from streamci.tabular.jackknife import pseudo_values
 from streamci.tabular.part import Part
 from streamci.tabular.spec import TabularSpec
@@ -54,7 +55,7 @@ class Variables(Accumulator[TabularSpec]):
     def _start(self) -> None:
         spec = self.spec
         self._parts = [Part(spec, metric) for metric in spec.metrics]
-        self._places = {name: at for at, name in enumerate(spec.columns)}
+        self._places = {name: at for at, name in enumerate([*spec.columns, *spec.covariates])}
         self._kept = {name: at for at, name in enumerate(spec.kept_columns)}
         reductions = list(map(spec.reduction, self._kept))
         self._table = UnitTable(reductions, spec.warmup, bool(spec.compared))
@@ -64,7 +65,9 @@ class Variables(Accumulator[TabularSpec]):
         self.capacity = spec.most_units if is_bounded else NEVER
 
     def _matrix(self, batch: Batch) -> Floats:
-        return batch.numbers("value").reshape(len(batch), -1)
+        values = batch.numbers("value").reshape(len(batch), -1)
+        earlier = list(map(batch.numbers, self.spec.covariates))
+        return np.column_stack([values, *earlier]) if earlier else values
 
     def _screen(self, batch: Batch) -> Iterable[Refusal]:
         values, refusals = self._matrix(batch), [*self._parts[0].kind._screen(batch)]
@@ -138,6 +141,12 @@ class Variables(Accumulator[TabularSpec]):
             if part.metric.formula and len(places):
                 values, part.doubts = pseudo_values(part.metric.formula, columns, groups)
             self._prepare(part, values, places, arrived)
+            if self.spec.is_adjusted(part.metric) and len(places):
+                (name,) = self.spec.covariates
+                found = adjusted(values, read(self._kept[name]), name, groups, units)
+                values, part.kind.shared_variance = found.values, found.shared_variance
+                part.doubts += found.doubts
+                part.notes += found.notes
             part.fill(values, labels)
             try:
                 yield part
@@ -245,6 +254,7 @@ class Variables(Accumulator[TabularSpec]):
         return replace(own, n=self.n, needed=needed, reason=reason)
 
     def _prepare_goal(self, spec: TabularSpec) -> None:
+        self.spec.check_same_metrics(spec)
         for part in self._parts:
             part.prepare_goal(spec)
         for part in self._parts:

@@ -11,7 +11,7 @@ from streamci.results import history
 from streamci.results.formatting import MISSING, percent, printable, rounded
 from streamci.results.interval import Interval
 from streamci.results.report import Report
-from streamci.results.tables import DIAGNOSTICS, figure, labelled
+from streamci.results.tables import DIAGNOSTICS, figure, figure_keys, labelled
 from streamci.results.trace import Trace
 from streamci.spec import Spec
 from streamci.stopping import target_edges
@@ -58,7 +58,7 @@ def _excess(interval: Interval, spec: Spec) -> float | None:
 
 def _table(intervals: Sequence[Interval], spec: Spec) -> dict[str, Any]:
     excesses = [_excess(item, spec) for item in intervals]
-    keys = [key for key in DIAGNOSTICS if any(item.details.get(key) for item in intervals)]
+    keys = figure_keys(intervals, True)
     has_target = any(excesses)
     rows = []
     for item, excess in zip(intervals, excesses, strict=True):

@@ -1,3 +1,4 @@
+import shlex
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,12 +10,14 @@ import typer
 
 from streamci.core.accumulator import Accumulator
 from streamci.errors import InputError
-from streamci.notes import codes_of, note
+from streamci.naming import words
+from streamci.notes import Note, codes_of, note
 from streamci.readers.base.options import ReadOptions
+from streamci.readers.columns.labels import GROUPS
 from streamci.readers.columns.watch import PART
 from streamci.registry import DEFAULT_KIND, kind_for
 from streamci.results import history
-from streamci.results.formatting import nearest
+from streamci.results.formatting import listing, nearest
 from streamci.results.interval import Action
 from streamci.results.report import Report
 from streamci.running.sinks import LocalSink
@@ -77,6 +80,8 @@ def command(
     report = with_notes(_doubted(accumulator, doubts), notes, doubts)
     if not (spec.kind or doubts) and _is_short(report) and spec.attempt(kind_for(["unit"])):
         report = with_notes(report, [note("few-rows")])
+    if not spec.kind:
+        report = with_notes(report, _hint_at_arms(inputs))
     _check_claimed(report, accumulator.spec)
     display.show(report)
     points = _course(recorder.points, report, bool(doubts)) if recorder else []
@@ -89,12 +94,31 @@ def command(
 
 
 def _check_claimed(report: Report, spec: Spec) -> None:
-    """Refuse a claim about a name that only the data could have given, and did not."""
+    """Refuse a claim about a name or a control that only the data could have given, and did not."""
     names = [item.name for item in report.intervals]
     for claim in spec.claims:
         if not any(spec.stands_for(claim.name, name) for name in names):
             hint = nearest(claim.name, names)
             raise InputError(f"--require names {claim.name!r:.80}, which is no interval; {hint}")
+    if "control-unknown" in report.codes:
+        raise InputError(report.notes[report.codes.index("control-unknown")])
+
+
+def _hint_at_arms(inputs: Inputs) -> list[Note]:
+    """Return a note if the rows were pooled over a column that may name the variants of a test."""
+    found = {name: labels for tally in inputs.tallies for name, labels in tally.variants.items()}
+    ranked = sorted(
+        found.keys() - {PART}, key=lambda x: (GROUPS.isdisjoint(words(x)), len(found[x]), x)
+    )
+    return [
+        note(
+            "variants-pooled",
+            column=name,
+            labels=listing(found[name]),
+            quoted=shlex.quote(f"arm={name}"),
+        )
+        for name in ranked[:1]
+    ]
 
 
 def _is_short(report: Report) -> bool:

@@ -19,7 +19,7 @@ from streamci.running.sinks import LocalSink, Sink, StreamSink
 from streamci.transport.client import Client
 from streamci.transport.queries import no_daemon
 from streamci_cli.display import Display, takes_display
-from streamci_cli.inputs import for_spec, rejection_notes, with_notes
+from streamci_cli.inputs import for_spec, refuse_shuffle, rejection_notes, with_notes
 from streamci_cli.options import Url
 from streamci_cli.output import warn
 from streamci_cli.read_options import takes_reading
@@ -64,7 +64,11 @@ def command(
         bool, typer.Option("--exit-status", help="With `--repeat`: 1 for a success, 0 otherwise.")
     ] = False,
     wall_time: Annotated[
-        bool, typer.Option("--wall-time", help="With `--repeat`: a run's value is its seconds.")
+        bool,
+        typer.Option(
+            "--wall-time",
+            help="With `--repeat`: a run's value is its seconds, less those of the shell for a `--command`.",
+        ),
     ] = False,
     run_timeout: Annotated[
         str | None,
@@ -128,6 +132,7 @@ def command(
         raise InputError(f"{' and '.join([*ways, '--follow'][:2])} do not go together; give one")
     if measures and reading != ReadOptions():
         raise InputError(f"{measures[0]} reads no output; leave out the reading options")
+    refuse_shuffle(reading, "run")
     number = parse_signal(polite)
     timeout = math.inf if run_timeout is None else parse_duration(run_timeout, "--run-timeout")
     seconds = math.inf if max_time is None else parse_duration(max_time, "--max-time")

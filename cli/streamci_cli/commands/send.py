@@ -12,7 +12,7 @@ from streamci.running.sinks import declared_fields, distrust_stream
 from streamci.spec import Spec
 from streamci.transport.client import Client
 from streamci_cli.following import follow_files
-from streamci_cli.inputs import Inputs, for_spec
+from streamci_cli.inputs import Inputs, for_spec, refuse_shuffle
 from streamci_cli.options import AsJson, Name, Url
 from streamci_cli.output import confirm, warn
 from streamci_cli.read_options import takes_reading
@@ -42,6 +42,8 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Append observations from files or standard input."""
+    if follow:
+        refuse_shuffle(reading, "--follow")
     with Client(url) as client:
         spec = _spec(client, name, kind)
         fields = declared_fields(spec) if spec else _fields_of_any_kind()

@@ -18,12 +18,15 @@ from streamci.goal import Evidence, Guard
 from streamci.kinds.arms.checks import GIVE_PAIRS, Checks
 from streamci.kinds.arms.estimates import LEAST_VALUES
 from streamci.kinds.arms.intervals import Reading
+from streamci.kinds.arms.names import likely_controls
+from streamci.kinds.arms.quantiles import QuantileReading
 from streamci.kinds.arms.rules import select, settle
 from streamci.kinds.arms.spec import MAX_ARMS, MAX_WAITING, ArmsSpec
 from streamci.kinds.arms.store import Store
 from streamci.labels import label_text
 from streamci.notes import Note, note
 from streamci.numerics.arrays import Ints
+from streamci.results.formatting import listing
 from streamci.results.interval import Decision, Interval
 
 # Looks come each time the active arms have grown by this share.
@@ -64,8 +67,8 @@ class Arms(Accumulator[ArmsSpec]):
     def _start(self) -> None:
         self._labels, self._store = LabelIndex(self.spec.arms), Store(self.spec)
         self._is_closed = bool(self.spec.arms)
-        self._newest_at = 0
-        """The count before the first value of the latest arm to appear."""
+        self._newest, self._newest_at = "", 0
+        """The latest arm to appear, and the count before its first value."""
         self._resting: set[int] = set()
         self._rested: dict[int, int] = {}
         """The count at which an arm first left the active ones."""
@@ -103,9 +106,18 @@ class Arms(Accumulator[ArmsSpec]):
         self._arms_of(batch)
 
     def _arms_of(self, batch: Batch) -> Ints:
-        arms = self._labels.add(batch.labels("arm"))
-        self._store.widen(len(self._labels))
+        known, arms = len(self._labels), self._labels.add(batch.labels("arm"))
+        self._store.widen(len(names := self._labels.names))
+        likely = len(names) > known and self.spec.finds_control and likely_controls(names)
+        if likely and (control := names.index(likely[0])) >= max(known, 1):
+            order = np.argsort(np.arange(len(names)) != control, kind="stable")
+            self._labels, arms = LabelIndex(names[at] for at in order), order.argsort()[arms]
+            self._store.reorder(order)
         return arms
+
+    def _pass_over(self, batch: Batch) -> None:
+        blanks = np.bincount(self._arms_of(batch), minlength=len(self._labels))
+        self._store.blanks = self._store.blanks + blanks
 
     def _forget(self) -> None:
         self._store = Store(self.spec)
@@ -113,16 +125,21 @@ class Arms(Accumulator[ArmsSpec]):
 
     def _absorb(self, batch: Batch) -> None:
         arms, counts = self._arms_of(batch), self._store.moments.count
-        if not (self.spec.arms or counts[-1]) and arms.max() == len(counts) - 1:
-            self._newest_at = self._n + int(arms.argmax())
+        if not (self.spec.arms or counts.all()) and (is_new := counts[arms] == 0).any():
+            firsts = np.unique(arms[is_new], return_index=True)[1]
+            row = int(np.flatnonzero(is_new)[firsts.max()])
+            self._newest, self._newest_at = self._labels.names[arms[row]], self._n + row
         self._store.add(arms, batch.numbers("value"), batch.labels("pair"))
 
     def _checks(self) -> Checks:
         rested = [self._rested.get(arm, NEVER) for arm in range(len(self._labels))]
         return Checks(self.spec, self._store, self._labels.names, rested, self.checks_order)
 
-    def _reading(self, level: float) -> Reading:
-        return Reading(self.spec, self._store, self._labels.names, self._checks(), level)
+    def _reading(self, level: float, for_claims: bool = False) -> Reading:
+        spec = self.spec.for_claims(level) if for_claims else self.spec
+        state = self._store, self._labels.names, self._checks()
+        reading = QuantileReading if self._store.ranks else Reading
+        return reading(spec, *state, level, not for_claims, self.shared_variance)
 
     @np.errstate(all="ignore")
     def _intervals(self, level: float) -> Sequence[Interval]:
@@ -149,6 +166,8 @@ class Arms(Accumulator[ArmsSpec]):
         if absent := spec.absent(arms):
             return Decision("continue", n, None, absent)
         reading = self._reading(spec.level)
+        if spec.split and (delay := reading.checks.delay()):
+            return Decision("continue", n, None, delay)
         decision, active = select(reading, n, self._active) if spec.best else settle(reading, n)
         # An open claim may still need an arm whose sign is known.
         if not (self._distrust or spec.require):
@@ -158,15 +177,36 @@ class Arms(Accumulator[ArmsSpec]):
         return decision
 
     def _claim_evidence(self, level: float) -> Iterable[Evidence]:
-        obstacle = None if self._is_closed else self._close()
-        guards = [Guard(math.inf, obstacle)] if obstacle else []
-        state = self._store, self._labels.names, self._checks()
-        reading = Reading(self.spec.for_claims(level), *state, level, joint=False)
+        reading = self._reading(level, for_claims=True)
+        obstacles = (
+            not self._is_closed and self._close(),
+            self._no_control(),
+            reading.checks.delay(),
+        )
+        guards = [Guard(math.inf, obstacle) for obstacle in obstacles if obstacle]
         # The checks cost more than all else, and can only hold a verdict back.
-        yield Evidence(reading.of_means + reading.comparisons, guards)
+        yield Evidence(reading.own + reading.comparisons, guards)
         yield Evidence(reading.intervals(), guards)
 
+    def _no_control(self) -> Note | None:
+        """Return the reason to give no verdict, if the order of the rows would decide it."""
+        arms = self._labels.names
+        if self.spec.needs_control and len(arms) > 1 and likely_controls(arms) != arms[:1]:
+            return note("control-unknown", arms=listing(map(repr, arms)))
+        return None
+
+    def _notes_on_control(self) -> list[Note]:
+        arms, spec = self._labels.names, self.spec
+        if doubt := self._no_control():
+            return [doubt]
+        if spec.arms or spec.best or len(arms) < 2 or not (likely := likely_controls(arms)):
+            return []
+        if arms[0] in likely:
+            return [note("control-found", arm=arms[0])] * spec.finds_control
+        return [note("control-came-first", arm=arms[0], other=likely[0])]
+
     def _prepare_goal(self, spec: ArmsSpec) -> None:
+        self.spec.check_same_metrics(spec)
         if spec.has_ratios != self.spec.has_ratios or bool(spec.best) != bool(self.spec.best):
             raise InputError(
                 "best, and a target or claim on a ratio, decide which sums are kept, so they can be"
@@ -181,9 +221,10 @@ class Arms(Accumulator[ArmsSpec]):
             return f"only arm {self._labels.names[0]!r} has come"
         if counts.min() < _FEW_VALUES:
             return self._reading(self.spec.level).need(int(counts.argmin()))
-        have_turns = bool(counts[-1] < self._n - self._newest_at)
+        newest = counts[self._labels[self._newest] if self._newest else -1]
+        have_turns = bool(newest < self._n - self._newest_at)
         self._is_closed = have_turns and self._n >= FIRST_LOOK
-        if have_turns or counts[-1] > _LONG_TURN:
+        if have_turns or newest > _LONG_TURN:
             return None
         return "the arms come one after another, so more may follow: name them with --arm"
 
@@ -210,7 +251,8 @@ class Arms(Accumulator[ArmsSpec]):
         if self._store.pairs.count:
             matched = self._store.pairs.matched
             details |= {"pairs": matched.pairs, "unmatched": self._n - matched.values}
-        return notes + self._notes_on_pairs(), details
+        notes += self._notes_on_pairs() + self._notes_on_control()
+        return notes + self._checks().unequal_counts(), details
 
     def _notes_on_pairs(self) -> list[Note]:
         pairs, notes = self._store.pairs, []
@@ -236,6 +278,7 @@ class Arms(Accumulator[ArmsSpec]):
         state.logs["labels"] = self._labels.array
         state.meta.update(
             is_closed=self._is_closed,
+            newest=self._newest,
             newest_at=self._newest_at,
             resting=sorted(self._resting),
             rested=sorted(map(list, self._rested.items())),
@@ -248,5 +291,6 @@ class Arms(Accumulator[ArmsSpec]):
             raise ValueError("its arms do not match its labels")
         self._store.load(state, len(self._labels), self._n)
         self._is_closed, self._newest_at = bool(meta["is_closed"]), int(meta["newest_at"])
+        self._newest = str(meta.get("newest", ""))
         self._resting = set(map(int, meta["resting"]))
         self._rested = {int(arm): int(n) for arm, n in meta["rested"]}

@@ -25,7 +25,7 @@ _FAR = 10
 """An arm that lies this many standard deviations from 0 and from a constant arm can be compared
 with it, even if few of its own values differ."""
 
-_LONG_ARM = LONG_RUN / 2
+LONG_ARM = LONG_RUN / 2
 _ROUNDING = 1e-14
 
 
@@ -46,6 +46,10 @@ class Estimates:
         names = (item.name for item in fields(self))
         return type(self)(*(np.where(condition, vars(self)[n], vars(other)[n]) for n in names))
 
+    def shifted(self, variance: float) -> Self:
+        """Return the estimates with an independent error of this variance."""
+        return replace(self, variance=self.variance + variance)
+
     def widening(self, alpha: float) -> Floats:
         """Return the factor on the variance that pays for its being estimated.
 
@@ -65,7 +69,7 @@ class Estimates:
         level, sizes = 1 - alpha, np.maximum(self.count, 1) / arms
         if not tightest:
             cases = zip(sizes.tolist(), np.nan_to_num(self.freedom).tolist(), strict=True)
-            return np.array([boundary(level, n, freedom=f, long_run=_LONG_ARM) for n, f in cases])
+            return np.array([boundary(level, n, freedom=f, long_run=LONG_ARM) for n, f in cases])
         sizes, places = np.unique(sizes, return_inverse=True)
         found = [boundary(level, n, tightest / 2, two_sided=two_sided) for n in sizes.tolist()]
         critical: Floats = np.array(found)[places] * np.sqrt(self.widening(alpha))
@@ -172,11 +176,13 @@ def differences(store: Store, first: Ints, second: Ints) -> Estimates:
     return paired.where(is_used, apart)
 
 
-def ratios(store: Store, gaps: Estimates, alpha: float, tightest: int | None) -> tuple[Floats, ...]:
+def ratios(
+    store: Store, gaps: Estimates, alpha: float, tightest: int | None, shift: float
+) -> tuple[Floats, ...]:
     """Return each arm's mean over the control's, and Fieller's bounds, given their differences.
 
     The bounds are those r at which the interval of arm - r·control just holds 0. They are NaN
-    while the control's mean may be 0.
+    while the control's mean may be 0. ``shift`` is the variance of an error common to all means.
     """
     others = np.arange(1, len(store.moments))
     base, own = means(store.moments[0 * others]), means(store.moments[others])
@@ -184,6 +190,7 @@ def ratios(store: Store, gaps: Estimates, alpha: float, tightest: int | None) ->
         matched = store.pairs.matched
         base = means(matched.controls[others]).where(gaps.is_paired, base)
         own = means(matched.partners[others]).where(gaps.is_paired, own)
+    base, own = base.shifted(shift), own.shifted(shift)
     ratio, shared = own.value / base.value, (base.variance + own.variance - gaps.variance) / 2
     critical = gaps.critical(alpha, tightest)
     # The skew is that of the difference near a ratio of 1, and far from it that of this contrast.

@@ -1,16 +1,18 @@
 """The intervals of a report: confidence sequences that share the level among them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from streamci.caching import cached_property
+from streamci.goal import reach
 from streamci.kinds.arms.checks import Checks
 from streamci.kinds.arms.estimates import (
     LEAST_EVENTS,
     LEAST_VALUES,
+    Estimates,
     differences,
     means,
     means_beside,
@@ -19,7 +21,7 @@ from streamci.kinds.arms.estimates import (
 from streamci.kinds.arms.spec import ArmsSpec
 from streamci.kinds.arms.store import Store
 from streamci.notes import Note, note
-from streamci.numerics.arrays import Floats
+from streamci.numerics.arrays import Floats, Ints
 from streamci.numerics.binomial import sequence_bounds
 from streamci.results.interval import Interval, Status
 
@@ -32,7 +34,8 @@ _LEAST_ALPHA = 1e-15
 class Reading:
     """The state at one moment. Half of the error rate goes to the means, half to comparisons.
 
-    Unless they are ``joint``, each interval has the whole error rate to itself.
+    Unless they are ``joint``, each interval has the whole error rate to itself. ``shared_variance``
+    is that of an error in all the values alike, which leaves their differences alone.
     """
 
     def __init__(
@@ -43,11 +46,21 @@ class Reading:
         checks: Checks,
         level: float,
         joint: bool = True,
+        shared_variance: float = 0.0,
     ) -> None:
         self.spec, self.store, self.arms, self.checks, self.level = spec, store, arms, checks, level
         self.alpha = max(1 - level, _LEAST_ALPHA * 4 * len(arms))
         self.names, self._means = spec.names(arms), means(store.moments)
-        self._joint = joint
+        self._joint, self._shift = joint, shared_variance / store.unit / store.unit
+
+    @property
+    def measure(self) -> Callable[[Interval], float | None]:
+        """Gives the half-width to hold against a target."""
+        return reach
+
+    def leads(self, behind: Ints, ahead: Ints) -> Estimates:
+        """Return by how much each arm of ``ahead`` exceeds the one of ``behind``."""
+        return differences(self.store, behind, ahead)
 
     def _share(self, among: int) -> float:
         """Return the error rate of one of so many means, or of so many comparisons."""
@@ -70,11 +83,15 @@ class Reading:
 
     def intervals(self) -> list[Interval]:
         """Return the means and then the comparisons, after checks that only take an ``ok`` away."""
-        found = [_doubted(item, self.checks.of_arm(arm)) for arm, item in enumerate(self.of_means)]
+        found = [_doubted(item, self.checks.of_arm(arm)) for arm, item in enumerate(self.own)]
         for at, item in enumerate(self.comparisons):
             second, is_paired = at % (len(self.arms) - 1) + 1, "pairs" in item.details
             found.append(_doubted(item, self.checks.of_difference(0, second, is_paired)))
         return found
+
+    def waiting(self, *arms: int) -> Note | None:
+        """Say what a comparison of these arms lacks, given that its ``leads`` are not ready."""
+        return self.need(*arms)
 
     def need(self, *arms: int) -> Note:
         """Say what the first of these arms that has no bounds yet is waiting for."""
@@ -88,11 +105,12 @@ class Reading:
         return note("arm-few-events", arm=name, wanted=LEAST_EVENTS, count=events)
 
     @cached_property
-    def of_means(self) -> list[Interval]:
-        unit, names, found = self.store.unit, self.names["mean"], []
+    def own(self) -> list[Interval]:
+        """Each arm's own interval."""
+        unit, names, found = self.store.unit, self.names["own"], []
         arms, by_size = np.arange(len(names)), np.argsort(-self._means.count, kind="stable")
         largest_other = np.where(arms == by_size[:1], by_size[:2][-1:], by_size[:1])
-        own = means_beside(self.store, arms, largest_other)
+        own = means_beside(self.store, arms, largest_other).shifted(self._shift)
         critical = own.critical(self._share(max(len(names), 2)), self.spec.anytime_n, arms=1)
         bounds = np.array([own.value + side * own.reach(critical, side) for side in (-1, 1)]) * unit
         for arm, name in enumerate(names):
@@ -101,11 +119,11 @@ class Reading:
             details = {"arm": self.arms[arm], "n": count}
             item = Interval(name, value, None, None, self.level, method, details=details)
             if self.exact is not None and count >= LEAST_VALUES:
-                found.append(_bounded(replace(item, method="beta-binomial"), self.exact[:, arm]))
+                found.append(bounded(replace(item, method="beta-binomial"), self.exact[:, arm]))
             elif own.is_ready[arm]:
-                found.append(_bounded(item, bounds[:, arm]))
+                found.append(bounded(item, bounds[:, arm]))
             else:
-                found.append(_lacking(item, self.need(arm)))
+                found.append(lacking(item, self.need(arm)))
         return found
 
     @cached_property
@@ -128,34 +146,34 @@ class Reading:
             value = gaps.value[at] * unit if least else None
             item = Interval(name, value, None, None, self.level, method, details=details)
             if gaps.is_ready[at]:
-                found.append(_bounded(item, bounds[:, at]))
+                found.append(bounded(item, bounds[:, at]))
             elif self.exact is not None and least >= LEAST_VALUES:
                 exact = self.exact[:, at + 1] - self.exact[::-1, 0]
-                found.append(_bounded(replace(item, method="beta-binomial"), exact))
+                found.append(bounded(replace(item, method="beta-binomial"), exact))
             else:
-                found.append(_lacking(item, self.need(0, at + 1)))
+                found.append(lacking(item, self.need(0, at + 1)))
         if "ratio" not in self.names:
             return found
-        table = np.array(ratios(self.store, gaps, alpha, self.spec.anytime_n)).T
+        table = np.array(ratios(self.store, gaps, alpha, self.spec.anytime_n, self._shift)).T
         for at, (name, row) in enumerate(zip(self.names["ratio"], table, strict=True)):
             gap = found[at]
             value = row[0] if gap.estimate is not None and np.isfinite(row[0]) else None
             details = {key: gap.details[key] for key in ("arm", "n", "pairs") if key in gap.details}
             item = Interval(name, value, None, None, self.level, "anytime-fieller", details=details)
             if not gaps.is_ready[at]:
-                found.append(_lacking(item, self.need(0, at + 1)))
+                found.append(lacking(item, self.need(0, at + 1)))
             elif np.isnan(row).any():
-                found.append(_lacking(item, note("control-near-zero")))
+                found.append(lacking(item, note("control-near-zero")))
             else:
-                found.append(_bounded(item, row[1:]))
+                found.append(bounded(item, row[1:]))
         return found
 
 
-def _bounded(item: Interval, bounds: Floats) -> Interval:
+def bounded(item: Interval, bounds: Floats) -> Interval:
     return replace(item, low=bounds[0], high=bounds[1])
 
 
-def _lacking(item: Interval, need: Note) -> Interval:
+def lacking(item: Interval, need: Note) -> Interval:
     return replace(item, status="insufficient", notes=(need,))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from streamci.core.snapshot import Snapshot
 from streamci.kinds.arms.moments import Moments, Sorted
 from streamci.kinds.arms.spec import MAX_ARMS, MAX_WAITING
+from streamci.kinds.arms.strays import Strays
 from streamci.numerics.arrays import Floats, Ints, Mask
 from streamci.numerics.independence import Excerpt
 
@@ -79,6 +80,11 @@ class Matched:
     """How many values have at least one partner."""
     repeats: int = 0
 
+    @classmethod
+    def empty(cls) -> Self:
+        none, rows = Moments.empty(), np.empty((0, 0))
+        return cls(none, none, none, Excerpt(0, rows, rows))
+
     def widened(self, arms: int, size: int) -> Self:
         more = [(0, 0), (0, arms - len(self.controls))]
         excerpt = self.excerpt.shrunk(size)
@@ -105,9 +111,9 @@ class Pairs:
         """Values that waited in vain for any partner."""
         self._width = max(declared, 2)
         self._keys, self._arms, self._values = np.empty(0, int), np.empty(0, int), np.empty(0)
-        none, rows = Moments.empty(), np.empty((0, 0))
-        self._settled = Matched(none, none, none, Excerpt(0, rows, rows))
+        self._settled = Matched.empty()
         self._all: Matched | None = None
+        self._strays = Strays()
 
     @property
     def matched(self) -> Matched:
@@ -119,6 +125,16 @@ class Pairs:
 
     def widen(self, arms: int, size: int) -> None:
         self._settled, self._all = self._settled.widened(arms, size), None
+
+    def reorder(self, places: Ints) -> None:
+        """Give each arm the number in ``places``. Differences from the old control are dropped."""
+        self._arms, self._strays = places[self._arms], self._strays.reordered(places)
+        size, self._settled = self._settled.excerpt.size, Matched.empty()
+        self.widen(len(places), size)
+
+    def missed(self, first: int, second: int) -> tuple[Floats, Floats]:
+        """Return a sample of those pairs of two arms whose values came too far apart."""
+        return self._strays.reunited(first, second, self._keys, self._arms, self._values)
 
     def add(self, keys: Ints, arms: Ints, values: Floats) -> None:
         for cut in range(-(self.count % _BLOCK), len(keys), _BLOCK):
@@ -141,6 +157,10 @@ class Pairs:
             oldest_kept = np.sort(waiting)[-MAX_WAITING]
             done |= np.minimum.reduceat(grouping.order, grouping.starts) < oldest_kept
             self.given_up += int((grouping.sizes[done] == 1).sum())
+            rows = grouping.order[(done & (grouping.sizes < self._width))[grouping.groups]]
+            self._strays = self._strays.after(
+                self._keys[rows], self._arms[rows], self._values[rows]
+            )
             waiting = grouping.order[~done[grouping.groups]]
         self._settled = self._with(grouping, done)
         waiting.sort()
@@ -188,6 +208,7 @@ class Pairs:
             "controls": old.controls.table,
             "partners": old.partners.table,
             **old.excerpt.arrays("pairs"),
+            **self._strays.arrays(),
         }
         return Snapshot({"pairs": list(counts)}, arrays)
 
@@ -200,6 +221,7 @@ class Pairs:
         self._values = arrays["waiting-values"].reshape(len(self._keys))
         if (self._arms >= width).any():
             raise ValueError("its waiting values do not match its arms")
+        self._strays = Strays.of(arrays)
         self._settled = Matched(
             Moments.of(arrays["differences"], len(old.differences)),
             Moments.of(arrays["controls"], width),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamci.goal import Evidence, Guard, forecast
-from streamci.kinds.arms.estimates import Estimates, differences
+from streamci.kinds.arms.estimates import Estimates
 from streamci.kinds.arms.intervals import Reading
 from streamci.numerics.arrays import Floats, Ints, Mask
 from streamci.results.formatting import listing
@@ -19,26 +19,28 @@ _CLEAR_LEAD_N = 100
 _SHOWN_ARMS = 5
 
 
-class Verdict(NamedTuple):
+class Outcome(NamedTuple):
     decision: Decision
     active: list[int]
 
 
-def settle(reading: Reading, n: int) -> Verdict:
+def settle(reading: Reading, n: int) -> Outcome:
     """Judge the targets and, with ``stop_on_sign``, the signs of the differences."""
-    judges_means = reading.spec.targets_for(reading.arms).keys() & reading.names["mean"]
-    verdict = _settle(reading, n, (reading.of_means if judges_means else []) + reading.comparisons)
+    judges_own = reading.spec.targets_for(reading.arms).keys() & reading.names["own"]
+    outcome = _settle(reading, n, (reading.own if judges_own else []) + reading.comparisons)
     # The checks cost more than all else, and can only hold something back.
-    if verdict.decision.final or len(verdict.active) < len(reading.arms):
+    if outcome.decision.final or len(outcome.active) < len(reading.arms):
         return _settle(reading, n, reading.intervals())
-    return verdict
+    return outcome
 
 
-def _settle(reading: Reading, n: int, intervals: list[Interval]) -> Verdict:
+def _settle(reading: Reading, n: int, intervals: list[Interval]) -> Outcome:
     spec, arms = reading.spec, reading.arms
     goal, targets = spec.to_goal(), spec.targets_for(arms)
     if not spec.stop_on_sign:
-        return Verdict(goal.judge(n, Evidence(intervals, targets=targets)), list(range(len(arms))))
+        return Outcome(
+            goal.judge(n, Evidence(intervals, (), reading.measure, targets)), list(range(len(arms)))
+        )
     by_name, guards, active = {item.name: item for item in intervals}, [], []
     _, *families = reading.names.values()
     for arm, names in enumerate(zip(*families, strict=True), 1):
@@ -50,16 +52,16 @@ def _settle(reading: Reading, n: int, intervals: list[Interval]) -> Verdict:
             doubt = f": {gap.notes[0]}" if gap.notes else " still holds 0"
             guards.append(Guard(math.inf, gap.name + doubt, foreseen=True, holder=gap.name))
             active.append(arm)
-        elif not goal.judge(n, Evidence(intervals, targets=own)).final:
+        elif not goal.judge(n, Evidence(intervals, (), reading.measure, own)).final:
             active.append(arm)
     if targets or guards:
-        decision = goal.judge(n, Evidence(intervals, guards, targets=targets))
+        decision = goal.judge(n, Evidence(intervals, guards, reading.measure, targets))
     else:
         decision = Decision("stop", n, n, "", tuple(intervals))
     if decision.final:
         gaps = [by_name[name] for name in families[0]]
         decision = replace(decision, reason=_signs(reading, gaps))
-    return Verdict(decision, [0, *active] if active else list(range(len(arms))))
+    return Outcome(decision, [0, *active] if active else list(range(len(arms))))
 
 
 def _has_sign(gap: Interval) -> bool:
@@ -84,20 +86,26 @@ def _listed(arms: list[str]) -> str:
     return listing(map(repr, arms), _SHOWN_ARMS)
 
 
-def select(reading: Reading, n: int, active: list[int]) -> Verdict:
+def select(reading: Reading, n: int, active: list[int]) -> Outcome:
     """Drop each active arm that another has beaten, and stop when one is left."""
     spec, sign = reading.spec, 1 if reading.spec.best == "max" else -1
     behind, ahead = (
         np.array([(a, b) for a in active for b in active if a != b], int).reshape(-1, 2).T
     )
-    leads = differences(reading.store, *((behind, ahead) if sign > 0 else (ahead, behind)))
-    beats = _beats(reading, leads)
+    leads = reading.leads(*((behind, ahead) if sign > 0 else (ahead, behind)))
+    sizes = (
+        [abs(reading.own[arm].estimate or 0) for arm in active]
+        if isinstance(spec.tolerance, str)
+        else [0]
+    )
+    tolerance = spec.tolerated(min(sizes))
+    beats = _beats(reading, leads, tolerance)
     if not leads.is_ready.all() and (exact := reading.exact) is not None:
         least = (
             exact[0, ahead] - exact[1, behind] if sign > 0 else exact[0, behind] - exact[1, ahead]
         )
         # A tolerance may be spent only once, so only by an arm that is within it of every other.
-        rivals = np.bincount(ahead[least <= -(spec.tolerance or 0)], minlength=len(reading.arms))
+        rivals = np.bincount(ahead[least <= -tolerance], minlength=len(reading.arms))
         beats |= ~leads.is_ready & ((least > 0) | (rivals[ahead] == 0))
     left, doubts = list(active), list[str]()
     # The best arms drop others first, so that some arm always stays.
@@ -111,20 +119,23 @@ def select(reading: Reading, n: int, active: list[int]) -> Verdict:
             left = left if found else [arm for arm in left if arm != loser]
     names = [reading.arms[arm] for arm in left]
     if len(left) == 1:
-        within = f", or within {spec.tolerance:g} of it" if spec.tolerance else ""
+        amount = spec.tolerance if isinstance(spec.tolerance, str) else f"{tolerance:g}"
+        within = f", or within {amount} of it" if spec.tolerance else ""
         extreme = "largest" if sign > 0 else "smallest"
-        return Verdict(Decision("stop", n, n, f"{names[0]!r} has the {extreme} mean{within}"), left)
+        return Outcome(
+            Decision("stop", n, n, f"{names[0]!r} has the {extreme} {spec.statistic}{within}"), left
+        )
     is_open = np.isin(behind, left) & np.isin(ahead, left)
     reason, needed = f"{len(left)} arms could still be the best: {_listed(names)}", None
     if len(waiting := np.flatnonzero(is_open & ~leads.is_ready)):
-        reason = reading.need(behind[waiting[0]], ahead[waiting[0]])
-    elif spec.tolerance and not doubts:
-        growth = _growth(reading, leads, is_open, behind)
+        reason = reading.waiting(behind[waiting[0]], ahead[waiting[0]]) or reason
+    elif tolerance and not doubts:
+        growth = _growth(reading, leads, tolerance, is_open, behind)
         needed = forecast(n + reading.store.moments.count[left].sum() * max(growth - 1, 0))
-    return Verdict(Decision("continue", n, needed, doubts[0] if doubts else reason), left)
+    return Outcome(Decision("continue", n, needed, doubts[0] if doubts else reason), left)
 
 
-def _beats(reading: Reading, leads: Estimates) -> Mask:
+def _beats(reading: Reading, leads: Estimates, tolerance: float) -> Mask:
     """Return the leads that decide, each by one of two tests that share the error rate.
 
     One is a confidence sequence that is clear of 0, which ends soon when a lead is far beyond the
@@ -132,8 +143,8 @@ def _beats(reading: Reading, leads: Estimates) -> Mask:
     """
     critical = leads.critical(_error_rate(reading), _CLEAR_LEAD_N, two_sided=False)
     beats = leads.value > leads.reach(critical, -1)
-    if reading.spec.tolerance:
-        beats |= (leads.value >= 0) & (_shortfall(reading, leads) <= 1)
+    if tolerance:
+        beats |= (leads.value >= 0) & (_shortfall(reading, leads, tolerance) <= 1)
     return beats & leads.is_ready
 
 
@@ -142,23 +153,25 @@ def _error_rate(reading: Reading) -> float:
     return reading.alpha / (len(reading.arms) - 1) / (2 if reading.spec.tolerance else 1)
 
 
-def _shortfall(reading: Reading, leads: Estimates) -> Floats:
+def _shortfall(reading: Reading, leads: Estimates, tolerance: float) -> Floats:
     """Return the variance of each lead over the largest at which it would decide.
 
     Kim and Nelson drop an arm that trails by h²·variance/2δ - δ/2. They freeze the variance after
     a first stage, which suits only normal values. Here it is kept up to date, and taken as it
     would be if the trailing arm were in truth ahead by δ.
     """
-    delta, chance = (reading.spec.tolerance or 0) / reading.store.unit, 2 * _error_rate(reading)
+    delta, chance = tolerance / reading.store.unit, 2 * _error_rate(reading)
     lean = np.maximum(-leads.third / leads.variance, 0) * (leads.value + delta)
     h_squared = -2 * math.log(chance) * leads.widening(chance)
     found: Floats = h_squared * (leads.variance + lean) / (delta * (delta + 2 * leads.value))
     return found
 
 
-def _growth(reading: Reading, leads: Estimates, is_open: Mask, behind: Ints) -> float:
+def _growth(
+    reading: Reading, leads: Estimates, tolerance: float, is_open: Mask, behind: Ints
+) -> float:
     """Return by what factor the active arms must grow for all but one to go, at today's leads."""
     counted = is_open & (leads.value >= 0)
     soonest = np.full(len(reading.arms), np.inf)
-    np.minimum.at(soonest, behind[counted], _shortfall(reading, leads)[counted])
+    np.minimum.at(soonest, behind[counted], _shortfall(reading, leads, tolerance)[counted])
     return float(soonest[np.isfinite(soonest)].max(initial=1))

@@ -1,13 +1,24 @@
-"""The options of the arms kind, and the names of its intervals."""
+"""The options of the arms kind."""
 
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from itertools import chain, filterfalse
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import field_validator, model_validator
 
 from streamci.fields import Field
+from streamci.kinds.arms.names import (
+    COMPARISONS,
+    family_of,
+    interval_names,
+    is_whole_family,
+    probability_of,
+    stat_in,
+)
 from streamci.labels import as_labels
 from streamci.notes import Note, note
 from streamci.spec import Axis, FieldsByOptions, Repeatable, Target, option
@@ -21,32 +32,7 @@ MAX_ARMS = 100
 MAX_WAITING = 10_000
 """Values that are sure to be kept while the rest of their pair has not come."""
 
-_FORMS = {
-    "mean": re.compile(r"mean\(.+\)"),
-    "difference": re.compile(r"mean\(.+\)-mean\(.+\)"),
-    "ratio": re.compile(r"mean\(.+\)/mean\(.+\)"),
-}
-_AXES = {"mean": Axis("means"), "difference": Axis("differences", 0), "ratio": Axis("ratios", 1)}
-
-
-def mean_name(arm: str) -> str:
-    return f"mean({arm})"
-
-
-def comparison_names(family: str, arms: Sequence[str]) -> list[str]:
-    """Return the names of the differences or the ratios to the control.
-
-    >>> comparison_names("ratio", ["A", "B"])
-    ['mean(B)/mean(A)']
-    """
-    sign = "/" if family == "ratio" else "-"
-    return [f"{mean_name(arm)}{sign}{mean_name(arms[0])}" for arm in arms[1:]]
-
-
-def _family(name: str) -> str | None:
-    """Return which of ``_FORMS`` a name has, or is."""
-    found = (key for key, form in reversed(_FORMS.items()) if name == key or form.fullmatch(name))
-    return next(found, None)
+_AXES = {"own": Axis("means"), "difference": Axis("differences", 0), "ratio": Axis("ratios", 1)}
 
 
 class ArmsSpec(TabularSpec):
@@ -67,7 +53,8 @@ class ArmsSpec(TabularSpec):
         ("difference",),
         "What `--half-width` and `--relative` apply to: each arm's `difference` from the control,"
         " its `ratio` to it, its `mean`, or one interval by name. Ratios are reported only if"
-        " asked for. `NAME=FORMULA` compares a formula of means, such as"
+        " asked for. `quantile:P` or `median` compares that in place of the mean."
+        " `NAME=FORMULA` compares a formula of means, such as"
         " `ctr=mean(clicks)/mean(views)`. Repeatable.",
         flag="--stat",
     )
@@ -82,8 +69,29 @@ class ArmsSpec(TabularSpec):
         metavar="max|min",
         goal=True,
     )
-    tolerance: float | None = option(
-        None, "With `--best`: an arm within D of the best will do.", metavar="D", goal=True, gt=0
+    tolerance: float | str | None = option(
+        None,
+        "With `--best`: an arm within D of the best will do. D may be a share, such as `2%`.",
+        metavar="D",
+        goal=True,
+    )
+    covariate: str | None = option(
+        None,
+        "A field that was known before the experiment, such as last month's spending. The noise"
+        " that it explains is taken out of the means.",
+        metavar="FIELD",
+    )
+    split: Sequence[float] | str = option(
+        (),
+        "The planned shares of the arms, such as `50,50`. If the counts clearly differ from them,"
+        " rows are being lost, and the comparison is unreliable.",
+        metavar="A,B,...",
+    )
+    find_control: bool | None = option(
+        None,
+        "Without `--arm`: the control is the arm with a label such as `control`, `old` or `A`, and"
+        " else the first to come. Under `--require` such a label is needed, unless you give this"
+        " option either way.",
     )
     paired: bool = option(
         False, "Take the row of a wide table, or the row's number in each file, as its `pair`."
@@ -107,13 +115,36 @@ class ArmsSpec(TabularSpec):
                 raise ValueError(f"{arm!r:.60} is named twice; name it once")
         return arms
 
+    @field_validator("tolerance", mode="before")
+    @classmethod
+    def _check_tolerance(cls, given: Any) -> float | str | None:
+        if given is None:
+            return None
+        text = str(given).strip()
+        (amount,) = _positive([text.removesuffix("%")], "a number above 0, or a share such as 2%")
+        return f"{amount:g}%" if text.endswith("%") else amount
+
+    @field_validator("split", mode="before")
+    @classmethod
+    def _check_split(cls, given: Any) -> tuple[float, ...]:
+        parts = (
+            list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+        )
+        texts = [text for part in parts for text in re.split("[,/:]", str(part))]
+        shares = _positive([x.strip().removesuffix("%") for x in texts], "shares such as 50,50")
+        if len(shares) == 1:
+            raise ValueError("give a share for each arm, such as 50,50")
+        return shares
+
     @model_validator(mode="after")
     def _check_stats(self) -> Self:
+        for metric in self.metrics:
+            probability_of(metric.stat)
         for stat in self._comparisons if self.stats else [""]:
-            if not (stat in _FORMS or self._split(stat)):
+            if not (is_whole_family(stat) or self._split(stat)):
                 raise ValueError(
                     f"--stat: {stat!r:.80} is not a statistic of this kind; use difference, ratio,"
-                    " mean, a name such as mean(B)/mean(A), or NAME=FORMULA"
+                    " mean, quantile:P, median, a name such as mean(B)/mean(A), or NAME=FORMULA"
                 )
         return self
 
@@ -122,7 +153,13 @@ class ArmsSpec(TabularSpec):
         if self.unit and self.paired:
             raise ValueError("a unit that occurs in several arms is a pair; leave out --paired")
         if self.best and len(self.metrics) > 1:
-            raise ValueError("--best ranks the arms by one variable; give only that one")
+            raise ValueError("--best ranks the arms by one variable and statistic; give only one")
+        if self.covariate is not None and not any(map(self.is_adjusted, self.metrics)):
+            raise ValueError("--covariate needs a field's name, and adjusts only means")
+        if self.split and self.arms and len(self.split) != len(self.arms):
+            raise ValueError(f"--split has {len(self.split)} shares for {len(self.arms)} arms")
+        if len(set(self.split)) > 1 and not self.arms:
+            raise ValueError("--split has unequal shares; name the arms in that order with --arm")
         if self.tolerance and not self.best:
             raise ValueError("--tolerance needs --best, to say which way is better")
         if self.best and (self.stop_on_sign or self.require or super().has_precision):
@@ -160,14 +197,22 @@ class ArmsSpec(TabularSpec):
             metric = Metric.of_formula(stat)
             names = set(metric.variables)
             is_of_others = self.unit and self.arms and names.isdisjoint(self.arms)
-            if names <= set(self.variables) or is_of_others or not _family(stat):
+            if names <= set(self.variables) or is_of_others or not family_of(stat):
                 return metric
         return None
 
     @property
     def _comparisons(self) -> list[str]:
         """The statistics that say which intervals have the common target."""
-        return [stat for stat in self.stats if not self._formula(stat)] or ["difference"]
+        plain = (stat for stat in self.stats if not self._formula(stat))
+        found = [stat for stat in plain if stat == "mean" or stat != stat_in(stat)]
+        return found or ["difference"]
+
+    @property
+    def _statistics(self) -> list[str]:
+        """What is compared of each variable: the mean, or quantiles, or both."""
+        named = (stat_in(stat) for stat in self.stats if not self._formula(stat))
+        return list(dict.fromkeys(filter(None, named))) or ["mean"]
 
     @property
     def named_metrics(self) -> list[Metric]:
@@ -175,40 +220,83 @@ class ArmsSpec(TabularSpec):
 
     @property
     def metrics(self) -> list[Metric]:
-        return [*(Metric(name, (name,)) for name in self.other_columns), *self.named_metrics]
+        """A statistic that only a claim names is estimated as well."""
+        columns, statistics = self.other_columns, self._statistics
+        wanted = [(stat, name) for name in columns for stat in statistics]
+        for name in (claim.name for claim in self.claims):
+            own, _, variable = name.rpartition(" of ")
+            is_of_one = variable in columns or (own and stat_in(variable) is None)
+            if stat := stat_in(own if is_of_one else name):
+                wanted += [(stat, x) for x in columns if x == variable or not is_of_one]
+        return [*(self._metric(*each) for each in dict.fromkeys(wanted)), *self.named_metrics]
+
+    def _metric(self, stat: str, variable: str) -> Metric:
+        name = variable if stat == "mean" else f"{stat} of {variable}" if self.is_table else stat
+        return Metric(name, (variable,), stat)
+
+    @property
+    def statistic(self) -> str:
+        """What is compared, where there is only one metric."""
+        return self._statistics[0]
+
+    @property
+    def covariate_field(self) -> str | None:
+        return self.covariate
+
+    def takes_infinity(self, metric: Metric) -> bool:
+        return False
 
     def full_name(self, metric: Metric, own: str) -> str:
-        return f"{own} of {metric.name}" if self.is_table or metric.formula else own
+        return f"{own} of {metric.label}" if self.is_table or metric.formula else own
 
     def own_name(self, metric: Metric, full: str) -> str | None:
         own = full.removesuffix(suffix := self.full_name(metric, ""))
-        return own if own + suffix == full and own not in _FORMS and _family(own) else None
+        is_interval = own + suffix == full and family_of(own) and not is_whole_family(own)
+        return own if is_interval and stat_in(own) == metric.stat else None
 
     def _split(self, name: str) -> tuple[Metric, str] | None:
         """Return the metric of the interval called ``name``, and the name without it."""
         found = ((metric, self.own_name(metric, name)) for metric in self.metrics)
         return next(((metric, own) for metric, own in found if own), None)
 
+    def _is_chosen(self, metric: Metric) -> bool:
+        """Whether ``stats`` asks for the metric, and not only a claim."""
+        return bool(metric.formula) or metric.stat in self._statistics
+
+    def _judged(self, metric: Metric) -> list[str]:
+        """Return the families and the intervals of this metric that have the common target."""
+        is_mean, stats = metric.stat == "mean", self._comparisons
+        stats = [stat for stat in stats if is_mean or stat != "mean"] or ["difference"]
+        own = (x if is_whole_family(x) else self.own_name(metric, x) for x in stats)
+        return list(filter(None, own)) * self._is_chosen(metric)
+
     def _part_options(self, metric: Metric) -> dict[str, Any]:
-        own = (
-            stat if stat in _FORMS else self.own_name(metric, stat) for stat in self._comparisons
-        )
         claimed = ((claim, self._claimed(metric, claim.name)) for claim in self.claims)
-        found = {"require": [claim.renamed(name) for claim, name in claimed if name]}
-        if stats := list(filter(None, own)):
-            return found | {"stats": stats}
-        return found | {"stats": ["difference"], "half_width": None, "relative": None}
+        claims, judged = [claim.renamed(x) for claim, x in claimed if x], self._judged(metric)
+        return {
+            "require": claims,
+            "stats": [metric.stat] * (metric.stat != "mean") + (judged or ["difference"]),
+            "covariate": None,
+            "find_control": self.find_control if claims else self.finds_control,
+            "stop_on_sign": self.stop_on_sign and self._is_chosen(metric),
+            **({} if judged else {"half_width": None, "relative": None}),
+        }
 
     def _claimed(self, metric: Metric, name: str) -> str | None:
         """Return the family or the interval of this metric that a claim's ``name`` stands for."""
-        family = name.removesuffix(f" of {metric.name}")
-        return family if family in _FORMS else self.own_name(metric, name)
+        own = name.removesuffix(f" of {metric.label}")
+        if own in COMPARISONS:
+            return own if self._is_chosen(metric) else None
+        own = own if metric.stat == "mean" else own.removesuffix(f" of {metric.stat}")
+        return own if own in (*COMPARISONS, metric.stat) else self.own_name(metric, name)
 
     @property
     def claimable(self) -> list[str]:
-        own = [name for names in self.names(self.arms, True).values() for name in names]
-        of_metrics = [self.full_name(metric, x) for metric in self.metrics for x in (*_FORMS, *own)]
-        return [*_FORMS, *of_metrics]
+        found = [*COMPARISONS, *self._statistics]
+        for metric in self.metrics:
+            own = [x for key in _AXES for x in interval_names(metric.stat, key, self.arms)]
+            found += [self.full_name(metric, x) for x in (*COMPARISONS, metric.stat, *own)]
+        return found
 
     def is_claimable(self, name: str) -> bool:
         if self.arms and self._split(name):
@@ -216,19 +304,41 @@ class ArmsSpec(TabularSpec):
         return any(self._claimed(metric, name) for metric in self.metrics)
 
     def stands_for(self, name: str, interval: str) -> bool:
-        metric, own = self._split(interval) or (self.metrics[0], interval)
-        return self._claimed(metric, name) in (own, _family(own))
+        if not (found := self._split(interval)) or not (claimed := self._claimed(found[0], name)):
+            return False
+        is_whole = is_whole_family(claimed)
+        return family_of(claimed) == family_of(found[1]) if is_whole else claimed == found[1]
 
     def _asking_for(self, names: Sequence[str], missing: Sequence[str]) -> dict[str, Any]:
         """The variable after ``of`` is read, unless ``variables`` lists others."""
         parts = (name.rpartition(" of ") for name in missing)
-        found = [variable for own, _, variable in parts if _family(own)]
+        found = [variable for own, _, variable in parts if family_of(own) or stat_in(own)]
         return {} if self.variables else {"variables": list(dict.fromkeys(found))}
 
     def judges_level(self, metric: Metric) -> bool:
         part = self.part(metric)
-        judged = [*part.named_targets, *(part.stats if part.half_width or part.relative else ())]
-        return "mean" in map(_family, [*judged, *(claim.name for claim in part.claims)])
+        targeted = part._comparisons if part.half_width or part.relative else ()
+        judged = [*part.named_targets, *targeted, *(claim.name for claim in part.claims)]
+        return "own" in map(family_of, judged)
+
+    def with_columns(self, names: Mapping[str, Sequence[str]]) -> Self:
+        """Where files or columns are the arms, the user has put them in order."""
+        spec = super().with_columns(names)
+        is_ordered = spec.needs_control and "arm" not in names
+        return spec.replaced(find_control=True) if is_ordered else spec
+
+    @property
+    def finds_control(self) -> bool:
+        """Whether an arm that is named like a control goes first, whenever it comes."""
+        return not self.arms and bool(
+            self.require if self.find_control is None else self.find_control
+        )
+
+    @property
+    def needs_control(self) -> bool:
+        """Whether the order of the rows would decide a claim, unless a label shows the control."""
+        is_open = not self.arms and self.find_control is None
+        return is_open and any(x.name.partition(" of ")[0] in COMPARISONS for x in self.claims)
 
     @property
     def has_precision(self) -> bool:
@@ -236,40 +346,63 @@ class ArmsSpec(TabularSpec):
 
     @property
     def has_ratios(self) -> bool:
-        claimed = (claim.name.removesuffix(" of value") for claim in self.claims)
-        return "ratio" in map(_family, [*self.stats, *self.named_targets, *claimed])
+        names = [*self.stats, *self.named_targets, *(claim.name for claim in self.claims)]
+        return any("ratio" in (family_of(x), family_of(x.partition(" of ")[0])) for x in names)
 
-    def names(self, arms: Sequence[str], with_ratios: bool = False) -> dict[str, list[str]]:
-        """Return the names of the intervals, by family."""
-        families = ("difference", "ratio") if self.has_ratios or with_ratios else ("difference",)
-        comparisons = {family: comparison_names(family, arms) for family in families}
-        return {"mean": list(map(mean_name, arms)), **comparisons}
+    def shares(self, arms: int) -> Sequence[float]:
+        """Return the planned share of each of so many arms, or nothing without ``split``."""
+        shares = list(map(float, self.split))
+        return shares if self.arms else shares[:1] * arms
+
+    def tolerated(self, size: float) -> float:
+        """Return the tolerance where the best arm's value is about ``size``, or 0 without one."""
+        if isinstance(self.tolerance, str):
+            return float(self.tolerance[:-1]) / 100 * size
+        return self.tolerance or 0.0
+
+    def names(self, arms: Sequence[str]) -> dict[str, list[str]]:
+        """Return the names of the intervals of a lone metric, by family."""
+        families, stat = ("own", "difference", *["ratio"] * self.has_ratios), self.statistic
+        return {family: interval_names(stat, family, arms) for family in families}
 
     def axis(self, name: str) -> Axis:
         metric, own = self._split(name) or (None, name)
-        axis = _AXES[_family(own) or "mean"]
-        return Axis(self.full_name(metric, axis.title), axis.null) if metric else axis
+        axis = _AXES[family := family_of(own) or "own"]
+        if metric and metric.stat != "mean":
+            title = metric.stat if family == "own" else f"{axis.title} of {metric.stat}"
+            axis = replace(axis, title=title)
+        return replace(axis, title=self.full_name(metric, axis.title)) if metric else axis
 
     def target(self, name: str) -> Target | None:
-        own = found[1] if self.wrapper and (found := self._split(name)) else name
-        is_judged = _family(own) in (stats := self._comparisons) or name in stats
+        found = self._split(name)
+        is_judged = found and _is_among(found[1], self._judged(found[0]))
         return super().target(name) if is_judged else self.named_targets.get(name)
 
     def targets_for(self, arms: Sequence[str]) -> dict[str, Target]:
-        """Return the target of each interval that has one."""
-        common = super().target("")
-        return {
-            name: common
-            for family, names in self.names(arms).items()
-            for name in names
-            if common and (family in self.stats or name in self.stats)
-        } | self.named_targets
+        """Return the target of each interval of a lone metric that has one."""
+        if not (common := super().target("")):
+            return self.named_targets
+        names, judged = chain(*self.names(arms).values()), self._comparisons
+        return {name: common for name in names if _is_among(name, judged)} | self.named_targets
 
     def absent(self, arms: Sequence[str]) -> Note | None:
         """Return a complaint if an interval is asked for by a name that these arms do not give."""
-        known = {name for names in self.names(arms).values() for name in names}
-        asked = [*(stat for stat in self.stats if stat not in _FORMS), *self.named_targets]
-        for name in asked:
+        known = set(chain(*self.names(arms).values()))
+        for name in (*filterfalse(is_whole_family, self.stats), *self.named_targets):
             if name not in known:
                 return note("interval-unknown", name=name, arms=", ".join(arms))
         return None
+
+
+def _is_among(interval: str, names: Sequence[str]) -> bool:
+    """Whether ``names`` have the interval itself, or a word for its family."""
+    return interval in names or family_of(interval) in map(
+        family_of, filter(is_whole_family, names)
+    )
+
+
+def _positive(texts: Sequence[str], wanted: str) -> tuple[float, ...]:
+    with suppress(ValueError):
+        if all(0 < number < math.inf for number in map(float, texts)):
+            return tuple(map(float, texts))
+    raise ValueError(f"should be {wanted}")

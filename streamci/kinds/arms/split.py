@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy.special import kl_div
 
 from streamci.core.snapshot import Snapshot
 from streamci.numerics.arrays import Ints
@@ -15,6 +16,18 @@ _FIRST_LENGTH = 32
 _PLAIN_EXCURSION = 2.35
 # A drift matters if the odds of one arm against the other change by this factor.
 _MATERIAL_ODDS = 1.1
+
+
+def surprise(first: float, second: float, odds: float) -> float:
+    """Return the standard errors by which two counts miss the planned ``odds`` of the second.
+
+    It is the root of the likelihood ratio statistic, which stays near normal for a rare arm.
+
+    >>> round(surprise(5100, 4900, 1), 2), round(surprise(900, 100, 1 / 9), 2)
+    (2.0, 0.0)
+    """
+    expected = (first + second) * np.array([1, odds]) / (1 + odds)
+    return math.sqrt(2 * max(kl_div([first, second], expected).sum(), 0))
 
 
 class Split:
@@ -28,6 +41,10 @@ class Split:
 
     def widen(self, arms: int) -> None:
         self._counts = np.pad(self._counts, [(0, 0), (0, arms - self._counts.shape[1])])
+
+    def reorder(self, places: Ints) -> None:
+        self._counts = self._counts[:, places.argsort()]
+        self._latest = int(places[self._latest]) if self._n else 0
 
     def add(self, arms: Ints) -> None:
         while len(arms):

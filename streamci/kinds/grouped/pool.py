@@ -13,9 +13,10 @@ from streamci.kinds.grouped.block import Block
 from streamci.kinds.grouped.formulas import count_variance
 from streamci.kinds.grouped.runs import Groups
 from streamci.kinds.grouped.spec import BLOCK, MAX_KEPT
-from streamci.kinds.grouped.summary import LEAST, MOST, VALUE, Summary
+from streamci.kinds.grouped.summary import Summary
 from streamci.numerics.arrays import Floats, Ints
 from streamci.numerics.independence import EXCERPT_SIZE, Excerpt
+from streamci.numerics.ranks import LEAST, MOST, VALUE
 
 # A block waits for this many values a group, because one alone in its block tells nothing of V.
 _VALUES_PER_GROUP = 8

@@ -119,7 +119,7 @@ def error_of_clip(values: Floats, centre: float, clip: float) -> float:
 
 def _doubts(values: Floats, fit: Fit, has_outlier: bool, clip: float) -> Iterator[Note]:
     n, (name,) = len(values), fit.names
-    yield from dependence_notes("the observations", dependence(values))
+    yield from dependence_notes("the observations", dependence(values), shuffles=True)
     if name == "mean" and n >= _OUTLIER_COUNT and has_outlier:
         data, other = ("0 and 1", "proportion") if is_binary(values) else ("heavy tails", "huber")
         yield note("one-outlier", data=data, estimator=other)

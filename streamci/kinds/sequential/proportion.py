@@ -88,7 +88,7 @@ def fit_share(values: Floats, name: str, recovers: bool) -> Fit:
     if finding and recovers:
         stands = _bears_out(values, _BEYOND_CHANCE) or _bears_out(values[n // 2 :], 1 / _LENIENT)
         finding = finding if stands else None
-    share, doubts = ones / n, dependence_notes("the observations", finding)
+    share, doubts = ones / n, dependence_notes("the observations", finding, shuffles=True)
     return Fit([name], [share], [1.0], math.sqrt(share * (1 - share)), doubts=doubts)
 
 

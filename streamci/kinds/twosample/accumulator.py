@@ -19,7 +19,7 @@ from streamci.kinds.twosample.interval import two_sample_interval
 from streamci.kinds.twosample.spec import MAX_VALUES, TwoSampleSpec
 from streamci.kinds.twosample.store import Store
 from streamci.labels import label_text
-from streamci.notes import note
+from streamci.notes import Note, note
 from streamci.results.interval import Interval
 
 # A stop needs a variance that in effect rests on this many values, and not on a few outliers.
@@ -120,7 +120,7 @@ class TwoSample(Accumulator[TwoSampleSpec]):
         places = zip(_PLACES, self._labels.names, store.counts, strict=False)
         order = ", ".join(f"{place} sample {name!r} (n = {n:,})" for place, name, n in places)
         notes = [note("sample-order", samples=order)] if order else []
-        notes += self._labels.look_alikes("sample")
+        notes += self._labels.look_alikes("sample") + self._directions()
         details: dict[str, Any] = {"samples": summaries}
         if self._ignores_pairs:
             notes.append(note("pair-ignored"))
@@ -131,6 +131,16 @@ class TwoSample(Accumulator[TwoSampleSpec]):
             elif alone := self._n - 2 * pairs:
                 notes.append(note("pairs-incomplete", pairs=pairs, alone=alone, _limit=""))
         return notes, details
+
+    def _directions(self) -> list[Note]:
+        """Say which way round a difference or a ratio is, since arms has the opposite one."""
+        ways, labels = {"difference": "minus", "ratio": "over"}, self._labels.names
+        said = [
+            f"{stat} is the mean of {labels[0]!r} {way} that of {labels[1]!r}"
+            for stat, way in ways.items()
+            if stat in self.spec.stats and len(labels) == 2
+        ]
+        return [note("sample-direction", meaning=", and ".join(said))] * bool(said)
 
     def _next_look(self) -> int:
         n = self._n

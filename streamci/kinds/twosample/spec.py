@@ -54,7 +54,7 @@ FAMILIES = {
 
 class TwoSampleSpec(Spec):
     kind = "two-sample"
-    purpose = "a common mean of two instruments, or the difference or ratio of two variants"
+    purpose = "a common mean of two instruments, or a function of two samples; for A/B use arms"
     accumulator = "streamci.kinds.twosample.accumulator:TwoSample"
     takes_anytime = True
     former_defaults: ClassVar[Mapping[str, Any]] = {"skew_correction": False}

@@ -41,6 +41,9 @@ class ReadOptions:
     where: tuple[str, ...] = ()
     pool: bool = False
     keep_repeats: bool = False
+    shuffle: bool = False
+    seed: int = 0
+    """That of the stream, which gives the order of ``shuffle``."""
     rows: RowOptions = field(default_factory=RowOptions)
     """What the options of the stream say about the rows."""
     definitions: Definitions | None = None

@@ -83,6 +83,8 @@ class Tally:
         """Whether the rows' sources are the walkers of an array."""
         self.is_nested = False
         """Whether the rows come from an array of arrays, each of which is a run of its own."""
+        self.variants: dict[str, list[str]] = {}
+        """The columns that were not read and have a few labels, as the arms of a test would."""
         self.filtered = 0
         self._filtered_labels: dict[str, None] = {}
         self._findings: dict[str, tuple[Note, bool]] = {}

@@ -19,7 +19,7 @@ LEAST_UNITS = 3
 
 _FIRST_ROWS, _THINNING, _MOST_ROWS = 1024, 1.04, 1e11
 MAX_GROUPS = 200
-_SMALLEST_GROUP = 8
+_SMALLEST_GROUP, _FEW_VARIANTS = 8, 5
 _LEVELS = {"queue", "length", "level", "stock", "inventory", "busy", "occupancy", "population"}
 _LEVELS |= {"wip", "backlog", "qlen", "state"}
 _SPANS = {"time", "wait", "delay", "duration"}
@@ -80,6 +80,8 @@ class Survey:
         self._units = units
         self._names, self._clock, self._variables, self._tally = labels, clock, variables, tally
         self._groups: dict[int, dict[str, int]] = {at: {} for at in labels}
+        self._labels = dict(self._groups)
+        """``_groups`` is emptied once they are known to differ."""
         self._codes: dict[int, list[int]] = {at: [] for at in labels}
         self._values: list[Floats] = []
         self._times: list[float] = []
@@ -111,6 +113,10 @@ class Survey:
     def finish(self) -> None:
         if self._size:
             self._judge(self._size)
+        for at, codes in self._codes.items():
+            counts = np.bincount(np.array(codes, np.int64))
+            if 1 < len(counts) <= _FEW_VARIANTS and counts.min() >= _SMALLEST_GROUP:
+                self._tally.variants[self._names[at]] = list(self._labels[at])
 
     def _judge(self, size: int) -> None:
         if not (self._clock or any(len(groups) > 1 for groups in self._groups.values())):

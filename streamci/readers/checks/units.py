@@ -77,6 +77,7 @@ class Units:
 
     def __init__(self, asked: Chooser, selection: Selection, variables: int) -> None:
         self._tally, self._options = asked.tally, asked.options.rows
+        self._keeps_order = not asked.options.shuffle
         arm = next((item.name for item in asked.fields if item.from_origin), None)
         self._arm = selection.columns[arm][0] if arm and arm in selection.names else None
         hints: dict[str, Hint] = {}
@@ -163,7 +164,7 @@ class Units:
             else:
                 is_suspect = (
                     len(hashes) >= least
-                    or is_ordered(labels, keys[rows, 0])
+                    or (self._keeps_order and is_ordered(labels, keys[rows, 0]))
                     or (hint != "number" and is_confined(labels, arms[rows]))
                 )
             if is_suspect:
