@@ -38,6 +38,10 @@ _MATERIAL_PAIRING = 0.1
 _TOGETHER = 1.3
 _STRETCHES, _FEWEST_STRETCHES, _STRETCHES_P = (4, 16, 64, 256), 6, 5e-4
 _MATERIAL_VARIANCE = 1.1
+# Over short stretches, so large a factor on the variance counts even if chance could explain it.
+_SHORT_STRETCH, _LARGE_VARIANCE = 16, 1.4
+# Chance gives a few values a lag-1 correlation above this over √n about once in a hundred.
+_ORDERED_Z, _FEWEST_CORRELATED = 2.0, 10
 
 
 def thinned(n: int, size: int = WINDOW) -> slice:
@@ -132,6 +136,20 @@ def dependence(*stretches: Floats, negative: bool = True, among: float = 1) -> s
     return next(filter(None, (score_dependence(part, negative, among) for part in parts)), None)
 
 
+def looks_ordered(values: Floats) -> bool:
+    """Whether values that are too few for a good test of dependence give a hint of it.
+
+    >>> looks_ordered(np.arange(10.0)), looks_ordered(np.arange(10.0) % 3)
+    (True, False)
+    """
+    n, ranks = len(values), np.searchsorted(np.sort(values), values)
+    if n < _FEWEST_CORRELATED:
+        # So few show nothing, unless they are sorted.
+        return bool(abs(np.sign(np.diff(ranks)).sum()) == n - 1)
+    scores = ranks - ranks.mean()
+    return bool(scores[1:] @ scores[:-1] > (_ORDERED_Z / math.sqrt(n) - 1 / n) * (scores @ scores))
+
+
 def pooled_dependence(samples: Iterable[Floats]) -> str | None:
     """The same for several short samples together, of which each alone would show too little."""
     each = (_clipped(values) for values in samples if len(values))
@@ -171,7 +189,9 @@ def spoils_difference(values: Floats, is_second: Mask) -> bool:
         total, own = squares.sum(), squares.sum(axis=1)
         if (spread := own @ own - np.square(squares).sum()) > 0:
             ratio, freedom = np.square(stretches.sum(axis=1)).sum() / total, total**2 / spread
-            if ratio > _MATERIAL_VARIANCE and chdtrc(freedom, ratio * freedom) < _STRETCHES_P:
+            is_plain = chdtrc(freedom, ratio * freedom) < _STRETCHES_P
+            is_large = length <= _SHORT_STRETCH and ratio > _LARGE_VARIANCE
+            if ratio > _MATERIAL_VARIANCE and (is_plain or is_large):
                 return True
     return False
 

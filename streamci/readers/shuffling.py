@@ -13,7 +13,7 @@ from streamci.numerics.arrays import Ints
 from streamci.readers.base.options import Rows
 
 RECORD = Field("#record", "label", required=False, from_row=True)
-"""Read beside the stream's own fields, it keeps together the values from one row of a wide table."""
+"""Read beside the stream's own fields, it keeps the values of a wide table's row together."""
 
 _BATCH = 1 << 15
 

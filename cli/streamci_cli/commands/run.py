@@ -67,7 +67,8 @@ def command(
         bool,
         typer.Option(
             "--wall-time",
-            help="With `--repeat`: a run's value is its seconds, less those of the shell for a `--command`.",
+            help="With `--repeat`: a run's value is its seconds. For a `--command`, the time that"
+            " the shell needs to start is taken off.",
         ),
     ] = False,
     run_timeout: Annotated[

@@ -166,7 +166,7 @@ class Arms(Accumulator[ArmsSpec]):
         if absent := spec.absent(arms):
             return Decision("continue", n, None, absent)
         reading = self._reading(spec.level)
-        if spec.split and (delay := reading.checks.delay()):
+        if delay := reading.checks.delay():
             return Decision("continue", n, None, delay)
         decision, active = select(reading, n, self._active) if spec.best else settle(reading, n)
         # An open claim may still need an arm whose sign is known.

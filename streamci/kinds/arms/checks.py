@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamci.caching import cached_property
-from streamci.core.kind import NEVER
+from streamci.core.kind import FIRST_LOOK, NEVER
+from streamci.kinds.arms.estimates import LEAST_VALUES
 from streamci.kinds.arms.spec import MAX_WAITING, ArmsSpec
 from streamci.kinds.arms.split import surprise
 from streamci.kinds.arms.store import Store
@@ -19,6 +20,7 @@ from streamci.numerics.independence import (
     correlation,
     dependence,
     dependence_notes,
+    looks_ordered,
     move_together,
     pooled_dependence,
     raised,
@@ -34,7 +36,7 @@ SEND_CLOSER = (
 _MATERIAL_REPEATS = 0.02
 _MIX = "assign the arms at random or in turns"
 # With fewer values of two arms, a dependence that spoils their difference could pass unseen.
-_FEWEST_MIXED = 100
+_FEWEST_MIXED = 200
 # Counts that follow the plan are ever called unreliable in one run of 500.
 _SPLIT_LEVEL = 0.998
 # The standard errors off the plan that put off a stop, and without a plan those that get a note.
@@ -90,8 +92,13 @@ class Checks:
         return doubts
 
     def delay(self) -> Note | None:
-        """Return a hint that rows are being lost, which is enough to put off a stop."""
-        others = range(1, len(self._arms))
+        """Return a hint of dependence or of lost rows, which is enough to put off a stop."""
+        others, store = range(1, len(self._arms)), self._store
+        if self._ordered and store.moments.count.sum() < FIRST_LOOK:
+            gaps = [self._paired_windows(0, arm)[0] for arm in others if store.pairs.matched.pairs]
+            samples = gaps or [excerpt.latest for excerpt in store.excerpts]
+            if any(len(values) >= LEAST_VALUES and looks_ordered(values) for values in samples):
+                return note("looks-ordered")
         return next((x for arm in others for x in self._off_plan(0, arm, is_sure=False)), None)
 
     def unequal_counts(self) -> list[Note]:

@@ -20,7 +20,7 @@ from streamci.kinds.sequential.proportion import Rule
 from streamci.kinds.sequential.spec import MAX_OBSERVATIONS, SequentialSpec
 from streamci.kinds.sequential.staged import BEYOND_FLOATS
 from streamci.notes import note
-from streamci.numerics.independence import MIN_COUNT
+from streamci.numerics.independence import MIN_COUNT, looks_ordered
 from streamci.results.interval import Decision, Interval
 
 # From this count on, the live interval of skewed values holds its level without the rule's margin.
@@ -108,9 +108,8 @@ class Sequential(PlannedLocation):
 
     def _order_guards(self) -> Iterator[Guard]:
         is_unchecked = self.checks_order and LEAST_COUNT <= self._n < MIN_COUNT
-        if is_unchecked and precision.looks_ordered(self._log.array):
-            reason = "each value resembles the one before, and more must show whether by chance"
-            yield Guard(MIN_COUNT, reason)
+        if is_unchecked and looks_ordered(self._log.array):
+            yield Guard(MIN_COUNT, note("looks-ordered"))
 
     def _weigh(self) -> list[Evidence]:
         """Return the live interval with what forbids a stop, and if nothing does, the final one."""

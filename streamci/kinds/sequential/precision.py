@@ -42,8 +42,6 @@ _LONG_TAIL, _PER_TAIL, _TAIL_SHOWN = 0.3, 12, 60
 _CLEARLY_NARROWER = 2 / 3
 # The median of fewer tied values is not trusted.
 _LEAST_TIED = 20
-# Chance gives a few values a lag-1 correlation above this over √n about once in a hundred.
-_ORDERED_Z = 2.0
 
 
 @dataclass(frozen=True)
@@ -126,20 +124,6 @@ def of_ties(values: Floats, median: float, d: float, level: float, reach: float)
 
 def _if_narrower(width: float, d: float) -> float | None:
     return width if width < _CLEARLY_NARROWER * d else None
-
-
-def looks_ordered(values: Floats) -> bool:
-    """Whether values that are too few to be tested for dependence give a hint of it.
-
-    >>> looks_ordered(np.arange(10.0)), looks_ordered(np.arange(10.0) % 3)
-    (True, False)
-    """
-    n, ranks = len(values), np.searchsorted(np.sort(values), values)
-    if n < FIRST_LOOK:
-        # So few show nothing, unless they are sorted.
-        return bool(abs(np.sign(np.diff(ranks)).sum()) == n - 1)
-    scores = ranks - ranks.mean()
-    return bool(scores[1:] @ scores[:-1] > (_ORDERED_Z / math.sqrt(n) - 1 / n) * (scores @ scores))
 
 
 def step_toward(n: int, needed: int | None) -> int:

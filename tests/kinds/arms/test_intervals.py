@@ -158,7 +158,7 @@ def test_the_unit_does_not_matter(unit):
         ({"arms": "a,a"}, "named twice"),
         ({"tolerance": 1}, "needs best"),
         ({"best": "max", "stop_on_sign": True}, "a stopping rule of its own"),
-        ({"stats": "median"}, "not a statistic of this kind"),
+        ({"stats": "variance"}, "not a statistic of this kind"),
         ({"arms": "a,b", "targets": {"mean(a)-mean(b)": 1}}, "compared with the first"),
     ],
 )
