@@ -1,12 +1,11 @@
 """Error rates and costs of the arms kind: python -m benchmarks.coverage.arms [STUDY...]."""
 
-import sys
 from itertools import product
 
 import numpy as np
 from scipy.signal import lfilter
 
-from benchmarks.tables import header, row
+from benchmarks.tables import header, row, run_studies
 from streamci import Arms
 from studies import arms_models as models
 
@@ -123,6 +122,4 @@ def best():
 
 
 if __name__ == "__main__":
-    for study in (identical, power, watched, flags, best):
-        if study.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            study()
+    run_studies(identical, power, watched, flags, best)

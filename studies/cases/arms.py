@@ -26,6 +26,17 @@ def seeds(rng):
     return {"arm": arm[rows], "value": value[rows], "pair": pair[rows]}
 
 
+def requests(rng):
+    """The control comes second, and each arm has more values than are ranked at once."""
+    arm = np.append("canary", rng.choice(["baseline", "canary"], 17_999))
+    return {"arm": arm, "value": rng.lognormal(4 + 0.1 * (arm == "canary"), 0.5).round(1)}
+
+
+def spending(rng):
+    arm, before = rng.choice(["old", "new"], 2000, p=[0.7, 0.3]), rng.normal(50, 10, 2000)
+    return {"arm": arm, "before": before, "value": rng.normal(0.8 * before + (arm == "new"), 6)}
+
+
 def case(name, make, **options):
     return Case(name, "arms", options, make)
 
@@ -35,4 +46,14 @@ CASES = [
     case("conversions", conversions, arms=[0, 1, 2], stop_on_sign=True, half_width=0.01),
     case("revenue", revenue, arms=["old", "new"], stats=["difference", "ratio"]),
     case("best", seeds, best="max", tolerance=0.1, stats="ratio", paired=True, fixed_split=False),
+    case("quantile", requests, stats="quantile:0.95", require="ratio < 1.02", min_n=4000),
+    case(
+        "covariate",
+        spending,
+        arms=["old", "new"],
+        covariate="before",
+        split=[70, 30],
+        best="max",
+        tolerance="1%",
+    ),
 ]

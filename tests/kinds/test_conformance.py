@@ -83,8 +83,9 @@ def test_the_caller_may_reuse_its_arrays(case):
 @every_case
 def test_a_rejected_observation_changes_nothing(case):
     accumulator, count = case.new(), 0
-    # A table's missing cell costs only its variable, so it has tests of its own.
+    # A missing cell of a table or a covariate does not cost the row, and has tests of its own.
     required = [f for f in accumulator.spec.input_fields if f.required and f.type != "table"]
+    required = [f for f in required if f.name != case.options.get("covariate")]
     for start, end in pieces(case, 3, 5):
         for field in required:
             for bad in [None, "x" * 300] if field.type == "label" else [np.nan, "text"]:

@@ -275,7 +275,8 @@ class Arms(Accumulator[ArmsSpec]):
 
     def _state(self) -> Snapshot:
         state = self._store.state()
-        state.logs["labels"] = self._labels.array
+        # A log may only grow, but a control that comes late moves to the front.
+        (state.arrays if self.spec.finds_control else state.logs)["labels"] = self._labels.array
         state.meta.update(
             is_closed=self._is_closed,
             newest=self._newest,
@@ -286,7 +287,7 @@ class Arms(Accumulator[ArmsSpec]):
         return state
 
     def _load(self, state: Snapshot) -> None:
-        meta, self._labels = state.meta, LabelIndex.of(state.logs["labels"])
+        meta, self._labels = state.meta, LabelIndex.of({**state.logs, **state.arrays}["labels"])
         if self.spec.arms and list(self.spec.arms) != self._labels.names:
             raise ValueError("its arms do not match its labels")
         self._store.load(state, len(self._labels), self._n)

@@ -63,7 +63,13 @@ class Checks:
         self._by_arm: dict[int, list[Note]] = {}
 
     def of_arm(self, arm: int) -> list[Note]:
-        """Return the doubts about an arm's mean."""
+        """Return the doubts about an arm's own level."""
+        found, other = self._within(arm), int(arm == 0)
+        if found and not self._repeats and self._are_well_mixed(*sorted((arm, other))):
+            return [note("level-wanders", arm=self._arms[arm])]
+        return found
+
+    def _within(self, arm: int) -> list[Note]:
         if not self._ordered:
             return []
         if arm not in self._by_arm:
@@ -74,7 +80,7 @@ class Checks:
 
     def of_difference(self, first: int, second: int, is_paired: bool) -> list[Note]:
         """Return the doubts about a comparison. What a pair shares is harmless to it."""
-        doubts = self._off_plan(first, second, is_sure=True)
+        doubts = self._off_plan(first, second)
         if is_paired and self._ordered:
             subject = f"the differences of {self._both(first, second)}"
             found = self._dependence(subject, self._paired_windows(first, second))
@@ -82,7 +88,7 @@ class Checks:
         if is_paired:
             return doubts
         doubts += self._drift(first, second)
-        if own := self.of_arm(first) or self.of_arm(second):
+        if own := self._within(first) or self._within(second):
             doubts += self._repeats if self._are_well_mixed(first, second) else own
         facts = {"subject": f"arms {self._both(first, second)}", "way": "against each other"}
         if (together := self.unused_pairs(first, second)) < 0:
@@ -99,7 +105,7 @@ class Checks:
             samples = gaps or [excerpt.latest for excerpt in store.excerpts]
             if any(len(values) >= LEAST_VALUES and looks_ordered(values) for values in samples):
                 return note("looks-ordered")
-        return next((x for arm in others for x in self._off_plan(0, arm, is_sure=False)), None)
+        return next((x for arm in others for x in self._off_plan(0, arm, hints=True)), None)
 
     def unequal_counts(self) -> list[Note]:
         """Return a note on two arms that were probably meant to be equal, and clearly are not."""
@@ -195,22 +201,21 @@ class Checks:
     def _counted(self, *arms: int) -> str:
         return " and ".join(f"{self._arms[arm]!r} has {self._counts[arm]:,.0f}" for arm in arms)
 
-    def _off_plan(self, first: int, second: int, is_sure: bool) -> list[Note]:
+    def _off_plan(self, first: int, second: int, hints: bool = False) -> list[Note]:
         """Hold two counts against ``split``. An arm that has left the active ones may get fewer."""
         shares, counts = self._spec.shares(len(self._arms)), self._counts[[first, second]]
         if not shares or min(self._rested[first], self._rested[second]) < NEVER:
             return []
         among, odds = len(self._arms) - 1, shares[second] / shares[first]
         sure = boundary(1 - (1 - _SPLIT_LEVEL) / among, counts.sum(), freedom=math.inf)
-        if surprise(counts[0], counts[1], odds) <= (
-            sure if is_sure else raised(_SPLIT_HINT, among)
-        ):
+        found = surprise(counts[0], counts[1], odds)
+        if found <= (raised(_SPLIT_HINT, among) if hints else sure):
             return []
         facts = {
             "counts": self._counted(first, second),
             "plan": f"{shares[first]:g} to {shares[second]:g}",
         }
-        return [note("split-mismatch", **facts) if is_sure else note("split-suspect", **facts)]
+        return [note("split-mismatch", **facts) if found > sure else note("split-suspect", **facts)]
 
     def _drift(self, first: int, second: int) -> list[Note]:
         until = min(self._rested[first], self._rested[second])
