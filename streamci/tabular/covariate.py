@@ -13,6 +13,7 @@ _LEAST_EVENTS = 20
 """The values of each arm that must differ from the usual one, before a slope is fitted. Adjusted
 values all differ, so the kind could no longer see that its events are few."""
 _BALANCE_LEVEL = 0.999
+_ROUNDING = 1e-20
 _CLIP, _MOST_LEVERAGE = 3, 0.99
 
 
@@ -34,8 +35,10 @@ def adjusted(values: Floats, covariate: Floats, name: str, groups: Ints, units: 
     """
     rows = ~np.isnan(values)
     y, x, groups = values[rows], covariate[rows], np.unique(groups[rows], return_inverse=True)[1]
-    if np.isnan(x).all() or np.bincount(groups, y != np.median(y)).min() < _LEAST_EVENTS:
+    if not len(y) or np.bincount(groups, y != np.median(y)).min() < _LEAST_EVENTS:
         return Adjusted(values)
+    if np.isnan(x).all():
+        return Adjusted(values, notes=[note("covariate-unused", covariate=name, cause="is empty")])
     x, counts = np.nan_to_num(x - np.nanmean(x)), np.bincount(groups)
 
     def within(column: Floats) -> Floats:
@@ -44,9 +47,13 @@ def adjusted(values: Floats, covariate: Floats, name: str, groups: Ints, units: 
 
     dx, dy = within(x), within(y)
     # A covariate that is constant within each arm says nothing about the noise.
-    total = float(dx @ dx) * (dx @ dx > 1e-20 * (x @ x))
+    total = float(dx @ dx) * (dx @ dx > _ROUNDING * (x @ x))
     slope, leverage = (dx @ dy / total, dx * dx / total) if total else (0.0, 0 * dx)
     residuals = within((dy - slope * dx) / (1 - np.minimum(leverage, _MOST_LEVERAGE)))
+    # Only rounding errors would be left, and they would pass for a very precise difference.
+    if total and residuals @ residuals < _ROUNDING * (dy @ dy):
+        cause = "follows the values exactly"
+        return Adjusted(values, notes=[note("covariate-unused", covariate=name, cause=cause)])
     found = values.copy()
     found[rows] = y - dy - slope * (x - dx) + residuals
     share = max(1 - residuals @ residuals / (dy @ dy), 0) if dy.any() else 0

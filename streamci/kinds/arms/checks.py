@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamci.caching import cached_property
-from streamci.core.kind import FIRST_LOOK, NEVER
+from streamci.core.kind import NEVER
 from streamci.kinds.arms.estimates import LEAST_VALUES
 from streamci.kinds.arms.spec import MAX_WAITING, ArmsSpec
 from streamci.kinds.arms.split import surprise
 from streamci.kinds.arms.store import Store
 from streamci.notes import Note, note
-from streamci.numerics.arrays import Floats
+from streamci.numerics.arrays import Floats, Mask
 from streamci.numerics.boundaries import boundary
 from streamci.numerics.independence import (
     MIN_COUNT,
@@ -100,7 +100,7 @@ class Checks:
     def delay(self) -> Note | None:
         """Return a hint of dependence or of lost rows, which is enough to put off a stop."""
         others, store = range(1, len(self._arms)), self._store
-        if self._ordered and store.moments.count.sum() < FIRST_LOOK:
+        if self._ordered and store.moments.count.sum() < _FEWEST_MIXED:
             gaps = [self._paired_windows(0, arm)[0] for arm in others if store.pairs.matched.pairs]
             samples = gaps or [excerpt.latest for excerpt in store.excerpts]
             if any(len(values) >= LEAST_VALUES and looks_ordered(values) for values in samples):
@@ -154,7 +154,9 @@ class Checks:
             is_second = arms[rows := (arms == first) | (arms == second)] == second
             least = min(is_second.sum(), (~is_second).sum())
             if len(is_second) >= _FEWEST_MIXED and least >= MIN_COUNT:
-                judged.append(spoils_difference(values[rows], is_second))
+                judged.append(
+                    _are_in_blocks(is_second) or spoils_difference(values[rows], is_second)
+                )
         return bool(judged) and not any(judged)
 
     def _paired_windows(self, first: int, second: int) -> list[Floats]:
@@ -228,6 +230,12 @@ class Checks:
 
 def _notes(subject: str, finding: str | None) -> list[Note]:
     return dependence_notes(subject, finding, _MIX, shuffles=True)
+
+
+def _are_in_blocks(is_second: Mask) -> bool:
+    """Whether two arms follow each other less than half as often as chance would have them."""
+    share = is_second.mean()
+    return bool(np.diff(is_second).mean() < share * (1 - share))
 
 
 def _windows(excerpt: Excerpt) -> list[Floats]:

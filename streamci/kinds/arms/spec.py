@@ -191,6 +191,8 @@ class ArmsSpec(TabularSpec):
 
         ``mean(b)/mean(a)`` could be either. It is a formula if those are variables, or no arms.
         """
+        if is_whole_family(stat):
+            return None
         if split_named(stat)[0] != stat:
             return Metric.of_formula(stat)
         with suppress(ValueError):
