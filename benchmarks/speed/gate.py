@@ -79,11 +79,14 @@ def verdicts():
 
 
 def overhead(runs="1000"):
-    header("`/bin/true`, mean of 1,000", "`--wall-time`", "hyperfine", "hyperfine with no shell")
+    columns = "`--command`", "after `--`", "hyperfine", "hyperfine `-N`"
+    header("turn", *columns, title="The mean wall time of `/bin/true`")
     for turn in range(3):
-        report = _timed("--kind", "sequential", "--max-n", runs, "--", "/bin/true")
+        ways = ("--command", "/bin/true"), ("--", "/bin/true")
+        reports = [_timed("--kind", "sequential", "--max-n", runs, *way) for way in ways]
+        ours = (report["intervals"][0]["estimate"] for report in reports)
         theirs = (_hyperfine("-r", runs, *x, "/bin/true")[0]["mean"] for x in ([], ["-N"]))
-        row(turn + 1, *(f"{1e3 * x:.2f} ms" for x in (report["intervals"][0]["estimate"], *theirs)))
+        row(turn + 1, *(f"{1e3 * x:.2f} ms" for x in (*ours, *theirs)))
 
 
 if __name__ == "__main__":
