@@ -22,7 +22,10 @@ _KINDS = {
 }
 
 
-_CHOSEN_BY = {"arms": {"arm", "arms", "best", "stop_on_sign"}, "sequential": {"unit"}}
+_CHOSEN_BY = {
+    "arms": {"arm", "arms", "best", "covariate", "split", "stop_on_sign"},
+    "sequential": {"unit"},
+}
 
 
 def kind_for(options: Iterable[str]) -> str:

@@ -19,7 +19,7 @@ _NOT_THE_SAMPLE = {"sources-disagree", "sources-balanced"}
 _IF_SORTED = "; if the rows were sorted, use --shuffle, or --unit for what they are sorted by"
 _FEW = 1000
 """More values than this would have met an outlier that makes up 0.3% of all."""
-_BY_COUNTING = {"beta-binomial", "sign-test", "einmahl-he", "random-sizes", "iid"}
+_BY_COUNTING = {"beta-binomial", "anytime-ranks", "sign-test", "einmahl-he", "random-sizes", "iid"}
 """The methods whose bounds no outlier can move."""
 
 
@@ -90,7 +90,9 @@ def with_unseen_note(notes: Sequence[str], stop: Decision, level: float) -> Sequ
     """Return a report's notes, with what a verdict or a pick on few values could have missed."""
     claimed = {item.interval for item in stop.claims}
     count = min(item.details.get("n") or stop.n for item in stop.intervals)
-    methods = {item.method for item in stop.intervals if item.name in claimed or not claimed}
+    binary = {x.details.get("variable") for x in stop.intervals if x.method == "beta-binomial"}
+    judged = (item for item in stop.intervals if item.name in claimed or not claimed)
+    methods = {item.method for item in judged if item.details.get("variable") not in binary}
     if count > _FEW or methods <= _BY_COUNTING:
         return notes
     others = (

@@ -20,6 +20,7 @@ from streamci.results.tables import (
     figure_keys,
     labelled,
     listed_claims,
+    note_lines,
 )
 
 _MARKUP = re.compile(r"[\\`*_\[\]<>|$~&@#]")
@@ -46,7 +47,7 @@ def as_markdown(report: Shown, max_rows: int | None = MAX_ROWS) -> str:
     remarks = [STALE] * report.stale
     remarks += [f"{len(intervals) - len(shown):,} more intervals"] * (len(intervals) > len(shown))
     remarks += map(claim_line, listed_claims(decision) if decision else ())
-    remarks += dict.fromkeys(f"{item.name}: {text}" for item in shown for text in item.notes)
+    remarks += note_lines(shown)
     remarks += [text for text in report.notes if text != report.doubt]
     parts = _answer(report), "\n".join(table), "\n".join(f"- {_plain(x)}" for x in remarks)
     return "\n\n".join(filter(None, parts))

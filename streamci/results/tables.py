@@ -109,17 +109,25 @@ def _intervals(
     if hidden := intervals[len(shown) :]:
         doubtful = sum(interval.status != "ok" for interval in hidden)
         found.append(Block(f"... and {len(hidden)} more, {doubtful} not ok{more}", "aside"))
-    notes: dict[str, list[str]] = {}
-    for interval in shown:
-        for note in interval.notes:
-            notes.setdefault(note, []).append(interval.name)
-    kept = list(notes.items())[: max_rows and min(max_rows, _MAX_NOTES)]
-    for note, names in kept:
-        about = names[0] + (f" and {len(names) - 1} more" if len(names) > 1 else "")
-        found.append(Block(f"{'note' if len(names) == len(shown) else about}: {note}", "note"))
+    notes = note_lines(shown)
+    kept = notes[: max_rows and min(max_rows, _MAX_NOTES)]
+    found += [Block(line, "note") for line in kept]
     if len(notes) > len(kept):
         found.append(Block(f"... and {len(notes) - len(kept)} more notes{more}", "aside"))
     return found
+
+
+def note_lines(intervals: Sequence[Interval]) -> list[str]:
+    """Return each of the intervals' notes once, after the names of those that have it."""
+    notes: dict[str, list[str]] = {}
+    for interval in intervals:
+        for note in interval.notes:
+            notes.setdefault(note, []).append(interval.name)
+    lines = []
+    for note, names in notes.items():
+        about = names[0] + (f" and {len(names) - 1} more" if len(names) > 1 else "")
+        lines.append(f"{'note' if len(names) == len(intervals) else about}: {note}")
+    return lines
 
 
 def figure_keys(intervals: Sequence[Interval], diagnosed: bool) -> list[str]:

@@ -141,7 +141,10 @@ def _doubted(accumulator: Accumulator[Any], doubts: Sequence[str]) -> Report:
         doubts = [finding]
     if not (doubts and (decision := report.decision) and goal.is_judged):
         return report
-    report = replace(report, notes=tuple(text for text in report.notes if text != report.doubt))
+    of_stop = [report.doubt]
+    if decision.verdict and "outliers-unseen" in report.codes:
+        of_stop.append(report.notes[report.codes.index("outliers-unseen")])
+    report = replace(report, notes=tuple(text for text in report.notes if text not in of_stop))
     if decision.action == "exhausted":
         doubted = [replace(item, status="unreliable") for item in decision.intervals]
         return replace(report, decision=replace(decision, intervals=tuple(doubted)))

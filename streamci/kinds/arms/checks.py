@@ -65,7 +65,7 @@ class Checks:
     def of_arm(self, arm: int) -> list[Note]:
         """Return the doubts about an arm's own level."""
         found, other = self._within(arm), int(arm == 0)
-        if found and not self._repeats and self._are_well_mixed(*sorted((arm, other))):
+        if found and not self._store.pairs.count and self._are_well_mixed(*sorted((arm, other))):
             return [note("level-wanders", arm=self._arms[arm])]
         return found
 

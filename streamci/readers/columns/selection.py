@@ -230,7 +230,9 @@ class _Choice:
         if len(ats) > 1 and self._found.shape == "plain":
             if not (origin or value.is_open) or len(set(ats)) < len(ats):
                 raise InputError("--column gives value twice; give it once")
-            self._take("value", ats, self._distinct(ats))
+            # A header may spell an arm otherwise than the options do.
+            given = {self._index.place(part): part for part in origin.parts} if origin else {}
+            self._take("value", ats, list(map(given.get, ats, self._distinct(ats))))
             self._found = replace(self._found, shape="samples" if origin else "table")
 
     def _unnamed_value(self, value: Field, origin: Field | None, may_widen: bool) -> None:

@@ -156,3 +156,11 @@ def test_a_tolerance_may_be_a_share_of_the_best(rng):
 def test_a_bad_option_is_named(options, message):
     with pytest.raises(InputError, match=message):
         Arms(**options)
+
+
+def test_only_a_verdict_that_an_outlier_could_move_says_what_was_missed(rng):
+    times, marks = data.latencies(rng, 600, 2), data.lossy(rng, 0, 600, 0.5)
+    cases = (times, "difference > 0"), (times, "ratio of median > 1"), (marks, "difference < 0.2")
+    reports = [reported(columns, require=claim) for columns, claim in cases]
+    assert {report.decision.verdict for report in reports} == {"pass"}
+    assert ["outliers-unseen" in report.codes for report in reports] == [True, False, False]

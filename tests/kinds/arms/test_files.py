@@ -75,3 +75,9 @@ def test_pooled_variants_are_pointed_out_with_options_that_work(tmp_path):
     (advice,) = (text.partition("give ")[2] for text in notes if "--kind arms" in text)
     report = streamci_json("analyze", name, *advice.split(), cwd=tmp_path)
     assert report["intervals"][-1]["name"] == "mean(B)-mean(A)"
+
+
+def test_a_header_may_spell_the_arms_in_capitals(tmp_path):
+    name = save(tmp_path / "wide.csv", "OLD,NEW", TABLE[:, :2])
+    found = analyze(name, "--arm", "new", "--arm", "old", cwd=tmp_path)
+    assert found["mean(new)"]["estimate"] == pytest.approx(TABLE[:, 1].mean())
