@@ -48,7 +48,7 @@ def test_launches_are_doubted_until_each_counts_once(analyze, random, name, orde
     followed = analyze("f", "--unit", name)
     assert (followed.n, followed.statuses) == (count, {"ok"})
     assert followed.bounds == pytest.approx(student(np.bincount(codes, values) / 15))
-    assert "--unit" not in analyze("f", "--column", "ns", *SEQUENTIAL, "--pool").notes
+    assert f"--unit {name}" not in analyze("f", "--column", "ns", *SEQUENTIAL, "--pool").notes
 
 
 @pytest.mark.parametrize("name", ["user", "who"])

@@ -120,7 +120,7 @@ class TwoSample(Accumulator[TwoSampleSpec]):
         places = zip(_PLACES, self._labels.names, store.counts, strict=False)
         order = ", ".join(f"{place} sample {name!r} (n = {n:,})" for place, name, n in places)
         notes = [note("sample-order", samples=order)] if order else []
-        notes += self._labels.look_alikes("sample") + self._directions()
+        notes += self._labels.look_alikes("sample")
         details: dict[str, Any] = {"samples": summaries}
         if self._ignores_pairs:
             notes.append(note("pair-ignored"))
@@ -130,7 +130,7 @@ class TwoSample(Accumulator[TwoSampleSpec]):
                 notes.append(note("paired-by-order"))
             elif alone := self._n - 2 * pairs:
                 notes.append(note("pairs-incomplete", pairs=pairs, alone=alone, _limit=""))
-        return notes, details
+        return notes + self._directions(), details
 
     def _directions(self) -> list[Note]:
         """Say which way round a difference or a ratio is, since arms has the opposite one."""

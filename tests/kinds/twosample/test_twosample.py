@@ -50,7 +50,9 @@ def test_samples_fixes_the_order_and_the_labels(samples):
     both.update_many([9, 1, 2, 3, 5, 6, 7], sample=[2, 0, 0, 0, 1, 1, 1])
     report = TwoSample.restore(both.snapshot()).report()
     assert (report.intervals[0].estimate, report.rejected) == (4, 1)
-    assert report.notes == ("first sample '1' (n = 3), second sample '0' (n = 3)",)
+    samples, direction = report.notes
+    assert samples == "first sample '1' (n = 3), second sample '0' (n = 3)"
+    assert direction.startswith("difference is the mean of '1' minus that of '0'")
     assert report.details["samples"][0] == {"label": "1", "n": 3, "mean": 6, "sd": 1}
 
 
