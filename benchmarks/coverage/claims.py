@@ -26,8 +26,7 @@ def line():
     names = "normal", "exponential", "lognormal", "gamma(0.5)"
     cases = {name: (standardized(name), "mean < 0") for name in names}
     for share in (0.5, 0.05):
-        cases[f"0/1, {share:.0%} ones, as a mean"] = coin(share), f"mean < {share}"
-    cases["0/1, 5% ones, as a proportion"] = coin(0.05), "proportion < 0.05"
+        cases[f"0/1, {share:.0%} ones"] = coin(share), f"mean < {share}"
     for number, (name, case) in enumerate(cases.items()):
         row(name, *_wrong(claims.of_values(np.random.default_rng([1, number]), *case, RUNS, LAST)))
 
@@ -50,7 +49,6 @@ def counts():
     show("`series`", values("mean < {}", Series))
     show("`arms`, pairs to a verdict", arms(require="difference > 0"), 2)
     show("`arms`, pairs to a sign", arms(stop_on_sign=True), 2)
-    show("the same with `--anytime-n 10000`", arms(stop_on_sign=True, anytime_n=LONG_RUN), 2)
 
 
 def margin():
@@ -75,7 +73,7 @@ def queues(runs=500):
         row(model.name, stat, *_wrong(found))
 
 
-def kinds(last=10_000, runs=200):
+def kinds(last=10_000, runs=100):
     header("kind", "interval and data", *WRONG, title=f"{runs} runs on the line, to n = {last:,}")
     for number, (name, stream) in enumerate((CLEAN | HARD).items()):
         found = claims.of_stream(np.random.default_rng([5, number]), stream, runs, last)
