@@ -127,11 +127,12 @@ def corrections(runs):
 
 
 def anytime(runs):
+    options = {"anytime": True, "anytime_n": 10_000}
     columns = ("runs that ever miss", "have bounds at n = 1,000", "width over the fixed at 10,000")
     table("`--anytime`, read at every look up to n = 100,000", "process", *columns)
     for model in (NORMAL, AR1(0.9), MM1(0.5), QUEUE):
-        missed, _ = watched(model, 100_000, runs // 2, anytime=True)
-        early, wide = (at_count(model, n, runs // 10, anytime=True) for n in (1000, 10_000))
+        missed, _ = watched(model, 100_000, runs // 2, **options)
+        early, wide = (at_count(model, n, runs // 10, **options) for n in (1000, 10_000))
         ratios = wide.half_width / at_count(model, 10_000, runs // 10).half_width
         bounded = np.isfinite(early.half_width)
         row(
