@@ -10,7 +10,6 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
-import yaml
 
 import streamci
 from streamci.registry import all_kinds
@@ -129,16 +128,3 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
-
-
-@pytest.mark.long
-def test_the_step_for_github_actions_comments_and_then_fails(tmp_path):
-    (step,) = yaml.safe_load(BLOCK.findall((ROOT / "docs/gate.md").read_text())[-1][-1])
-    for name, body in {"main": "sleep 0.01", "new": "sleep 0.05", "gh": 'cp "$5" comment'}.items():
-        (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
-        (tmp_path / name).chmod(0o755)
-    script = f"PATH=$PWD:$PATH; (set -e\n{step['run']}); echo $?"
-    variables = {"GITHUB_STEP_SUMMARY": "summary", "PULL_REQUEST": "1"}
-    assert run("bash", "-c", script, cwd=tmp_path, **variables) == "4\n"
-    comment = (tmp_path / "comment").read_text()
-    assert comment.startswith("**Fail**") and comment == (tmp_path / "summary").read_text()

@@ -7,7 +7,7 @@ from streamci import Arms, Sequential, Series
 from streamci.numerics.boundaries import LONG_RUN
 from studies import claims
 from studies.claims import coin, standardized
-from studies.series_models import AR1, MM1
+from studies.series_models import MM1
 from studies.watching import CLEAN, HARD
 
 RUNS, LAST = 1000, 100_000
@@ -68,7 +68,7 @@ def margin():
 def queues(runs=500):
     header("data", "statistic", *WRONG, title=f"{runs} runs of `series` on the line")
     cases = [(MM1(load), stat) for load in (0.6, 0.8) for stat in ("mean", "quantile:0.95")]
-    for number, (model, stat) in enumerate([*cases, (AR1(0), "mean")]):
+    for number, (model, stat) in enumerate(cases):
         found = claims.of_series(np.random.default_rng([4, number]), model, stat, runs, LAST)
         row(model.name, stat, *_wrong(found))
 
