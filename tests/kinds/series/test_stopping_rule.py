@@ -124,7 +124,7 @@ def test_the_forecast_is_near_the_count_at_the_stop(half_width):
 @pytest.mark.long
 def test_anytime_intervals_hold_under_watching_where_plain_ones_fail():
     plain, narrow = watched(AR1(0.5), 10_000, 40)
-    anytime, wide = watched(AR1(0.5), 10_000, 40, anytime=True)
+    anytime, wide = watched(AR1(0.5), 10_000, 40, anytime=True, anytime_n=10_000)
     assert_rate_at_least((~anytime).sum(), 40, 0.93)
     assert plain.mean() > 0.2
     # The boundary alone is 3.035 standard errors, and the noise in those adds a little.
