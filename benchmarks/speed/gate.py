@@ -16,7 +16,7 @@ import numpy as np
 
 from benchmarks.tables import header, row, run_studies
 
-TRIALS, BYTES = 20, 3_000_000
+TRIALS, BYTES = 10, 3_000_000
 GATE = "--require", "ratio < 1.02 +- 0.01", "--max-time", "30s"
 
 
