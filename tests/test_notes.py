@@ -50,7 +50,7 @@ def test_every_call_names_a_case_and_gives_its_facts():
             assert given - {None} <= wanted, code
 
 
-@over(all_cases())
+@over(all_cases(), is_slow=True)
 def test_a_kind_gives_every_note_a_code(case):
     accumulator = case.new()
     for start, end in (0, 0), (0, 3), (3, 40), (40, min(case.size, 2000)):

@@ -80,7 +80,7 @@ def test_the_caller_may_reuse_its_arrays(case):
     assert_same_report(accumulator.report(), case.expected)
 
 
-@every_case
+@every_case_slowly
 def test_a_rejected_observation_changes_nothing(case):
     accumulator, count = case.new(), 0
     # A missing cell of a table or a covariate does not cost the row, and has tests of its own.

@@ -115,6 +115,7 @@ def test_quantiles_of_arms_are_order_statistics_in_bounded_memory(rng):
     assert len(test.snapshot().to_bytes()) < 500_000
 
 
+@pytest.mark.long
 def test_a_claim_on_a_quantile_sees_a_tail_that_the_median_does_not(rng):
     columns = data.latencies(rng, 10_000)
     columns["value"] *= 1 + 2 * columns["arm"] * (rng.random(10_000) < 0.05)
