@@ -68,7 +68,9 @@ def test_a_covariate_takes_its_share_of_the_noise_out(rng):
     columns = data.with_history(rng, 4000)
     adjusted = reported(columns, covariate="before")[GAP]
     design = np.column_stack([np.ones(4000), columns["arm"], columns.pop("before")])
-    assert adjusted.estimate == pytest.approx(np.linalg.lstsq(design, columns["value"])[0][1])
+    assert adjusted.estimate == pytest.approx(
+        np.linalg.lstsq(design, columns["value"], rcond=None)[0][1]
+    )
     assert adjusted.half_width / reported(columns)[GAP].half_width == pytest.approx(0.6, rel=0.05)
 
 
