@@ -26,9 +26,9 @@ def _stops(decisions):
     return f"{len(counts) / len(decisions):.3f}", f"{np.median(counts):,.0f}" if counts else ""
 
 
-def _signs(seed, draw, runs=RUNS, **options):
+def _signs(seed, draw):
     """Return the columns of a row of reports at the end of runs with ``stop_on_sign``."""
-    reports = _runs(seed, lambda rng: reported(draw(rng), stop_on_sign=True, **options), runs)
+    reports = _runs(seed, lambda rng: reported(draw(rng), stop_on_sign=True))
     flagged = _share(report[GAP].status == "unreliable" for report in reports)
     return *_stops([report.decision for report in reports]), flagged
 
@@ -145,7 +145,7 @@ def doubts(n=20_000, runs=500):
         row(name, stops, _share(bool(report.doubt) for report in reports))
 
 
-def _savvi(columns, phi):
+def _savvi(columns):
     """Return the count at which savvi's sequence for the arm's coefficient first leaves out 0.
 
     It is asked at counts that grow by 4%, as the looks of ``arms`` do.
@@ -154,7 +154,7 @@ def _savvi(columns, phi):
 
     size, fields = len(columns["arm"]), [x for x in ("arm", "before") if x in columns]
     table = np.column_stack([columns["value"], np.ones(size), *(columns[x] for x in fields)])
-    model, look = LinearRegression(0.05, 1 + len(fields), phi), 20
+    model, look = LinearRegression(0.05, 1 + len(fields)), 20
     for n, cells in enumerate(table, 1):
         model.update(cells)
         if n == look:
@@ -187,7 +187,7 @@ def peers(n=10_000, runs=200):
         tables = _runs([9, number], draw, runs)
         options = {"covariate": "before"} if "before" in tables[0] else {}
         ours = [decided(table, stop_on_sign=True, **options) for table in tables]
-        theirs = list(filter(None, (_savvi(table, 1) for table in tables)))
+        theirs = list(filter(None, map(_savvi, tables)))
         median = f"{np.median(theirs):,.0f}" if theirs else ""
         row(name, *_stops(ours), f"{len(theirs) / runs:.3f}", median)
 

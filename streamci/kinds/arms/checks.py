@@ -61,6 +61,7 @@ class Checks:
         self._ordered = ordered
         self._spec, self._store, self._arms, self._rested = spec, store, arms, rested
         self._by_arm: dict[int, list[Note]] = {}
+        self._mixed: dict[tuple[int, int], bool] = {}
 
     def of_arm(self, arm: int) -> list[Note]:
         """Return the doubts about an arm's own level."""
@@ -147,6 +148,8 @@ class Checks:
 
     def _are_well_mixed(self, first: int, second: int) -> bool:
         """Whether the two arms met the same conditions, so that what wanders cancels out."""
+        if (known := self._mixed.get((first, second))) is not None:
+            return known
         store, judged = self._store, []
         for values, arms in zip(
             _windows(store.arrivals), _windows(store.arrival_arms), strict=True
@@ -157,7 +160,7 @@ class Checks:
                 judged.append(
                     _are_in_blocks(is_second) or spoils_difference(values[rows], is_second)
                 )
-        return bool(judged) and not any(judged)
+        return self._mixed.setdefault((first, second), bool(judged) and not any(judged))
 
     def _paired_windows(self, first: int, second: int) -> list[Floats]:
         tables = _windows(self._store.pairs.matched.excerpt)
