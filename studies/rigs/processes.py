@@ -119,8 +119,9 @@ class Serve:
 
     @property
     def log(self):
-        self._log.seek(0)
-        return self._log.read()
+        # The daemon shares the file's position, and moves it to the end with each line it writes.
+        file = self._log.fileno()
+        return os.pread(file, os.fstat(file).st_size, 0).decode(errors="replace")
 
     def kill(self):
         self.process.kill()
