@@ -9,6 +9,7 @@ from typing import Any, Protocol
 from streamci.results.interval import ClaimResult, Decision, Interval
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_FORMULA = re.compile(r"(?![-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\Z)\s*[-+=@']")
 MISSING = "-"
 
 
@@ -40,6 +41,15 @@ def printable(text: str) -> str:
     a\x1b[2Jb
     """
     return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def spreadsheet_text(text: str) -> str:
+    """Return a label as a cell of a CSV file, on one line, that no spreadsheet runs as a formula.
+
+    >>> [spreadsheet_text(text) for text in ("=1+1", "@home", "-0.5", "a-b")]
+    ["'=1+1", "'@home", '-0.5', 'a-b']
+    """
+    return "'" * bool(_FORMULA.match(text)) + printable(text)
 
 
 def listing(names: Iterable[str], shown: int = 12) -> str:

@@ -135,6 +135,10 @@ class Decision:
     With ``require``, ``claims`` has a result for each claim and each interval that it names, as of
     the latest look. The action is then ``stop`` once all hold and any target is met, or once one
     fails, and ``verdict`` says which.
+
+    With ``each``, this sums up the scenarios' own decisions, and ``n`` is the total of their
+    counts. While some go on, it already has the ``intervals`` of those that have ended, and its
+    verdict is ``fail`` if one of those has failed.
     """
 
     action: Action
@@ -155,10 +159,10 @@ class Decision:
 
     @property
     def verdict(self) -> Verdict | None:
-        """``pass`` or ``fail`` after a stop on claims, and otherwise None."""
-        if self.action != "stop" or not self.claims:
-            return None
-        return "fail" if any(item.verdict == "fail" for item in self.claims) else "pass"
+        """``fail`` once a claim has failed, ``pass`` after a stop on claims, and otherwise None."""
+        if any(item.verdict == "fail" for item in self.claims):
+            return "fail"
+        return "pass" if self.action == "stop" and self.claims else None
 
     def put_off(self, reason: str, needed: int | None = None) -> Self:
         """Return the decision to go on after all, with every claim open again for this reason."""
