@@ -29,3 +29,6 @@ KEPT_REJECTIONS = 100
 
 MAX_DEFINITIONS = 256
 """Fields that ``--define`` computes, in one stream."""
+
+MAX_SCENARIOS = 2500
+"""Combinations of the labels of ``--each``, in one stream."""

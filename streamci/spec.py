@@ -33,7 +33,9 @@ from streamci.errors import InputError
 from streamci.fields import Field, RowOptions, matches
 from streamci.goal import Goal
 from streamci.goal import Target as Target
+from streamci.grid import Grid, parse_each
 from streamci.labels import is_missing
+from streamci.limits import MAX_SCENARIOS
 from streamci.naming import is_id_name
 from streamci.results.formatting import nearest
 
@@ -184,6 +186,20 @@ class Spec(pydantic.BaseModel):
         " it is what is estimated. Repeatable.",
         metavar="NAME=EXPR",
     )
+    each: Sequence[str] | Mapping[str, Any] = option(
+        (),
+        "A field whose labels are scenarios. Each scenario gets its own intervals and its own"
+        " stop. List the labels, as in `nurses=2,3,4`, for the stream to stop once all have."
+        " Repeat it for every combination of several fields.",
+        metavar="FIELD[=A,B,...]",
+    )
+    joint_over: int = option(
+        0,
+        "With `--each`: the level holds for this many scenarios together. `--joint` sets it where"
+        " the scenarios can be counted beforehand.",
+        ge=0,
+        le=MAX_SCENARIOS,
+    )
 
     _from_mapping = field_validator("targets", "define", mode="before")(as_assignments)
 
@@ -196,6 +212,24 @@ class Spec(pydantic.BaseModel):
     def _check_definitions(cls, value: Sequence[str]) -> Sequence[str]:
         Definitions(value, ())
         return value
+
+    @field_validator("each", mode="before")
+    @classmethod
+    def _check_each(cls, value: Any) -> Any:
+        return parse_each(() if value is None else value) or ()
+
+    @model_validator(mode="after")
+    def _check_scenarios(self) -> Self:
+        grid = self.grid
+        if self.joint_over and not self.each:
+            raise ValueError("--joint-over goes with --each; leave it out")
+        if 0 < self.joint_over < len(grid.listed):
+            raise ValueError(f"--joint-over is below the {len(grid.listed):,} listed scenarios")
+        for field in self.fields if self.each else ():
+            if field.required or field.type != "label":
+                for name in grid.each.keys() & {*field.keys}:
+                    raise ValueError(f"the field {name} has two uses; give --each another")
+        return self
 
     @field_validator("targets")
     @classmethod
@@ -278,13 +312,27 @@ class Spec(pydantic.BaseModel):
         return {"stats": [*self.given["stats"], *missing] if self.given.get("stats") else names}
 
     @property
+    def grid(self) -> Grid:
+        return Grid(self.each if isinstance(self.each, Mapping) else {})
+
+    def bare_name(self, name: str) -> str:
+        """Return the name of an interval without the words that say which scenario it is of."""
+        return name.partition(f" at {next(iter(self.each))}=")[0] if self.each else name
+
+    @property
+    def row_fields(self) -> tuple[Field, ...]:
+        """The kind's fields, and the labels of ``--each``."""
+        own = {field.name for field in self.fields}
+        return *self.fields, *(Field(name, "label") for name in self.each if name not in own)
+
+    @property
     def definitions(self) -> Definitions:
-        return Definitions(list(self.define), self.fields)
+        return Definitions(list(self.define), self.row_fields)
 
     @property
     def input_fields(self) -> tuple[Field, ...]:
         """The fields that a row gives, which differ from ``fields`` under ``--define``."""
-        return self.definitions.input_fields() if self.define else self.fields
+        return self.definitions.input_fields() if self.define else self.row_fields
 
     def target(self, name: str) -> Target | None:
         """Return the target of the interval called ``name``, if it has one."""
@@ -362,12 +410,33 @@ class Spec(pydantic.BaseModel):
         ``before_header`` skips those checks. Give such a spec's ``input_fields`` to the reader,
         and then call ``with_header`` with the names that it found.
         """
+        options = cls.with_joint_spelt_out(options)
         if options.get("require"):
             # A target may name a statistic that only a claim asks for.
             bare = cls._validated({**options, "targets": ()}, before_header)
             options = {**options, **bare._options_for_claims(before_header)}
         spec = cls._validated(options, before_header)
         return spec._with_definitions_used(before_header) if spec.define else spec
+
+    @classmethod
+    def with_joint_spelt_out(cls, options: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Return the options with the ``joint_over`` that ``joint`` asks for, in any kind.
+
+        Some kinds are ``joint`` by default, and a stored spec lists its defaults. So ``joint``
+        alone could not say whether the user asked for the scenarios to share the error rate.
+        """
+        if not (options.get("each") and "joint" in options):
+            return options
+        found = {key: options[key] for key in options if key != "joint" or key in cls.model_fields}
+        if options["joint"] and "joint_over" not in options:
+            with suppress(ValueError):
+                found["joint_over"] = len(Grid(parse_each(options["each"])).listed)
+            if found.get("joint_over") == 0:
+                raise cls._refusal(
+                    "--joint must know how many scenarios there are; list their labels in --each,"
+                    " or give their number as --joint-over"
+                )
+        return found
 
     @classmethod
     def _validated(cls, options: Mapping[str, Any], before_header: bool) -> Self:

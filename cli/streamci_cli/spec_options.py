@@ -30,8 +30,8 @@ class SpecOptions:
 
     def parse(self, before_header: bool = False) -> Spec:
         spec = spec_class(self.kind or kind_for(self.given))
-        options = dict(self.given)
-        for name, value in self.given.items():
+        options = dict(spec.with_joint_spelt_out(self.given))
+        for name, value in list(options.items()):
             if name not in spec.model_fields:
                 owners = _owners()[name]
                 raise InputError(

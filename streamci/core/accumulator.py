@@ -25,11 +25,12 @@ from streamci.core.columns import (
 from streamci.core.defining import Definer
 from streamci.core.kind import NEVER, Kind, S
 from streamci.core.snapshot import Snapshot, check_version, reading
-from streamci.core.validation import Refusal, is_plain, validate
+from streamci.core.validation import Refusal, describe_row, is_plain, validate
 from streamci.core.verdicts import judge_claims, look_after, with_targets
 from streamci.core.wrapping import class_for
 from streamci.errors import InputError
 from streamci.goal import Evidence
+from streamci.grid import Scenario
 from streamci.limits import KEPT_REJECTIONS
 from streamci.notes import codes_of, with_codes
 from streamci.registry import load_spec
@@ -40,6 +41,7 @@ from streamci.results.trace import Trace
 from streamci.stopping import contradictions, with_unseen_note
 
 _SLICE_NUMBERS = 1 << 20
+_SCENARIOS = "streamci.scenarios.accumulator:Scenarios"
 
 _PLAIN = 2.0**63
 _TAKEN_AS_GIVEN = (type(None), float, int, list, np.ndarray, np.generic, Mapping)
@@ -55,6 +57,9 @@ class Accumulator(Kind[S]):
     A bad observation raises no error. It is counted in ``rejected``, and the latest 100 are kept
     in ``rejections`` with their reasons. Do not share an accumulator between threads.
     """
+
+    _keeper: Callable[[Sequence[tuple[int, str]], Mapping[str, Any]], None] | None = None
+    """A wrapper sets this to get the rejections in place of ``_keep``."""
 
     def __init_subclass__(cls) -> None:
         if "__init__" in vars(cls) and cls.__doc__ and cls.__init__.__doc__:
@@ -74,8 +79,8 @@ class Accumulator(Kind[S]):
     def _declare(self, spec: S) -> None:
         """Take ``spec`` as the options, while there are no observations."""
         spec.check_new()
-        self.__class__ = class_for(type(self), spec.wrapper)
-        self.spec, self._goal, self._fields = spec, spec.to_goal(), spec.fields
+        self.__class__ = class_for(type(self), _SCENARIOS if spec.each else spec.wrapper)
+        self.spec, self._goal, self._fields = spec, spec.to_goal(), spec.row_fields
         self._inputs = spec.input_fields
         self._definer = Definer(spec.definitions) if spec.define else None
         self._names = dict.fromkeys(name for f in self._inputs for name in f.keys)
@@ -103,6 +108,21 @@ class Accumulator(Kind[S]):
             return last
         needed = last.needed and max(last.needed, self.next_look or 0)
         return Decision("continue", self.n, needed, last.reason, (), last.holder, last.claims)
+
+    def should_stop(self, at: Mapping[str, Any] | None = None) -> bool:
+        """Whether the decision is final. With ``each``, ``at`` asks that of one scenario."""
+        if at is not None:
+            self.spec.grid.find(at)
+        return self._decision is not None and self._decision.final
+
+    def scenario(self, at: Mapping[str, Any]) -> "Accumulator[Any]":
+        """With ``each``, return the accumulator of one scenario, to read but not to add to."""
+        raise InputError("at names a scenario, but the stream was made without each")
+
+    @property
+    def ended_scenarios(self) -> list[Scenario]:
+        """With ``each``, the labels of the scenarios whose decision is final."""
+        return []
 
     def update(self, /, value: Any = None, **fields: Any) -> None:
         """Add one observation: a value with its other fields by keyword, or a mapping of fields.
@@ -160,7 +180,8 @@ class Accumulator(Kind[S]):
 
         Call it at the end of the input, or after each replication that is one unit. More rows
         may follow. Without ``unit`` every row is complete when it comes, so it only gives open
-        claims a look at the latest rows.
+        claims a look at the latest rows. With ``each``, it also says that no other scenario is to
+        come, which a stream needs to know if the labels were not listed.
 
         If nobody has seen the decision yet, pass ``withdraw``. A decision that was made on units
         which have had more rows since, or before a fault came to light, is then made again.
@@ -189,6 +210,9 @@ class Accumulator(Kind[S]):
             return
         if fixed:
             raise InputError(f"a claim needs other {fixed[0]} than those kept; start a new stream")
+        self._change_goal(spec)
+
+    def _change_goal(self, spec: S) -> None:
         self._prepare_goal(spec)
         # An early look could be too hasty, but one that was already made has to be made again.
         is_due = self._n >= min(self._earliest_look, spec.max_n or NEVER, self.capacity)
@@ -390,13 +414,11 @@ class Accumulator(Kind[S]):
         A wrapper, which holds other accumulators, replaces this to pass the rows on to them. It
         then calls ``_counted``, and sets ``_screen_may_change`` so that no rows pass its looks.
         """
-        own, failed = columns, list[Refusal]()
-        if self._definer:
-            own, failed = self._definer.apply(size, columns, self._rows_given + 1)
+        own, failed = self._defined(size, columns)
         batch, invalid = self._validate(size, own)
-        admitted = admit(batch, failed + invalid, columns, self._screen, self.capacity, self._n)
+        admitted = admit(batch, failed + invalid, self._screen, self.capacity, self._n)
         self.rejected += len(batch) - len(admitted.batch)
-        self.rejections.extend(admitted.rejections)
+        (self._keeper or self._keep)(admitted.refused, columns)
         # A look must not know of a doubt that came after it.
         done = 0
         for position, doubt in admitted.doubts:
@@ -404,6 +426,19 @@ class Accumulator(Kind[S]):
             self.distrust(doubt)
             done = position
         self._count_in(admitted.batch, done, len(admitted.batch))
+
+    def _defined(
+        self, size: int, columns: Mapping[str, Any]
+    ) -> tuple[Mapping[str, Any], list[Refusal]]:
+        """Return the columns with those of ``define``, and the rows for which that failed."""
+        if not self._definer:
+            return columns, []
+        return self._definer.apply(size, columns, self._rows_given + 1)
+
+    def _keep(self, refused: Sequence[tuple[int, str]], columns: Mapping[str, Any]) -> None:
+        """Keep the latest rejections, given the place in ``columns`` and the reason of each."""
+        for row, reason in sorted(refused)[-KEPT_REJECTIONS:]:
+            self.rejections.append(Rejection(describe_row(columns, row), reason))
 
     def _validate(self, size: int, columns: Mapping[str, Any]) -> tuple[Batch, list[Refusal]]:
         return validate(self._fields, size, columns)

@@ -1,20 +1,19 @@
 """Splits a batch into the rows to count and the rows to reject."""
 
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from streamci.core.batch import Batch
-from streamci.core.validation import Refusal, describe_row
+from streamci.core.validation import Refusal
 from streamci.limits import KEPT_REJECTIONS
-from streamci.results.interval import Rejection
 
 
 class Admitted(NamedTuple):
     batch: Batch
-    rejections: list[Rejection]
-    """The last of the rejected rows, with their reasons. Only so many are kept."""
+    refused: list[tuple[int, str]]
+    """The last of the rejected rows, by their places, with their reasons."""
     doubts: list[tuple[int, str]]
     """The notes by which rejected rows make the stream unreliable, in order. Each comes with the
     number of admitted rows before it, so that an earlier look is not affected."""
@@ -23,7 +22,6 @@ class Admitted(NamedTuple):
 def admit(
     batch: Batch,
     invalid: list[Refusal],
-    raw: Mapping[str, Any],
     screen: Callable[[Batch], Iterable[Refusal]],
     capacity: int,
     n: int,
@@ -31,8 +29,7 @@ def admit(
     """Reject rows in three rounds, and return what is left.
 
     First go the ``invalid`` rows, then those that the kind's ``screen`` refuses, and last those
-    that would take the count ``n`` past ``capacity``. ``raw`` is the input as it came, from which
-    a rejected row is shown.
+    that would take the count ``n`` past ``capacity``.
     """
     size, origin = len(batch), None
     found: list[tuple[int, str]] = []
@@ -57,7 +54,6 @@ def admit(
     if len(batch) > capacity - n:
         full = f"the stream already holds its limit of {capacity} observations"
         drop([Refusal(np.arange(len(batch)) >= capacity - n, full)])
-    rejections = [Rejection(describe_row(raw, row), reason) for row, reason in sorted(found)]
     if origin is not None:
         doubts = [(int(origin.searchsorted(row)), doubt) for row, doubt in sorted(doubts)]
-    return Admitted(batch, rejections, doubts)
+    return Admitted(batch, found, doubts)

@@ -267,6 +267,7 @@ class TabularSpec(ColumnsSpec):
 
 
 _OF_THE_TABLE = [*TabularSpec.model_fields.keys() - Spec.model_fields, "define", "max_n"]
+_OF_THE_TABLE += ["each", "joint_over"]
 
 
 def _repeated(names: Sequence[str]) -> str | None:
