@@ -6,7 +6,8 @@ from typing import Literal
 
 DOUBT = "streamci:doubt"
 """The name of a column that carries a doubt about a stream, and no observations. It is the only
-column of its chunk, and holds the text of a note and then its code."""
+column of its chunk, and holds the text of a note and then its code. If only some scenarios are in
+doubt, the fields and the labels that name them follow in turn."""
 
 FINISHED = "streamci:finished"
 """The name of a column that says that every unit so far is complete. It too stands alone."""
@@ -96,6 +97,8 @@ class RowOptions:
     """Whether to suggest ``--unit`` where rows with one label seem to belong together."""
     pairing: str | None = None
     """The field whose label ties values of different arms together."""
+    each: tuple[str, ...] = ()
+    """The fields whose labels say which scenario a row belongs to."""
 
     @property
     def are_independent(self) -> bool:

@@ -110,6 +110,11 @@ class Grid:
             raise InputError(f"no scenario has {name}={at[name]!r:.60}{listed}")
         return tuple(labels.values())
 
+    def includes(self, at: Mapping[str, str], scenario: Scenario) -> bool:
+        """Whether a scenario has these labels, which may be those of only some of its fields."""
+        own = self.at(scenario)
+        return all(self.label(name, at[name]) == own[name] for name in at.keys() & own)
+
     def at(self, scenario: Scenario) -> dict[str, str]:
         return dict(zip(self.each, scenario, strict=True))
 

@@ -4,7 +4,7 @@ People read a note's text, and programs read its code. Nothing should ever searc
 may be reworded in any release.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from itertools import chain, repeat
 from pathlib import Path
@@ -18,15 +18,17 @@ class Note(str):
     """The text of a note, which also carries the ``code`` of its case."""
 
     code: str
+    at: Mapping[str, str]
+    """For a doubt about the input, the labels of the only scenarios that it concerns."""
 
-    def __new__(cls, text: str, code: str = OTHER) -> Self:
+    def __new__(cls, text: str, code: str = OTHER, at: Mapping[str, str] | None = None) -> Self:
         self = super().__new__(cls, text)
-        self.code = code
+        self.code, self.at = code, at or {}
         return self
 
     def about(self, subject: str) -> "Note":
         """Return the same note with a subject in front, such as the name of a file."""
-        return Note(f"{subject}: {self}", self.code)
+        return Note(f"{subject}: {self}", self.code, self.at)
 
 
 def note(code: str, /, **facts: object) -> Note:

@@ -41,6 +41,7 @@ def for_spec(options: ReadOptions, spec: Spec) -> ReadOptions:
             " --kind arms or --kind sequential"
         )
     rows = replace(rows, unit=None) if rows.unit in definitions.names else rows
+    rows = replace(rows, each=tuple(spec.each), named_fields=(*rows.named_fields, *spec.each))
     return replace(options, columns=columns, rows=rows, definitions=definitions, seed=spec.seed)
 
 
@@ -108,7 +109,8 @@ class Inputs:
                 yield from chain(*files)
                 return
             for start in range(0, len(files), _OPEN_FILES):
-                yield from merged(files[start : start + _OPEN_FILES], self._origin.name)
+                some = files[start : start + _OPEN_FILES]
+                yield from merged(some, self._origin.name, self.options.rows.each)
 
     def check(self) -> None:
         """Read the files that can be read twice, so that an error comes before any is sent."""
@@ -116,8 +118,9 @@ class Inputs:
         with _progress_bar(paths) as progress:
             for _ in chain(*self._open(paths, False, progress)):
                 pass
-        if repeats := self.doubts().get("repeats") or self.doubts().get("cycle"):
-            raise InputError(f"nothing was sent: {repeats}")
+        found = [(topic.split()[0], text) for topic, text in self.doubts().items()]
+        for text in (text for topic in ("repeats", "cycle") for own, text in found if own == topic):
+            raise InputError(f"nothing was sent: {text}")
 
     def tally(self, path: str, shared: Shared, name: str, version: str = "") -> Tally:
         """Start the account of a file, which its notes will call ``name``.

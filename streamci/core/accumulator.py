@@ -38,7 +38,7 @@ from streamci.results.formatting import listing
 from streamci.results.interval import ClaimResult, Decision, Interval, Rejection, check_level, plain
 from streamci.results.report import Report
 from streamci.results.trace import Trace
-from streamci.stopping import contradictions, with_unseen_note
+from streamci.stopping import contradictions, refutation, with_unseen_note
 
 _SLICE_NUMBERS = 1 << 20
 _SCENARIOS = "streamci.scenarios.accumulator:Scenarios"
@@ -124,6 +124,11 @@ class Accumulator(Kind[S]):
         """With ``each``, the labels of the scenarios whose decision is final."""
         return []
 
+    @property
+    def refusal(self) -> str | None:
+        """Why the input as a whole does not fit the options, so that reading on is in vain."""
+        return None
+
     def update(self, /, value: Any = None, **fields: Any) -> None:
         """Add one observation: a value with its other fields by keyword, or a mapping of fields.
 
@@ -183,13 +188,35 @@ class Accumulator(Kind[S]):
         claims a look at the latest rows. With ``each``, it also says that no other scenario is to
         come, which a stream needs to know if the labels were not listed.
 
-        If nobody has seen the decision yet, pass ``withdraw``. A decision that was made on units
-        which have had more rows since, or before a fault came to light, is then made again.
+        If nobody has seen the decision yet, pass ``withdraw``. A stop is then taken back if a fault
+        has come to light since, and made again if its units have had more rows.
         """
         self._flush()
         is_open = self._goal.has_claims and not self._goal.has_precision and self.next_look
         if is_open and self._n >= look_after(0, self._goal.min_n):
             self._decide()
+        if withdraw:
+            self._withdraw()
+
+    def _withdraw(self) -> None:
+        """Take back a decision that a fault in the input, or the rows since, have discredited."""
+        last, level = self._decision, self.spec.level
+        if not (last and self._goal.is_judged):
+            return
+        live = self._current(level) if last.action == "stop" else ()
+        if not (cause := self._distrust[0] if self._distrust else refutation(last, live)):
+            return
+        if last.action == "exhausted":
+            doubted = (replace(item, status="unreliable") for item in last.intervals)
+            self._decision = replace(last, intervals=tuple(doubted))
+            return
+        self._decision = replace(last.put_off(cause), n=self.n)
+        if self.n >= self._goal.limit(self._most_counted)[0]:
+            self._decision = replace(
+                self._decision, action="exhausted", intervals=self._doubted(live)
+            )
+        elif last.final:
+            self._plan_look()
 
     def set(self, **options: Any) -> None:
         """Change targets, claims or limits, and keep the data: ``set(relative=0.01, max_n=None)``.

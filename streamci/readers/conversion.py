@@ -19,6 +19,7 @@ from streamci.readers.base.values import CellReader, Problems
 from streamci.readers.base.verdicts import are_verdicts, as_digit
 from streamci.readers.checks.audit import Audit
 from streamci.readers.checks.parts import Part, follow_counter
+from streamci.readers.checks.scenarios import ScenarioAudit
 from streamci.readers.columns.choices import Condition
 from streamci.readers.columns.selection import Chooser, Selection
 
@@ -52,7 +53,11 @@ class Converter:
         if (definitions := asked.options.definitions) and definitions.estimated:
             self._definer = Definer(definitions)
             audited = replace(selection, names=selection.names | {"value": definitions.estimated})
-        self._cells, self._audit = CellReader(numbers, asked.tally), Audit(asked, audited)
+        self._cells = CellReader(numbers, asked.tally)
+        each = [name for name in asked.options.rows.each if name in selection.columns]
+        self._audit = (
+            ScenarioAudit(asked, audited, each) if each else Audit(asked, audited, asked.tally)
+        )
         self._part, self._records = Part(), 0
         self._tally.names = selection.names
         if self._tally.shared.variables is None:

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from streamci.core.columns import is_scalar, slice_columns
+from streamci.core.columns import is_scalar, pick_rows, slice_columns
 from streamci.fields import Field
+from streamci.grid import Scenario
 from streamci.labels import label_text
 from streamci.readers.base.labels import as_label
 from streamci.readers.base.options import PART_KEY, Rows
+from streamci.scenarios.sorting import by_scenario
 
 
 def with_source(fields: Sequence[Field], rows: Rows, source: str | None) -> Rows:
@@ -73,8 +75,11 @@ class Turns:
             yield count * len(heads), heads[0] if len(heads) == 1 else _woven(heads, count)
 
 
-def merged(inputs: list[Iterator[Rows]], label: str) -> Iterator[Rows]:
-    """Return the rows in turns, unless inputs share a ``label`` and so go on from each other."""
+def merged(inputs: list[Iterator[Rows]], label: str, each: Sequence[str] = ()) -> Iterator[Rows]:
+    """Return the rows in turns, unless inputs share a ``label`` and so go on from each other.
+
+    Where the fields ``each`` name scenarios, the inputs take turns within every one of those.
+    """
     if len(inputs) == 1:
         return inputs[0]
     begun = [(first, rows) for rows in inputs if (first := next(rows, None))]
@@ -82,18 +87,35 @@ def merged(inputs: list[Iterator[Rows]], label: str) -> Iterator[Rows]:
     labels = [{c} if is_scalar(c) else set(map(label_text, c)) for c in columns]
     whole: list[Iterator[Rows]] = [chain([first], rows) for first, rows in begun]
     apart = len(set().union(*labels)) == sum(map(len, labels))
-    return _in_turns(whole) if apart else chain(*whole)
+    return _in_turns(whole, each) if apart else chain(*whole)
 
 
-def _in_turns(inputs: Sequence[Iterator[Rows]]) -> Iterator[Rows]:
-    turns = Turns(range(len(inputs)))
-    while awaited := turns.awaited:
-        for at in awaited:
-            if rows := next(inputs[at], None):
-                turns.add(at, rows)
-            else:
-                turns.close(at)
-        yield from turns.take()
+def _in_turns(inputs: Sequence[Iterator[Rows]], each: Sequence[str]) -> Iterator[Rows]:
+    scenarios: dict[Scenario, Turns] = {}
+    going = list(range(len(inputs)))
+    while going:
+        awaited = {at for turns in scenarios.values() for at in turns.awaited}
+        for at in sorted(awaited) or list(going):
+            if not (rows := next(inputs[at], None)):
+                going.remove(at)
+                for turns in scenarios.values():
+                    turns.close(at)
+                continue
+            for scenario, own in _split(rows, each):
+                if scenario not in scenarios:
+                    scenarios[scenario] = Turns(going)
+                scenarios[scenario].add(at, own)
+        for turns in scenarios.values():
+            yield from turns.take()
+
+
+def _split(rows: Rows, each: Sequence[str]) -> Iterator[tuple[Scenario, Rows]]:
+    size, columns = rows
+    if not (fields := [name for name in each if name in columns]):
+        yield (), rows
+        return
+    for scenario, own in by_scenario(fields, size, columns):
+        yield scenario, (len(own), {name: pick_rows(x, own) for name, x in columns.items()})
 
 
 def _woven(batches: list[dict[str, Any]], count: int) -> dict[str, Any]:

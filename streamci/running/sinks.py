@@ -4,6 +4,7 @@ import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import TYPE_CHECKING, Any, Protocol
 
 from streamci.core.accumulator import Accumulator
@@ -169,4 +170,5 @@ def declared_fields(spec: Spec) -> tuple[Field, ...]:
 
 def distrust_stream(client: "Client", name: str, note: str) -> None:
     """Make a stream unreliable from here on. Call it before sending the rows that are at fault."""
-    client.send_many(name, {DOUBT: [str(note), *codes_of([note])]})
+    at = chain.from_iterable(getattr(note, "at", {}).items())
+    client.send_many(name, {DOUBT: [str(note), *codes_of([note]), *at]})

@@ -18,7 +18,7 @@ from streamci.errors import InputError
 from streamci.grid import Scenario
 from streamci.labels import label_text
 from streamci.limits import KEPT_REJECTIONS, MAX_SCENARIOS
-from streamci.notes import Note, note
+from streamci.notes import Note, codes_of, note
 from streamci.numerics.arrays import Ints
 from streamci.results.interval import Decision, Interval, check_level
 from streamci.results.report import Report
@@ -94,10 +94,16 @@ class Scenarios(Accumulator[Spec]):
                 self._review(scenario)
 
     def distrust(self, note: str) -> None:
-        super().distrust(note)
-        for member in self._members.values():
-            member.kind.distrust(note)
-            member.changed()
+        if (doubt := [str(note), *codes_of([note]), getattr(note, "at", {})]) not in self._doubts:
+            self._doubts.append(doubt)
+            for scenario in self._members:
+                self._doubt(scenario, [doubt])
+
+    def _doubt(self, scenario: Scenario, doubts: Sequence[Sequence[Any]]) -> None:
+        for text, code, at in doubts:
+            if self._grid.includes(at, scenario):
+                self._members[scenario].kind.distrust(Note(text, code))
+                self._members[scenario].changed()
 
     def report(self, level: float | None = None) -> Report:
         if level is not None:
@@ -127,6 +133,8 @@ class Scenarios(Accumulator[Spec]):
         self._order: list[Member] = []
         self._spelt: dict[tuple[str, ...], Scenario] = {}
         """The scenario of each way in which single rows have spelt their labels."""
+        self._doubts: list[list[Any]] = []
+        """The text, the code and the labels of each doubt, which later scenarios may get too."""
         self._most = spec.joint_over or MAX_SCENARIOS
         self._is_ended = self._is_overfull = False
         self._alike = {name: LookAlikes() for name, labels in spec.grid.each.items() if not labels}
@@ -134,12 +142,10 @@ class Scenarios(Accumulator[Spec]):
             self._add(scenario)
 
     def _add(self, scenario: Scenario, kind: Accumulator[Any] | None = None) -> None:
-        if kind is None:
-            kind = self._own.build()
-            for doubt in self._distrust:
-                kind.distrust(doubt)
         at, words = self._grid.at(scenario), self._grid.words(scenario)
-        self._members[scenario] = Member(kind, at, words, self.spec.joint_over or 1)
+        sharing = self.spec.joint_over or 1
+        self._members[scenario] = Member(kind or self._own.build(), at, words, sharing)
+        self._doubt(scenario, self._doubts)
         self._order, self._is_ended = [], False
         self._review(scenario)
 
@@ -161,16 +167,17 @@ class Scenarios(Accumulator[Spec]):
     def _wait(self) -> str | None:
         """Why the whole cannot stop, even if all the scenarios so far have."""
         if self._is_overfull:
-            return self._too_many()
+            return self.refusal
         if not self._members:
             return note("no-data")
         return None if self._grid.is_listed or self._is_ended else _MORE_MAY_COME
 
-    def _too_many(self) -> Note:
-        return note("scenarios-too-many", count=self._most)
+    @property
+    def refusal(self) -> Note | None:
+        return note("scenarios-too-many", count=self._most) if self._is_overfull else None
 
     def _own_notes(self) -> list[Note]:
-        notes = [self._too_many()] if self._is_overfull else []
+        notes = [self.refusal] if self.refusal else []
         for name, alike in self._alike.items():
             notes += alike.notes(name, [member.at[name] for member in self._members.values()])
         if self.spec.joint_over > 1:
@@ -292,7 +299,9 @@ class Scenarios(Accumulator[Spec]):
 
     def _state(self) -> Snapshot:
         state = Snapshot.holding([member.state for member in self._members.values()])
-        state.meta.update(is_ended=self._is_ended, is_overfull=self._is_overfull)
+        state.meta.update(
+            is_ended=self._is_ended, is_overfull=self._is_overfull, doubts=self._doubts
+        )
         return state
 
     def _load(self, state: Snapshot) -> None:
@@ -303,6 +312,7 @@ class Scenarios(Accumulator[Spec]):
             self._add(scenario, self._own.accumulator_class().restore(whole, shared=True))
             self._members[scenario].has_new_rows = own.meta["has_new_rows"]
         self._is_ended, self._is_overfull = state.meta["is_ended"], state.meta["is_overfull"]
+        self._doubts = state.meta["doubts"]
 
 
 def _own_options(spec: Spec) -> Spec:

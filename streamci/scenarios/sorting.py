@@ -1,6 +1,6 @@
 """Sorts rows into the scenarios that their labels name."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -36,3 +36,10 @@ def grouped(labels: list[Labels], rows: Ints) -> Iterator[tuple[Scenario, Ints]]
     starts = np.flatnonzero(np.diff(codes[:, order]).any(axis=0)) + 1
     for own in sorted(np.split(rows[order], starts), key=lambda own: own[0]):
         yield tuple(column.names[column.codes[own[0]]] for column in labels), own
+
+
+def by_scenario(
+    fields: Sequence[str], size: int, columns: Mapping[str, Any]
+) -> Iterator[tuple[Scenario, Ints]]:
+    """Like ``grouped``, for all of some raw rows. A label that is missing is empty."""
+    return grouped(labelled(Grid(dict.fromkeys(fields, ())), size, columns)[0], np.arange(size))

@@ -72,6 +72,8 @@ class Units(Variables):
             self._open_decision()
         if self._n:
             self._pause(is_due=self._units_due < NEVER)
+        if withdraw:
+            self._withdraw()
 
     def observe(self, at: int, observer: Callable[[], int]) -> None:
         self._flush()

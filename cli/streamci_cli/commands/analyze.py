@@ -1,14 +1,13 @@
+import os
 import shlex
 import sys
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from streamci.core.accumulator import Accumulator
 from streamci.errors import InputError
 from streamci.naming import words
 from streamci.notes import Note, codes_of, note
@@ -18,11 +17,9 @@ from streamci.readers.columns.watch import PART
 from streamci.registry import DEFAULT_KIND, kind_for
 from streamci.results import history
 from streamci.results.formatting import listing, nearest
-from streamci.results.interval import Action
 from streamci.results.report import Report
 from streamci.running.sinks import LocalSink
 from streamci.spec import Spec
-from streamci.stopping import refutation
 from streamci.views.html import check_html_path, save_html
 from streamci.views.plot import check_plot_path, save_plot
 from streamci.views.recorder import Recorder
@@ -54,30 +51,20 @@ def command(
     html: Html = None,
 ) -> None:
     """Report on files, with no server. Each file is a source."""
-    parsed = spec.parse(before_header=True)
     if plot:
         check_plot_path(plot)
     if html:
         check_html_path(html)
-    inputs = Inputs(files, parsed.input_fields, for_spec(reading, parsed))
-    batches = inputs.rows()
-    first = list(islice(batches, 1))
-    if inputs.are_nested and (by_part := spec.attempt(unit=PART)):
-        parsed, inputs = by_part, Inputs(files, by_part.input_fields, for_spec(reading, by_part))
-        first = list(islice(batches := inputs.rows(), 1))
-    if not first:
-        raise InputError(f"no observation was counted: {inputs.notes()[0]}")
-    sink = LocalSink(parsed)
-    accumulator = sink.accumulator(inputs.names)
-    recorder = Recorder(accumulator, 0, _PATIENCE, sys.maxsize) if plot or html else None
-    for size, columns in chain(first, batches):
-        sink.add(size, columns, inputs.names)
+    spec = _with_scenarios_counted(files, spec, reading)
+    inputs, sink, recorder = _read(files, spec, reading, is_recorded=bool(plot or html))
+    accumulator, doubts = sink.accumulator(inputs.names), list(inputs.doubts().values())
+    for doubt in doubts:
+        accumulator.distrust(doubt)
     accumulator.finish(withdraw=True)
     notes = rejection_notes(sink, inputs.tallies) + inputs.notes()
     if not accumulator.n:
         raise InputError(f"no observation was counted: {[*notes, *accumulator.report().notes][0]}")
-    doubts = list(inputs.doubts().values())
-    report = with_notes(_doubted(accumulator, doubts), notes, doubts)
+    report = with_notes(accumulator.report(), notes, doubts)
     if not (spec.kind or doubts) and _is_short(report) and spec.attempt(kind_for(["unit"])):
         report = with_notes(report, [note("few-rows")])
     if not spec.kind:
@@ -89,13 +76,47 @@ def command(
         save_plot(points, report, accumulator.spec, plot)
     if html:
         save_html(html, _title(files), report, accumulator.spec, points, accumulator.traces)
-    if parsed.require:
+    if accumulator.spec.require:
         raise typer.Exit(report.exit_code)
+
+
+def _read(
+    files: list[str], spec: SpecOptions, reading: ReadOptions, is_recorded: bool
+) -> tuple[Inputs, LocalSink, Recorder | None]:
+    parsed = spec.parse(before_header=True)
+    inputs = Inputs(files, parsed.input_fields, for_spec(reading, parsed))
+    batches = inputs.rows()
+    first = list(islice(batches, 1))
+    if inputs.are_nested and (by_part := spec.attempt(unit=PART)):
+        parsed, inputs = by_part, Inputs(files, by_part.input_fields, for_spec(reading, by_part))
+        first = list(islice(batches := inputs.rows(), 1))
+    if not first:
+        raise InputError(f"no observation was counted: {inputs.notes()[0]}")
+    sink = LocalSink(parsed)
+    accumulator = sink.accumulator(inputs.names)
+    recorder = Recorder(accumulator, 0, _PATIENCE, sys.maxsize) if is_recorded else None
+    for size, columns in chain(first, batches):
+        sink.add(size, columns, inputs.names)
+        if accumulator.refusal:
+            raise InputError(accumulator.refusal)
+    return inputs, sink, recorder
+
+
+def _with_scenarios_counted(
+    files: list[str], spec: SpecOptions, reading: ReadOptions
+) -> SpecOptions:
+    """Read the files once more, if ``--joint`` needs to know how many scenarios they have."""
+    if not (spec.given.get("joint") and all(map(os.path.isfile, files))) or spec.attempt():
+        return spec
+    apart = replace(spec, given={"joint_over": 0} | spec.given)
+    _, sink, _ = _read(files, apart, reading, is_recorded=False)
+    count = len(sink.report().details.get("scenarios", ()))
+    return replace(spec, given=spec.given | {"joint_over": count})
 
 
 def _check_claimed(report: Report, spec: Spec) -> None:
     """Refuse a claim about a name or a control that only the data could have given, and did not."""
-    names = [item.name for item in report.intervals]
+    names = list(dict.fromkeys(spec.bare_name(item.name) for item in report.intervals))
     for claim in spec.claims:
         if not any(spec.stands_for(claim.name, name) for name in names):
             hint = nearest(claim.name, names)
@@ -127,29 +148,6 @@ def _is_short(report: Report) -> bool:
     is_short = not codes.isdisjoint({"too-few", "correlation-unknown"})
     is_short &= codes.isdisjoint({"sources-disagree", "column-as-source", "counter-restarts"})
     return is_short and report.kind == DEFAULT_KIND and report.n >= _FEWEST_HINTED
-
-
-def _doubted(accumulator: Accumulator[Any], doubts: Sequence[str]) -> Report:
-    """Return the report, made unreliable by any fault found in the files.
-
-    A fault found after a stop withdraws that stop. This is safe here, since nobody has seen it yet.
-    """
-    for doubt in doubts:
-        accumulator.distrust(doubt)
-    report, goal = accumulator.report(), accumulator.spec.to_goal()
-    if not doubts and (finding := refutation(report.decision, report.intervals)):
-        doubts = [finding]
-    if not (doubts and (decision := report.decision) and goal.is_judged):
-        return report
-    of_stop = [report.doubt]
-    if decision.verdict and "outliers-unseen" in report.codes:
-        of_stop.append(report.notes[report.codes.index("outliers-unseen")])
-    report = replace(report, notes=tuple(text for text in report.notes if text not in of_stop))
-    if decision.action == "exhausted":
-        doubted = [replace(item, status="unreliable") for item in decision.intervals]
-        return replace(report, decision=replace(decision, intervals=tuple(doubted)))
-    action: Action = "exhausted" if goal.max_n and report.n >= goal.max_n else "continue"
-    return replace(report, decision=replace(decision.put_off(doubts[0]), action=action, n=report.n))
 
 
 def _course(points: list[history.Point], report: Report, is_doubted: bool) -> list[history.Point]:

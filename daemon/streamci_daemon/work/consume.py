@@ -8,7 +8,7 @@ from streamci.core.accumulator import Accumulator
 from streamci.errors import InputError, NewerFormat, StateError
 from streamci.fields import DOUBT, FINISHED
 from streamci.limits import MAX_ENTRY_BYTES
-from streamci.notes import Note
+from streamci.notes import OTHER, Note
 from streamci.transport.entries import OVERSIZED
 from streamci.transport.wire import chunk_header, decode_chunk, join_chunks
 
@@ -80,8 +80,10 @@ def _fold_chunk(accumulator: Accumulator[Any], chunk: bytes, ignored: set[str]) 
 def _fold_columns(
     accumulator: Accumulator[Any], size: int, columns: dict[str, Any], ignored: set[str]
 ) -> None:
-    if isinstance(doubts := columns.get(DOUBT), list) and len(columns) == 1:
-        accumulator.distrust(Note(*(str(part)[:_MAX_DOUBT] for part in doubts[:2])))
+    if isinstance(doubts := columns.get(DOUBT), list) and size and len(columns) == 1:
+        text, *rest = (str(part)[:_MAX_DOUBT] for part in doubts)
+        at = dict(zip(rest[1::2], rest[2::2], strict=False))
+        accumulator.distrust(Note(text, rest[0] if rest else OTHER, at))
         return
     if columns.keys() == {FINISHED}:
         accumulator.finish()

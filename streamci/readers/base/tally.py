@@ -1,5 +1,6 @@
 """Keeps count of everything in an input that did not become an observation."""
 
+import copy
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -33,16 +34,23 @@ class _Count:
 
 
 @dataclass
+class Checked:
+    """What the checks remember of one scenario's rows, or without ``--each`` of all the rows."""
+
+    stretches: dict[int, tuple[str, int]] = field(default_factory=dict)
+    """The input and the line where some stretches of values were seen, by their hash."""
+    checks: dict[str, Any] = field(default_factory=dict)
+    """The state of each check that looks at all the inputs together."""
+
+
+@dataclass
 class Shared:
     """What the inputs of one command have in common."""
 
     variables: tuple[str, ...] | None = None
     """The columns of ``value`` in the first input, which the others must have too. They are empty
     if that input left no choice."""
-    stretches: dict[int, tuple[str, int]] = field(default_factory=dict)
-    """The input and the line where some stretches of values were seen, by their hash."""
-    checks: dict[str, Any] = field(default_factory=dict)
-    """The state of each check that looks at all the inputs together."""
+    checked: dict[tuple[str, ...], Checked] = field(default_factory=dict)
     verdicts: list[bool] | None = None
     """Which columns of ``value`` began with pass and fail."""
     draws: int = 0
@@ -51,9 +59,9 @@ class Shared:
 
     def forget(self, names: Collection[str]) -> None:
         """Allow some inputs to be read again without seeming to repeat themselves."""
-        self.stretches = {key: seen for key, seen in self.stretches.items() if seen[0] not in names}
-        if names:
-            self.checks = {}
+        for own in self.checked.values() if names else ():
+            own.stretches = {key: at for key, at in own.stretches.items() if at[0] not in names}
+            own.checks = {}
 
 
 class Tally:
@@ -93,10 +101,24 @@ class Tally:
         """Rows passed on, among them those that are bound to be rejected."""
         self.names: dict[str, list[str]] = {}
         """The names of the columns that each field was read from."""
+        self.at: dict[str, str] = {}
+        """The labels of the scenario that all these rows belong to, if they do."""
+        self._scenarios: list[Tally] = []
         self._strict = strict
         self._told = 0
         self._counts: dict[Problem, _Count] = {}
         self._remarks: list[Note] = []
+
+    @property
+    def checked(self) -> Checked:
+        return self.shared.checked.setdefault(tuple(self.at.values()), Checked())
+
+    def of_scenario(self, at: dict[str, str]) -> "Tally":
+        """Return an account for what the checks find in one scenario's rows of this input."""
+        own = copy.copy(self)
+        own.at, own._findings, own._scenarios, own._remarks = at, {}, [], []
+        self._scenarios.append(own)
+        return own
 
     def add(self, problem: Problem, place: int, text: str) -> None:
         shown = repr(text if len(text) <= 60 else text[:57] + "...")
@@ -130,7 +152,13 @@ class Tally:
         self._filtered_labels = self._filtered_labels or dict.fromkeys(labels)
 
     def doubts(self) -> dict[str, Note]:
-        return {topic: text for topic, (text, is_doubt) in self._findings.items() if is_doubt}
+        """Return the doubts by their topic, which the labels of their scenario follow."""
+        return {
+            " ".join([topic, *own.at.values()]): Note(text, text.code, own.at)
+            for own in (self, *self._scenarios)
+            for topic, (text, is_doubt) in own._findings.items()
+            if is_doubt
+        }
 
     def count(self, problem: Problem) -> int:
         return self._counts[problem].total if problem in self._counts else 0
@@ -141,7 +169,7 @@ class Tally:
 
     def news(self) -> list[Note]:
         """Return the notes if a problem is new or has grown tenfold, for telling during a run."""
-        stage = len(self._remarks) + len(self._findings)
+        stage = sum(len(own._remarks) + len(own._findings) for own in (self, *self._scenarios))
         stage += sum(len(str(count.total)) for count in self._counts.values())
         told, self._told = self._told, stage
         return [*self.notes(), *named(self.name, self.doubts().values())] if stage > told else []
@@ -165,8 +193,12 @@ class Tally:
         elif self.filtered:
             seen = listing(list(self._filtered_labels))
             notes.insert(0, note("no-row-passes", labels=seen))
-        findings = [text for text, is_doubt in self._findings.values() if not is_doubt]
-        return notes + findings + self._remarks
+        # What many scenarios have to say alike is said for the first.
+        alike = {text.code: text for own in self._scenarios[::-1] for text in own._told_of()}
+        return [*notes, *self._told_of(), *alike.values()]
+
+    def _told_of(self) -> list[Note]:
+        return [text for text, is_doubt in self._findings.values() if not is_doubt] + self._remarks
 
 
 def named(name: str, texts: Iterable[Note]) -> list[Note]:

@@ -11,6 +11,7 @@ from streamci.numerics.arrays import Floats, Ints
 from streamci.readers.base.blocks import EVERY, Block
 from streamci.readers.base.numbers import loose_floats
 from streamci.readers.base.options import PART_KEY
+from streamci.readers.base.tally import Tally
 from streamci.readers.checks.closing import Closing
 from streamci.readers.checks.cycles import Cycle
 from streamci.readers.checks.repeats import Repeats
@@ -25,12 +26,13 @@ _MAX_PARTS = 200
 
 
 class Audit:
-    def __init__(self, asked: Chooser, selection: Selection) -> None:
-        self._tally, self._watch, self._header = asked.tally, selection.watch, selection.header
+    def __init__(self, asked: Chooser, selection: Selection, tally: Tally) -> None:
+        self._tally, self._watch, self._header = tally, selection.watch, selection.header
         header, watch, rows = selection.header, selection.watch, asked.options.rows
         names = selection.names.get("value", [])
         self._variables = sorted({at * len(names) // _VARIABLES for at in range(_VARIABLES)})
         labels = [f.name for f in asked.fields if f.type == "label" and f.name in selection.names]
+        labels = [name for name in labels if name not in rows.each]
         self._part = len(header.names)
         grouping = {watch.run, *(selection.columns[name][0] for name in labels)} - {self._part}
         firsts = [list(map(str, header.cells(at)[:32])) for at in grouping if at is not None]
@@ -43,11 +45,9 @@ class Audit:
             self._repeats = Repeats(self._tally, in_turns or mixed)
             # Units, groups or variables in turn may each give the same value every time.
             if not (in_turns or mixed) or (is_independent and not rows.unit):
-                self._cycle = asked.tally.shared.checks.setdefault(
-                    "cycle", Cycle(self._has_sources)
-                )
+                self._cycle = tally.checked.checks.setdefault("cycle", Cycle(self._has_sources))
         if names and is_independent and not asked.options.pool:
-            self._units = Units(asked, selection, len(self._variables))
+            self._units = Units(asked, selection, tally, len(self._variables))
 
         plain = bool(names) and not (labels or in_turns or rows.unit)
         self.follows_counter = watch.counter is not None and (

@@ -45,7 +45,7 @@ class Repeats:
             self._tell()
 
     def _look(self, last: Floats, place: int, rows: float) -> None:
-        known, tally = self._tally.shared.stretches, self._tally
+        known, tally = self._tally.checked.stretches, self._tally
         source = None
         for size in (_SHORT, _LONG):
             if len(last) < size:

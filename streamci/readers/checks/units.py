@@ -75,8 +75,8 @@ class Units:
     Where ``--unit`` is no remedy, it looks only for groups that the arms should not have pooled.
     """
 
-    def __init__(self, asked: Chooser, selection: Selection, variables: int) -> None:
-        self._tally, self._options = asked.tally, asked.options.rows
+    def __init__(self, asked: Chooser, selection: Selection, tally: Tally, variables: int) -> None:
+        self._tally, self._options = tally, asked.options.rows
         self._keeps_order = not asked.options.shuffle
         arm = next((item.name for item in asked.fields if item.from_origin), None)
         self._arm = selection.columns[arm][0] if arm and arm in selection.names else None
@@ -90,8 +90,8 @@ class Units:
                 hints[name], self._columns[name] = hint, at
         if self._options.offers_unit:
             hints[_RUN] = "unit"
-        shared = self._tally.shared
-        self._sample: _Sample = shared.checks.setdefault("units", _Sample(hints, variables))
+        checks = tally.checked.checks
+        self._sample: _Sample = checks.setdefault("units", _Sample(hints, variables))
 
     def add(self, block: Block, variables: list[Floats], parts: Ints | None) -> None:
         sample, tally = self._sample, self._tally
