@@ -136,7 +136,8 @@ class Series(Accumulator[SeriesSpec]):
     def _intervals(self, level: float) -> Sequence[Interval]:
         analyses = self._analyses()
         found = [one for analysis in analyses for one in intervals(analysis, level)]
-        return ordered([*found, *analyses.without_data(level)], analyses.names, self.spec)
+        found += analyses.without_data(level)
+        return analyses.with_variables(ordered(found, analyses.names, self.spec))
 
     def _anytime_intervals(self, level: float) -> Sequence[Interval]:
         return self._intervals(level)
@@ -155,7 +156,7 @@ class Series(Accumulator[SeriesSpec]):
         with np.errstate(all="ignore"):
             holder = self._decision.holder if self._decision else None
             final = ordered(rule.final_intervals(holder), analyses.names, self.spec)
-        yield replace(rough, intervals=final)
+        yield replace(rough, intervals=analyses.with_variables(final))
 
     def _claim_evidence(self, level: float) -> Iterable[Evidence]:
         spec = self.spec.for_claims(level)
@@ -203,7 +204,7 @@ class Series(Accumulator[SeriesSpec]):
         return self._analyses().traces(names)
 
     def _gap_notes(self, intervals: Sequence[Interval]) -> list[Note]:
-        counts = {item.name: item.details["n"] for item in intervals if "n" in item.details}
+        counts = {x.name: x.details["n"] for x in intervals if "standard_error" in x.details}
         if self.spec.by or self.spec.warmup == "auto":
             return []
         short = [name for name, count in counts.items() if count < self._store.n]

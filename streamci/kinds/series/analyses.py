@@ -37,7 +37,7 @@ class Analyses:
         store: Store,
         turns: Callable[[], int],
     ) -> None:
-        self._spec, self._intake = spec, intake
+        self._spec, self._intake, self._is_table = spec, intake, is_table
         self._requests, self._variables = requests, intake.variables.names
         self._names = [request.names(self._variables, is_table) for request in requests]
         self.names = list(dict.fromkeys(name for names in self._names for name in names))
@@ -85,11 +85,22 @@ class Analyses:
             uses = [request.variables] if request.variables else [[x] for x in self._variables]
             for name, variables in zip(names, uses, strict=True):
                 if absent := [x for x in variables if self._intake.variables[x] not in seen]:
-                    lack = (self._why_absent(absent[0], known),)
+                    lack, empty = (self._why_absent(absent[0], known),), {"n": 0}
                     found.append(
-                        Interval(name, None, None, None, level, method, "insufficient", lack)
+                        Interval(name, None, None, None, level, method, "insufficient", lack, empty)
                     )
         return found
+
+    def with_variables(self, intervals: Sequence[Interval]) -> Sequence[Interval]:
+        """Add its variable to the details of each interval of a table. A formula's is its name."""
+        variables: dict[str, str] = {}
+        for request, names in zip(self._requests, self._names, strict=True):
+            own = [request.name] if request.formula else request.variables or self._variables
+            variables |= zip(names, own, strict=False)
+        for item in intervals if self._is_table else ():
+            # They have just been made, and copying thousands would double a report's time.
+            item.details["variable"] = variables[item.name]  # type: ignore[index]
+        return intervals
 
     def _why_absent(self, variable: str, known: Sequence[str]) -> Note:
         after = " after the warm-up" if self._intake.warmup or self._spec.warmup_time else ""

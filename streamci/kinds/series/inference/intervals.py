@@ -78,12 +78,14 @@ def _assemble(
     """Bounds that are NaN are held back."""
     spec, lacks, found = analysis.spec, analysis.lacks, []
     flat = analysis.is_flat.tolist() if details else []
+    counted = {"n": analysis.n}
     numbers = zip(analysis.estimate.tolist(), *(bound.tolist() for bound in bounds), strict=True)
     for row, (name, (estimate, low, high)) in enumerate(zip(analysis.names, numbers, strict=True)):
         if row in lacks:
             known = estimate if math.isfinite(estimate) else None
+            lack = (lacks[row],)
             found.append(
-                Interval(name, known, None, None, level, spec.method, "insufficient", (lacks[row],))
+                Interval(name, known, None, None, level, spec.method, "insufficient", lack, counted)
             )
             continue
         status: Status = "unreliable" if row in notes else "ok"
@@ -101,7 +103,7 @@ def _assemble(
                 spec.method,
                 status,
                 tuple(notes.get(row, ())),
-                own,
+                own | counted,
             )
         )
     return found
@@ -114,7 +116,6 @@ def _details(analysis: Analysis) -> dict[str, list[float]]:
         "effective_size": analysis.effective_size.tolist(),
         "skewness": analysis.dependence.skewness.round(4).tolist(),
         "batch_length": np.rint(np.full(count, analysis.batch_length)).astype(int).tolist(),
-        "n": [analysis.n] * count,
     }
     if rhats := [rhat for panel in statistic.levels() if (rhat := split_rhat(panel)) is not None]:
         details["rhat"] = np.fmax.reduce(rhats).tolist()
