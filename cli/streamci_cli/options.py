@@ -18,7 +18,9 @@ Url = Annotated[
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Plot = Annotated[
     Path | None,
-    typer.Option(metavar="FILE", help="Draw the band against n, as .png, .svg or .pdf."),
+    typer.Option(
+        metavar="FILE", help="Draw the band against n, or the scenarios, as .png, .svg or .pdf."
+    ),
 ]
 Html = Annotated[
     Path | None,

@@ -53,13 +53,12 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[str]], numeric: Sequen
         result.add_column(text(header), justify=justify, overflow="fold")
     for row in rows:
         cells = zip(headers, row, strict=True)
-        result.add_row(*(text(c, STYLES.get(c, "") if h in _STYLED else "") for h, c in cells))
+        result.add_row(*(text(c, _style(c) if h in _STYLED else "") for h, c in cells))
     return result
 
 
-def bar(share: float, width: int = 20) -> str:
-    filled = int(share * width)
-    return f"[{'#' * filled}{'.' * (width - filled)}] {int(100 * share)}%"
+def _style(word: str) -> str:
+    return STYLES.get("exhausted" if "in doubt" in word else word.partition(" ")[0], "")
 
 
 def block_view(block: Block) -> "RenderableType":

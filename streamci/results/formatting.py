@@ -17,6 +17,8 @@ class Shown(Protocol):
     """What is shown of a ``Report``, which itself prints through these functions."""
 
     @property
+    def stream(self) -> str | None: ...
+    @property
     def title(self) -> str: ...
     @property
     def n(self) -> int: ...
@@ -106,6 +108,11 @@ def progress(report: Shown) -> float | None:
     return min(0.99, decision.n / decision.needed) if decision and decision.needed else None
 
 
+def bar(share: float, width: int = 20) -> str:
+    filled = int(share * width)
+    return f"[{'#' * filled}{'.' * (width - filled)}] {int(100 * share)}%"
+
+
 def duration(seconds: float) -> str:
     """Return a rough time.
 
@@ -131,6 +138,6 @@ def decision_line(decision: Decision) -> str:
     """Return the decision as one sentence."""
     if decision.final:
         return f"{decision.verdict or decision.action} at n = {decision.n:,}: {decision.reason}"
-    if decision.needed is None:
-        return f"continue: {decision.reason}"
-    return f"continue: {decision.reason} (about {decision.needed:,} needed in all)"
+    word = "fail, while other scenarios continue" if decision.verdict else "continue"
+    needed = "" if decision.needed is None else f" (about {decision.needed:,} needed in all)"
+    return f"{word}: {decision.reason}{needed}"

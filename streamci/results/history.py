@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from streamci.results.interval import Decision, Interval
 from streamci.results.report import Report
+from streamci.results.scenarios import statistic_of
 
 Point = dict[str, Any]
 
@@ -44,11 +45,16 @@ def tracked(report: Report, count: int, named: Container[str] = ()) -> list[Inte
 
     def rank(item: Interval) -> tuple[bool, int]:
         is_spare = len(report.intervals) > count and not (
-            item.name in named or item.name in claimed
+            item.name in claimed or statistic_of(item) in named
         )
         return is_spare, item.details.get("position", 0)
 
     return heapq.nsmallest(count, report.intervals, rank)
+
+
+def brief(interval: Interval) -> dict[str, Any]:
+    """Return the name, the numbers and the status of an interval, as JSON data."""
+    return {key: getattr(interval, key) for key in _KEYS}
 
 
 def point(
@@ -63,7 +69,7 @@ def point(
         "time": time,
         "n": report.n,
         "action": report.decision and report.decision.action,
-        "intervals": [{key: getattr(item, key) for key in _KEYS} for item in intervals],
+        "intervals": list(map(brief, intervals)),
     }
 
 

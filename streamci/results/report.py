@@ -1,13 +1,17 @@
 """The report that every kind returns, and its JSON form."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pkgutil import resolve_name
 from typing import Any, Self
 
+from streamci.extras import optional_module
 from streamci.notes import codes_of
 from streamci.results import tables
 from streamci.results.formatting import units_suffix
 from streamci.results.interval import Decision, Interval, known_keys, plain, stored_notes
+from streamci.results.rows import columns
 
 _DISCREDITING = ("stop-premature", "stop-contradicted", "stop-doubted", "verdict-contradicted")
 UNDECIDED, _FAILED = 3, 4
@@ -53,7 +57,10 @@ class Report:
 
     @property
     def doubt(self) -> str | None:
-        """The note that says why later data discredit the stop, if they do. The decision stays."""
+        """The note that says why later data discredit the stop, if they do. The decision stays.
+
+        With scenarios, it is the first such note on any of their stops, even while others go on.
+        """
         notes = zip(self.notes, self.codes, strict=True)
         return next((text for text, code in notes if code in _DISCREDITING), None)
 
@@ -82,6 +89,27 @@ class Report:
 
     def _repr_html_(self) -> str:
         return tables.as_html(self)
+
+    def to_frame(self) -> Any:
+        """Return a pandas frame with a row for each interval, which is the final one after a stop.
+
+        The columns are ``name``, ``estimate``, ``low``, ``high``, ``status`` and ``n``, and where
+        the report has such things ``variable``, ``arm``, each field of the scenarios, their
+        ``action``, and the ``verdict``. A field whose name is taken, such as ``n``, becomes
+        ``scenario_n``. This needs the extra ``streamci[frame]``.
+        """
+        frame = optional_module("pandas", "frame").DataFrame(columns([self]))
+        return frame.astype({"estimate": float, "low": float, "high": float, "n": "int64"})
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
+        """Draw the rows of ``to_frame``, and return the matplotlib figure, which a notebook shows.
+
+        Scenarios with a numeric field are drawn as estimates with bands against that field, and
+        other intervals side by side. With a ``path`` that ends in .png, .svg or .pdf, the figure
+        is also saved there. This needs the extra ``streamci[plot]``.
+        """
+        # By name, because the views are a layer above this one and load much more.
+        return resolve_name("streamci.views.plot:plot_report")(self, path)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the report as strict JSON data, with the keys that ``--json`` prints."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
-from itertools import accumulate
+from itertools import accumulate, groupby
 from os.path import commonprefix
 from typing import Any
 
@@ -11,10 +11,13 @@ from streamci.results import history
 from streamci.results.formatting import MISSING, percent, printable, rounded
 from streamci.results.interval import Interval
 from streamci.results.report import Report
-from streamci.results.tables import DIAGNOSTICS, figure, figure_keys, labelled
+from streamci.results.rows import ResultRow
+from streamci.results.scenarios import scenario_label, statistic_of
+from streamci.results.tables import DIAGNOSTICS, figure, figure_keys, is_decision_doubted, labelled
 from streamci.results.trace import Trace
 from streamci.spec import Spec
 from streamci.stopping import target_edges
+from streamci.views.sweep import Sweep, by_statistic, find_sweep, shown_range
 from streamci.views.verdict import obstacle, verdict
 
 _CHART_POINTS = 300
@@ -22,62 +25,109 @@ _RANKS = {"unreliable": 0, "insufficient": 1, "ok": 2}
 
 
 def view(report: Report, spec: Spec, title: str, pace: Sequence[str] = ()) -> dict[str, Any]:
-    """Return the verdict, the notes, and a table of the final and one of the live intervals."""
+    """Return the verdict, the notes, the tables of final and live intervals, and any scenarios."""
     holder, _ = obstacle(report)
+    tables = labelled(report)[::-1]
+    sweep = find_sweep(tables[0][2])
+    doubt = report.doubt if is_decision_doubted(report) else None
     return {
         "title": printable(title),
         "kind": report.kind,
         "verdict": verdict(report, pace),
-        "notes": [printable(note) for note in report.notes if note != report.doubt],
+        "notes": [printable(note) for note in report.notes if note != doubt],
         "tables": [
-            {"label": label, "caption": caption, **_table(worst_first(found, spec, holder), spec)}
-            for label, caption, found in reversed(labelled(report))
+            {
+                "label": label,
+                "caption": caption,
+                **_table(worst_first(rows, spec, holder), spec, sweep),
+            }
+            for label, caption, rows in tables
         ],
+        "scenarios": _scenarios(tables[0][2], spec, sweep) if spec.each else None,
     }
 
 
-def worst_first(intervals: Sequence[Interval], spec: Spec, holder: str | None) -> list[Interval]:
-    """Order by what holds up the stop, then by status, and then by distance from the target."""
-    ranks = [_RANKS[item.status] for item in intervals]
-    if any("position" in item.details for item in intervals):
+def worst_first(rows: Sequence[ResultRow], spec: Spec, holder: str | None) -> list[ResultRow]:
+    """Order by what holds up the stop, by a failed verdict, by status, and by the target."""
+    ranks: list[int] = []
+    for _, group in groupby(rows, lambda row: row.standing.at):
+        own = [row.interval for row in group]
+        found = (_RANKS[item.status] for item in own)
         # The kind has put the worst first, and after the sound ones those that do not matter.
-        ranks = list(accumulate(ranks, max))
+        ranks += accumulate(found, max) if any("position" in x.details for x in own) else found
 
-    def key(pair: tuple[Interval, int]) -> tuple[bool, int, float]:
-        return pair[0].name != holder, pair[1], -(_excess(pair[0], spec) or 0)
+    def key(pair: tuple[ResultRow, int]) -> tuple[bool, bool, int, float]:
+        (row, rank), item = pair, pair[0].interval
+        has_failed = row.standing.verdict == "fail" and spec.claimed_lines(statistic_of(item))
+        return item.name != holder, not has_failed, rank, -(_excess(item, spec) or 0)
 
-    return [item for item, _ in sorted(zip(intervals, ranks, strict=True), key=key)]
+    return [row for row, _ in sorted(zip(rows, ranks, strict=True), key=key)]
 
 
 def _excess(interval: Interval, spec: Spec) -> float | None:
     """Return the half-width over the one that its target allows."""
-    target, width = spec.target(interval.name), reach(interval)
+    target, width = spec.target(spec.bare_name(interval.name)), reach(interval)
     allowed = allowed_half_width(target, interval.estimate or 0) if target else 0
     return width / allowed if allowed and width is not None else None
 
 
-def _table(intervals: Sequence[Interval], spec: Spec) -> dict[str, Any]:
-    excesses = [_excess(item, spec) for item in intervals]
-    keys = figure_keys(intervals, True)
+def _table(rows: Sequence[ResultRow], spec: Spec, sweep: Sweep | None) -> dict[str, Any]:
+    excesses = [_excess(row.interval, spec) for row in rows]
+    keys = figure_keys(rows, True)
     has_target = any(excesses)
-    rows = []
-    for item, excess in zip(intervals, excesses, strict=True):
+    shown = []
+    for row, excess in zip(rows, excesses, strict=True):
+        item = row.interval
         cells = list(zip(rounded(item), (item.estimate, item.low, item.high), strict=True))
         cells += [(MISSING if excess is None else f"{excess:,.2f}", excess)] if has_target else []
-        cells += [(figure(item, key), item.details.get(key)) for key in keys]
-        axis = spec.axis(item.name)
-        row = {
-            "name": printable(item.name),
-            "texts": [text for text, _ in cells],
-            "numbers": [number for _, number in cells],
-            "status": item.status,
-            "method": printable(f"{percent(item.level)}, {item.method}"),
-            "notes": [printable(note) for note in item.notes],
-            "axis": axis and asdict(axis),
-        }
-        rows.append(row)
+        cells += [figure(row, key) for key in keys]
+        # Scenarios have a picture of their own, with a scale for each statistic.
+        axis = None if spec.each else spec.axis(item.name)
+        shown.append(
+            {
+                "name": printable(item.name),
+                "texts": [text for text, _ in cells],
+                "numbers": [number for _, number in cells],
+                "status": item.status,
+                "method": printable(f"{percent(item.level)}, {item.method}"),
+                "notes": [printable(note) for note in item.notes],
+                "axis": axis and asdict(axis),
+                **({"scenario": _scenario(row, sweep)} if row.standing.at else {}),
+            }
+        )
     headers = ["estimate", "low", "high", *["width / target"] * has_target]
-    return {"headers": [*headers, *(DIAGNOSTICS[key][0] for key in keys)], "rows": rows}
+    return {"headers": [*headers, *(DIAGNOSTICS[key][0] for key in keys)], "rows": shown}
+
+
+def _scenario(row: ResultRow, sweep: Sweep | None) -> dict[str, Any]:
+    standing = row.standing
+    return {
+        "statistic": printable(statistic_of(row.interval)),
+        "label": printable(scenario_label(standing.at)),
+        "moment": "final" if row.is_final else "live",
+        "outcome": standing.outcome,
+        "style": "exhausted" if standing.doubt else standing.verdict or standing.action,
+        "reason": printable(standing.doubt or standing.reason or ""),
+        "place": sweep and sweep.place(row),
+    }
+
+
+def _scenarios(rows: Sequence[ResultRow], spec: Spec, sweep: Sweep | None) -> dict[str, Any]:
+    """Return the sweep, if there is one, and a panel for each statistic, the claimed ones first."""
+    drawn = (x for x in rows if (sweep.place(x) if sweep else x.interval.estimate is not None))
+    panels = []
+    for name, own in by_statistic(drawn).items():
+        lines, null = spec.claimed_lines(name), axis.null if (axis := spec.axis(name)) else None
+        span = shown_range(own, lines, null)
+        panels.append({"title": printable(name), "claimed": lines, "null": null, "range": span})
+    along = sweep and {
+        "field": printable(sweep.field),
+        "values": sorted(sweep.numbers.values()),
+        "isLog": sweep.is_log,
+        "curves": list(map(printable, sweep.curves)),
+        "leftOut": sweep.left_out,
+    }
+    return {"sweep": along, "panels": sorted(panels, key=lambda panel: not panel["claimed"])}
 
 
 def charts(
@@ -105,13 +155,14 @@ def _course(
     if not (rows := history.band(points, name)):
         return None
     final = report.decision if report.decision and report.decision.final else None
-    edges = target_edges(spec.target(name), history.last_row(rows, final).estimate)
-    lines = spec.claimed_lines(name)
+    statistic = spec.bare_name(name)
+    edges = target_edges(spec.target(statistic), history.last_row(rows, final).estimate)
+    lines = spec.claimed_lines(statistic)
     return {
         "rows": rows,
         "range": history.value_range(rows, [*edges, *lines], final),
         "target": edges,
         "claimed": lines,
-        "counted": spec.row_options().counted,
+        "counted": spec.row_options().counted + " of all scenarios" * bool(spec.each),
         "final": final and {"n": final.n, "action": final.verdict or final.action},
     }

@@ -14,7 +14,7 @@ from streamci.results import history
 from streamci.results.formatting import printable
 from streamci.results.interval import plain
 from streamci.results.report import Report
-from streamci.results.tables import as_html
+from streamci.results.tables import as_html, labelled
 from streamci.results.trace import Trace
 from streamci.spec import Spec
 from streamci.views.document import charts, view, worst_first
@@ -64,9 +64,12 @@ def save_html(
 ) -> None:
     """Write the view of ``report``, with the ``traces`` of the followed and the worst intervals."""
     named = spec.named_targets
-    worst = [item.name for item in worst_first(report.intervals, spec, obstacle(report)[0])]
+    rows = worst_first(labelled(report)[0][2], spec, obstacle(report)[0])
+    worst = [row.interval.name for row in rows]
     recorded = {item["name"] for point in points[-1:] for item in point["intervals"]}
-    followed = sorted((x for x in worst if x in recorded), key=lambda name: name not in named)
+    followed = sorted(
+        (x for x in worst if x in recorded), key=lambda x: spec.bare_name(x) not in named
+    )
     points = history.narrowed(points, followed := followed[: history.TRACKED_INTERVALS])
     names = list(dict.fromkeys([*followed, *worst]))[:MAX_TRACES]
     found = traces(names)

@@ -9,6 +9,8 @@ from streamci.errors import StreamciError
 from streamci.results import history
 from streamci.results.formatting import duration, printable, progress
 from streamci.results.report import Report
+from streamci.results.rows import ResultRow, leading_row
+from streamci.results.scenarios import has_scenarios, standings, whole_standing
 from streamci.results.tables import STALE, Block, blocks
 from streamci.transport.catalog import StreamStatus
 from streamci.transport.client import Client
@@ -55,9 +57,24 @@ class Overview:
     @property
     def outcome(self) -> str:
         """The decision in a word or two, for people."""
-        report = self.report
-        word = (report.decision.verdict or report.decision.action) if report.decision else ""
-        return f"{word}, in doubt" if report.doubt else word
+        return whole_standing(self.report).outcome
+
+    @cached_property
+    def leading(self) -> ResultRow | None:
+        """The one interval that stands for the stream in a list."""
+        # The stored form is read directly, since loading a kind's spec takes long.
+        targets = self.status.spec.get("targets")
+        named = (
+            [str(x).rpartition("=")[0].strip() for x in targets] if type(targets) is list else []
+        )
+        return leading_row(self.report, named)
+
+    @cached_property
+    def scenarios(self) -> dict[str, int] | None:
+        """How many scenarios there are and how many are done, or None without scenarios."""
+        found = standings(self.report)
+        counts = {"total": len(found), "done": sum(item.has_ended for item in found)}
+        return counts if has_scenarios(self.report) else None
 
     @property
     def rate(self) -> float:
@@ -72,7 +89,7 @@ class Overview:
         return max(0, end - decision.n) / self.rate
 
     def summary(self) -> dict[str, Any]:
-        report, status = self.report, self.status
+        report, status, row = self.report, self.status, self.leading
         return {
             "stream": status.name,
             "kind": report.kind,
@@ -89,6 +106,8 @@ class Overview:
             "progress": progress(report),
             "seconds_left": self.seconds_left,
             "checkpoint_age": status.checkpoint_age,
+            "leading": row and {**history.brief(row.interval), "n": row.n},
+            "scenarios": self.scenarios,
         }
 
     def pace(self) -> list[str]:

@@ -5,7 +5,8 @@ from typing import Any
 
 from streamci.results.formatting import printable, progress, units_suffix
 from streamci.results.report import Report
-from streamci.results.tables import listed_claims
+from streamci.results.scenarios import tally
+from streamci.results.tables import decision_style, is_decision_doubted, labelled, listed_claims
 
 _HEADLINES = {
     "continue": "Keep going",
@@ -20,12 +21,13 @@ _NO_TARGET = "give --half-width, --relative or --require for a decision on when 
 
 def headline(report: Report) -> tuple[str, str]:
     """Return the verdict, and the word that styles it."""
-    if report.decision is None:
+    if (decision := report.decision) is None:
         return "No target", "none"
-    outcome = report.decision.verdict or report.decision.action
-    if report.doubt:
-        return f"{_DOUBTED[outcome]}, but later data disagree", "exhausted"
-    return _HEADLINES[outcome], outcome
+    outcome = decision.verdict or decision.action
+    if outcome in _DOUBTED and is_decision_doubted(report):
+        return f"{_DOUBTED[outcome]}, but later data disagree", decision_style(report)
+    going_on = ", while other scenarios go on" if decision.verdict and not decision.final else ""
+    return _HEADLINES[outcome] + going_on, decision_style(report)
 
 
 def obstacle(report: Report) -> tuple[str | None, str]:
@@ -33,16 +35,21 @@ def obstacle(report: Report) -> tuple[str | None, str]:
     decision = report.decision
     if decision is None:
         return None, _NO_TARGET
-    if report.doubt:
+    if report.doubt and is_decision_doubted(report):
         return None, report.doubt
     if decision.verdict:
-        return None, f"at n = {decision.n:,}: {decision.reason}"
+        return None, f"at n = {decision.n:,}: " * decision.final + decision.reason
     if decision.action == "stop":
         return None, f"{decision.reason} at n = {decision.n:,}"
     if decision.holder is None or len(report.intervals) == 1:
         return None, decision.reason
     # The page shows the name as a link, so the reason need not repeat it.
     return decision.holder, decision.reason.replace(f"{decision.holder}: ", "", 1)
+
+
+def count_not_ok(report: Report) -> int:
+    """Return how many intervals are not ok: of the live ones, or with scenarios of those shown."""
+    return sum(row.interval.status != "ok" for row in labelled(report)[0][2])
 
 
 def verdict(report: Report, pace: Sequence[str]) -> dict[str, Any]:
@@ -52,13 +59,14 @@ def verdict(report: Report, pace: Sequence[str]) -> dict[str, Any]:
     if decision and not decision.final and (share := progress(report)) is not None:
         facts[0] += f" of about {float(f'{decision.needed:.2g}'):,.0f}"
     facts[0] += units_suffix(report.details)
+    facts += filter(None, [tally(report)])
     problems = []
-    if doubtful := sum(item.status != "ok" for item in report.intervals):
+    if doubtful := count_not_ok(report):
         total = len(report.intervals)
         problems.append(
             f"{doubtful:,} of {total:,} intervals not ok"
             if total > 1
-            else f"the interval is {report.intervals[0].status}"
+            else f"the interval is {labelled(report)[0][2][0].interval.status}"
         )
     problems += [f"{report.rejected:,} rejected"] if report.rejected else []
     problems += [f"{report.lost:,} queue entries lost"] if report.lost else []
@@ -72,6 +80,6 @@ def verdict(report: Report, pace: Sequence[str]) -> dict[str, Any]:
         "problems": problems,
         "claims": [
             [item.verdict or "open", printable(item.claim), printable(item.reason)]
-            for item in (listed_claims(decision) if decision else ())
+            for item in listed_claims(report)
         ],
     }

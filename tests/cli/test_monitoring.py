@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 
 from streamci import InputError
-from streamci.results.formatting import interval_line, printable, rounded
-from streamci_cli.commands.history import _spreadsheet_text
+from streamci.results.formatting import interval_line, rounded
 from streamci_cli.config import read_config
-from studies.cases import HOSTILE, send_hostile_labels
+from studies.cases import send_hostile_labels
 from studies.rigs.processes import COMMAND, Serve, environment, streamci, streamci_json
 from tests.support.terminal import Terminal
 
@@ -89,8 +88,6 @@ def test_labels_stay_text(server, client, daemon, tmp_path):
         output = streamci(*command, "labels", "--url", server.url).stdout
         assert "[red]\\x1b[2J" in output
         assert "\x1b" not in output
-    assert _spreadsheet_text(HOSTILE) == "'" + printable(HOSTILE)
-    assert _spreadsheet_text("V(a; =1)") == "V(a;' =1)"
     document = streamci_json("rejected", "labels", "--url", server.url)
     assert (document["rejected"], document["latest"][0]["reason"]) == (1, "reward is not a number")
 

@@ -15,6 +15,7 @@ from studies.cases import HOSTILE, first_cases, send_hostile_labels, streams
 from studies.rigs.processes import Serve, eventually
 from studies.rigs.web import page_of
 from tests.support.browser import chromium
+from tests.support.sweeps import CLINIC, clinic_rows
 
 pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore::DeprecationWarning")]
 
@@ -25,7 +26,8 @@ def texts(page, selector):
 
 
 def click(page, selector):
-    page.execute_script("document.querySelector(arguments[0]).click()", selector)
+    event = "new MouseEvent('click', {bubbles: true})"
+    page.execute_script(f"document.querySelector(arguments[0]).dispatchEvent({event})", selector)
 
 
 def assert_clean(page, origin):
@@ -163,4 +165,54 @@ def test_a_saved_page_of_a_thousand_variables(tmp_path):
             page.execute_script("return getComputedStyle(document.body).backgroundColor") != light
         )
         screenshot(page, "phone")
+        assert_clean(page, "data:")
+
+
+def test_the_live_page_of_a_sweep(server, client):
+    with Serve("--url", server.url, "--http", 0) as serve, chromium() as page:
+        client.create("clinic", "sequential", **CLINIC)
+        client.create("empty", "sequential", each=["size"], relative=0.1)
+        page.get(page_of(serve) + "#empty")
+        eventually(lambda: texts(page, ".line strong") == ["Keep going"])
+        click(page, "[data-stream=clinic]")
+        eventually(lambda: "0 of 8 scenarios done" in texts(page, ".facts span"))
+        client.send_many("clinic", **clinic_rows())
+        client.send_many("clinic", np.linspace(8, 9, 300), nurses=[4] * 300, rate=[0.8] * 300)
+        eventually(lambda: "pass, in doubt" in texts(page, "td:last-child"))
+        assert texts(page, ".line strong") == ["Fail, while other scenarios go on"]
+        assert any("at nurses=4, rate=0.8: the data since" in x for x in texts(page, ".notes p"))
+        assert texts(page, "td:last-child")[:4] == ["fail"] * 4
+        assert "7 of 8 done" in texts(page, "nav .aside")[0]
+        counts = [len(texts(page, f".scenarios svg {x}")) for x in ("polyline", ".point", ".claim")]
+        assert counts == [2, 8, 1]
+        click(page, ".point.hollow")
+        assert texts(page, "h3 span")[0] == "mean at nurses=4, rate=0.8"
+        eventually(lambda: texts(page, "[aria-busy=false] svg .claim"))
+        screenshot(page, "sweep")
+        page.find_element("css selector", "input").send_keys("pass")
+        assert len(texts(page, "tbody tr")) == 3
+
+        on_a_phone(page)
+        table = page.find_element("css selector", ".scroll")
+        eventually(lambda: table.get_property("scrollWidth") == table.get_property("clientWidth"))
+        assert page.execute_script("return document.documentElement.scrollWidth") == 360
+        assert page.find_element("css selector", "td:last-child").is_displayed()
+        screenshot(page, "sweep-phone")
+        assert_clean(page, page_of(serve))
+
+
+@pytest.mark.parametrize("labels", [[HOSTILE, "b", "c"], [1e-4, 0.01, 1]])
+def test_a_saved_page_of_scenarios_with_many_statistics(labels, tmp_path):
+    series = Series(each=["x"], variables=list("abcdef"))
+    series.update_many(np.random.default_rng(0).normal(size=(900, 6)), x=labels * 300)
+    save_html(path := tmp_path / "page.html", "", series.report(), series.spec, [], series.traces)
+    with chromium() as page:
+        page.get(path.as_uri())
+        assert "of 6 statistics are drawn" in eventually(lambda: texts(page, ".scenarios .note"))[0]
+        page.find_element("css selector", "input").send_keys("mean(f)")
+        click(page, "tbody button")
+        assert texts(page, ".scenarios figcaption b")[-1] == "mean(f)"
+        words = set(texts(page, ".scenarios svg text"))
+        assert words > ({f"x={printable(HOSTILE)}"} if "b" in labels else {"x (log scale)", "0.01"})
+        screenshot(page, f"scenarios-{labels[1]}")
         assert_clean(page, "data:")

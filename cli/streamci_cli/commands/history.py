@@ -1,5 +1,3 @@
-import csv
-import re
 import sys
 from datetime import UTC, datetime
 from functools import partial
@@ -9,8 +7,9 @@ import typer
 
 from streamci.errors import InputError
 from streamci.results import history
-from streamci.results.formatting import printable, rounded
+from streamci.results.formatting import rounded
 from streamci.results.interval import Interval
+from streamci.results.spreadsheet import write_csv
 from streamci.results.tables import STALE
 from streamci.transport.client import Client
 from streamci.views.overview import overviews
@@ -23,7 +22,6 @@ EXAMPLE = "history waits --plot waits.png\nhistory waits --html waits.html"
 _HEADERS = ("time", "n", "name", "estimate", "low", "high", "status", "decision")
 _TABLE_ROWS = 30
 _TRACE_SECONDS = 30
-_FORMULA = re.compile(r"(^|;)(?=[\s\"]*[=+@-])")
 
 
 def command(
@@ -64,7 +62,7 @@ def command(
         rows = [
             _row(point, interval, exact=True) for point in points for interval in point["intervals"]
         ]
-        csv.writer(sys.stdout, lineterminator="\n").writerows([_HEADERS, *rows])
+        write_csv([_HEADERS, *rows], sys.stdout)
     else:
         rows = [
             _row(point, interval, exact=False)
@@ -72,6 +70,11 @@ def command(
             for interval in point["intervals"]
         ]
         console().print(table(_HEADERS, rows, ("n", "estimate", "low", "high")))
+    if points and (followed := len(points[-1]["intervals"])) < len(item.report.intervals):
+        total = len(item.report.intervals)
+        warn(
+            f"the history follows {followed} of {total:,} intervals; `streamci query` has them all"
+        )
     if not item.served:
         warn(STALE)
 
@@ -85,9 +88,4 @@ def _row(point: history.Point, interval: dict[str, Any], exact: bool) -> list[An
         return [time, f"{point['n']:,}", interval["name"], *numbers, *end]
     time = moment.isoformat(timespec="milliseconds") if moment else ""
     exactly = [interval[key] for key in ("estimate", "low", "high")]
-    return [time, point["n"], _spreadsheet_text(interval["name"]), *exactly, *end]
-
-
-def _spreadsheet_text(label: str) -> str:
-    """Keep a spreadsheet from running a label, or a part that it splits off, as a formula."""
-    return _FORMULA.sub(r"\1'", printable(label))
+    return [time, point["n"], interval["name"], *exactly, *end]

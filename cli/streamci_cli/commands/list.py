@@ -1,5 +1,6 @@
 from typing import Any
 
+from streamci.results.formatting import interval_line
 from streamci.transport.catalog import StreamStatus, queues_without_spec
 from streamci.transport.client import Client
 from streamci.views.overview import Overview, overviews
@@ -11,7 +12,7 @@ EXAMPLE = "list --json"
 
 
 def command(url: Url = None, as_json: AsJson = False) -> None:
-    """List the streams, as of their last reports, and any queue that has no stream."""
+    """List the streams with their leading estimates, and any queue that has no stream."""
     with Client(url, timeout=1) as client:
         items = overviews(client)
         served = items[0].served if items else bool(client.daemons())
@@ -22,10 +23,10 @@ def command(url: Url = None, as_json: AsJson = False) -> None:
     elif not rows:
         print("no streams; declare one with `streamci create NAME`")
     else:
-        headers = ("stream", "kind", "n", "rejected", "backlog", "decision", "state")
-        outcomes = {item.status.name: item.outcome for item in items}
-        shown = [row | {"decision": outcomes.get(row["stream"])} for row in rows]
-        cells = [[_cell(row[header]) for header in headers] for row in shown]
+        headers = ("stream", "kind", "n", "rejected", "backlog", "decision", "state", "estimate")
+        words = {item.status.name: _in_words(item) for item in items}
+        shown = [row | words.get(row["stream"], {}) for row in rows]
+        cells = [[_cell(row.get(header)) for header in headers] for row in shown]
         console().print(table(headers, cells, headers[2:5]))
     if queues:
         warn(
@@ -34,6 +35,13 @@ def command(url: Url = None, as_json: AsJson = False) -> None:
         )
     if not served:
         warn("no daemon is running; start one with `streamci serve`")
+
+
+def _in_words(item: Overview) -> dict[str, str | None]:
+    done = item.scenarios if item.report.decision and not item.report.decision.final else None
+    share = f" ({done['done']:,} of {done['total']:,} done)" if done else ""
+    estimate = interval_line(item.leading.interval) if item.leading else None
+    return {"decision": item.outcome + share, "estimate": estimate}
 
 
 def _queue_row(name: str, backlog: int) -> dict[str, Any]:

@@ -1,29 +1,49 @@
+import time
+from contextlib import suppress
+from typing import Annotated
+
 import typer
 
 from streamci.errors import Timeout as TimedOut
-from streamci.results.report import UNDECIDED
+from streamci.results.report import UNDECIDED, Report
 from streamci.transport.client import Client
 from streamci_cli.display import Display, takes_display
-from streamci_cli.options import Name, Timeout, Url
+from streamci_cli.options import Timeout, Url
 from streamci_cli.output import warn
 
-EXAMPLE = "wait waits --timeout 3600"
+EXAMPLE = "wait waits --timeout 3600\nwait latency errors --timeout 600 --markdown"
 
 
 @takes_display
 def command(
-    name: Name,
+    names: Annotated[
+        list[str], typer.Argument(metavar="NAME...", help="The streams.", show_default=False)
+    ],
     display: Display,
     timeout: Timeout = None,
     url: Url = None,
 ) -> None:
-    """Block until the decision is final. Exit with 3 if it stays open, and 4 if a claim fails."""
+    """Block until each decision is final. Exit with 4 if a claim fails, else 3 if one is open."""
+    start = time.monotonic()
     with Client(url) as client:
-        try:
-            report = client.wait(name, timeout)
-        except TimedOut as error:
-            report = client.query(name, timeout=client.timeout)
-            if not (report.decision and report.decision.final):
-                warn(str(error))
-    display.show(report)
-    raise typer.Exit(report.exit_code if report.decision else UNDECIDED)
+        _check_later_ones(client, names)
+        reports = [_awaited(client, name, timeout, start) for name in names]
+    display.show(*reports)
+    raise typer.Exit(max(report.exit_code if report.decision else UNDECIDED for report in reports))
+
+
+def _check_later_ones(client: Client, names: list[str]) -> None:
+    """Refuse a mistyped name, or a stream with nothing to decide, before the first long wait."""
+    for status in [client.status(name) for name in names[1:]]:
+        if not (status.report and status.report.decision):
+            with suppress(TimedOut):
+                client.wait(status.name, 0)
+
+
+def _awaited(client: Client, name: str, timeout: float | None, start: float) -> Report:
+    with suppress(TimedOut):
+        return client.wait(name, timeout and max(0, start + timeout - time.monotonic()))
+    report = client.query(name, timeout=client.timeout)
+    if not (report.decision and report.decision.final):
+        warn(f"{name} has no final decision after {timeout:g} s")
+    return report

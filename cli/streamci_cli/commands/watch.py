@@ -10,15 +10,16 @@ from rich.live import Live
 
 from streamci.errors import ServerError, UnknownStream
 from streamci.results import history
-from streamci.results.formatting import decision_line, interval_line, printable, progress
+from streamci.results.formatting import bar, decision_line, interval_line, printable, progress
 from streamci.results.report import Report
+from streamci.results.scenarios import tally
 from streamci.results.tables import labelled
 from streamci.transport.client import Client
 from streamci.views.overview import Overview, overviews
 from streamci_cli.chart import band_chart
 from streamci_cli.options import AsJson, Url
 from streamci_cli.output import print_json, warn
-from streamci_cli.render import bar, block_view, console, text
+from streamci_cli.render import block_view, console, text
 from streamci_cli.signals import stop_on_signals
 
 EXAMPLE = "watch waits"
@@ -82,7 +83,7 @@ def _print_changes(views: Iterator[list[Overview]]) -> None:
 
 def _line(item: Overview) -> str:
     report = item.report
-    parts = [item.status.name, f"n = {report.n:,}", *_interval_lines(report, 4)]
+    parts = [item.status.name, *_counts(report), *_interval_lines(report, 4)]
     if item.state != "live":
         parts.insert(1, f"SET ASIDE: {item.status.error}" if item.status.error else "STALE")
     parts.append(", ".join(item.pace()))
@@ -91,11 +92,17 @@ def _line(item: Overview) -> str:
     return printable(" | ".join([*parts, *dict.fromkeys(notes)]))
 
 
+def _counts(report: Report) -> list[str]:
+    return list(filter(None, [f"n = {report.n:,}", tally(report)]))
+
+
 def _interval_lines(report: Report, count: int) -> list[str]:
     """Return the first intervals. Beside a final decision, they say whether they are its own."""
-    word, _, intervals = labelled(report)[0]
-    label = f"{word}: " if report.decision and report.decision.final else ""
-    return [label + interval_line(interval) for interval in intervals[:count]]
+    rows, is_labelled = labelled(report)[0][2], bool(report.decision and report.decision.intervals)
+    return [
+        ("final: " if row.is_final else "live: ") * is_labelled + interval_line(row.interval)
+        for row in rows[:count]
+    ]
 
 
 def _screen(client: Client, view: list[Overview], screen: Console) -> Iterator[RenderableType]:
@@ -121,8 +128,8 @@ def _screen(client: Client, view: list[Overview], screen: Console) -> Iterator[R
 def _brief(item: Overview) -> str:
     report, share = item.report, progress(item.report)
     parts = [item.status.name, *([] if item.state == "live" else [item.state.upper()])]
-    parts += [f"n = {report.n:,}", *_interval_lines(report, 1)]
-    if report.decision and (report.decision.final or share is None):
+    parts += [*_counts(report), *_interval_lines(report, 1)]
+    if report.decision and (report.decision.final or report.decision.verdict or share is None):
         parts.append(item.outcome)
     elif share is not None:
         parts.append(f"{int(100 * share)}%")
@@ -141,4 +148,7 @@ def _chart(client: Client, item: Overview, width: int, height: int) -> list[str]
     except (ServerError, UnknownStream):
         return []
     (first,) = history.tracked(item.report, 1, item.spec.named_targets)
-    return band_chart(points, first.name, width, height)
+    if len(item.report.intervals) == 1:
+        return band_chart(points, first.name, width, height)
+    lines = band_chart(points, first.name, width, height - 1)
+    return lines and [first.name[:width], *lines]

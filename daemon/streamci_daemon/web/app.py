@@ -21,7 +21,7 @@ from streamci.transport.client import Client
 from streamci.views import document
 from streamci.views.html import STATIC
 from streamci.views.overview import Overview, overviews
-from streamci.views.verdict import headline
+from streamci.views.verdict import count_not_ok, headline
 from streamci_daemon.daemon import Daemon
 from streamci_daemon.web.access import Access
 from streamci_daemon.web.bodies import TooLarge
@@ -133,5 +133,5 @@ def _error(request: Request, error: Exception) -> Response:
 
 def _card(item: Overview) -> dict[str, Any]:
     text, style = headline(item.report)
-    doubtful = sum(interval.status != "ok" for interval in item.report.intervals)
+    doubtful = count_not_ok(item.report)
     return {**item.summary(), "headline": text, "style": style, "doubtful": doubtful}

@@ -15,6 +15,7 @@ from streamci.errors import ServerError, UnknownStream
 from streamci.results.formatting import printable
 from streamci.results.history import tracked
 from streamci.results.interval import Action, Status, Verdict
+from streamci.results.scenarios import has_scenarios, standings
 from streamci.transport.catalog import stream_names
 from streamci.transport.client import Client
 from streamci.views.overview import Overview
@@ -97,6 +98,7 @@ class _Streams(Collector):
                 yield metric
         yield _decisions(items)
         yield from _verdicts(items)
+        yield _scenarios(items)
         yield from _intervals(items)
 
 
@@ -123,6 +125,17 @@ def _verdicts(items: list[Overview]) -> Iterator[Metric]:
                 whole.add_metric(key, verdict == decision.verdict)
                 claims.add_metric(key, found[verdict])
     yield from (whole, claims)
+
+
+def _scenarios(items: list[Overview]) -> Metric:
+    metric = GaugeMetricFamily(
+        "streamci_scenarios", "Scenarios with the verdict or action.", labels=["stream", "outcome"]
+    )
+    for item in (item for item in items if has_scenarios(item.report)):
+        found = Counter(x.verdict or x.action or "continue" for x in standings(item.report))
+        for outcome in (*get_args(Action), *get_args(Verdict)):
+            metric.add_metric([item.status.name, outcome], found[outcome])
+    return metric
 
 
 def _labels(names: list[str]) -> list[str]:

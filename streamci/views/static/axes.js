@@ -47,12 +47,16 @@ function ticksAcross(range, width) {
 }
 
 function logTicks([low, high], width) {
-  if (high < 10 * low) return ticksAcross([low, high], width).filter(([n]) => Number.isInteger(n));
+  if (high < 10 * low) return ticksAcross([low, high], width);
   const leads = width / Math.log10(high / low) > 170 ? [1, 2, 5] : [1];
-  return Array.from({ length: 16 }, (_, power) => leads.map((lead) => lead * 10 ** power))
+  const [first, last] = [low, high].map((value) => Math.floor(Math.log10(value)));
+  const stride = Math.ceil((30 * (last - first)) / width) || 1;
+  const label = (n) => (n < 1e-3 || n >= 1e15 ? n.toExponential() : n.toLocaleString("en", { notation: "compact" }));
+  return Array.from({ length: last - first + 1 }, (_, at) => leads.map((lead) => Number(`${lead}e${first + at}`)))
+    .filter((_, at) => at % stride === 0)
     .flat()
     .filter((n) => low <= n && n <= high)
-    .map((n) => [n, n.toLocaleString("en", { notation: "compact" })]);
+    .map((n) => [n, label(n)]);
 }
 
 const write = (text, x, y, anchor, style = "") =>
@@ -61,7 +65,7 @@ const write = (text, x, y, anchor, style = "") =>
 const segment = (style, x1, y1, x2, y2) => shape("line", { class: style, x1, y1, x2, y2 });
 
 // Returns a chart with its axes drawn. What goes into `plot` is cut off at its edges.
-function frame({ width, title, across, up, axis, isLog }) {
+function frame({ width, title, across, up, axis, isLog, isWhole }) {
   const height = CHART_HEIGHT;
   const levels = ticks(up, 5);
   const left = 10 + LETTER_WIDTH * Math.max(2, ...levels.map(([, label]) => label.length));
@@ -71,6 +75,10 @@ function frame({ width, title, across, up, axis, isLog }) {
   const y = linear(up, [bottom, top]);
   const box = { x: left, y: top, width: right - left + 5, height: bottom - top };
   const plot = shape("svg", { ...box, viewBox: Object.values(box).join(" ") });
+  const every = (isLog ? logTicks : ticksAcross)(across, right - left);
+  const marks = isWhole
+    ? every.filter(([value]) => Number.isInteger(value)).map(([value, label]) => [value, label.replace(/\.0+$/, "")])
+    : every;
   const svg = shape(
     "svg",
     { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": title },
@@ -78,7 +86,7 @@ function frame({ width, title, across, up, axis, isLog }) {
       segment("grid", left, y(value), right, y(value)),
       write(label, left - 6, y(value) + 4, "end"),
     ]),
-    ...(isLog ? logTicks : ticksAcross)(across, right - left).flatMap(([value, label]) => {
+    ...marks.flatMap(([value, label]) => {
       const middle = Math.min(x(value), width - (LETTER_WIDTH * label.length) / 2);
       return [
         segment("axis", x(value), bottom, x(value), bottom + 4),

@@ -1,4 +1,5 @@
-// The three charts. Each is drawn for its width in pixels, so that its text keeps one size.
+// The charts of one interval, and of several side by side.
+// Each is drawn for its width in pixels, so that its text keeps one size.
 
 "use strict";
 
@@ -12,6 +13,11 @@ function figure(title, keys, svg) {
   return element("figure", {}, caption, svg);
 }
 
+const hasBounds = ({ numbers: [, low, high] }) => low !== null || high !== null;
+
+const described = ({ name, texts, status, scenario }) =>
+  [`${name} ${texts[0]} [${texts[1]}, ${texts[2]}] ${status}`, scenario?.outcome].filter(Boolean).join(", ");
+
 function courseChart({ rows, range, target, claimed, final, counted }, width) {
   const title = "The interval as n grew";
   const bounded = rows.filter(([, , low, high]) => low !== null || high !== null);
@@ -21,7 +27,7 @@ function courseChart({ rows, range, target, claimed, final, counted }, width) {
   const first = Math.max((bounded[0] ?? rows[0])[0], entry[0] / 3);
   const across = [Math.min(first, final?.n ?? Infinity, last / 1.5), last];
   const axis = `${counted} (log scale)`;
-  const chart = frame({ width, title, across, up: range, axis, isLog: true });
+  const chart = frame({ width, title, across, up: range, axis, isLog: true, isWhole: true });
   const { svg, plot, x, y, left, right, top, bottom } = chart;
   const upper = ([n, , , high]) => [x(n), high === null ? top : y(high)];
   const lower = ([n, , low]) => [x(n), low === null ? bottom : y(low)];
@@ -97,13 +103,15 @@ function sideBySide(axis, all, chosen, width, choose) {
   const middle = sorted.findIndex((row) => row.name === chosen) - SIDE_BY_SIDE_ROWS / 2;
   const start = Math.max(0, Math.min(middle, sorted.length - SIDE_BY_SIDE_ROWS));
   const rows = sorted.slice(start, start + SIDE_BY_SIDE_ROWS);
-  const values = [axis.null, ...rows.flatMap((row) => row.numbers.slice(0, 3))];
+  const claimed = axis.claimed ?? [];
+  const values = [axis.null, ...claimed, ...rows.flatMap((row) => row.numbers.slice(0, 3))];
   const range = padded(values.filter((value) => value !== null));
+  const names = rows.map(({ name, scenario }) => scenario?.label ?? name);
   // Names that would leave the bars too little room stand above them.
-  const room = 16 + LETTER_WIDTH * Math.max(...rows.map(({ name }) => name.length));
+  const room = 16 + LETTER_WIDTH * Math.max(...names.map((name) => name.length));
   const isAbove = room > 0.5 * width;
   const half = Math.floor(width / LETTER_WIDTH / 2) - 1;
-  const labels = rows.map(({ name }) =>
+  const labels = names.map((name) =>
     name.length > 2 * half ? `${name.slice(0, half)}…${name.slice(-half)}` : name,
   );
   const [left, right] = [isAbove ? 20 : room, width - 20];
@@ -111,18 +119,19 @@ function sideBySide(axis, all, chosen, width, choose) {
   const bottom = 8 + pitch * rows.length;
   const x = linear(range, [left, right]);
   const share = rows.length < all.length ? ` (${rows.length} of ${count(all.length)})` : "";
-  const title = `The ${axis.title} side by side${share}`;
-  const bars = rows.map(({ name, numbers: [estimate, low, high], texts, status }, at) => {
+  const title = (rows[0].scenario ? axis.title : `The ${axis.title} side by side`) + share;
+  const bars = rows.map((row, at) => {
+    const { name, numbers: [estimate, low, high], status } = row;
     const top = 4 + pitch * at;
     const level = top + (isAbove ? 24 : pitch / 2);
     const ends = [low === null ? left : x(low), level, high === null ? right : x(high), level];
     const bar = shape(
       "g",
       { class: `bar ${status} ${name === chosen ? "chosen" : ""}` },
-      shape("title", {}, `${name} ${texts[0]} [${texts[1]}, ${texts[2]}] ${status}`),
+      shape("title", {}, described(row)),
       shape("rect", { x: 0, y: top, width, height: pitch, rx: 4 }),
       write(labels[at], 4, isAbove ? top + 13 : level + 4, "start"),
-      (low !== null || high !== null) && segment("", ...ends),
+      hasBounds(row) && segment("", ...ends),
       shape("circle", { cx: x(estimate), cy: level, r: 4 }),
     );
     bar.onclick = () => choose(name);
@@ -137,9 +146,14 @@ function sideBySide(axis, all, chosen, width, choose) {
     ]),
     segment("axis", left, bottom, right, bottom),
     ...bars,
+    ...claimed.map((value) => segment("claim", x(value), 0, x(value), bottom)),
     axis.null !== null && segment("target", x(axis.null), 0, x(axis.null), bottom),
   );
   const isDoubted = rows.some((row) => row.status !== "ok");
-  const keys = [isDoubted && ["band doubted", "not ok"], axis.null !== null && ["target", "no effect"]];
+  const keys = [
+    isDoubted && ["band doubted", "not ok"],
+    claimed.length && ["claim", "claim"],
+    axis.null !== null && ["target", "no effect"],
+  ];
   return figure(title, keys, svg);
 }

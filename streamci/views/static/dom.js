@@ -24,4 +24,6 @@ function refill(node, data, build) {
   node.replaceChildren(...build().filter(Boolean));
 }
 
+const badge = (style, text) => element("span", { class: `status ${style}` }, text);
+
 const count = (number) => number.toLocaleString("en");

@@ -22,14 +22,15 @@ function showList(cards, current) {
   list.hidden = cards.length < 2;
   const names = cards.map((card) => card.stream);
   refill(list, names, () => names.map((name) => element("a", { href: linkTo(name), "data-stream": name })));
-  cards.forEach(({ stream, state, headline, style, progress, n, doubtful }, at) => {
+  cards.forEach(({ stream, state, headline, style, progress, n, doubtful, scenarios }, at) => {
     const link = list.children[at];
     link.ariaCurrent = stream === current ? "page" : null;
     if (stream === current && open?.stream !== current) link.scrollIntoView({ block: "nearest" });
     link.dataset.style = state === "live" ? style : "alarm";
     const share = style === "continue" && progress !== null ? `, ${Math.floor(100 * progress)}%` : "";
     const text = { stale: "Stale", failed: "Set aside" }[state] ?? headline + share;
-    const size = `n = ${count(n)}${doubtful ? `, ${count(doubtful)} not ok` : ""}`;
+    const done = scenarios && style !== "none" ? `, ${count(scenarios.done)} of ${count(scenarios.total)} done` : "";
+    const size = `n = ${count(n)}${done}${doubtful ? `, ${count(doubtful)} not ok` : ""}`;
     refill(link, [text, size], () => [
       element("b", {}, stream),
       element("strong", {}, text),

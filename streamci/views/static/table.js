@@ -5,7 +5,11 @@
 const PAGE_ROWS = 100;
 const STATUSES = ["unreliable", "insufficient", "ok"];
 const MOVES = { ArrowDown: 1, ArrowUp: -1, PageDown: 8, PageUp: -8, Home: -Infinity, End: Infinity };
+// The estimate and the bounds. A phone has no room for the figures that follow them.
+const MAIN_FIGURES = 3;
 const byName = new Intl.Collator("en", { numeric: true });
+
+const spare = (at) => (at < MAIN_FIGURES ? {} : { class: "spare" });
 
 class Table {
   constructor(choose) {
@@ -28,9 +32,10 @@ class Table {
   }
 
   show({ headers, rows }, chosen) {
-    Object.assign(this, { headers, rows, chosen });
+    Object.assign(this, { headers, rows, chosen, hasDecisions: Boolean(rows[0]?.scenario?.outcome) });
     this.search.hidden = rows.length <= 6 && !this.search.value;
     this.node.hidden = !rows.length;
+    this.node.classList.toggle("two-lines", this.hasDecisions);
     this.draw();
   }
 
@@ -48,12 +53,15 @@ class Table {
 
   matching() {
     const words = this.search.value.toLowerCase().split(/\s+/);
-    const found = this.rows.filter(({ name, status }) =>
-      words.every((word) => name.toLowerCase().includes(word) || status === word),
+    const found = this.rows.filter(({ name, status, scenario }) =>
+      words.every(
+        (word) => name.toLowerCase().includes(word) || [status, ...(scenario?.outcome.split(/\W+/) ?? [])].includes(word),
+      ),
     );
     if (!this.order) return found;
     const { header, sign } = this.order;
-    if (header === "name") return found.sort((a, b) => sign * byName.compare(a.name, b.name));
+    const text = { name: (row) => row.name, decision: (row) => row.scenario?.outcome }[header];
+    if (text) return found.sort((a, b) => sign * byName.compare(text(a), text(b)));
     const column = this.headers.indexOf(header);
     const key = (row) => (header === "status" ? STATUSES.indexOf(row.status) : row.numbers[column]);
     return found.sort((a, b) => (key(a) === null) - (key(b) === null) || sign * (key(a) - key(b)));
@@ -77,12 +85,12 @@ class Table {
   }
 
   drawHead() {
-    const headers = ["name", ...this.headers, "status"];
+    const headers = ["name", ...this.headers, "status", ...(this.hasDecisions ? ["decision"] : [])];
     refill(this.head, headers, () =>
       headers.map((header) => {
         const button = element("button", {}, header);
         button.onclick = () => this.sortBy(header);
-        return element("th", { scope: "col" }, button);
+        return element("th", { scope: "col", ...spare(this.headers.indexOf(header)) }, button);
       }),
     );
     headers.forEach((header, at) => {
@@ -91,15 +99,16 @@ class Table {
     });
   }
 
-  row({ name, texts, status }, isEntry) {
+  row({ name, texts, status, scenario }, isEntry) {
     const pressed = name === this.chosen;
     const button = element("button", { tabindex: isEntry ? 0 : -1, "aria-pressed": pressed }, name);
     const row = element(
       "tr",
       { class: pressed ? "chosen" : "" },
       element("td", {}, button),
-      ...texts.map((text) => element("td", {}, text)),
-      element("td", {}, element("span", { class: `status ${status}` }, status)),
+      ...texts.map((text, at) => element("td", spare(at), text)),
+      element("td", {}, badge(status, status)),
+      this.hasDecisions && element("td", {}, badge(scenario.style, scenario.outcome)),
     );
     row.onclick = () => this.choose(name);
     return row;

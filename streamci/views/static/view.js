@@ -3,9 +3,19 @@
 "use strict";
 
 const UNFOLLOWED = "The history follows 12 intervals; a --target of its own puts this one among them.";
+const UNFOLLOWED_SCENARIO = "The history follows 12 intervals, and this one is not among them.";
 const NO_CHARTS = "This file has charts for 100 intervals, and this one is not among them.";
 
 const note = (text) => element("p", { class: "note" }, text);
+
+// Fills a node with charts, two abreast where there is room, and anew only if their data change.
+function layOut(node, drawers, data, remark) {
+  const full = node.clientWidth;
+  const isPaired = full >= 760 && drawers.length > 1;
+  const width = isPaired ? Math.floor(full / 2) - 12 : full;
+  node.classList.toggle("paired", isPaired);
+  refill(node, [width, data], () => [...drawers.map((draw) => draw(width)), remark && note(remark)]);
+}
 
 class View {
   // `fetchCharts` takes an interval's name, and gives its charts, or null if the source has none.
@@ -18,10 +28,13 @@ class View {
     this.about = element("div");
     this.figures = element("div", { class: "figures" });
     this.details = element("section", { "aria-label": "The chosen interval" }, this.about, this.figures);
+    this.panels = element("div", { class: "figures" });
+    this.scenarios = element("section", { class: "scenarios", "aria-label": "Scenarios" }, this.panels);
     const tools = element("div", { class: "tools" }, this.tabs, this.table.tally, this.table.search);
     const intervals = element("section", { "aria-label": "Intervals" }, tools, this.table.node, this.notes);
-    root.replaceChildren(this.verdict, intervals, this.details);
+    root.replaceChildren(this.verdict, this.scenarios, intervals, this.details);
     new ResizeObserver(() => requestAnimationFrame(() => this.drawFigures())).observe(this.figures);
+    new ResizeObserver(() => requestAnimationFrame(() => this.drawScenarios())).observe(this.panels);
   }
 
   show(data) {
@@ -72,12 +85,12 @@ class View {
       progress !== null && element("progress", { value: progress, "aria-label": "Progress" }),
       progress !== null && element("b", {}, `${Math.floor(100 * progress)}%`),
       ...facts.map((fact) => element("span", {}, fact)),
-      ...problems.map((problem) => element("span", { class: "status unreliable" }, problem)),
+      ...problems.map((problem) => badge("unreliable", problem)),
     ]);
     list.className = "claims";
     refill(list, claims, () =>
       claims.map(([state, claim, why]) =>
-        element("li", {}, element("span", { class: `status ${state}` }, state), element("b", {}, claim), why),
+        element("li", {}, badge(state, state), element("b", {}, claim), why),
       ),
     );
   }
@@ -94,18 +107,20 @@ class View {
     const moment = table === tables.at(-1) ? "" : `${tables.at(-1).caption}: `;
     const remarks = this.data.notes.map((text) => moment + text);
     refill(this.notes, remarks, () => remarks.map(note));
+    this.drawScenarios();
     this.details.hidden = !this.row;
     if (!this.row) return;
-    const { name, texts, status, method, notes } = this.row;
+    const { name, texts, status, method, notes, scenario } = this.row;
     refill(this.about, [this.row, table.label], () => [
       element(
         "h3",
         {},
         element("span", {}, name),
         element("span", { class: "value" }, `${texts[0]} [${texts[1]}, ${texts[2]}]`),
-        element("span", { class: `status ${status}` }, status),
-        element("span", { class: "aside" }, `${table.label}, ${method}`),
+        badge(status, status),
+        element("span", { class: "aside" }, `${scenario?.moment ?? table.label}, ${method}`),
       ),
+      scenario?.outcome && element("p", { class: "note" }, badge(scenario.style, scenario.outcome), ` ${scenario.reason}`),
       ...notes.map((text) => element("p", { class: `note ${status}` }, text)),
     ]);
     this.drawFigures();
@@ -129,9 +144,16 @@ class View {
     });
   }
 
+  drawScenarios() {
+    const scenarios = this.data?.scenarios;
+    this.scenarios.hidden = !scenarios?.panels.length;
+    if (this.scenarios.hidden || !this.panels.clientWidth) return;
+    const [drawers, remark] = scenarioPanels(scenarios, this.rows, this.row, (name) => this.choose(name));
+    layOut(this.panels, drawers, [scenarios, this.rows, this.chosen], remark);
+  }
+
   drawFigures() {
-    const full = this.figures.clientWidth;
-    if (!this.row || !full) return;
+    if (!this.row || !this.figures.clientWidth) return;
     const isLoaded = this.loaded?.name === this.chosen;
     // The last charts stay, greyed, until the next arrive, so that the page does not jump.
     this.figures.ariaBusy = !isLoaded;
@@ -149,12 +171,7 @@ class View {
       course && ((width) => courseChart(course, width)),
       trace && ((width) => traceChart(trace, width)),
     ].filter(Boolean);
-    const isPaired = full >= 760 && drawers.length > 1;
-    const width = isPaired ? Math.floor(full / 2) - 12 : full;
-    this.figures.classList.toggle("paired", isPaired);
-    refill(this.figures, [width, this.loaded, groups], () => [
-      ...drawers.map((draw) => draw(width)),
-      !followed && note(this.loaded.charts ? UNFOLLOWED : NO_CHARTS),
-    ]);
+    const unfollowed = this.data.scenarios ? UNFOLLOWED_SCENARIO : UNFOLLOWED;
+    layOut(this.figures, drawers, [this.loaded, groups], !followed && (this.loaded.charts ? unfollowed : NO_CHARTS));
   }
 }
