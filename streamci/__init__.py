@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from streamci.results.interval import Decision as Decision
     from streamci.results.interval import Interval as Interval
     from streamci.results.report import Report as Report
+    from streamci.running.replication import replicate as replicate
     from streamci.transport.client import Client as Client
 
 _MODULES = {
@@ -44,6 +45,7 @@ _MODULES = {
     "Snapshot": "core.snapshot",
     "StreamciError": "errors",
     "TwoSample": "kinds.twosample.accumulator",
+    "replicate": "running.replication",
 }
 
 

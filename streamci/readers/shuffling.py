@@ -22,7 +22,7 @@ def shuffled(batches: Iterable[Rows], options: RowOptions, seed: int) -> Iterato
     """Yield all the rows. Those of a unit or a pair stay together, and in their order."""
     held = list(batches)
     size, names = sum(count for count, _ in held), dict.fromkeys(chain(*(x for _, x in held)))
-    columns = {name: _joined(held, name) for name in names}
+    columns = {name: joined(held, name) for name in names}
     held, records = [], columns.pop(RECORD.name, None)
     groups = _groups(columns.get(options.unit or options.pairing or "", records), size)
     order = np.random.default_rng(seed).permutation(size)[groups].argsort(kind="stable")
@@ -31,7 +31,8 @@ def shuffled(batches: Iterable[Rows], options: RowOptions, seed: int) -> Iterato
         yield len(rows), {name: pick_rows(column, rows) for name, column in columns.items()}
 
 
-def _joined(batches: list[Rows], name: str) -> Any:
+def joined(batches: list[Rows], name: str) -> Any:
+    """Return one column of several batches, end to end."""
     parts = [(size, columns.get(name)) for size, columns in batches]
     if all(isinstance(part, np.ndarray) for _, part in parts):
         return np.concatenate([np.asarray(part) for _, part in parts])

@@ -8,12 +8,14 @@ from itertools import chain
 from typing import TYPE_CHECKING, Any, Protocol
 
 from streamci.core.accumulator import Accumulator
+from streamci.core.kind import NEVER
 from streamci.errors import InputError
 from streamci.fields import DOUBT, Field
 from streamci.notes import Note, codes_of, note
 from streamci.registry import load_spec
 from streamci.results.interval import Decision
 from streamci.results.report import Report
+from streamci.running.scheduler import At
 from streamci.spec import Spec
 
 if TYPE_CHECKING:
@@ -23,6 +25,7 @@ Header = Mapping[str, Sequence[str]]
 """For each field, the names of the columns that it comes from."""
 
 _CHECK_SECONDS = 1.0
+_ASKING_REST = 10
 
 
 class Sink(Protocol):
@@ -46,6 +49,12 @@ class Sink(Protocol):
     def is_final(self) -> bool:
         """Return whether the decision is final. It is cheap enough to ask after every row."""
 
+    def room(self, at: At) -> int:
+        """Return how many more observations a scenario is sure to need, or 0 once it has ended."""
+
+    def active(self, at: At) -> Sequence[str] | None:
+        """Return the arms that are still worth running in a scenario, if that is known."""
+
     def report(self, level: float | None = None) -> Report:
         """Return a report that covers everything added so far."""
 
@@ -66,6 +75,8 @@ class LocalSink(Sink):
         self.spec = into if isinstance(into, Spec) else into.spec
         self.fields = self.spec.input_fields
         self._doubts: list[str] = []
+        self._has_units = bool(self.spec.row_options().unit)
+        self._active: dict[str, tuple[int | None, Sequence[str] | None]] = {}
 
     def accumulator(self, header: Header) -> Accumulator[Any]:
         """Return the accumulator. If there is none yet, build it for this header."""
@@ -89,8 +100,25 @@ class LocalSink(Sink):
             self._accumulator.finish()
 
     def is_final(self) -> bool:
-        decision = self._accumulator.decision if self._accumulator else None
-        return decision is not None and decision.final
+        return self._accumulator is not None and self._accumulator.should_stop()
+
+    def room(self, at: At) -> int:
+        if self._accumulator is None:
+            return 1
+        own = self._accumulator.scenario(at) if at else self._accumulator
+        if own.should_stop():
+            return 0
+        # Each finished unit is a look.
+        is_watched = self._has_units and own.spec.to_goal().is_judged
+        return max(1, ((own.spec.min_n or 0) if is_watched else own.next_look or NEVER) - own.n)
+
+    def active(self, at: At) -> Sequence[str] | None:
+        assert self._accumulator
+        own, key = self._accumulator.scenario(at) if at else self._accumulator, str(at)
+        # They change only at a look.
+        if self._has_units or key not in self._active or self._active[key][0] != own.next_look:
+            self._active[key] = own.next_look, own.report().details.get("active")
+        return self._active[key][1]
 
     def report(self, level: float | None = None) -> Report:
         try:
@@ -125,7 +153,8 @@ class StreamSink(Sink):
         self.spec = load_spec(client.status(name).spec)
         self.fields = declared_fields(self.spec)
         self._client, self._name, self._warn = client, name, warn
-        self._check_at = 0.0
+        self._check_at = self._ask_at = 0.0
+        self._active: dict[str, Sequence[str] | None] = {}
         self._problem: str | None = None
 
     def update(self, value: Any, /, **fields: Any) -> None:
@@ -138,14 +167,28 @@ class StreamSink(Sink):
         distrust_stream(self._client, self._name, note)
 
     def finish(self) -> None:
-        if self.spec.row_options().unit:
+        # Where the scenarios are not listed, this would say that no other feeder has any more.
+        if self.spec.row_options().unit and self.spec.grid.is_listed:
             self._client.finish(self._name)
 
     def is_final(self) -> bool:
+        return not self.room(None)
+
+    def room(self, at: At) -> int:
         if time.monotonic() > self._check_at:
             self._check_at = time.monotonic() + _CHECK_SECONDS
             self._check()
-        return self._client.should_stop(self._name)
+        return 0 if self._client.should_stop(self._name, at) else 1
+
+    def active(self, at: At) -> Sequence[str] | None:
+        # With many scenarios a report is slow, and one serves them all for a while.
+        if not at or time.monotonic() > self._ask_at:
+            start, report = time.monotonic(), self.report()
+            self._ask_at = start + _ASKING_REST * (time.monotonic() - start)
+            owns = report.details.get("scenarios") or [{"at": None, "details": report.details}]
+            found = {str(own["at"]): own["details"].get("active") for own in owns}
+            self._active = {} if report.stale else found
+        return self._active.get(str(at))
 
     def _check(self) -> None:
         """Raise if the stream was deleted. A missing daemon may return, so that only warns."""

@@ -8,7 +8,7 @@ import threading
 import time
 import warnings
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache, partial
 from pathlib import Path
@@ -143,8 +143,10 @@ class Client:
                 errors[0].add_note(other)
             raise errors[0]
 
-    def should_stop(self, name: str) -> bool:
+    def should_stop(self, name: str, at: Mapping[str, Any] | None = None) -> bool:
         """Whether the stream's decision is final. Cheap enough to ask after every observation.
+
+        With ``each``, ``at`` asks it of one scenario, as in ``at={"temperature": 2.2}``.
 
         It asks the server at most every 50 ms, and the answer lags the data by the flush interval
         and the daemon's backlog.
@@ -152,7 +154,12 @@ class Client:
         producer = self._producers.get(name) or self._producer(name)
         if time.monotonic() - producer.action_time > _STOP_POLL_SECONDS:
             self._persist(producer.read_action)
-        return producer.action in ("stop", "exhausted")
+        if at is None:
+            return producer.action in ("stop", "exhausted")
+        if (now := time.monotonic()) - producer.ended.read_time > _STOP_POLL_SECONDS:
+            self._persist(producer.ended.read)
+            producer.ended.read_time = now
+        return producer.ended.includes(at)
 
     def query(self, name: str, level: float | None = None, timeout: float | None = None) -> Report:
         """Return the report, covering everything acknowledged or sent by this client so far.

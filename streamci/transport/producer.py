@@ -12,6 +12,7 @@ from streamci.errors import ServerError, StreamciError, Timeout, UnknownStream
 from streamci.transport.connection import Connection, Script
 from streamci.transport.keys import StreamKeys
 from streamci.transport.outbox import Chunk, Outbox, checked_row
+from streamci.transport.scenarios import EndedScenarios
 from streamci.transport.wire import encode_chunks
 
 _TURN_SECONDS = 1.0
@@ -103,6 +104,7 @@ class Producer:
         """Whether the server refused the last chunk because the stream has been deleted."""
         self.action = ""
         self.action_time = float("-inf")
+        self.ended = EndedScenarios(connection, keys)
         self._connection = connection
         self._keys = keys
         self._append_keys = keys.appended

@@ -1,10 +1,12 @@
 import math
 import secrets
+import shlex
 import socket
 import sys
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -15,6 +17,7 @@ from streamci.readers.base.labels import as_label
 from streamci.readers.base.options import ReadOptions
 from streamci.registry import kind_for
 from streamci.running.durations import parse_duration
+from streamci.running.progress import StatusLine
 from streamci.running.sinks import LocalSink, Sink, StreamSink
 from streamci.transport.client import Client
 from streamci.transport.queries import no_daemon
@@ -31,6 +34,7 @@ if TYPE_CHECKING:
 
 EXAMPLE = """run --relative 0.02 --jobs 4 -- ./simulate --quiet
 run --ess 400 --follow 'output_*.csv' -- ./model sample num_chains=4 num_threads=4
+run --repeat --each nurses=2,3,4 --relative 0.05 --jobs 8 -- ./clinic {nurses} {seed}
 run --best min --repeat --wall-time --command ./old --command ./new
 run --repeat --wall-time --command ./main --command ./new --require 'ratio < 1.02 +- 0.01'"""
 
@@ -94,6 +98,14 @@ def command(
             help="End everything after this long, such as 10m or 2h, and report what is known.",
         ),
     ] = None,
+    log: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="With `--repeat`: a CSV file with a row for each finished run. The runs that it"
+            " has already are not made again, so the same command resumes.",
+        ),
+    ] = None,
     patterns: Annotated[
         list[str] | None,
         typer.Option(
@@ -119,7 +131,9 @@ def command(
     """Read a simulator's output, and end it once the target is met or the claims are decided."""
     if sys.platform == "win32":
         raise InputError("run needs Linux or macOS; pipe the simulator into `streamci send`")
+    from streamci.running.log import RunLog
     from streamci_cli.running.job import parse_signal
+    from streamci_cli.running.placeholders import swept
     from streamci_cli.running.runner import RunOptions
 
     measures = ["--exit-status"] * exit_status + ["--wall-time"] * wall_time
@@ -127,6 +141,9 @@ def command(
         raise InputError("give either one command after --, or each of several with --command")
     needy = measures + ["--command"] * (len(lines or ()) > 1)
     needy += ["--run-timeout"] * (run_timeout is not None) + ["--warmup-runs"] * bool(warmup_runs)
+    needy += ["--log"] * bool(log)
+    if log and stream:
+        raise InputError("a stream keeps its results itself; leave out --log")
     if needy and not repeat:
         raise InputError(f"{needy[0]} goes with --repeat; add that")
     if len(ways := measures + ["--repeat"] * (repeat and not measures)) + bool(patterns) > 1:
@@ -161,10 +178,29 @@ def command(
         compared = [field.name for field in sink.fields if field.from_origin]
         if measures and compared and len(commands) == 1:
             raise InputError(f"with {measures[0]}, give a --command for each {compared[0]}")
+        sweep = swept(sink.spec.grid, commands.values(), repeat)
+        if sink.spec.each and not sweep.each and measures:
+            field = next(iter(sink.spec.each))
+            raise InputError(f"with {measures[0]}, write {{{field}}} in the command for its label")
+        if repeat and stream and not sink.spec.grid.is_listed:
+            raise InputError("--repeat would never end, as the stream's --each lists no labels")
+        seed_key, runs = own or str(sink.spec.seed), None
+        if log:
+            if any(field.type == "vector" for field in sink.fields):
+                raise InputError(f"--log does not go with the {sink.spec.kind} kind; leave it out")
+            ways = [*measures, *reading.columns, *reading.where, *filter(None, [reading.match])]
+            settings = {arm: shlex.join([*words, *ways]) for arm, words in commands.items()}
+            runs = stack.enter_context(RunLog(log, sweep, settings, seed_key))
+        reading = for_spec(reading, sink.spec)
         options = RunOptions(
             commands=commands,
-            reading=for_spec(reading, sink.spec),
-            seed_key=own or str(sink.spec.seed),
+            sweep=sweep,
+            has_placeholders=bool(sink.spec.each),
+            log=runs,
+            reading=replace(reading, rows=replace(reading.rows, each=()))
+            if sweep.each
+            else reading,
+            seed_key=seed_key,
             source_prefix=own,
             jobs=jobs,
             # A run that counts only once it has ended has no need of prompt output.
@@ -184,13 +220,14 @@ def command(
 def _completed(spec: SpecOptions, lines: Sequence[str], repeat: bool) -> SpecOptions:
     """Return the options with the kind and the arms that the commands imply."""
     has_claims = "require" in spec.given
+    is_judged = has_claims or "each" in spec.given
     if len(lines) > 1:
         spec = replace(spec, kind=spec.kind or kind_for(["arms"]))
         # A claim's names can then be checked before anything runs.
         named = {"arms": list(map(_label, lines))} | spec.given
-        if has_claims and spec.kind == kind_for(["arms"]) and len(set(named["arms"])) > 1:
+        if is_judged and spec.kind == kind_for(["arms"]) and len(set(named["arms"])) > 1:
             return replace(spec, given=named)
-    elif repeat and has_claims and not spec.kind and spec.attempt(kind := kind_for(["unit"])):
+    elif repeat and is_judged and not spec.kind and spec.attempt(kind := kind_for(["unit"])):
         return replace(spec, kind=kind)
     return spec
 
@@ -219,11 +256,15 @@ def _run(options: "RunOptions", repeat: bool, sink: Sink, display: Display) -> N
     from streamci_cli.running.files import Files
     from streamci_cli.running.launcher import CommandFailed
     from streamci_cli.running.repeats import Repeats
-    from streamci_cli.running.status_line import StatusLine
 
-    line, stopping, failure = StatusLine(sink), stop_on_signals(), None
+    line, stopping, failure = StatusLine(sink.recent_report), stop_on_signals(), None
+
+    def tell(message: str) -> None:
+        line.clear()
+        warn(message)
+
     way = Repeats if repeat else Files if options.patterns else Copies
-    runner = way(options, sink, line.tell)
+    runner = way(options, sink, tell)
     try:
         with line:
             runner.run(stopping, line.tick)
@@ -240,5 +281,6 @@ def _run(options: "RunOptions", repeat: bool, sink: Sink, display: Display) -> N
         ended = "--max-time ran out" if runner.is_late else "the command ended"
         ended = "gave up" if decision.final else "interrupted" if stopping.is_set() else ended
         awaited = "there was a verdict" if decision.claims else "the precision was reached"
+        awaited += " in every scenario" * bool(sink.spec.each)
         warn(f"{ended} before {awaited}")
     raise typer.Exit(report.exit_code)

@@ -35,7 +35,10 @@ def command(
     ] = None,
     finish: Annotated[
         bool,
-        typer.Option("--finish", help="With `--unit`: say afterwards that all units are complete."),
+        typer.Option(
+            "--finish",
+            help="Say afterwards that all units are complete, and that no scenario will follow.",
+        ),
     ] = False,
     kind: Annotated[str | None, typer.Option(help="The kind of a stream not yet created.")] = None,
     url: Url = None,

@@ -21,8 +21,9 @@ class Rehearsal:
         self._shells_due = _SHELL_RUNS * is_timed
         self._shells: list[Job] = []
         self._warmups = deque(
-            (number, label)
+            (number, label, options.sweep.at(scenario))
             for number in range(1, options.warmup_runs + 1)
+            for scenario in options.sweep.listed
             for label in options.commands
         )
         self._last: tuple[str, Job] | None = None
@@ -38,9 +39,9 @@ class Rehearsal:
         if len(self._shells) < self._shells_due:
             self._shells.append(self._launcher.start(_EMPTY_SHELL, "", 0, "none"))
         elif self._warmups:
-            number, label = self._warmups.popleft()
+            number, label, at = self._warmups.popleft()
             source, seed = f"warmup-{number}", nth_seed(options.seed_key, -number)
-            job = self._launcher.start(options.commands[label], source, seed, "none")
+            job = self._launcher.start(options.command(label, seed, at), source, seed, "none")
             self._last = f"{source}{label and ' of '}{label}", job
         return bool(self._launcher.running)
 

@@ -5,20 +5,23 @@ import signal
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from streamci.errors import InputError
+from streamci.grid import Grid
 from streamci.notes import Note
 from streamci.readers.base.labels import as_label
 from streamci.readers.base.notes import Doubts, Notes
 from streamci.readers.base.options import ReadOptions, Rows
 from streamci.readers.base.tally import Shared, Tally
+from streamci.running.log import RunLog
 from streamci.running.scheduler import nth_seed
 from streamci.running.sinks import Sink
 from streamci_cli.running.job import Job, Output
 from streamci_cli.running.launcher import CommandFailed, Launcher
+from streamci_cli.running.placeholders import filled
 
 TICK_SECONDS = 0.02
 PATIENCE_SECONDS = 5.0
@@ -50,6 +53,15 @@ class RunOptions:
     """Whether the commands are lines that a shell runs."""
     patterns: Sequence[str] = ()
     """The files to read, in place of the output."""
+    sweep: Grid
+    """The scenarios whose labels are filled into the commands."""
+    has_placeholders: bool = False
+    log: RunLog | None = None
+
+    def command(self, label: str, seed: int, at: Mapping[str, str]) -> Sequence[str]:
+        """Return the program and the arguments of one run."""
+        words = self.commands[label]
+        return filled(words, {**at, "seed": seed}) if self.has_placeholders else words
 
 
 class Runner(ABC):
@@ -100,13 +112,12 @@ class Runner(ABC):
         if has_ended or (self.is_late and not self._options.reading.rows.unit):
             self._sink.finish()
 
-    def _start(self, label: str, source: str, seed: int) -> Job:
-        options = self._options
-        source = options.source_prefix + source
-        return self._launcher.start(options.commands[label], source, seed, options.output)
+    def _start(self, label: str, source: str, seed: int, at: Mapping[str, str]) -> Job:
+        options, command = self._options, self._options.command(label, seed, at)
+        return self._launcher.start(command, options.source_prefix + source, seed, options.output)
 
     def _start_copy(self, number: int) -> Job:
-        return self._start("", f"job-{number}", nth_seed(self._options.seed_key, number))
+        return self._start("", f"job-{number}", nth_seed(self._options.seed_key, number), {})
 
     def _tally(self, name: str, unit: str, origin: str | None = None) -> Tally:
         """Start the account of a job or a file, which is the ``unit`` unless a column gives one."""

@@ -69,6 +69,7 @@ local now = redis.call('TIME')
 redis.call('HSET', meta, 'serial', serial + 1, 'position', position, 'accounted', accounted,
   'lost', lost, 'deletions', deletions, 'backlog_bytes', backlog,
   'saved_at', now[1] + now[2] / 1e6)
+if step.ended then redis.call('HSET', meta, 'ended', step.ended) end
 for _, item in ipairs(step.rejections) do redis.call('RPUSH', rejected, item) end
 redis.call('LTRIM', rejected, -step.rejected_cap, -1)
 for _, point in ipairs(step.points) do redis.call('RPUSH', history, point) end
@@ -153,6 +154,8 @@ class Checkpoints:
             last_point_n = int(json.loads(point)["n"]) if point else 0
             declared = load_spec(json.loads(spec))
         self._stored = pages.Stored()
+        self.ended = 0
+        """How many scenarios had ended at the last checkpoint that this daemon saved."""
         self.ignored: set[str] = set()
         """Names of fields seen in the queue that the kind does not have."""
         if found:
@@ -182,6 +185,7 @@ class Checkpoints:
         if progress.entries or not self._serial:
             changes = pages.changes(self._snapshot(), self._stored)
         report = json.dumps(publication.report.to_dict(), allow_nan=False) if publication else ""
+        ended = accumulator.ended_scenarios
         milliseconds, sequence = map(int, progress.position.split("-"))
         attempt, last_pages = send_ahead(self._lease, changes.write)
         step = {
@@ -198,6 +202,7 @@ class Checkpoints:
             "points": [json.dumps(point) for point in self.history.points],
             "lost": self.lost,
             "deletions": self.deletions,
+            **({"ended": json.dumps(ended)} if accumulator.spec.each else {}),
             **(publication.step(len(report)) if publication else {}),
         }
         outcome, *result = self._lease.connection.run(
@@ -208,7 +213,7 @@ class Checkpoints:
         if outcome != b"saved":
             raise Fenced if outcome == b"fenced" else Rewound
         self._serial += 1
-        self._stored = changes.stored
+        self._stored, self.ended = changes.stored, len(ended)
         self.history.points.clear()
         self._last_rejection = next(reversed(accumulator.rejections), None)
         complete = result[1:] == [self.lost, self.deletions]

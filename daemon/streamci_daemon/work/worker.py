@@ -63,7 +63,7 @@ class Worker:
         self._waiting: dict[Request, str] = {}
         self._failure: str | None = None
         self._resume_at = 0.0
-        self._save_at = self._report_at = 0.0
+        self._save_at = self._report_at = self._rested_at = 0.0
         self._unannounced = False
         self._meter = RateMeter()
 
@@ -175,6 +175,9 @@ class Worker:
         size, packed = consume.fold(store.accumulator, page.entries, store.ignored)
         if not progress.entries:
             self._save_at = time.monotonic() + self._config.checkpoint_every
+        if len(store.accumulator.ended_scenarios) != store.ended:
+            # Producers learn of a scenario's end from the checkpoint.
+            self._save_at = min(self._save_at, self._rested_at)
         progress.position = page.position
         progress.entries += len(page.entries)
         progress.size += size
@@ -219,8 +222,9 @@ class Worker:
         return report
 
     def _save(self, store: Checkpoints, publication: Publication | None) -> bool:
-        self.verify = False
+        self.verify, start = False, time.monotonic()
         complete = store.save(self._progress, publication)
+        self._rested_at = start + (1 + _REPORT_REST) * (time.monotonic() - start)
         self._progress = Progress(store.position)
         return complete
 

@@ -1,0 +1,40 @@
+"""Turns the rows that a run printed into its entry in the log, and back."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from streamci.core.columns import is_scalar
+from streamci.fields import Field
+from streamci.readers.base.options import Rows
+from streamci.readers.shuffling import joined
+from streamci.running.calls import Result
+from streamci.running.sinks import Header
+
+
+def as_entry(rows: list[Rows], header: Header, implied: Mapping[str, Any]) -> Result:
+    """Return a cell for each column, without the ``implied`` labels, which the log has anyway."""
+    first, entry = rows[0][1], Result()
+    for name in first:
+        if name in implied and is_scalar(first[name]):
+            continue
+        column, names = np.array(joined(rows, name), object), header.get(name, ())
+        if name == "value" and column.ndim == 2:
+            entry |= dict(zip(names, column.T.tolist(), strict=True))
+        else:
+            is_named = name == "value" and len(names) == 1 and names[0] and names[0] not in first
+            entry[names[0] if is_named else name] = column.tolist()
+    return {name: cells[0] if len(cells) == 1 else cells for name, cells in entry.items()}
+
+
+def as_rows(entry: Result, fields: Sequence[Field]) -> tuple[Rows, Header]:
+    """Return the rows of an entry, and the header that their run had."""
+    columns: dict[str, Any] = {
+        x: own if isinstance(own, list) else [own] for x, own in entry.items()
+    }
+    size, others = len(next(iter(columns.values()))), {f.name for f in fields} - {"value"}
+    names = [name for name in columns if name not in others]
+    if cells := [columns.pop(name) for name in names]:
+        columns["value"] = cells[0] if len(cells) == 1 else np.array(cells, float).T
+    return (size, columns), {**{name: [name] for name in columns}, "value": names}
