@@ -10,6 +10,7 @@ from streamci.results.interval import Interval
 from streamci.results.scenarios import (
     Standing,
     has_scenarios,
+    scenario_of,
     standings,
     statistic_of,
     whole_standing,
@@ -32,7 +33,8 @@ class ResultRow:
     def n(self) -> int:
         """The count behind the interval, which for an arm or a variable is its own."""
         counted = self.standing.decided_n if self.is_final else None
-        return int(self.interval.details.get("n", counted or self.standing.n))
+        own = self.interval.details.get("n")
+        return own if isinstance(own, int) else counted or self.standing.n
 
 
 def live_rows(report: Shown) -> list[ResultRow]:
@@ -40,7 +42,7 @@ def live_rows(report: Shown) -> list[ResultRow]:
     whole = whole_standing(report)
     own = {frozenset(item.at.items()): item for item in standings(report)}
     return [
-        ResultRow(item, own.get(frozenset(item.details.get("scenario", {}).items()), whole))
+        ResultRow(item, own.get(frozenset(scenario_of(item).items()), whole))
         for item in report.intervals
     ]
 

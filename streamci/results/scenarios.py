@@ -42,12 +42,20 @@ def whole_standing(report: Shown) -> Standing:
 
 
 def has_scenarios(report: Shown) -> bool:
-    return "scenarios" in report.details
+    # A kind from another package may use this key for something else.
+    found = report.details.get("scenarios")
+    return isinstance(found, list) and all(isinstance(x, dict) and "at" in x for x in found[:1])
 
 
 def standings(report: Shown) -> list[Standing]:
     """Return how each scenario stands. There are none without scenarios."""
-    return [Standing(**known_keys(Standing, item)) for item in report.details.get("scenarios", ())]
+    found = report.details["scenarios"] if has_scenarios(report) else ()
+    return [Standing(**known_keys(Standing, item)) for item in found]
+
+
+def scenario_of(interval: Interval) -> Mapping[str, str]:
+    """Return the labels of an interval's scenario. There are none without scenarios."""
+    return at if isinstance(at := interval.details.get("scenario"), dict) else {}
 
 
 def tally(report: Shown) -> str:
@@ -76,5 +84,5 @@ def scenario_label(at: Mapping[str, str]) -> str:
 
 def statistic_of(interval: Interval) -> str:
     """Return the name of an interval without its scenario, for code that has no spec to ask."""
-    at = interval.details.get("scenario")
+    at = scenario_of(interval)
     return interval.name.removesuffix(f" at {scenario_label(at)}") if at else interval.name

@@ -47,7 +47,7 @@ def labelled(report: Shown) -> list[tuple[str, str, list[ResultRow]]]:
         rows = quoted_rows(report)
         if all(row.is_final for row in rows):
             return [("final", "at each scenario's own end", rows)]
-        return [("latest", "final where a scenario is done", rows)]
+        return [("live", "or final where a scenario is done", rows)]
     live = "live", f"at n = {report.n:,}", live_rows(report)
     if not (decision and decision.final):
         return [live]
@@ -200,7 +200,7 @@ def figure_keys(rows: Sequence[ResultRow], diagnosed: bool) -> list[str]:
     """Return the figures that get a column: a series' diagnostics, and an arm's or scenario's n."""
     given = {key for row in rows for key, x in row.interval.details.items() if x is not None}
     keys = [key for key in DIAGNOSTICS if key != "n" and key in given and diagnosed]
-    return keys if given.isdisjoint({"arm", "scenario"}) else [*keys, "n"]
+    return [*keys, "n"] if "arm" in given or any(row.standing.at for row in rows) else keys
 
 
 def figure(row: ResultRow, key: str) -> tuple[str, float | None]:

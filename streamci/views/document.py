@@ -48,7 +48,7 @@ def view(report: Report, spec: Spec, title: str, pace: Sequence[str] = ()) -> di
 
 
 def worst_first(rows: Sequence[ResultRow], spec: Spec, holder: str | None) -> list[ResultRow]:
-    """Order by what holds up the stop, by a failed verdict, by status, and by the target."""
+    """Put first what holds up the stop, has failed, is not ok, goes on, or is far too wide."""
     ranks: list[int] = []
     for _, group in groupby(rows, lambda row: row.standing.at):
         own = [row.interval for row in group]
@@ -56,10 +56,11 @@ def worst_first(rows: Sequence[ResultRow], spec: Spec, holder: str | None) -> li
         # The kind has put the worst first, and after the sound ones those that do not matter.
         ranks += accumulate(found, max) if any("position" in x.details for x in own) else found
 
-    def key(pair: tuple[ResultRow, int]) -> tuple[bool, bool, int, float]:
+    def key(pair: tuple[ResultRow, int]) -> tuple[bool, bool, int, bool, float]:
         (row, rank), item = pair, pair[0].interval
         has_failed = row.standing.verdict == "fail" and spec.claimed_lines(statistic_of(item))
-        return item.name != holder, not has_failed, rank, -(_excess(item, spec) or 0)
+        excess = _excess(item, spec) or 0
+        return item.name != holder, not has_failed, rank, row.standing.has_ended, -excess
 
     return [row for row, _ in sorted(zip(rows, ranks, strict=True), key=key)]
 

@@ -55,11 +55,11 @@ def _finished(
     """Say what the figure shows, which is the intervals to quote or the live ones, and save it."""
     if figure is None:
         raise InputError("there is no estimate to plot yet; send observations first")
-    _, caption, rows = labelled(report)[-1] if is_quoted else ("", "", live_rows(report))
+    word, caption, rows = labelled(report)[-1] if is_quoted else ("", "", live_rows(report))
     levels = " and ".join(map(percent, sorted({row.interval.level for row in rows})))
-    moment = f", {caption}" if any(row.is_final for row in rows) else ""
+    which = f"{word} intervals, {caption}" if any(row.is_final for row in rows) else "intervals"
     title = [report.title, tally(report), "stale: no daemon is running" * report.stale]
-    lines = [", ".join(filter(None, title)), f"{levels} intervals{moment}"]
+    lines = [", ".join(filter(None, title)), f"{levels} {which}"]
     add_words(figure, [*lines, part and f"Shown: only {part}"])
     if path is not None:
         figure.savefig(path, dpi=DPI)

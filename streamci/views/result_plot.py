@@ -162,8 +162,9 @@ def _draw_sweep(
             if chosen := [point[:4] for point in points if point[4] == wanted]:
                 x, y, low, high = zip(*chosen, strict=True)
                 panel.vlines(x, low, high, color=colour, linestyle="-" if wanted else ":")
-                fill, size = (colour, 3.5) if wanted else ("white", 5.5)
-                panel.plot(x, y, "o", color=colour, markerfacecolor=fill, markersize=size, zorder=3)
+                # A hollow mark lies on top, so that no other curve can hide it.
+                fill, size, z = (colour, 3.5, 3) if wanted else ("white", 5.5, 4)
+                panel.plot(x, y, "o", color=colour, markerfacecolor=fill, markersize=size, zorder=z)
     if any(row.interval.status != "ok" for row in rows):
         panel.plot([], [], "o", color=figures.TARGET, **_marks(False))
     panel.set(

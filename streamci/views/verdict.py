@@ -5,7 +5,8 @@ from typing import Any
 
 from streamci.results.formatting import printable, progress, units_suffix
 from streamci.results.report import Report
-from streamci.results.scenarios import tally
+from streamci.results.rows import live_rows
+from streamci.results.scenarios import standings, statistic_of, tally
 from streamci.results.tables import decision_style, is_decision_doubted, labelled, listed_claims
 
 _HEADLINES = {
@@ -44,7 +45,10 @@ def obstacle(report: Report) -> tuple[str | None, str]:
     if decision.holder is None or len(report.intervals) == 1:
         return None, decision.reason
     # The page shows the name as a link, so the reason need not repeat it.
-    return decision.holder, decision.reason.replace(f"{decision.holder}: ", "", 1)
+    row = next((x for x in live_rows(report) if x.interval.name == decision.holder), None)
+    reason = (row and row.standing.reason) or decision.reason
+    name = statistic_of(row.interval) if row else decision.holder
+    return decision.holder, reason.replace(f"{name}: ", "", 1)
 
 
 def count_not_ok(report: Report) -> int:
@@ -57,7 +61,9 @@ def verdict(report: Report, pace: Sequence[str]) -> dict[str, Any]:
     decision, (text, style), (holder, reason) = report.decision, headline(report), obstacle(report)
     facts, share = [f"n = {report.n:,}"], None
     if decision and not decision.final and (share := progress(report)) is not None:
-        facts[0] += f" of about {float(f'{decision.needed:.2g}'):,.0f}"
+        # The forecast leaves out the rows that came to a scenario after its stop.
+        late = sum(item.n - item.decided_n for item in standings(report) if item.decided_n)
+        facts[0] += f" of about {float(f'{(decision.needed or 0) + late:.2g}'):,.0f}"
     facts[0] += units_suffix(report.details)
     facts += filter(None, [tally(report)])
     problems = []

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from streamci import Arms, InputError, Report, Sequential, Series
+from streamci import Arms, InputError, Interval, Report, Sequential, Series
 from streamci.results.markdown import as_markdown
 from streamci.results.rows import columns, leading_row
 from studies.cases import first_cases, over
@@ -91,6 +91,13 @@ def test_a_field_named_like_a_column_keeps_both():
     assert (table["n"], table["name"][0][:4]) == ([10], "mean")
     own = [table[key] for key in ("scenario_scenario_n", "scenario_name", "scenario_n", "arm")]
     assert own == [[5], ["a"], [7], ["b"]]
+
+
+def test_another_kind_may_mean_something_else_by_the_same_details():
+    interval = Interval("x", 1, 0, 2, 0.95, "own", details={"scenario": "storm", "n": None})
+    report = Report(None, "own", 7, 0, (interval,), None, details={"scenarios": 3})
+    assert (list(table := columns([report])), table["n"]) == (FIXED, [7])
+    assert repr(report).splitlines()[1].split()[-3:] == ["level", "method", "status"]
 
 
 def test_a_frame_without_pandas_names_the_extra(monkeypatch):

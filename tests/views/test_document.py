@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from streamci import InputError, Series
+from streamci import InputError, Sequential, Series
 from streamci.results.formatting import printable
 from streamci.views.document import view
 from streamci.views.html import check_html_path
@@ -70,6 +70,18 @@ def test_live_and_final_intervals_are_labelled_and_a_contradicted_stop_is_not_gr
     series.update_many(normal(50_000) + 5)
     verdict = view(series.report(), series.spec, "")["verdict"]
     assert verdict["style"] != "stop" and "disagree" in verdict["headline"]
+
+
+def test_the_scenario_that_holds_up_the_stop_comes_first_and_is_named_once():
+    sweep = Sequential(each={"x": [1, 2]}, variables=["a", "b"], half_width=0.5)
+    sweep.update_many(normal(1000, 2), x=[1] * 1000)
+    sweep.update_many(normal(100, 2) * [1, 5], x=[2] * 100)
+    shown = view(sweep.report(), sweep.spec, "")
+    verdict, (table,) = shown["verdict"], shown["tables"]
+    assert verdict["holder"] == table["rows"][0]["name"] == "mean(b) at x=2"
+    assert "x=2" not in verdict["reason"] and "mean(" not in verdict["reason"]
+    assert re.fullmatch(r"n = 1,100 of about 1,[2-9]00", verdict["facts"][0])
+    assert [row["scenario"]["outcome"] for row in table["rows"]] == ["continue"] * 2 + ["stop"] * 2
 
 
 @over(first_cases())

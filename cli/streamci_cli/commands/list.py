@@ -39,7 +39,7 @@ def command(url: Url = None, as_json: AsJson = False) -> None:
 
 def _in_words(item: Overview) -> dict[str, str | None]:
     done = item.scenarios if item.report.decision and not item.report.decision.final else None
-    share = f" ({done['done']:,} of {done['total']:,} done)" if done else ""
+    share = f" ({done['done']:,} of {done['total']:,} done)" if done and done["total"] else ""
     estimate = interval_line(item.leading.interval) if item.leading else None
     return {"decision": item.outcome + share, "estimate": estimate}
 

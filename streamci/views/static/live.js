@@ -29,7 +29,7 @@ function showList(cards, current) {
     link.dataset.style = state === "live" ? style : "alarm";
     const share = style === "continue" && progress !== null ? `, ${Math.floor(100 * progress)}%` : "";
     const text = { stale: "Stale", failed: "Set aside" }[state] ?? headline + share;
-    const done = scenarios && style !== "none" ? `, ${count(scenarios.done)} of ${count(scenarios.total)} done` : "";
+    const done = scenarios?.total && style !== "none" ? `, ${count(scenarios.done)} of ${count(scenarios.total)} done` : "";
     const size = `n = ${count(n)}${done}${doubtful ? `, ${count(doubtful)} not ok` : ""}`;
     refill(link, [text, size], () => [
       element("b", {}, stream),

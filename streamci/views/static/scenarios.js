@@ -51,6 +51,8 @@ function sweepChart({ title, claimed, null: noEffect, range }, sweep, rows, chos
     );
     return own.map((row) => mark(row, style, own.length > MOST_MARKS));
   });
+  // A hollow mark lies on top, so that no other curve can hide it.
+  marks.sort((a, b) => a.classList.contains("hollow") - b.classList.contains("hollow"));
   const level = (style) => (value) => segment(style, left, y(value), right, y(value));
   plot.append(...claimed.map(level("claim")), ...(noEffect === null ? [] : [level("target")(noEffect)]), ...marks);
   const keys = [
