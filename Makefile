@@ -20,12 +20,12 @@ compiled: .venv/.dev
 # The same tests, with each direct dependency at the lowest version that pyproject.toml allows.
 test-lowest: compiled
 	$(BIN)/uv venv -q --allow-existing --python $(BIN)/python .venv/lowest
-	$(UV_PIP) compile --resolution lowest-direct --no-deps --extra parquet --extra plot --extra xlsx \
+	$(UV_PIP) compile --resolution lowest-direct --no-deps --extra frame --extra parquet --extra plot --extra xlsx \
 		--no-header --no-annotate pyproject.toml > .venv/lowest.txt
 	$(UV_PIP) install -q --compile-bytecode --constraint .venv/lowest.txt --editable '.[test]'
 	.venv/lowest/bin/pytest -q -n 2 --dist worksteal $(ARGS)
 
-# PyMC, OpenMM, Locust and arviz hold other packages back, so they get an environment of their own.
+# PyMC, OpenMM, Locust, arviz and Dask hold other packages back, so they get an environment of their own.
 test-tools: compiled
 	$(BIN)/uv venv -q --allow-existing --python $(BIN)/python .venv/tools
 	VIRTUAL_ENV=.venv/tools $(BIN)/uv pip install -q --compile-bytecode --editable '.[tools]'

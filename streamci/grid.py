@@ -126,12 +126,17 @@ class Grid:
         """
         return "at " + ", ".join(f"{name}={label}" for name, label in self.at(scenario).items())
 
-    def rank(self, scenario: Scenario) -> list[tuple[float, str]]:
-        """Sort listed labels as they are listed, and others by their number or their text."""
+    def rank(self, scenario: Scenario) -> list[tuple[float, str, str]]:
+        """Sort listed labels as they are listed, and others by their number or their text.
+
+        >>> sorted([("b10",), ("b2",), ("10",), ("9",)], key=Grid({"x": ()}).rank)
+        [('9',), ('10',), ('b2',), ('b10',)]
+        """
         ranks = []
         for name, label in self.at(scenario).items():
             place = self._places[name].get(label, _number(label))
-            ranks.append((math.inf if place is None else place, label))
+            padded = re.sub(r"\d+", lambda digits: digits[0].zfill(20), label)
+            ranks.append((math.inf if place is None else place, padded, label))
         return ranks
 
 

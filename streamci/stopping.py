@@ -89,7 +89,8 @@ def unseen_note(n: int, level: float, has_target: bool, rows_per_value: float = 
 def with_unseen_note(notes: Sequence[str], stop: Decision, level: float) -> Sequence[str]:
     """Return a report's notes, with what a verdict or a pick on few values could have missed."""
     claimed = {item.interval for item in stop.claims}
-    count = min(item.details.get("n") or stop.n for item in stop.intervals)
+    usable = (item for item in stop.intervals if item.status != "insufficient")
+    count = min((item.details.get("n") or stop.n for item in usable), default=stop.n)
     binary = {x.details.get("variable") for x in stop.intervals if x.method == "beta-binomial"}
     judged = (item for item in stop.intervals if item.name in claimed or not claimed)
     methods = {item.method for item in judged if item.details.get("variable") not in binary}

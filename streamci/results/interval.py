@@ -136,8 +136,8 @@ class Decision:
     the latest look. The action is then ``stop`` once all hold and any target is met, or once one
     fails, and ``verdict`` says which.
 
-    With ``each``, this sums up the scenarios' own decisions, and ``n`` is the total of their
-    counts. While some go on, it already has the ``intervals`` of those that have ended, and its
+    With ``each``, this sums up the scenarios' own decisions, and a final ``n`` is the total of
+    theirs. While some go on, it already has the ``intervals`` of those that have ended, and its
     verdict is ``fail`` if one of those has failed.
     """
 

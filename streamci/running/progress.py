@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from streamci.results.formatting import bar, duration, interval_line, printable, progress
 from streamci.results.report import Report
+from streamci.results.scenarios import tally
 
 _SECONDS, _PLAIN_SECONDS = 0.25, 10.0
 """The least time between two lines, where one replaces the other, and where it cannot."""
@@ -41,9 +42,8 @@ class StatusLine:
         least = _SECONDS if self._is_live else _PLAIN_SECONDS
         self._due = now + max(least, _REST * (time.monotonic() - now))
         parts = [f"n = {report.n:,}" if runs is None else f"{runs:,} run{'s' * (runs != 1)}"]
-        if scenarios := report.details.get("scenarios"):
-            done = sum(own["decided_n"] is not None for own in scenarios)
-            parts.insert(0, f"{done:,} of {len(scenarios):,} scenarios done")
+        if scenarios := tally(report):
+            parts.insert(0, scenarios)
         else:
             parts += map(interval_line, report.intervals[:1])
         if (share := progress(report)) is not None:

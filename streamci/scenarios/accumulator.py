@@ -68,7 +68,7 @@ class Scenarios(Accumulator[Spec]):
         if not self._goal.can_end:
             return None
         own = [(x.words, decision) for x in self._ordered() if (decision := x.decision)]
-        return total_decision(own, self._wait)
+        return total_decision(own, self._wait, self.n)
 
     def should_stop(self, at: Mapping[str, Any] | None = None) -> bool:
         if at is None:

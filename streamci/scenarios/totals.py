@@ -12,10 +12,10 @@ _NAMED = 3
 """A note that more scenarios than this have, each in its own words, is shown for the first."""
 
 
-def total_decision(own: Sequence[tuple[str, Decision]], wait: str | None) -> Decision:
+def total_decision(own: Sequence[tuple[str, Decision]], wait: str | None, n: int) -> Decision:
     """Return the decision of the whole, from each scenario's words and decision.
 
-    ``wait`` says why it cannot be final though every scenario's is.
+    ``wait`` says why it cannot be final though every scenario's is. ``n`` is the count so far.
     """
     decisions = [decision for _, decision in own]
     going = [pair for pair in own if not pair[1].final]
@@ -37,10 +37,10 @@ def total_decision(own: Sequence[tuple[str, Decision]], wait: str | None) -> Dec
         reason = f"{len(failed or limited):,} of {total} {outcome}; {words}: {first.reason}"
     else:
         reason = f"{total}, and each has {'passed' if claims else 'met its goal'}"
-    counts = (item.n if item.final else item.needed or math.inf for item in decisions)
-    needed = None if wait and not going else forecast(sum(counts))
+    n = n if action == "continue" else sum(item.n for item in decisions)
+    more = sum((item.needed or math.inf) - item.n for _, item in going)
+    needed = None if wait and not going else forecast(n + more)
     intervals = tuple(chain.from_iterable(item.intervals for item in decisions))
-    n = sum(item.n for item in decisions)
     return Decision(action, n, needed, reason, intervals, holder, claims)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from streamci.results.formatting import printable, progress, units_suffix
 from streamci.results.report import Report
 from streamci.results.rows import live_rows
-from streamci.results.scenarios import standings, statistic_of, tally
+from streamci.results.scenarios import statistic_of, tally
 from streamci.results.tables import decision_style, is_decision_doubted, labelled, listed_claims
 
 _HEADLINES = {
@@ -61,9 +61,7 @@ def verdict(report: Report, pace: Sequence[str]) -> dict[str, Any]:
     decision, (text, style), (holder, reason) = report.decision, headline(report), obstacle(report)
     facts, share = [f"n = {report.n:,}"], None
     if decision and not decision.final and (share := progress(report)) is not None:
-        # The forecast leaves out the rows that came to a scenario after its stop.
-        late = sum(item.n - item.decided_n for item in standings(report) if item.decided_n)
-        facts[0] += f" of about {float(f'{(decision.needed or 0) + late:.2g}'):,.0f}"
+        facts[0] += f" of about {float(f'{decision.needed:.2g}'):,.0f}"
     facts[0] += units_suffix(report.details)
     facts += filter(None, [tally(report)])
     problems = []
