@@ -302,7 +302,7 @@ class Accumulator(Kind[S]):
     def snapshot(self, *, shared: bool = False) -> Snapshot:
         """Return a copy of the whole state, from which ``restore`` can continue.
 
-        A ``shared`` snapshot copies no array, which saves memory, but is valid only until the
+        A ``shared`` snapshot copies nothing, which saves memory, but is valid only until the
         next call to the accumulator. An accumulator that holds a Python function cannot be saved.
         """
         self._flush()
@@ -317,7 +317,7 @@ class Accumulator(Kind[S]):
             "doubts": list(map(str, self._distrust)),
             "doubt_codes": list(codes_of(self._distrust)),
             "state_version": self.state_version,
-            "state": copy.deepcopy(state.meta),
+            "state": state.meta if shared else copy.deepcopy(state.meta),
         }
         return Snapshot(meta, _arrays(state, shared), dict(state.logs))
 

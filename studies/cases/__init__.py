@@ -68,6 +68,16 @@ class Case:
         return accumulator.report()
 
 
+def _sweep(rng, n=2400):
+    nurses, rate = rng.integers(2, 5, n), rng.choice([0.5, 1.0], n)
+    return {"value": rng.gamma(nurses**2, rate), "nurses": nurses, "rate": rate}
+
+
+_GRID = {"nurses": [2, 3, 4], "rate": [0.5, 1.0]}
+SWEEP = Case("sweep", "sequential", {"each": _GRID, "relative": 0.08}, _sweep)
+"""It is not among ``all_cases``, since the tests of scenarios put ``each`` around each of those."""
+
+
 @cache
 def all_cases():
     modules = [import_module(f"{__name__}.{found.name}") for found in iter_modules(__path__)]
@@ -80,9 +90,9 @@ def first_cases():
 
 
 def streams():
-    """The first cases by their kinds, and one with units, whose checkpoints work differently."""
+    """The first cases by their kinds, and two whose checkpoints work differently."""
     (units,) = (case for case in all_cases() if (case.kind, case.name) == ("arms", "users"))
-    return {case.kind: case for case in first_cases()} | {"units": units}
+    return {case.kind: case for case in first_cases()} | {"units": units, "sweep": SWEEP}
 
 
 def over(cases, *, is_slow=False):

@@ -12,7 +12,7 @@ import sys
 from pathlib import Path
 
 from streamci import Client
-from studies.cases import all_cases, first_cases
+from studies.cases import SWEEP, all_cases, first_cases
 from studies.rigs.processes import Server, daemon_threads
 
 QUEUED_ROWS = 300
@@ -42,7 +42,7 @@ if __name__ == "__main__":
     folder = Path(__file__).with_name(sys.argv[1])
     folder.mkdir(exist_ok=True)
     with Server() as server, Client(server.url) as client:
-        for case in first_cases() if sys.argv[2:] == ["first"] else all_cases():
+        for case in first_cases() if sys.argv[2:] == ["first"] else [*all_cases(), SWEEP]:
             stem = folder / f"{case.kind}-{case.name}".replace(" ", "-").replace(".", "-")
             is_wanted = sys.argv[2:] in ([], ["first"]) or stem.name in sys.argv[2:]
             if is_wanted and not stem.with_suffix(".json").exists():

@@ -2,13 +2,15 @@
 
 import gzip
 import json
+import shutil
 from pathlib import Path
 
 import pytest
 
-from streamci import Accumulator
+from streamci import Accumulator, replicate
 from streamci.registry import all_kinds
 from studies.cases import assert_close
+from studies.sweeps import clinic
 
 RECORDS = sorted(Path(__file__).parent.glob("*/*.json"))
 
@@ -48,3 +50,14 @@ def test_exports_open_and_their_queues_are_counted(client, daemon):
     for number, path in enumerate(RECORDS):
         name = client.import_stream(path.with_suffix(".streamci"), f"s{number}")
         check(client.query(name), path, "export")
+
+
+def test_a_log_of_runs_resumes(tmp_path):
+    log = shutil.copy(Path(__file__).with_name("format-3") / "runs.csv", tmp_path)
+    options = {
+        "each": {"rate": [0.5]},
+        "arms": {"a": {"nurses": 2}, "b": {"nurses": 3}},
+        "max_n": 20,
+    }
+    resumed = replicate(lambda **given: 1 / 0, log=log, **options)
+    assert_close(substance(resumed.to_dict()), substance(replicate(clinic, **options).to_dict()))
