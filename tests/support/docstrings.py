@@ -27,7 +27,7 @@ their heading says otherwise, and those marked as returned need no import."""
 
 # Public only so that other parts of streamci can call them.
 _PLUMBING = {"ingest", "has_field", "reject", "distrust", "analysis", "parts", "put"}
-_PLUMBING |= {"holding", "held", "next_look"}
+_PLUMBING |= {"holding", "held", "next_look", "ended_scenarios", "refusal"}
 _WORDING = {"Repeatable": "Takes a list", ": on.": ": `True`.", ": off.": ": `False`."}
 _PARAMETERS = "\n\nParameters\n----------\n"
 
@@ -93,7 +93,7 @@ def _section(cls, title=None):
     doc = inspect.cleandoc(cls.__doc__)
     yield f"### {title or cls.__name__}"
     if parameters := _parameters(doc):
-        yield f"`{_call(cls.__name__, cls.__init__)}`"
+        yield f"`{_call(cls.__name__, cls if inspect.isfunction(cls) else cls.__init__)}`"
     yield from _prose(doc)
     if dataclasses.is_dataclass(cls):
         yield from _fields(cls)
@@ -138,6 +138,7 @@ def _parts():
     yield from ("Every kind takes these keywords:", _bullets(_keywords(Spec, Spec.model_fields)))
     for spec in all_kinds().values():
         yield from _kind(spec)
+    yield from ("## Running a function", *_section(streamci.replicate))
     yield "## Results"
     for cls in (
         streamci.Report,
