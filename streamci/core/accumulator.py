@@ -180,23 +180,29 @@ class Accumulator(Kind[S]):
         self._flush()
         self._ingest(size, columns)
 
-    def finish(self, *, withdraw: bool = False) -> None:
+    def finish(self, *, withdraw: bool = False, at: Mapping[str, Any] | None = None) -> None:
         """Say that every ``unit`` so far has given all its rows, and look whether to stop.
 
         Call it at the end of the input, or after each replication that is one unit. More rows
         may follow. Without ``unit`` every row is complete when it comes, so it only gives open
         claims a look at the latest rows. With ``each``, it also says that no other scenario is to
-        come, which a stream needs to know if the labels were not listed.
+        come, which a stream needs to know if the labels were not listed. Give ``at`` to finish only
+        the units of one scenario.
 
         If nobody has seen the decision yet, pass ``withdraw``. A stop is then taken back if a fault
         has come to light since, and made again if its units have had more rows.
         """
+        if at is not None:
+            self.spec.grid.find(at)
         self._flush()
+        self._finish(withdraw)
+        if withdraw:
+            self._withdraw()
+
+    def _finish(self, withdraw: bool) -> None:
         is_open = self._goal.has_claims and not self._goal.has_precision and self.next_look
         if is_open and self._n >= look_after(0, self._goal.min_n):
             self._decide()
-        if withdraw:
-            self._withdraw()
 
     def _withdraw(self) -> None:
         """Take back a decision that a fault in the input, or the rows since, have discredited."""

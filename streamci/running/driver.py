@@ -35,7 +35,7 @@ class Driver:
         self, settings: Settings, grid: Grid, ledger: Ledger, seed_key: str, jobs: int
     ) -> None:
         self._settings, self._ledger, self._seed_key, self._jobs = settings, ledger, seed_key, jobs
-        self._scheduler = Scheduler[Outcome](ledger, grid, list(settings.arms), jobs)
+        self._scheduler = Scheduler[Outcome](ledger.patience, grid, list(settings.arms), jobs)
         self._sizes = dict.fromkeys(grid.listed, 1)
         self._out: dict[Answer, Batch] = {}
         self._answers = SimpleQueue[Answer]()

@@ -9,11 +9,11 @@ from concurrent.futures import Executor
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from datetime import timedelta
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from streamci.errors import InputError, UnknownStream
 from streamci.notes import note
-from streamci.registry import kind_for, load_spec, spec_class
+from streamci.registry import kind_for, spec_class
 from streamci.results.report import Report
 from streamci.running.driver import Driver
 from streamci.running.durations import parse_duration
@@ -22,8 +22,10 @@ from streamci.running.log import RunLog
 from streamci.running.pools import job_count, pool
 from streamci.running.progress import StatusLine
 from streamci.running.settings import Settings
+from streamci.running.shape import UNIT
 from streamci.running.sinks import LocalSink, Sink, StreamSink
 from streamci.spec import Spec
+from streamci.tabular.spec import TabularSpec
 
 if TYPE_CHECKING:
     from streamci.transport.client import Client
@@ -89,6 +91,8 @@ def replicate(
     """
     deadline = time.monotonic() + _seconds(max_time)
     settings, jobs = Settings(function, each, arms), job_count(jobs, executor)
+    # These name intervals, and so need the variables.
+    late = {name: options.pop(name) for name in ["targets"] if options.get(name)}
     spec = _spec(settings, options)
     with ExitStack() as stack:
         open_sink: Callable[[Spec], Sink] = lambda spec: LocalSink(spec.build())  # noqa: E731
@@ -104,14 +108,16 @@ def replicate(
 
             stream = _Stream(client or stack.enter_context(Client()), into)
             # Other machines share the spec's seed, and their runs must not repeat these.
-            open_sink, seed_key, joined = stream.open, secrets.token_hex(8), stream.join(spec)
-            spec = stream.spec if joined and not options else spec
-        if not spec.to_goal().can_end and max_time is None:
+            open_sink, seed_key = stream.open, secrets.token_hex(8)
+            if joined := stream.join(spec, options | late):
+                spec = cast(TabularSpec, joined.spec)
+        has_goal = spec.to_goal().can_end or bool(late)
+        if not has_goal and max_time is None:
             raise InputError(
                 "replicate would never end; give a target such as half_width or relative, a claim"
                 " as require, or a limit as max_n or max_time"
             )
-        ledger = Ledger(spec, settings, seed_key, open_sink)
+        ledger = Ledger(spec, late, settings, seed_key, open_sink)
         ledger.sink = joined
         fixed = {arm: settings.fixed(arm) for arm in settings.arms}
         runs = None if log is None else stack.enter_context(RunLog(log, spec.grid, fixed, seed_key))
@@ -120,8 +126,8 @@ def replicate(
             driver = Driver(settings, spec.grid, ledger, seed_key, jobs)
             cause = driver.run(workers, runs, deadline, line)
         ledger.flush()
-        notes = ledger.notes()
-        if cause and spec.to_goal().can_end:
+        notes = ledger.patience.notes()
+        if cause and has_goal:
             notes.insert(0, note("runs-interrupted", cause=cause))
         report = (ledger.sink or LocalSink(spec)).report()
         return replace(report, notes=(*notes, *report.notes))
@@ -134,13 +140,16 @@ def _seconds(given: float | str | timedelta | None) -> float:
     return parse_duration(number if isinstance(number, str) else f"{number:f}", "max_time")
 
 
-def _spec(settings: Settings, options: Mapping[str, Any]) -> Spec:
+def _spec(settings: Settings, options: Mapping[str, Any]) -> TabularSpec:
     """Return the options as far as they are known before the first result."""
     given = dict(options) | ({"each": settings.each} if settings.each else {})
     given |= {} if "" in settings.arms else {"arms": list(settings.arms)}
     if given.get("per_unit") or given.get("warmup"):
-        given.setdefault("unit", "seed")
-    return spec_class(kind_for(given.keys() & {"arms"} | {"unit"})).parse(given, before_header=True)
+        given.setdefault("unit", UNIT)
+    if "arms" in given and given.get("split"):
+        raise InputError("replicate runs the arms equally often; leave out split")
+    kind = spec_class(kind_for(given.keys() & {"arms"} | {"unit"}))
+    return cast(TabularSpec, kind.parse(given, before_header=True))
 
 
 class _Stream:
@@ -149,20 +158,24 @@ class _Stream:
     def __init__(self, client: "Client", name: str) -> None:
         self._client, self._name = client, name
 
-    def join(self, own: Spec) -> Sink | None:
+    def join(self, own: Spec, options: Mapping[str, Any]) -> Sink | None:
         """Return the stream if it exists, so that no scenario that has ended gets a run."""
         from streamci.transport.queries import no_daemon
 
         if not self._client.daemons():
             raise no_daemon(self._name)
         with suppress(UnknownStream):
-            self.spec = load_spec(self._client.status(self._name).spec)
-            if (self.spec.kind, self.spec.each) != (own.kind, own.each):
-                raise InputError(
-                    f"the stream {self._name} has other scenarios or another kind than this call;"
-                    " give another name"
-                )
-            return StreamSink(self._client, self._name)
+            sink = StreamSink(self._client, self._name)
+            wanted = {key: value for key, value in own if key in ("each", "arms")} | dict(options)
+            with suppress(InputError):
+                if sink.spec.kind == own.kind and dict(sink.spec.replaced(**wanted)) == dict(
+                    sink.spec
+                ):
+                    return sink
+            raise InputError(
+                f"the stream {self._name} has other scenarios or options than this call; give the"
+                " same, or another name"
+            )
         return None
 
     def open(self, spec: Spec) -> Sink:

@@ -23,10 +23,8 @@ def as_result(value: Any) -> dict[str, Any]:
         return cells
     if len(sizes) > 1:
         raise InputError("arrays of different lengths; return the mean of each in its place")
-    if not (size := sizes.pop()):
+    if not sizes.pop():
         raise InputError("no rows, and leaving the run out would bias the result; return a number")
-    if any(isinstance(cell, float) for cell in cells.values()):
-        return {name: [x] * size if isinstance(x, float) else x for name, x in cells.items()}
     return cells
 
 

@@ -1,18 +1,25 @@
-"""Notices a function whose results do not come from the seed that it is given."""
+"""Notices runs whose results do not come from the seed that they are given."""
 
 import math
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
+from streamci.errors import InputError
+from streamci.grid import Grid, Scenario
+from streamci.notes import Note, note
 from streamci.running.calls import Result
+from streamci.running.scheduler import At, Judge
+from streamci.scenarios.totals import total_notes
+from streamci.spec import Spec
 
 _ROUNDS_OF_FRACTIONS, _ROUNDS_OF_COUNTS = 20, 300
 """Equal results end a scenario after so many rounds. A count may well be the same in most runs."""
+_TOLD_RUNS = 1000
 _WATCHED, _SUSPECT = 200, 2
 
 
-class Constancy:
+class _Constancy:
     """Follows one scenario for as long as each of its arms gives the same result in every run."""
 
     def __init__(self, arms: int, min_n: int | None) -> None:
@@ -38,6 +45,46 @@ class Constancy:
     def room(self) -> float:
         """How many more equal results would show that the seed is ignored."""
         return math.inf if self.has_varied else self._limit - self.runs
+
+
+class Patience:
+    """A judge like ``judge``, which also ends a scenario whose results are always the same."""
+
+    def __init__(self, judge: Judge, grid: Grid, arms: int, min_n: int | None) -> None:
+        self._judge, self._grid = judge, grid
+        self._own = {scenario: _Constancy(arms, min_n) for scenario in grid.listed}
+
+    def room(self, at: At) -> int:
+        return int(min(self._judge.room(at), self._own[tuple((at or {}).values())].room))
+
+    def active(self, at: At) -> Sequence[str] | None:
+        return self._judge.active(at)
+
+    def finish(self, at: At) -> None:
+        self._judge.finish(at)
+
+    def is_watching(self, scenario: Scenario) -> bool:
+        return not self._own[scenario].has_varied
+
+    def add(self, scenario: Scenario, arm: str, result: Result) -> Note | None:
+        """Follow one more result. Return a warning if the equal ones may now never end."""
+        (own := self._own[scenario]).add(arm, result)
+        is_due = own.is_constant and own.runs == _TOLD_RUNS
+        return note("runs-alike", count=own.runs) if is_due else None
+
+    def notes(self) -> list[Note]:
+        """Tell of scenarios whose results were all the same. If that ended them all, raise."""
+        said = {
+            scenario: [note("runs-alike" if own.room else "seed-ignored", count=own.runs)]
+            for scenario, own in self._own.items()
+            if own.is_constant
+        }
+        texts = [text for (text,) in said.values()]
+        if not any(own.room for own in self._own.values()):
+            message = f"the runs seem to ignore their seed: {texts[0]}"
+            raise InputError(Spec.in_keywords(message), message)
+        own = [(self._grid.words(scenario), said.get(scenario, [])) for scenario in self._own]
+        return list(total_notes(own)) if self._grid.each else texts
 
 
 class Copies:

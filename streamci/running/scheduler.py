@@ -49,8 +49,8 @@ class Judge(Protocol):
     def active(self, at: At) -> Sequence[str] | None:
         """Return the arms that are still worth running in a scenario, if that is known."""
 
-    def finish(self) -> None:
-        """Say that every unit so far has given all its rows."""
+    def finish(self, at: At) -> None:
+        """Say that every unit of a scenario so far has given all its rows."""
 
 
 class Batch(NamedTuple):
@@ -185,7 +185,7 @@ class Scheduler(Generic[Result]):
                 continue
             yield scenario, block
             if self.rounds_finish_units and not track.due and self._judge.room(track.at):
-                self._judge.finish()
+                self._judge.finish(track.at)
             self._review(track)
 
     def _review(self, track: _Track[Result]) -> None:

@@ -1,10 +1,8 @@
 """What ``replicate`` calls: the user's function, with the settings of each scenario and arm."""
 
 import inspect
-import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from hashlib import sha256
 from itertools import islice
 from typing import Any
 
@@ -12,9 +10,7 @@ from streamci.errors import InputError
 from streamci.grid import Scenario
 from streamci.labels import label_text
 from streamci.limits import MAX_SCENARIOS
-
-_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
-_LONGEST = 120
+from streamci.running.naming import shown
 
 
 class Settings:
@@ -54,7 +50,7 @@ class Settings:
         function, keywords = self.function, self.arms[arm]
         if not isinstance(function, partial):
             return _listed(keywords)
-        parts = [*map(_shown, function.args), _listed(function.keywords | keywords)]
+        parts = [*map(shown, function.args), _listed(function.keywords | keywords)]
         return ", ".join(filter(None, parts))
 
     def _check(self, names: list[str]) -> None:
@@ -83,34 +79,24 @@ def _values(name: str, given: Any) -> list[tuple[str, Any]]:
 
 def _label(value: Any) -> str:
     is_plain = isinstance(value, str | int | float) or getattr(value, "ndim", None) == 0
-    return (is_plain and label_text(value)) or _shown(value)
+    return (is_plain and label_text(value)) or shown(value)
 
 
 def _arms(given: Any) -> dict[str, dict[str, Any]]:
     if given is None:
         return {"": {}}
-    if isinstance(given, Iterable) and not isinstance(given, Mapping | str):
-        given = {_label(arm): {"arm": arm} for arm in given}
-    if not (given and isinstance(given, Mapping)) or not all(
-        isinstance(own, Mapping) for own in given.values()
-    ):
+    is_list = isinstance(given, Iterable) and not isinstance(given, Mapping | str)
+    pairs = [(arm, {"arm": arm}) for arm in given] if is_list else []
+    pairs = list(given.items()) if isinstance(given, Mapping) else pairs
+    if not (pairs and all(isinstance(own, Mapping) for _, own in pairs)):
         raise InputError(
             "arms maps each arm to its settings, such as {'old': {'beds': 8}, 'new': {'beds': 9}}"
         )
-    return {_label(arm): dict(own) for arm, own in given.items()}
+    arms = {_label(arm): dict(own) for arm, own in pairs}
+    if len(arms) < len(pairs):
+        raise InputError("two arms have the same label; name them, as in {'a': {'arm': ...}, ...}")
+    return arms
 
 
 def _listed(keywords: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name}={_shown(value)}" for name, value in keywords.items())
-
-
-def _shown(value: Any) -> str:
-    """Return a short text that is the same in every process, and differs between values."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, set | frozenset):
-        value = sorted(value, key=repr)
-    text = getattr(value, "__name__", None) or _ADDRESS.sub("", repr(value))
-    if len(text) <= _LONGEST:
-        return text
-    return f"{text[:_LONGEST]}...{sha256(text.encode(errors='replace')).hexdigest()[:8]}"
+    return ", ".join(f"{name}={shown(value)}" for name, value in keywords.items())

@@ -43,8 +43,8 @@ class Sink(Protocol):
     def distrust(self, note: str) -> None:
         """Make the intervals unreliable from here on, because of a fault in the input."""
 
-    def finish(self) -> None:
-        """Say that every unit so far has given all its rows."""
+    def finish(self, at: At = None) -> None:
+        """Say that every unit so far has given all its rows, at least in the scenario ``at``."""
 
     def is_final(self) -> bool:
         """Return whether the decision is final. It is cheap enough to ask after every row."""
@@ -95,9 +95,9 @@ class LocalSink(Sink):
     def distrust(self, note: str) -> None:
         (self._accumulator.distrust if self._accumulator else self._doubts.append)(note)
 
-    def finish(self) -> None:
+    def finish(self, at: At = None) -> None:
         if self._accumulator:
-            self._accumulator.finish()
+            self._accumulator.finish(at=at)
 
     def is_final(self) -> bool:
         return self._accumulator is not None and self._accumulator.should_stop()
@@ -166,7 +166,7 @@ class StreamSink(Sink):
     def distrust(self, note: str) -> None:
         distrust_stream(self._client, self._name, note)
 
-    def finish(self) -> None:
+    def finish(self, at: At = None) -> None:
         # Where the scenarios are not listed, this would say that no other feeder has any more.
         if self.spec.row_options().unit and self.spec.grid.is_listed:
             self._client.finish(self._name)

@@ -85,10 +85,10 @@ class Scenarios(Accumulator[Spec]):
             return member.kind
         raise InputError(f"no row has come yet for the scenario {self._grid.words(scenario)}")
 
-    def finish(self, *, withdraw: bool = False) -> None:
-        self._is_ended = True
-        for scenario, member in self._members.items():
-            if member.has_new_rows or withdraw:
+    def finish(self, *, withdraw: bool = False, at: Mapping[str, Any] | None = None) -> None:
+        self._is_ended |= at is None
+        for scenario in self._members if at is None else [self._grid.find(at)]:
+            if (member := self._members.get(scenario)) and (member.has_new_rows or withdraw):
                 member.has_new_rows = False
                 member.kind.finish(withdraw=withdraw)
                 self._review(scenario)

@@ -64,16 +64,13 @@ class Units(Variables):
         self._flush()
         return super().decision
 
-    def finish(self, *, withdraw: bool = False) -> None:
-        self._flush()
+    def _finish(self, withdraw: bool) -> None:
         self._arrival.finished_at = self._n
         is_outdated = self._table.returns > self._returns_judged
         if withdraw and self._decision and self._decision.final and (self._distrust or is_outdated):
             self._open_decision()
         if self._n:
             self._pause(is_due=self._units_due < NEVER)
-        if withdraw:
-            self._withdraw()
 
     def observe(self, at: int, observer: Callable[[], int]) -> None:
         self._flush()

@@ -131,6 +131,26 @@ def test_a_finished_log_gives_the_report_again_with_no_new_run(tmp_path, options
     assert_same_report(again, first, ignore=["notes", "codes"])
 
 
+@pytest.mark.parametrize("changed", [[], ["--unit", "run", "--variable", "b"]])
+def test_a_log_is_refused_if_other_things_are_to_be_read(tmp_path, changed):
+    command = ("run", "--repeat", "--each", "n=1", "--max-n", 4, "--log", tmp_path / "runs.csv")
+    command += ("--command", "echo a,b; echo {seed},{n}; echo 7,9")
+    streamci(*command, "--unit", "run", "--variable", "a", code=3)
+    assert "other settings" in streamci(*command, *changed, code=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("echo {n}.5", "ignore their seed: the first 20 runs"),
+        ("echo n,x; echo 1,{seed}", "20 rounds gave no result for n=2"),
+    ],
+)
+def test_a_sweep_that_would_never_end_says_why(line, message):
+    options = ("--each", "n=1,2", "--half-width", 0.1, "--command", line)
+    assert message in streamci("run", "--repeat", *options, code=2).stderr
+
+
 def test_placeholders_are_filled_only_under_each_and_never_after_a_dollar():
     script = "import sys; print(len(sys.argv[1]) + len(sys.argv[2]) / 100)"
     command = ("--max-n", 1, "--", sys.executable, "-c", script, "{seed}", "${n}{n}")
@@ -221,6 +241,8 @@ def test_machines_share_one_stream_and_one_stop_with_different_seeds(client):
     assert all(calls) and not set(calls[0]) & set(calls[1])
     assert client.query("shared").n == len(calls[0]) + len(calls[1])
     assert machine(late := []).decision == one.decision and not late
+    with pytest.raises(InputError, match="other scenarios or options"):
+        replicate(clinic, into="shared", client=client, **options | {"relative": 0.01})
     with pytest.raises(InputError, match="other scenarios"):
         replicate(clinic, into="shared", client=client, each={"nurses": [1], "rate": [1]}, max_n=5)
 

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from streamci import InputError, replicate
 from studies.rigs.processes import eventually, is_running
@@ -137,3 +138,41 @@ def test_after_a_kill_only_the_runs_in_flight_are_lost_and_no_worker_is_left(tmp
     again = []
     assert replicate(counting(again), log=log, **SWEEP) == (unbroken := replicate(clinic, **SWEEP))
     assert len(again) == unbroken.n - logged
+
+
+class Ward:
+    def __init__(self, beds):
+        self._beds = beds
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        Ward,
+        stats.norm,
+        lambda beds: lambda: beds,
+        lambda beds: pd.DataFrame({"x": np.where(np.arange(99) == 50, beds, 0)}),
+        lambda beds: np.where(np.arange(2000) == 999, beds, 0),
+    ],
+)
+def test_objects_that_print_alike_are_told_apart_by_their_content(tmp_path, make):
+    def run(seed, model):
+        np.random.random()  # noqa: NPY002
+        return seed
+
+    options = {"max_n": 2, "log": tmp_path / "runs.csv"}
+    first = replicate(run, each={"model": [make(1), make(2)]}, **options)
+    assert (
+        replicate(lambda seed, model: 1 / 0, each={"model": [make(1), make(2)]}, **options) == first
+    )
+    with pytest.raises(InputError, match="not among these settings"):
+        replicate(run, each={"model": [make(1), make(3)]}, **options)
+
+
+def test_a_function_that_returns_its_seed_and_its_settings_resumes(tmp_path):
+    def run(**given):
+        return clinic(**given) | given
+
+    replicate(run, log=tmp_path / "runs.csv", **SWEEP)
+    tighter = SWEEP | {"relative": 0.15}
+    assert replicate(run, log=tmp_path / "runs.csv", **tighter) == replicate(clinic, **tighter)

@@ -192,14 +192,16 @@ def test_a_worker_that_dies_and_a_function_that_cannot_be_sent_are_named():
 @pytest.mark.parametrize(
     ("function", "message"),
     [
-        (lambda seed: normal(0), "ignore its seed: the first 20 runs"),
-        (lambda seed: 7, "ignore its seed: the first 300 runs"),
+        (lambda seed: normal(0), "ignore their seed: the first 20 runs"),
+        (lambda seed: 7, "ignore their seed: the first 300 runs"),
         (lambda seed: {"ab"[seed % 2]: normal(seed)}, "the keys a, but another run returned b"),
         (
             lambda seed: {"a": normal(seed), "b": np.nan if seed % 5 else 1},
             r"\(seed=\d+\) returned NaN as b",
         ),
-        (lambda seed: np.inf if seed % 5 == 0 else normal(seed), "not finite"),
+        (lambda seed: np.inf if seed % 5 == 0 else normal(seed), r"\(seed=\d+\) returned infinity"),
+        (lambda seed: [1.0, np.nan], "returned NaN, and leaving"),
+        (lambda seed: {"a": "n/a" if seed % 2 else 1, "b": 2.5}, "a number as a, but another"),
         (lambda seed: None, "returned None; return a number"),
         (lambda seed: "5", "returned '5'"),
         (lambda seed: {}, "has no number"),
@@ -227,6 +229,8 @@ def test_a_result_that_cannot_count_is_explained(function, message):
         ({"each": {"mean": range(10**9)}, "max_n": 9}, "limit of 2,500"),
         ({"each": {"seed": [1]}, "max_n": 9}, "gives each run its seed"),
         ({"each": {"mean": [1]}, "arms": {"a": {"mean": 1}, "b": {}}, "max_n": 9}, "both by each"),
+        ({"arms": [min, min], "max_n": 9}, "two arms have the same label"),
+        ({"arms": {"a": {}, "b": {}}, "split": [9, 1], "max_n": 9}, "leave out split"),
         ({"relativ": 0.1}, "did you mean relative"),
         ({"max_n": 9, "jobs": 0}, "jobs is a count"),
         ({"max_time": -1}, "max_time takes a time"),
@@ -297,3 +301,39 @@ def test_progress_is_shown_on_request_and_else_only_in_a_terminal(capsys):
     assert capsys.readouterr().err == ""
     replicate(clinic, progress=True, **SWEEP)
     assert capsys.readouterr().err.startswith("0 of 4 scenarios done  1 run")
+
+
+def test_a_target_may_name_a_variable_that_only_the_results_show():
+    report = replicate(lambda seed: {"a": normal(seed), "b": seed}, targets={"mean(a)": 0.5})
+    assert (report.decision.action, len(report.intervals)) == ("stop", 2)
+
+
+def test_a_result_that_only_sometimes_equals_its_setting_is_not_dropped():
+    with pytest.raises(InputError, match="no result may have a setting's name"):
+        replicate(
+            lambda seed, stock: {"stock": stock - (seed % 2 == 0), "cost": normal(seed)},
+            each={"stock": [5]},
+            max_n=30,
+        )
+
+
+def test_one_number_beside_many_rows_is_never_added_up_for_each_row():
+    def day(seed):
+        return {"wait": [normal(seed)] * 50, "cost": normal(seed)}
+
+    with pytest.raises(InputError, match="cost is one number for a whole run"):
+        replicate(day, per_unit="sum", max_n=5)
+    wait, cost = replicate(day, per_unit={"wait": "sum"}, max_n=5).intervals
+    assert wait.estimate == pytest.approx(50 * cost.estimate)
+
+
+@pytest.mark.long
+def test_one_scenarios_round_does_not_finish_the_units_of_another():
+    def run(seed, k, arm):
+        rng = np.random.default_rng([seed, k, ord(arm)])
+        time.sleep(random.random() / 300)
+        return rng.normal(0.15 * (ord(arm) - 97), 1, 30)
+
+    options = {"each": {"k": [1, 2, 3]}, "arms": ["a", "b", "c"], "half_width": 0.15}
+    with ThreadPoolExecutor(6) as pool:
+        assert replicate(run, executor=pool, **options) == replicate(run, **options)

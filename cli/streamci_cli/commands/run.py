@@ -19,6 +19,7 @@ from streamci.registry import kind_for
 from streamci.running.durations import parse_duration
 from streamci.running.progress import StatusLine
 from streamci.running.sinks import LocalSink, Sink, StreamSink
+from streamci.spec import Spec
 from streamci.transport.client import Client
 from streamci.transport.queries import no_daemon
 from streamci_cli.display import Display, takes_display
@@ -188,7 +189,7 @@ def command(
         if log:
             if any(field.type == "vector" for field in sink.fields):
                 raise InputError(f"--log does not go with the {sink.spec.kind} kind; leave it out")
-            ways = [*measures, *reading.columns, *reading.where, *filter(None, [reading.match])]
+            ways = [*measures, *_what_is_read(sink.spec, reading)]
             settings = {arm: shlex.join([*words, *ways]) for arm, words in commands.items()}
             runs = stack.enter_context(RunLog(log, sweep, settings, seed_key))
         reading = for_spec(reading, sink.spec)
@@ -230,6 +231,19 @@ def _completed(spec: SpecOptions, lines: Sequence[str], repeat: bool) -> SpecOpt
     elif repeat and is_judged and not spec.kind and spec.attempt(kind := kind_for(["unit"])):
         return replace(spec, kind=kind)
     return spec
+
+
+def _what_is_read(spec: Spec, reading: ReadOptions) -> list[str]:
+    """Return the options that say what to take from a run's output, which a log must share."""
+    numbers = (field for field in spec.input_fields if field.type != "label")
+    given: dict[str, Sequence[str | None]] = {
+        "--variable": [name for field in numbers for name in field.keys if name != "value"],
+        "--unit": [spec.row_options().unit],
+        "--column": reading.columns,
+        "--where": reading.where,
+        "--match": [reading.match],
+    }
+    return [f"{flag}={value}" for flag, values in given.items() for value in values if value]
 
 
 def _label(line: str) -> str:

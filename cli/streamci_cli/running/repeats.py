@@ -16,8 +16,10 @@ from streamci.notes import note
 from streamci.readers.base.labels import as_label
 from streamci.readers.base.options import Rows
 from streamci.readers.sources import with_source
-from streamci.results.formatting import duration
+from streamci.results.formatting import duration, listing
+from streamci.results.scenarios import scenario_label, standings
 from streamci.running.calls import Result
+from streamci.running.sameness import Patience
 from streamci.running.scheduler import Batch, Scheduler, nth_seed
 from streamci.running.sinks import Sink
 from streamci.scenarios.sorting import by_scenario
@@ -30,6 +32,7 @@ from streamci_cli.running.runner import Runner, RunOptions
 _LINE_WITH_DIGIT = re.compile(rb"^.*\d", re.MULTILINE)
 _NOT_STARTED = (126, 127)
 """A shell's status for a program that it cannot run or find."""
+_PATIENT_ROUNDS = 20
 _SLOW_SECONDS, _SLOW_FACTOR = 10.0, 5
 """A run is named as slow after this long, and this many times its command's slowest so far."""
 
@@ -50,8 +53,10 @@ class Repeats(Runner):
     """Starts a process for each run that the scheduler asks for, and reads its one result."""
 
     def __init__(self, options: RunOptions, sink: Sink, tell: Callable[[str], None]) -> None:
+        arms = list(options.commands)
+        self._patience = Patience(sink, options.sweep, len(arms), sink.spec.min_n)
         self._scheduler = Scheduler[_Run | Result](
-            sink, options.sweep, list(options.commands), options.jobs
+            self._patience, options.sweep, arms, options.jobs
         )
         # A run that prints its scenarios' labels has shown them all when it ends.
         is_open = not sink.spec.grid.is_listed
@@ -89,6 +94,7 @@ class Repeats(Runner):
         if count := self._timeouts:
             runs = "1 run" if count == 1 else f"{count:,} runs"
             self.remarks.append(note("runs-timed-out", runs=runs, first=self._first_timeout))
+        self.remarks += self._patience.notes() if reads_on else ()
         if reads_on and self._pending and self._pending[0].is_slow:
             self.remarks.append(note("run-unfinished", run=self._pending[0]))
 
@@ -117,12 +123,11 @@ class Repeats(Runner):
         if log := self._options.log:
             with suppress(CommandFailed, InputError):
                 self._check(run)
-                implied = self._implied(*key, job.seed)
-                for _, columns in run.rows:
-                    columns |= run.output.tally.at
-                entry = as_entry(run.rows, run.output.tally.names, implied)
-                if not log.names or entry.keys() == set(log.names):
-                    log.add(run.batch, [entry])
+                log.add(run.batch, [self._entry(run)])
+
+    def _entry(self, run: _Run) -> Result:
+        tally, implied = run.output.tally, self._implied(*run.batch[:2], run.output.job.seed)
+        return as_entry([(size, own | tally.at) for size, own in run.rows], tally.names, implied)
 
     def _name_if_slow(self) -> None:
         """Name the run that all later results wait for, once, if it takes unusually long."""
@@ -170,10 +175,25 @@ class Repeats(Runner):
                 (size, columns), header = as_rows(run, self._fields)
                 self._sink.add(size, implied | columns, header)
                 batches = [(size, columns)]
+            if at and self._patience.is_watching(scenario):
+                entry = self._entry(run) if isinstance(run, _Run) else run
+                if warning := self._patience.add(scenario, arm, entry):
+                    self._tell(warning)
+            if number == _PATIENT_ROUNDS and self._options.reading.rows.each:
+                self._check_printed()
             if unit := self._options.reading.rows.unit:
                 units = (columns.get(unit, "") for _, columns in batches)
                 labels = {x for own in units for x in ([own] if is_scalar(own) else own)}
                 self._scheduler.rounds_finish_units &= len(labels) == 1
+
+    def _check_printed(self) -> None:
+        """Refuse a listed label that the command does not print, which no limit would end."""
+        for own in standings(self._sink.report()) if not self._options.source_prefix else ():
+            if not own.n:
+                raise InputError(
+                    f"{_PATIENT_ROUNDS} rounds gave no result for {scenario_label(own.at)}; check"
+                    " that label in --each"
+                )
 
     def _implied(self, scenario: Scenario, arm: str, seed: int) -> dict[str, Any]:
         """Return the labels that a run's rows have, unless it prints them."""
@@ -205,6 +225,15 @@ class Repeats(Runner):
             name = run if self._options.sweep.each else run.output.tally.name
             raise CommandFailed(f"{name} {job.describe_exit()}")
         self._check_count(run)
+        if (
+            (log := self._options.log)
+            and log.names
+            and {*(names := self._entry(run))} != {*log.names}
+        ):
+            raise InputError(
+                f"{run} printed {listing(names)}, but the log has {listing(log.names)}; give"
+                " another log"
+            )
 
     def _check_count(self, run: _Run) -> None:
         tally, reading, fields = run.output.tally, self._options.reading, self._fields
