@@ -10,7 +10,7 @@ import pytest
 from studies.rigs import ROOT
 
 OUTER = {"typer", "rich", "starlette"}
-SLOW = {"scipy.stats", "scipy.optimize", "pickle", "functools.cached_property"}
+SLOW = {"scipy.stats", "scipy.optimize", "pickle", "cloudpickle", "functools.cached_property"}
 FORBIDDEN = {
     "streamci": OUTER | SLOW,
     "streamci/kinds": {"redis"},
@@ -21,6 +21,8 @@ FORBIDDEN = {
     "studies": {"tests", "benchmarks"},
     "tests": {"benchmarks"},
 }
+TO_WORKERS = {("calls.py", "cloudpickle"), ("driver.py", "pickle.PicklingError")}
+"""Nothing that is stored is pickled, but executors pickle what goes to the user's own workers."""
 
 
 def test_the_layers_hold_and_nothing_imports_in_a_circle():
@@ -46,4 +48,4 @@ def test_no_import_runs_the_wrong_way(folder):
         (p.name, name) for p in paths for name in imported(p) if f"{name}.".startswith(prefixes)
     ]
     assert paths
-    assert not wrong
+    assert set(wrong) <= TO_WORKERS

@@ -3,12 +3,14 @@
 A worker imports this module, so it loads nothing heavy.
 """
 
-import pickle
 import time
 import traceback
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
+
+import cloudpickle
 
 from streamci.errors import InputError
 from streamci.running.tracebacks import WorkerTraceback
@@ -26,11 +28,11 @@ class Failure:
 
     def __reduce__(self) -> tuple[Any, ...]:
         text, error = "".join(traceback.format_exception(self.error)), self.error
-        try:
-            pickle.loads(pickle.dumps(error))
-        except Exception:
-            error = RuntimeError(f"{type(error).__name__}: {error}")
-        return _received, (error, self.seed, text)
+        # Packed apart, so that an exception that cannot travel does not take its batch with it.
+        packed = b""
+        with suppress(Exception):
+            packed = cloudpickle.dumps(error)
+        return _received, (packed, f"{type(error).__name__}: {error}", self.seed, text)
 
 
 @dataclass
@@ -43,7 +45,11 @@ class Unusable:
 Outcome = Result | Failure | Unusable
 
 
-def _received(error: BaseException, seed: int, text: str) -> Failure:
+def _received(packed: bytes, summary: str, seed: int, text: str) -> Failure:
+    try:
+        error = cloudpickle.loads(packed)
+    except Exception:
+        error = RuntimeError(summary)
     error.__cause__ = WorkerTraceback(f"\n\n{text}")
     return Failure(error, seed)
 

@@ -172,6 +172,18 @@ def test_an_exception_comes_with_its_traceback_and_the_call_that_raises_it(jobs,
     assert 'raise ValueError("no beds")' in text
 
 
+@pytest.mark.long
+def test_a_scripts_own_exception_class_can_be_caught():
+    class Full(Exception):
+        pass
+
+    def run(seed):
+        raise Full("no beds")
+
+    with pytest.raises(Full):
+        replicate(run, max_n=5, jobs=2)
+
+
 def test_an_exception_past_the_stop_is_none_of_the_result():
     expected = replicate(normal, half_width=0.5)
     used = {nth_seed("0", number) for number in range(1, expected.n + 1)}

@@ -3,8 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from streamci.core.columns import is_scalar
 from streamci.fields import Field
 from streamci.readers.base.options import Rows
@@ -19,12 +17,13 @@ def as_entry(rows: list[Rows], header: Header, implied: Mapping[str, Any]) -> Re
     for name in first:
         if name in implied and is_scalar(first[name]):
             continue
-        column, names = np.array(joined(rows, name), object), header.get(name, ())
-        if name == "value" and column.ndim == 2:
-            entry |= dict(zip(names, column.T.tolist(), strict=True))
+        column, names = joined(rows, name), header.get(name, ())
+        column = column if isinstance(column, list) else column.tolist()
+        if name == "value" and isinstance(column[0], list):
+            entry |= dict(zip(names, map(list, zip(*column, strict=True)), strict=True))
         else:
             is_named = name == "value" and len(names) == 1 and names[0] and names[0] not in first
-            entry[names[0] if is_named else name] = column.tolist()
+            entry[names[0] if is_named else name] = column
     return {name: cells[0] if len(cells) == 1 else cells for name, cells in entry.items()}
 
 
@@ -35,6 +34,6 @@ def as_rows(entry: Result, fields: Sequence[Field]) -> tuple[Rows, Header]:
     }
     size, others = len(next(iter(columns.values()))), {f.name for f in fields} - {"value"}
     names = [name for name in columns if name not in others]
-    if cells := [columns.pop(name) for name in names]:
-        columns["value"] = cells[0] if len(cells) == 1 else np.array(cells, float).T
+    if len(names) == 1:
+        columns["value"] = columns.pop(names[0])
     return (size, columns), {**{name: [name] for name in columns}, "value": names}
