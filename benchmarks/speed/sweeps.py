@@ -68,7 +68,14 @@ def one_microsecond(rounds=3):
 
 def stream(scenarios=200, rows=200_000):
     title = f"{scenarios} scenarios, whose {rows:,} single rows come in turn"
-    header("kind", "sent by", "rows a second", "a query after a row for each", title=title)
+    header(
+        "kind",
+        "sent by",
+        "rows a second",
+        "a query after a row for each",
+        "the next query",
+        title=title,
+    )
     values = np.random.default_rng(0).normal(size=rows).tolist()
     with Server() as server, Serve("--url", server.url), Client(server.url) as client:
 
@@ -97,7 +104,8 @@ def stream(scenarios=200, rows=200_000):
                     time.sleep(0.3)
                     way(name, values[:scenarios])
                     queries.append(seconds(client.query, name))
-                row(kind, words, f"{rows / taken:,.0f}", shown(statistics.median(queries)))
+                times = statistics.median(queries), seconds(client.query, name)
+                row(kind, words, f"{rows / taken:,.0f}", *map(shown, times))
 
 
 def largest(scenarios=2500):

@@ -47,23 +47,24 @@ class Driver:
     ) -> str | None:
         """Run until every scenario has ended. If something else ends the work, return its name."""
         self._executor, self._log = executor, log
-        try:
-            with self._interrupts_deferred():
-                for batch, result in log.read() if log else ():
-                    self._scheduler.recall(batch, self._ledger.checked(batch, [result]))
+        with self._interrupts_deferred():
+            for batch, result in log.read() if log else ():
+                self._scheduler.recall(batch, self._ledger.checked(batch, [result]))
+            self._count()
+            while not (self._scheduler.is_done or self._is_interrupted):
+                if time.monotonic() > deadline:
+                    return "max_time ran out"
+                self._launch()
+                if self._out:
+                    self._collect()
                 self._count()
-                while not (self._scheduler.is_done or self._is_interrupted):
-                    if time.monotonic() > deadline:
-                        return "max_time ran out"
-                    self._launch()
-                    if self._out:
-                        self._collect()
-                    self._count()
-                    line.tick(self._ledger.runs)
-        finally:
-            for answer in self._out:
-                answer.cancel()
+                line.tick(self._ledger.runs)
         return None if self._scheduler.is_done else "the runs were interrupted"
+
+    def cancel(self) -> None:
+        """Withdraw the batches that an executor has not begun."""
+        for answer in self._out:
+            answer.cancel()
 
     def _launch(self) -> None:
         # A worker has its next batch waiting, so that it need not wait for this process.

@@ -122,8 +122,10 @@ def replicate(
         fixed = {arm: settings.fixed(arm) for arm in settings.arms}
         runs = None if log is None else stack.enter_context(RunLog(log, spec.grid, fixed, seed_key))
         line = StatusLine(lambda: ledger.sink.recent_report() if ledger.sink else None, progress)
+        driver = Driver(settings, spec.grid, ledger, seed_key, jobs)
+        # Only after our own pool has gone, since a cancelled run keeps it from ending its workers.
+        stack.callback(driver.cancel)
         with line, pool(jobs, executor) as workers:
-            driver = Driver(settings, spec.grid, ledger, seed_key, jobs)
             cause = driver.run(workers, runs, deadline, line)
         ledger.flush()
         notes = ledger.patience.notes()

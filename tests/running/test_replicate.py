@@ -19,6 +19,7 @@ import pytest
 from streamci import InputError, Sequential, StreamciError, replicate
 from streamci.running.scheduler import nth_seed
 from studies.cases import assert_same_report
+from studies.rigs.processes import is_running
 from studies.sweeps import clinic
 
 SWEEP = {"each": {"nurses": [2, 6], "rate": [0.5, 1.0]}, "relative": 0.15}
@@ -349,3 +350,15 @@ def test_one_scenarios_round_does_not_finish_the_units_of_another():
     options = {"each": {"k": [1, 2, 3]}, "arms": ["a", "b", "c"], "half_width": 0.15}
     with ThreadPoolExecutor(6) as pool:
         assert replicate(run, executor=pool, **options) == replicate(run, **options)
+
+
+@pytest.mark.long
+def test_no_worker_outlives_the_call_though_runs_are_under_way(tmp_path):
+    def run(seed):
+        (tmp_path / str(os.getpid())).touch()
+        time.sleep(60 * (seed != nth_seed("0", 1)))
+        return 1 / 0
+
+    with pytest.raises(ZeroDivisionError):
+        replicate(run, max_n=99, jobs=3)
+    assert not any(is_running(path.name) for path in tmp_path.iterdir())
