@@ -11,6 +11,7 @@ from streamci.fields import Field
 from streamci.labels import as_label, as_labels, label_text
 from streamci.limits import MAX_LABEL_LENGTH, MAX_SCENARIOS
 from streamci.results.formatting import listing
+from streamci.results.scenarios import scenario_label
 
 Scenario = tuple[str, ...]
 """A label for each field of ``--each``. A stream without scenarios has just the empty one."""
@@ -124,7 +125,7 @@ class Grid:
         >>> Grid({"nurses": (), "rate": ()}).words(("3", "0.8"))
         'at nurses=3, rate=0.8'
         """
-        return "at " + ", ".join(f"{name}={label}" for name, label in self.at(scenario).items())
+        return f"at {scenario_label(self.at(scenario))}"
 
     def rank(self, scenario: Scenario) -> list[tuple[float, str, str]]:
         """Sort listed labels as they are listed, and others by their number or their text.

@@ -45,7 +45,7 @@ class Ledger:
         return self._shape.spec.unit if self._shape else None
 
     def room(self, at: At) -> int:
-        room = min(self.sink.room(at), BUFFER_ROWS) if self.sink else 1
+        room = self._most_held(at)
         return room and max(1, room - len(self._held.get(tuple((at or {}).values()), ())))
 
     def active(self, at: At) -> Sequence[str] | None:
@@ -89,10 +89,12 @@ class Ledger:
                     warnings.warn(warning, stacklevel=1)
             held.append((number, arm, outcome))
         self.runs += len(runs)
-        assert self.sink
-        room = min(self.sink.room(self._grid.at(scenario) or None), BUFFER_ROWS)
-        if self.unit or len(held) >= room:
+        if self.unit or len(held) >= self._most_held(self._grid.at(scenario) or None):
             self._add(scenario)
+
+    def _most_held(self, at: At) -> int:
+        """Return how many runs may wait before they must count, or 0 if the scenario has ended."""
+        return min(self.sink.room(at), BUFFER_ROWS) if self.sink else 1
 
     def flush(self) -> None:
         """Count the runs that are waiting for a look."""

@@ -137,7 +137,7 @@ class Scenarios(Accumulator[Spec]):
         """The text, the code and the labels of each doubt, which later scenarios may get too."""
         self._most = spec.joint_over or MAX_SCENARIOS
         self._is_ended = self._is_overfull = False
-        self._alike = {name: LookAlikes() for name, labels in spec.grid.each.items() if not labels}
+        self._alike = {name: LookAlikes() for name, labels in self._grid.each.items() if not labels}
         for scenario in self._grid.listed:
             self._add(scenario)
 
