@@ -1,7 +1,11 @@
-"""The notes of a report. Each is a named case, whose text and remedy stand in ``notes.toml``.
+"""The notes of a report. Each is a named case, whose words stand in a TOML file in this folder.
 
-People read a note's text, and programs read its code. Nothing should ever search the text, which
-may be reworded in any release.
+A case is written ``code = ["what was found", "what to do about it"]``. ``{name}`` is filled in by
+the caller of ``note``. ``make docs`` lists the cases in the manual, and leaves out a ``{_name}``,
+which is often empty.
+
+People read a note's text, and programs read its code. So a code never changes, and nothing should
+ever search the text, which may be reworded in any release.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,6 +16,9 @@ from typing import Self
 
 OTHER = "other"
 """The code of a note that has none, such as one that another package's kind gives as plain text."""
+
+_FILES = "general scenarios units series grouped sequential arms two-sample markov files streams"
+"""In the order of the manual."""
 
 
 class Note(str):
@@ -48,7 +55,8 @@ def catalogue() -> dict[str, dict[str, list[str]]]:
     # Imported here, because a command that only shows a report makes no note.
     import tomllib
 
-    return tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
+    paths = (Path(__file__).with_name(f"{name}.toml") for name in _FILES.split())
+    return tomllib.loads("\n".join(path.read_text("utf-8") for path in paths))
 
 
 def codes_of(notes: Iterable[str]) -> tuple[str, ...]:
