@@ -52,7 +52,8 @@ def read_posterior(data: Any, takes_arrays: bool = False) -> Posterior | None:
     if "sample" in _dims(draws):
         draws = draws.unstack("sample")
     arrays = dict(draws.data_vars if hasattr(draws, "data_vars") else {draws.name: draws})
-    if "diverging" in (stats := getattr(data, "sample_stats", ())):
+    stats: Any = getattr(data, "sample_stats", ())
+    if "diverging" in stats:
         # The posterior alone may have been thinned or cut.
         arrays["diverging"] = stats["diverging"].reindex_like(draws, fill_value=False)
     columns: dict[str, Any] = {}
