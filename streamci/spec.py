@@ -51,7 +51,7 @@ def option(
     flag: str | None = None,
     metavar: str | None = None,
     from_file: bool = False,
-    goal: bool = False,
+    changeable: bool = False,
     **bounds: Any,
 ) -> Any:
     """Declare an option of a spec, with its default and its help text.
@@ -60,10 +60,11 @@ def option(
     may be repeated on the command line, and one that takes a bool also gets a ``--no-`` form.
 
     With ``from_file``, the command line takes the path of a JSON or TOML file and passes on its
-    content. Set ``goal`` if the option only says when to stop, and not what to estimate; it can
-    then be changed while data arrive. ``bounds`` are pydantic's ``gt``, ``le`` and so on.
+    content. Set ``changeable`` if the option says how to read the kept state, and not what to
+    keep, so that ``set`` can change it. ``bounds`` are pydantic's ``gt``, ``le`` and so on.
     """
-    extra: dict[str, Any] = {"flag": flag, "metavar": metavar, "from_file": from_file, "goal": goal}
+    extra: dict[str, Any] = {"flag": flag, "metavar": metavar, "from_file": from_file}
+    extra["changeable"] = changeable
     return pydantic.Field(default, description=help, json_schema_extra=extra, **bounds)
 
 
@@ -137,19 +138,21 @@ class Spec(pydantic.BaseModel):
     former_defaults: ClassVar[Mapping[str, Any]] = {"anytime_n": 10_000}
     """The old default of each option whose default has changed, or that was added later. A stored
     spec that lacks the option gets this value, so that its results stay as they were."""
+    why_fixed: ClassVar[Mapping[str, str]] = {}
+    """For options that are not changeable, a better reason than the general one."""
     takes_anytime: ClassVar[bool] = False
     """Whether the kind has ``--anytime`` intervals and stops on them. If not, it is refused."""
 
-    level: float = option(0.95, "Confidence level.", gt=0, lt=1)
-    seed: int = option(0, "Seed of every random draw.", ge=0, lt=2**63)
+    level: float = option(0.95, "Confidence level.", gt=0, lt=1, changeable=True)
+    seed: int = option(0, "Seed of every random draw.", ge=0, lt=2**63, changeable=True)
     half_width: float | None = option(
-        None, "Stop once the estimate is known to within ± D.", metavar="D", goal=True, gt=0
+        None, "Stop once the estimate is known to within ± D.", metavar="D", changeable=True, gt=0
     )
     relative: float | None = option(
         None,
         "Stop once the estimate is known to within this share of itself.",
         metavar="R",
-        goal=True,
+        changeable=True,
         gt=0,
     )
     targets: Annotated[Sequence[str] | Mapping[str, float | str], Repeatable] = option(
@@ -157,28 +160,31 @@ class Spec(pydantic.BaseModel):
         "The target of one interval: a half-width, or a relative one with %. Repeatable.",
         flag="--target",
         metavar="NAME=D|NAME=R%",
-        goal=True,
+        changeable=True,
     )
     require: Annotated[Sequence[str], Repeatable] = option(
         (),
         "A claim to decide, such as `'mean < 200'` or `'ratio < 1.02 +- 0.01'`, where either"
         " verdict will do within 0.01 of 1.02. Stop once all hold or one fails. Repeatable.",
         metavar="CLAIM",
-        goal=True,
+        changeable=True,
     )
     min_n: int | None = option(
-        None, "Never stop before this many observations.", goal=True, ge=1, le=10**15
+        None, "Never stop before this many observations.", changeable=True, ge=1, le=10**15
     )
     max_n: int | None = option(
-        None, "Give up at this many observations.", goal=True, ge=1, le=10**15
+        None, "Give up at this many observations.", changeable=True, ge=1, le=10**15
     )
-    anytime: bool = option(False, "Wider intervals that hold however often they are read.")
+    anytime: bool = option(
+        False, "Wider intervals that hold however often they are read.", changeable=True
+    )
     anytime_n: int | None = option(
         None,
         "Make `--anytime` intervals a little narrower near this count, and far wider in a much"
         " shorter run. Without it they suit a run of any length.",
         ge=1,
         le=10**15,
+        changeable=True,
     )
     define: Annotated[Sequence[str] | Mapping[str, str], Repeatable] = option(
         (),
@@ -199,6 +205,7 @@ class Spec(pydantic.BaseModel):
         " the scenarios can be counted beforehand.",
         ge=0,
         le=MAX_SCENARIOS,
+        changeable=True,
     )
 
     _from_mapping = field_validator("targets", "define", mode="before")(as_assignments)
@@ -557,6 +564,59 @@ class Spec(pydantic.BaseModel):
     def replaced(self, **options: Any) -> Self:
         """Return a spec like this one, but with these options changed."""
         return self.parse(self.given | options)
+
+    def changed(self, options: Mapping[str, Any], has_data: bool = True) -> Self:
+        """Return the spec after ``set(**options)``. Raises InputError if data forbid the change."""
+        kept = dict(self) if has_data else self.given
+        if "joint" in options:
+            kept.pop("joint_over", None)
+        spec = self.parse(self._overridden(kept, options))
+        if has_data and (names := list(self.differences(spec))):
+            named = [name for name in names if name in options] or list(options)
+            for name in (name for name in names if not self.hints(name)["changeable"]):
+                cause = self.why_fixed.get(name, "it decides what is kept of the data")
+                raise self.cannot_change(name if name in options else named[0], cause)
+            if obstacle := self._why_not(spec, names):
+                raise self.cannot_change(named[0], obstacle)
+        return spec
+
+    def _overridden(self, kept: dict[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
+        return {**kept, **options}
+
+    def _why_not(self, spec: Self, names: Sequence[str]) -> str | None:
+        """Return why what is kept under these options cannot serve ``spec``, if it cannot.
+
+        The two differ in the options ``names``, which are all declared as changeable.
+        """
+        if "joint_over" in names and not self.grid.is_listed:
+            return "the scenarios are not listed, so their number is not known"
+        before, after = (
+            [(field.keys, field.is_binary) for field in own.row_fields] for own in (self, spec)
+        )
+        if before != after or spec.wrapper != self.wrapper:
+            return "the rows were read and kept for other statistics"
+        return None
+
+    @classmethod
+    def cannot_change(cls, name: str, cause: str) -> InputError:
+        flag = cls.flag(name) if name in cls.model_fields else name
+        return cls._refusal(f"{flag} cannot be changed in this way: {cause}; start a new stream")
+
+    def differences(self, other: Self) -> dict[str, Any]:
+        """Return the options of ``other`` that differ from these."""
+        return {name: value for name, value in other if value != getattr(self, name)}
+
+    @property
+    def source_field(self) -> str | None:
+        """The label field whose rows ``drop_source`` can take out again, if there is one."""
+        return None
+
+    def check_has_sources(self) -> None:
+        if not self.source_field:
+            raise self._refusal(
+                f"this {self.kind} stream does not keep rows apart by source, so none can be"
+                " dropped; that takes a series, or a stream with --unit"
+            )
 
     def build(self) -> Any:
         """Return an empty accumulator for this spec."""

@@ -69,7 +69,9 @@ def test_a_goal_that_is_set_before_any_data_is_as_if_given_at_the_start(case):
     tighter = scaled_goal(case, 1e-3)
     accumulator = type(case.new())(**case.options | tighter)
     accumulator.set(**{key: case.options.get(key) for key in tighter})
-    assert_same_report(fed(accumulator, **case.columns).report(), case.expected)
+    report = fed(accumulator, **case.columns).report()
+    assert [change["n"] for change in report.details.pop("changes")] == [0]
+    assert_same_report(report, case.expected)
 
 
 @over(first_cases())
@@ -107,7 +109,7 @@ def test_the_same_goal_again_leaves_a_stop_as_it_is():
         (Series(half_width=1), {"half_widht": 2}, "did you mean half_width"),
         (Series(half_width=1), {"targets": {"median": 1}}, "names 'median'"),
         (Sequential(half_width=1, procedure="stein"), {"half_width": 2}, "only max_n can change"),
-        (Arms(stop_on_sign=True), {"stop_on_sign": False, "best": "max"}, "start a new stream"),
+        (Arms(stop_on_sign=True), {"arms": ["1", "0"]}, "start a new stream"),
     ],
 )
 def test_a_change_that_cannot_be_served_says_why_and_changes_nothing(accumulator, options, message):

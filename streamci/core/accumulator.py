@@ -11,9 +11,10 @@ from typing import Any, Self, cast
 
 import numpy as np
 
-from streamci.core.admission import admit
+from streamci.core.admission import Doubt, admit
 from streamci.core.batch import Batch
 from streamci.core.buffer import BUFFER_ROWS, Buffer
+from streamci.core.changes import Change, as_json, change_at, notes_on
 from streamci.core.columns import (
     are_mappings,
     as_row,
@@ -23,6 +24,7 @@ from streamci.core.columns import (
     slice_columns,
 )
 from streamci.core.defining import Definer
+from streamci.core.faults import Faults, doubted
 from streamci.core.kind import NEVER, Kind, S
 from streamci.core.snapshot import Snapshot, check_version, reading
 from streamci.core.validation import Refusal, describe_row, is_plain, validate
@@ -31,10 +33,10 @@ from streamci.core.wrapping import class_for
 from streamci.errors import InputError
 from streamci.goal import Evidence
 from streamci.grid import Scenario
+from streamci.labels import label_text
 from streamci.limits import KEPT_REJECTIONS
-from streamci.notes import codes_of, with_codes
 from streamci.registry import load_spec
-from streamci.results.formatting import listing
+from streamci.results.formatting import listing, nearest
 from streamci.results.interval import ClaimResult, Decision, Interval, Rejection, check_level, plain
 from streamci.results.report import Report
 from streamci.results.trace import Trace
@@ -69,7 +71,10 @@ class Accumulator(Kind[S]):
         self.rejected = 0
         self.rejections: deque[Rejection] = deque(maxlen=KEPT_REJECTIONS)
         self._n = 0
-        self._distrust: list[str] = []
+        self._faults = Faults()
+        self._changes: list[Change] = []
+        self._dropped: dict[str, int] = {}
+        """The sources that were dropped, each with the number of rows that it had given."""
         self._decision: Decision | None = None
         self._look_at = NEVER
         self._observer: Callable[[], int] | None = None
@@ -80,15 +85,19 @@ class Accumulator(Kind[S]):
         """Take ``spec`` as the options, while there are no observations."""
         spec.check_new()
         self.__class__ = class_for(type(self), _SCENARIOS if spec.each else spec.wrapper)
-        self.spec, self._goal, self._fields = spec, spec.to_goal(), spec.row_fields
-        self._inputs = spec.input_fields
+        self.spec, self._goal = spec, spec.to_goal()
+        self._expect_rows()
+        self._start()
+        self._open_decision()
+
+    def _expect_rows(self) -> None:
+        spec = self.spec
+        self._fields, self._inputs = spec.row_fields, spec.input_fields
         self._definer = Definer(spec.definitions) if spec.define else None
         self._names = dict.fromkeys(name for f in self._inputs for name in f.keys)
         widths = (len(field.parts) for field in self._fields if field.type != "label")
         self._slice_rows = _SLICE_NUMBERS // max([1, len(spec.define), *widths])
         self._buffer, self._is_binary = Buffer(), any(field.is_binary for field in self._fields)
-        self._start()
-        self._open_decision()
 
     @property
     def n(self) -> int:
@@ -225,35 +234,82 @@ class Accumulator(Kind[S]):
             self._plan_look()
 
     def set(self, **options: Any) -> None:
-        """Change targets, claims or limits, and keep the data: ``set(relative=0.01, max_n=None)``.
+        """Change options and keep the data, as in ``set(relative=0.01, max_n=None)``.
 
+        Targets, claims, the level and the limits can change, and whatever else the kept state can
+        answer, such as a higher ``warmup``. Anything else raises InputError and changes nothing.
         A final decision is reopened and judged again at once, so a tighter target lets the run go
-        on, and a looser one may stop it. Options of what is estimated cannot be changed.
+        on, and a looser one may stop it.
         """
-        spec = self.spec.replaced(**options)
-        changed = [name for name, value in spec if value != getattr(self.spec, name)]
-        fixed = [name for name in changed if not spec.hints(name)["goal"]]
-        for name in options.keys() & fixed:
-            raise InputError(f"{name} cannot be changed; only targets, claims and limits can")
-        if not changed:
-            return
         self._flush()
-        if not (self._n or self.rejected):
+        old, has_data = self.spec, bool(self._rows_given)
+        spec = old.changed(options, has_data)
+        if not (new := old.differences(spec)):
+            return
+        previous = as_json(spec.differences(old))
+        change = change_at(self.n, self.decision, options=as_json(new), previous=previous)
+        if has_data:
+            self._check_change(spec)
+        self._change_to(spec)
+        self._changes.append(change)
+
+    def drop_source(self, source: str | int) -> None:
+        """Take out a source, or with ``unit`` a unit, and reject its later rows.
+
+        The intervals are then as if it had never sent, and the decision is made again. The report
+        keeps saying that it was dropped. An unknown name raises InputError.
+        """
+        self._flush()
+        self.spec.check_has_sources()
+        label, rows = label_text(source), self._n
+        if label in self._dropped:
+            return
+        before = self.n, self.decision
+        if not self._drop(label):
+            names = [repr(name) for name in self._source_names() if name not in self._dropped]
+            hint = nearest(repr(label), names) if names else "check the spelling"
+            raise InputError(f"no {self.spec.source_field} {label!r:.80} has sent rows; {hint}")
+        self._dropped[label] = rows - self._n
+        self._changes.append(change_at(*before, drop_source=label, rows=rows - self._n))
+
+    def trust(self) -> None:
+        """Withdraw the doubts that past input raised, and make the decision again.
+
+        These are the ``doubts``, such as rejected rows that may bias the result. What the counted
+        values show by themselves, such as a drift, stays. Later faults raise new doubts.
+        """
+        if doubts := list(map(str, self.doubts)):
+            self._changes.append(change_at(self.n, self.decision, trust=doubts))
+            self._trust()
+
+    def _change_to(self, spec: S) -> None:
+        if not self._rows_given:
             self._declare(spec)
             return
-        if fixed:
-            raise InputError(f"a claim needs other {fixed[0]} than those kept; start a new stream")
-        self._change_goal(spec)
+        self._take_options(spec)
+        self._expect_rows()
+        self._reopen()
 
-    def _change_goal(self, spec: S) -> None:
-        self._prepare_goal(spec)
+    def _drop(self, source: str) -> bool:
+        """Take out a source, and return whether it had sent anything."""
+        rows = self._n
+        self._remove(source)
+        if found := self._faults.forget(source) or self._n < rows:
+            self._reopen()
+        return found
+
+    def _trust(self) -> None:
+        self._faults = Faults()
+        self._reopen()
+
+    def _reopen(self) -> None:
+        spec = self.spec
         # An early look could be too hasty, but one that was already made has to be made again.
         is_due = self._n >= min(self._earliest_look, spec.max_n or NEVER, self.capacity)
         is_due |= self._decision is not None and self._decision.final
         is_due |= bool(spec.require) and not spec.has_precision
-        self.spec, self._goal = spec, spec.to_goal()
         self._open_decision()
-        if is_due and self._decision:
+        if is_due and self._decision and self._n:
             self._decide()
 
     def has_field(self, name: str) -> bool:
@@ -269,8 +325,18 @@ class Accumulator(Kind[S]):
     def distrust(self, note: str) -> None:
         """Record a fault in the input. From now on no interval is ``ok``, and no stop is made."""
         self._flush()
-        if note not in self._distrust:
-            self._distrust.append(note)
+        if note not in self._faults.given:
+            self._faults.given.append(note)
+
+    @property
+    def doubts(self) -> Sequence[str]:
+        """The notes on faults in the input that make the intervals unreliable, until ``trust``."""
+        self._flush()
+        return self._distrust
+
+    @property
+    def _distrust(self) -> list[str]:
+        return self._faults.doubts(self._n)
 
     def report(self, level: float | None = None) -> Report:
         """Return the current intervals and the decision. ``level`` changes only the intervals."""
@@ -281,6 +347,12 @@ class Accumulator(Kind[S]):
         notes, details = self._remarks(intervals)
         if self._decision and (self._decision.verdict or "best" in details):
             notes = with_unseen_note(notes, self._decision, self.spec.level)
+        notes = [*contradictions(self._decision, intervals, self.spec), *notes]
+        return self._report(intervals, [*notes, *self._faults.remarks(self._n)], plain(details))
+
+    def _report(
+        self, intervals: tuple[Interval, ...], notes: Sequence[str], details: dict[str, Any]
+    ) -> Report:
         return Report(
             stream=None,
             kind=self.spec.kind,
@@ -288,8 +360,8 @@ class Accumulator(Kind[S]):
             rejected=self.rejected,
             intervals=intervals,
             decision=self.decision,
-            notes=(*contradictions(self._decision, intervals, self.spec), *notes),
-            details=plain(details),
+            notes=(*notes, *notes_on(self._changes)),
+            details=details | ({"changes": plain(self._changes)} if self._changes else {}),
         )
 
     def traces(self, names: Sequence[str]) -> Mapping[str, Trace]:
@@ -320,8 +392,9 @@ class Accumulator(Kind[S]):
             "rejections": [list(astuple(rejection)) for rejection in self.rejections],
             "decision": self._decision and self._decision.to_dict(),
             "look_at": self._look_at,
-            "doubts": list(map(str, self._distrust)),
-            "doubt_codes": list(codes_of(self._distrust)),
+            **self._faults.state(),
+            "changes": list(self._changes),
+            "dropped": dict(self._dropped),
             "state_version": self.state_version,
             "state": state.meta if shared else copy.deepcopy(state.meta),
         }
@@ -347,7 +420,8 @@ class Accumulator(Kind[S]):
             self.rejections.extend(Rejection(*item) for item in meta["rejections"])
             self._decision = meta["decision"] and Decision.from_dict(meta["decision"])
             self._look_at = int(meta["look_at"])
-            self._distrust = [*with_codes(meta.get("doubts", ()), meta.get("doubt_codes", ()))]
+            self._faults.load(meta)
+            self._changes, self._dropped = [*meta.get("changes", ())], {**meta.get("dropped", {})}
             if not 0 <= self._n < self._look_at:
                 raise ValueError("its counts contradict each other")
             state = Snapshot(copy.deepcopy(meta["state"]), _arrays(snapshot, shared), snapshot.logs)
@@ -417,7 +491,8 @@ class Accumulator(Kind[S]):
         # The buffer never reaches past a look, so the decision is exact without a flush.
         room = min(BUFFER_ROWS, self._slice_rows, min(self._look_at, self.capacity) - self._n)
         own = self._definer.preview(row, self._rows_given + 1) if self._definer else row
-        if room > 0 and own is not None and is_plain(self._fields, own) and self._is_sure(own):
+        is_sure = own is not None and is_plain(self._fields, own) and self._is_sure(own)
+        if room > 0 and is_sure and not (self._dropped and own and self._may_be_dropped(own)):
             # Under a definition, one good value does not show that the next will be.
             self._buffer.append(row, 0 if self._definer else room)
             if len(self._buffer.rows) >= room:
@@ -425,9 +500,13 @@ class Accumulator(Kind[S]):
         else:
             self.ingest(1, {name: [item] for name, item in row.items()})
 
+    def _may_be_dropped(self, row: Mapping[str, Any]) -> bool:
+        label = label_text(row.get(str(self.spec.source_field)))
+        return label in self._dropped or self.spec.row_options().in_turns
+
     @property
     def _rows_given(self) -> int:
-        return self._n + len(self._buffer.rows) + self.rejected
+        return self._n + len(self._buffer.rows) + self.rejected + sum(self._dropped.values())
 
     def _flush(self) -> None:
         if self._buffer.rows:
@@ -449,16 +528,36 @@ class Accumulator(Kind[S]):
         """
         own, failed = self._defined(size, columns)
         batch, invalid = self._validate(size, own)
-        admitted = admit(batch, failed + invalid, self._screen, self.capacity, self._n)
+        refusals = self._with_dropped(batch, failed + invalid)
+        admitted = admit(batch, refusals, self._screen, self.capacity, self._n)
         self.rejected += len(batch) - len(admitted.batch)
         (self._keeper or self._keep)(admitted.refused, columns)
-        # A look must not know of a doubt that came after it.
-        done = 0
-        for position, doubt in admitted.doubts:
-            self._count_in(admitted.batch, done, position)
-            self.distrust(doubt)
-            done = position
-        self._count_in(admitted.batch, done, len(admitted.batch))
+        start, good = 0, admitted.batch
+        while start < len(good):
+            end = min(len(good), start + self._until_pause)
+            # A look must not know of a doubt that came after it.
+            self._note_doubts(admitted.doubts, batch, start, end)
+            self._absorb(good if end - start == len(good) else good[start:end])
+            self._counted(end - start)
+            start = end
+        self._note_doubts(admitted.doubts, batch, start, start + 1)
+
+    def _with_dropped(self, batch: Batch, refusals: list[Refusal]) -> list[Refusal]:
+        """Refuse the rows of dropped sources too. Whatever else is wrong with them is no doubt."""
+        if not self._dropped:
+            return refusals
+        labels = self._sources(batch)
+        rows = np.array([name in self._dropped for name in labels.names], np.bool_)[labels.codes]
+        dropped = Refusal(rows, f"its {self.spec.source_field} has been dropped from the stream")
+        return [dropped, *(replace(item, rows=item.rows & ~rows) for item in refusals)]
+
+    def _note_doubts(self, doubts: Sequence[Doubt], batch: Batch, start: int, end: int) -> None:
+        """Count the doubtful rows of ``batch`` that came before the admitted ones in this range."""
+        for text, rows, places in doubts:
+            own = rows[slice(*places.searchsorted([start, end]))]
+            labels = self._sources(batch) if self.spec.source_field else None
+            sources = (labels.names[labels.codes[row]] if labels else "" for row in own.tolist())
+            self._faults.add_rejected(text, sources)
 
     def _defined(
         self, size: int, columns: Mapping[str, Any]
@@ -481,13 +580,6 @@ class Accumulator(Kind[S]):
         """How many rows may be counted before a look or an observer is due."""
         return min(self._look_at, self._observe_at) - self._n
 
-    def _count_in(self, batch: Batch, start: int, stop: int) -> None:
-        while start < stop:
-            end = min(stop, start + self._until_pause)
-            self._absorb(batch if end - start == len(batch) else batch[start:end])
-            self._counted(end - start)
-            start = end
-
     def _counted(self, rows: int) -> None:
         """Add absorbed rows to the count, and make the look or call the observer if it is due."""
         self._n += rows
@@ -497,14 +589,7 @@ class Accumulator(Kind[S]):
             self._observe_at = max(self._observer(), self._n + 1)
 
     def _doubted(self, intervals: Sequence[Interval]) -> tuple[Interval, ...]:
-        if not self._distrust:
-            return tuple(intervals)
-        return tuple(
-            replace(item, status="unreliable", notes=(*self._distrust, *item.notes))
-            if item.status != "insufficient"
-            else item
-            for item in intervals
-        )
+        return doubted(intervals, self._distrust)
 
     def _open_decision(self) -> None:
         self._decision, self._look_at = None, NEVER

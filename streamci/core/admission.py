@@ -8,15 +8,24 @@ import numpy as np
 from streamci.core.batch import Batch
 from streamci.core.validation import Refusal
 from streamci.limits import KEPT_REJECTIONS
+from streamci.numerics.arrays import Ints
+
+
+class Doubt(NamedTuple):
+    """Rejected rows whose absence may bias the result."""
+
+    note: str
+    rows: Ints
+    admitted_before: Ints
+    """For each row, how many admitted ones came before it."""
 
 
 class Admitted(NamedTuple):
     batch: Batch
     refused: list[tuple[int, str]]
     """The last of the rejected rows, by their places, with their reasons."""
-    doubts: list[tuple[int, str]]
-    """The notes by which rejected rows make the stream unreliable, in order. Each comes with the
-    number of admitted rows before it, so that an earlier look is not affected."""
+    doubts: list[Doubt]
+    """In the order of their first rows."""
 
 
 def admit(
@@ -33,7 +42,7 @@ def admit(
     """
     size, origin = len(batch), None
     found: list[tuple[int, str]] = []
-    doubts: list[tuple[int, str]] = []
+    doubted: list[tuple[str, Ints]] = []
 
     def drop(refusals: Iterable[Refusal]) -> None:
         nonlocal batch, origin
@@ -41,7 +50,7 @@ def admit(
         if not refusals:
             return
         origin = np.arange(size) if origin is None else origin
-        doubts.extend((origin[item.rows.argmax()], item.doubt) for item in refusals if item.doubt)
+        doubted.extend((item.doubt, origin[item.rows]) for item in refusals if item.doubt)
         bad = np.logical_or.reduce([refusal.rows for refusal in refusals])
         for row in np.flatnonzero(bad)[-KEPT_REJECTIONS:].tolist():
             reason = next(refusal.explain(row) for refusal in refusals if refusal.rows[row])
@@ -54,6 +63,7 @@ def admit(
     if len(batch) > capacity - n:
         full = f"the stream already holds its limit of {capacity} observations"
         drop([Refusal(np.arange(len(batch)) >= capacity - n, full)])
-    if origin is not None:
-        doubts = [(int(origin.searchsorted(row)), doubt) for row, doubt in sorted(doubts)]
-    return Admitted(batch, found, doubts)
+    if origin is None:
+        return Admitted(batch, [], [])
+    doubted.sort(key=lambda pair: pair[1][0])
+    return Admitted(batch, found, [Doubt(*pair, origin.searchsorted(pair[1])) for pair in doubted])

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
-from streamci.core.batch import Batch
+from streamci.core.batch import Batch, Labels
 from streamci.core.snapshot import Snapshot
 from streamci.core.validation import Refusal
 from streamci.core.watching import stretched
@@ -110,11 +110,25 @@ class Kind(ABC, Generic[S]):
         view.spec, view._goal = spec, replace(self._goal, common=Target(), named={})
         return view
 
-    def _prepare_goal(self, spec: S) -> None:
-        """Get ready for the goal of ``spec``, while ``self.spec`` is still the old one.
+    def _check_change(self, spec: S) -> None:
+        """Raise InputError if the data so far forbid a change that the options alone allow."""
 
-        If the kept state cannot serve that goal, raise InputError before changing anything.
-        """
+    def _take_options(self, spec: S) -> None:
+        """Go on under ``spec``. By default the state is saved, and loaded under the new options."""
+        state, self.spec, self._goal = self._state(), spec, spec.to_goal()
+        self._start()
+        self._load(state)
+
+    def _sources(self, batch: Batch) -> Labels:
+        """Return the source or the unit of each row, for a kind that has a ``source_field``."""
+        return batch.labels(str(self.spec.source_field))
+
+    def _remove(self, source: str) -> None:
+        """Take a source's rows, if it has any, out of the state and out of ``self._n``."""
+
+    def _source_names(self) -> Sequence[str]:
+        """Return the sources that could be dropped, if their names are kept."""
+        return ()
 
     def _anytime_intervals(self, level: float) -> Sequence[Interval]:
         """Return the ``--anytime`` intervals, which stay valid however often they are read.

@@ -17,7 +17,10 @@ from typing import Self
 OTHER = "other"
 """The code of a note that has none, such as one that another package's kind gives as plain text."""
 
-_FILES = "general scenarios units series grouped sequential arms two-sample markov files streams"
+_FILES = (
+    *("general", "scenarios", "units", "series", "grouped", "sequential", "arms", "two-sample"),
+    *("markov", "files", "streams", "changes"),
+)
 """In the order of the manual."""
 
 
@@ -27,6 +30,8 @@ class Note(str):
     code: str
     at: Mapping[str, str]
     """For a doubt about the input, the labels of the only scenarios that it concerns."""
+    sources: Sequence[str] = ()
+    """The sources that are at fault, which a stream could drop."""
 
     def __new__(cls, text: str, code: str = OTHER, at: Mapping[str, str] | None = None) -> Self:
         self = super().__new__(cls, text)
@@ -35,7 +40,11 @@ class Note(str):
 
     def about(self, subject: str) -> "Note":
         """Return the same note with a subject in front, such as the name of a file."""
-        return Note(f"{subject}: {self}", self.code, self.at)
+        return Note(f"{subject}: {self}", self.code, self.at).blaming(*self.sources)
+
+    def blaming(self, *sources: str) -> Self:
+        self.sources = sources
+        return self
 
 
 def note(code: str, /, **facts: object) -> Note:
@@ -55,7 +64,7 @@ def catalogue() -> dict[str, dict[str, list[str]]]:
     # Imported here, because a command that only shows a report makes no note.
     import tomllib
 
-    paths = (Path(__file__).with_name(f"{name}.toml") for name in _FILES.split())
+    paths = (Path(__file__).with_name(f"{name}.toml") for name in _FILES)
     return tomllib.loads("\n".join(path.read_text("utf-8") for path in paths))
 
 

@@ -1,6 +1,5 @@
 """The accumulator that holds one of the kind for each scenario."""
 
-import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
@@ -116,8 +115,7 @@ class Scenarios(Accumulator[Spec]):
         if self._has_units:
             details |= {"unit": self.spec.row_options().unit, "rows": self._n}
         intervals = tuple(chain.from_iterable(own.intervals for own in reports))
-        counts = self.n, self.rejected
-        return Report(None, self.spec.kind, *counts, intervals, self.decision, (*notes,), details)
+        return self._report(intervals, notes, details)
 
     def observe(self, at: int, observer: Callable[[], int]) -> None:
         self._observer, self._observed_at = observer, at
@@ -144,7 +142,10 @@ class Scenarios(Accumulator[Spec]):
     def _add(self, scenario: Scenario, kind: Accumulator[Any] | None = None) -> None:
         at, words = self._grid.at(scenario), self._grid.words(scenario)
         sharing = self.spec.joint_over or 1
-        self._members[scenario] = Member(kind or self._own.build(), at, words, sharing)
+        if kind is None:
+            kind = self._own.build()
+            kind._dropped = dict.fromkeys(self._dropped, 0)
+        self._members[scenario] = Member(kind, at, words, sharing)
         self._doubt(scenario, self._doubts)
         self._order, self._is_ended = [], False
         self._review(scenario)
@@ -277,17 +278,49 @@ class Scenarios(Accumulator[Spec]):
     def _open_decision(self) -> None:
         pass
 
-    def _change_goal(self, spec: Spec) -> None:
+    def _check_change(self, spec: Spec) -> None:
         own = _own_options(spec)
-        options = {name: value for name, value in own if value != getattr(self._own, name)}
-        # On copies, since one scenario may refuse after others have agreed.
-        kinds = {scenario: copy.deepcopy(x.kind) for scenario, x in self._members.items()}
-        for kind in kinds.values():
-            kind.set(**options)
-        self.spec, self._goal, self._own = spec, spec.to_goal(), own
-        for scenario, kind in kinds.items():
-            self._members[scenario].kind = kind
+        for member in self._members.values():
+            member.kind._check_change(own)
+
+    def _take_options(self, spec: Spec) -> None:
+        self.spec, self._goal, self._own = spec, spec.to_goal(), _own_options(spec)
+        self._most = spec.joint_over or MAX_SCENARIOS
+        for scenario, member in self._members.items():
+            member.sharing = spec.joint_over or 1
+            member.kind._flush()
+            member.kind._change_to(self._own)
             self._review(scenario)
+
+    def _drop(self, source: str) -> bool:
+        """Only the scenarios to which the source has sent are judged again."""
+        found = False
+        for member in self._members.values():
+            member.kind._flush()
+            rows = member.kind._n
+            found |= member.kind._drop(source)
+            member.kind._dropped[source] = rows - member.kind._n
+            self._n -= rows - member.kind._n
+        for scenario, member in self._members.items():
+            if not found:
+                del member.kind._dropped[source]
+            self._review(scenario)
+        return found
+
+    def _source_names(self) -> Sequence[str]:
+        names = (member.kind._source_names() for member in self._members.values())
+        return list(dict.fromkeys(chain.from_iterable(names)))
+
+    @property
+    def doubts(self) -> Sequence[str]:
+        return list(dict.fromkeys(x for own in self._members.values() for x in own.kind.doubts))
+
+    def _trust(self) -> None:
+        self._doubts = []
+        for scenario, member in self._members.items():
+            if member.kind.doubts:
+                member.kind._trust()
+                self._review(scenario)
 
     def _traces(self, names: Sequence[str]) -> Mapping[str, Trace]:
         found: dict[str, Trace] = {}

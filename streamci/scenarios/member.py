@@ -20,7 +20,7 @@ class Member:
     def __init__(
         self, kind: Accumulator[Any], at: dict[str, str], words: str, sharing: int
     ) -> None:
-        self.kind, self.at, self.words, self._sharing = kind, at, words, sharing
+        self.kind, self.at, self.words, self.sharing = kind, at, words, sharing
         self.has_new_rows = False
         """Whether rows have come since it was last told that its units are finished."""
 
@@ -44,7 +44,7 @@ class Member:
         return self.report_at(None)
 
     def report_at(self, level: float | None) -> Report:
-        own = self.kind.report(level and own_level(level, self._sharing))
+        own = self.kind.report(level and own_level(level, self.sharing))
         return replace(own, intervals=self._shown(own.intervals), decision=self.decision)
 
     @cached_property
@@ -79,7 +79,7 @@ class Member:
             replace(
                 item,
                 name=self.named(item.name),
-                level=_common_level(item.level, self._sharing),
+                level=_common_level(item.level, self.sharing),
                 details={**item.details, "scenario": self.at},
             )
             for item in intervals

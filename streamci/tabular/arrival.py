@@ -48,7 +48,7 @@ class Arrival:
         self._mark: tuple[int, int] = (0, 0)
         self._levels: list[list[float]] = []
         """At the last comparison: the rows and the ``_size``, and each level with its error."""
-        self._is_steady = False
+        self.is_steady = False
         self._open_at = -1, 0.0
 
     @property
@@ -115,7 +115,7 @@ class Arrival:
             return note("sums-unfinished", unit=spec.unit)
         if metric.stat in ("median", "huber") and not self.is_sequence(rows):
             return note("median-unfinished", unit=spec.unit)
-        if self.in_turns and not self._is_steady and self._mark[1] == self._size:
+        if self.in_turns and not self.is_steady and self._mark[1] == self._size:
             return "the units take turns, and need another turn to show that their level is steady"
         return None
 
@@ -156,17 +156,17 @@ class Arrival:
         move, name = max(moves, default=(0.0, ""))
         freedom = max(int(np.bincount(groups).min()) - 1, 1)
         chance = 2 * stdtr(freedom, -move) * max(len(names), 1)
-        self._is_steady = is_same and bool(chance > _DRIFT_DELAYS)
+        self.is_steady = is_same and bool(chance > _DRIFT_DELAYS)
         return (
             note("units-drift", variable=name, unit=spec.unit) if chance < _DRIFT_ALARMS else None
         )
 
     def state(self) -> list[Any]:
-        return [self.finished_at, *self._mark, self._is_steady, self._levels]
+        return [self.finished_at, *self._mark, self.is_steady, self._levels]
 
     def load(self, state: list[Any]) -> None:
         self.finished_at, self._mark = int(state[0]), (int(state[1]), int(state[2]))
-        self._is_steady = bool(state[3])
+        self.is_steady = bool(state[3])
         self._levels = [list(map(float, level)) for level in state[4]]
 
 

@@ -25,7 +25,7 @@ class ColumnsSpec(Spec):
         "A variable that does not hold up the stop while it is constant, or `*` for all. Variables"
         " found automatically in a header are optional by default. Repeatable.",
         flag="--optional-variable",
-        goal=True,
+        changeable=True,
     )
 
     @field_validator("variables", "optional_variables", mode="before")

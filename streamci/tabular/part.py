@@ -74,8 +74,8 @@ class Part:
         """Return what the metric's own goal says, or None if it has none."""
         if not self.kind._goal.has_precision:
             return None
-        self.kind._distrust = [*faults, *self.doubts]
-        own, self.kind._distrust = self.kind._look(), []
+        self.kind._faults.given = [*faults, *self.doubts]
+        own, self.kind._faults.given = self.kind._look(), []
         if self.doubts:
             return Decision("continue", own.n, None, self.doubts[0])
         if self.delay and own.action == "stop":
@@ -101,12 +101,9 @@ class Part:
         ]
         return Evidence(intervals, scaled)
 
-    def prepare_goal(self, spec: TabularSpec) -> None:
-        self.kind._prepare_goal(spec.part(self.metric))
-
-    def take_goal(self, spec: TabularSpec) -> None:
-        self._spec, self.kind.spec = spec, spec.part(self.metric)
-        self.kind._goal = self.kind.spec.to_goal()
+    def take_options(self, spec: TabularSpec) -> None:
+        self._spec = spec
+        self.kind._take_options(spec.part(self.metric))
         self.first_look = _quiet(self.kind.spec.build())._next_look()
 
     def _shown(self, intervals: Iterable[Interval], level: float) -> list[Interval]:

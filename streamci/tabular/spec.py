@@ -38,6 +38,9 @@ class TabularSpec(ColumnsSpec):
     """
 
     most_variables = MAX_VARIABLES
+    why_fixed: ClassVar[Mapping[str, str]] = {
+        "warmup": "only the totals of each unit are kept, and not its first rows"
+    }
     compared: ClassVar[str | None] = None
     """The field whose labels are compared, such as ``arm``."""
     pairing: ClassVar[str | None] = None
@@ -56,7 +59,7 @@ class TabularSpec(ColumnsSpec):
         metavar="[NAME=]mean|sum|max",
     )
     warmup: int = option(0, "With `--unit`: rows to drop from the start of each unit.", ge=0)
-    joint: bool = option(False, "The level holds for all the variables together.")
+    joint: bool = option(False, "The level holds for all the variables together.", changeable=True)
 
     _per_unit_from_mapping = field_validator("per_unit", mode="before")(as_assignments)
 
@@ -181,9 +184,17 @@ class TabularSpec(ColumnsSpec):
         shared = {"level": self.own_level(self.level), "targets": targets, "require": ()}
         return self.parse(dict(self) | plain | shared | self._part_options(metric))
 
-    def check_same_metrics(self, changed: Self) -> None:
-        if changed.metrics != self.metrics:
-            raise InputError("the claims need other statistics than those kept; start a new stream")
+    def _why_not(self, spec: Self, names: Sequence[str]) -> str | None:
+        for metric in spec.metrics if self.wrapper else ():
+            if not (metric in self.metrics or spec.is_kept(metric)):
+                return f"nothing was kept from which to estimate {metric.name}"
+        if spec.kept_columns != self.kept_columns:
+            return "formulas and covariates decide which columns are kept"
+        return super()._why_not(spec, names)
+
+    @property
+    def source_field(self) -> str | None:
+        return self.unit
 
     def own_level(self, level: float) -> float:
         """Return the level of each metric, so that with ``joint`` they hold together."""

@@ -29,8 +29,12 @@ class UnitTable:
     """
 
     def __init__(self, reductions: Sequence[str], warmup: int, is_grouped: bool) -> None:
-        self._reductions, self._warmup = reductions, warmup
-        self.units, self._cells = KeyIndex(), KeyIndex() if is_grouped else None
+        self._reductions, self._warmup, self._is_grouped = reductions, warmup, is_grouped
+        self._clear()
+
+    def _clear(self) -> None:
+        reductions = self._reductions
+        self.units, self._cells = KeyIndex(), KeyIndex() if self._is_grouped else None
         self._logs = {"key": Log(np.int64), "group": Log(np.uint8), "rows": Log(np.int64)}
         self._logs |= {f"total-{at}": Log(np.float64) for at in range(len(reductions))}
         means = (at for at, how in enumerate(reductions) if how == "mean")
@@ -53,6 +57,25 @@ class UnitTable:
     @property
     def is_newest_counted(self) -> bool:
         return bool(self._is_counted.array[-1:].any())
+
+    @property
+    def groups(self) -> NDArray[Any]:
+        """The group of each cell."""
+        return np.asarray(self._logs["group"].array[self._places.array])
+
+    def remove(self, key: int) -> int:
+        """Take out the unit with this key, and return how many rows it had."""
+        places = self._places.array
+        is_kept = self._logs["key"].array[places] != key
+        if is_kept.all():
+            return 0
+        rows, unit = self.rows(places), self._owners.array[~is_kept][0]
+        logs = {name: log.array[places[is_kept]] for name, log in self._logs.items()}
+        latest = self._latest - int(self._latest > unit)
+        counts = [self._generation + 1, latest, self.returns, self.blanks]
+        self._clear()
+        self.load(Snapshot({"counts": counts}, logs=logs), int(rows[is_kept].sum()))
+        return int(rows[~is_kept].sum())
 
     def add(self, keys: Ints, groups: Ints, values: Floats) -> None:
         """Add rows: each has its unit's key, its group's number, and a value for each variable."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from streamci.core.batch import Batch
+from streamci.core.batch import Batch, Labels
 from streamci.core.buffer import BUFFER_ROWS
 from streamci.core.keys import label_keys
 from streamci.core.kind import NEVER, Remarks
@@ -17,6 +17,7 @@ from streamci.numerics.arrays import Floats, Ints
 from streamci.results.interval import Decision, Interval
 from streamci.tabular.arrival import Arrival
 from streamci.tabular.part import Part
+from streamci.tabular.spec import TabularSpec
 from streamci.tabular.variables import Variables, next_step
 
 _FIRST_LOOK = 4
@@ -105,6 +106,28 @@ class Units(Variables):
 
     def _keys(self, batch: Batch) -> Ints:
         return label_keys(batch.labels(self._unit))[1]
+
+    def _remove(self, source: str) -> None:
+        table, arrival = self._table, self._arrival
+        keys = label_keys(Labels(np.zeros(1, np.int64), [source]))[1]
+        arms = len(np.unique(table.groups))
+        if not (len(keys) and (rows := table.remove(int(keys[0])))):
+            return
+        self._n -= rows
+        self._arrival = Arrival(self.spec, table)
+        self._arrival.finished_at = arrival.finished_at - rows
+        self._arrival.is_steady = arrival.is_steady
+        if len(np.unique(table.groups)) < arms:
+            self._parts = [self._new_part(part.metric) for part in self._parts]
+
+    def _take_options(self, spec: TabularSpec) -> None:
+        super()._take_options(spec)
+        state, self._arrival = self._arrival.state(), Arrival(spec, self._table)
+        self._arrival.load(state)
+
+    @property
+    def _earliest_look(self) -> int:
+        return 1
 
     def _counted(self, rows: int) -> None:
         self._n += rows

@@ -22,6 +22,7 @@ from streamci.results.formatting import listing
 from streamci.results.interval import Decision, Interval
 from streamci.tabular.covariate import adjusted
 from streamci.tabular.jackknife import pseudo_values
+from streamci.tabular.metrics import Metric
 from streamci.tabular.part import Part
 from streamci.tabular.spec import TabularSpec
 from streamci.tabular.table import UnitTable
@@ -203,6 +204,10 @@ class Variables(Accumulator[TabularSpec]):
     def _needed(self) -> int | None:
         return self._decision.needed if self._decision else None
 
+    @property
+    def _earliest_look(self) -> int:
+        return self._parts[0].kind._earliest_look
+
     def _next_look(self) -> int:
         return max(self._parts[0].first_look, self._n + next_step(self._n, self._needed))
 
@@ -253,12 +258,24 @@ class Variables(Accumulator[TabularSpec]):
         reason = own.reason if len(self._parts) == 1 else _about(part.metric.name, own.reason)
         return replace(own, n=self.n, needed=needed, reason=reason)
 
-    def _prepare_goal(self, spec: TabularSpec) -> None:
-        self.spec.check_same_metrics(spec)
+    def _check_change(self, spec: TabularSpec) -> None:
         for part in self._parts:
-            part.prepare_goal(spec)
+            if part.metric in spec.metrics:
+                part.kind._check_change(spec.part(part.metric))
+
+    def _take_options(self, spec: TabularSpec) -> None:
+        old, self.spec, self._goal = {x.metric: x for x in self._parts}, spec, spec.to_goal()
+        self._parts = [old.get(metric) or self._new_part(metric) for metric in spec.metrics]
         for part in self._parts:
-            part.take_goal(spec)
+            part.take_options(spec)
+
+    def _new_part(self, metric: Metric) -> Part:
+        """Return a part for a metric that is read from the table. It knows the table's arms."""
+        part = Part(self.spec, metric)
+        if self.spec.compared and len(groups := np.unique(self._table.groups)):
+            arms = Labels(groups.astype(np.int64), self._groups.names)
+            part.kind._meet(Batch(len(arms), {self.spec.compared: arms}))
+        return part
 
     def _state(self) -> Snapshot:
         table = self._table.state()

@@ -205,13 +205,17 @@ class Arms(Accumulator[ArmsSpec]):
             return [note("control-found", arm=arms[0])] * spec.finds_control
         return [note("control-came-first", arm=arms[0], other=likely[0])]
 
-    def _prepare_goal(self, spec: ArmsSpec) -> None:
-        self.spec.check_same_metrics(spec)
-        if spec.has_ratios != self.spec.has_ratios or bool(spec.best) != bool(self.spec.best):
+    def _check_change(self, spec: ArmsSpec) -> None:
+        needs_more = spec.has_ratios > self.spec.has_ratios
+        needs_more |= bool(spec.best and not self.spec.best and len(self._labels) > 2)
+        if needs_more and self._store.pairs.count:
             raise InputError(
-                "best, and a target or claim on a ratio, decide which sums are kept, so they can be"
-                " neither added nor taken away once there are data; start a new stream"
+                "the sums that a ratio or the best arm needs were not kept of these pairs; compare"
+                " the difference, or start a new stream"
             )
+
+    def _take_options(self, spec: ArmsSpec) -> None:
+        super()._take_options(spec)
         self._resting = set()
 
     def _close(self) -> str | None:

@@ -57,23 +57,24 @@ class ArmsSpec(TabularSpec):
         " `NAME=FORMULA` compares a formula of means, such as"
         " `ctr=mean(clicks)/mean(views)`. Repeatable.",
         flag="--stat",
+        changeable=True,
     )
     stop_on_sign: bool = option(
         False,
         "Stop once every difference has an interval clear of 0, or meets its target.",
-        goal=True,
+        changeable=True,
     )
     best: Literal["max", "min"] | None = option(
         None,
         "Stop once the arm with the largest or smallest mean is known.",
         metavar="max|min",
-        goal=True,
+        changeable=True,
     )
     tolerance: float | str | None = option(
         None,
         "With `--best`: an arm within D of the best will do. D may be a share, such as `2%`.",
         metavar="D",
-        goal=True,
+        changeable=True,
     )
     covariate: str | None = option(
         None,
@@ -86,6 +87,7 @@ class ArmsSpec(TabularSpec):
         "The planned shares of the arms, such as `50,50`. If the counts clearly differ from them,"
         " rows are being lost, and the comparison is unreliable.",
         metavar="A,B,...",
+        changeable=True,
     )
     find_control: bool | None = option(
         None,
@@ -100,9 +102,10 @@ class ArmsSpec(TabularSpec):
         True,
         "Distrust a comparison if the arms' shares of the values drift. Turn it off only if the"
         " means cannot change with time, as in a simulation.",
+        changeable=True,
     )
 
-    joint: bool = option(True, "The level holds for all the variables together.")
+    joint: bool = option(True, "The level holds for all the variables together.", changeable=True)
 
     @field_validator("arms", mode="before")
     @classmethod
@@ -350,6 +353,11 @@ class ArmsSpec(TabularSpec):
     def has_ratios(self) -> bool:
         names = [*self.stats, *self.named_targets, *(claim.name for claim in self.claims)]
         return any("ratio" in (family_of(x), family_of(x.partition(" of ")[0])) for x in names)
+
+    def _why_not(self, spec: Self, names: Sequence[str]) -> str | None:
+        if not (self.wrapper or spec.wrapper) and spec.statistic != self.statistic:
+            return f"the values were summarised for the {self.statistic} alone"
+        return super()._why_not(spec, names)
 
     def shares(self, arms: int) -> Sequence[float]:
         """Return the planned share of each of so many arms, or nothing without ``split``."""

@@ -39,17 +39,21 @@ class GroupedSpec(Spec):
     fields = (Field("group", "label"), Field("value", "number", takes_infinity=True))
     takes_anytime = True
     former_defaults: ClassVar[Mapping[str, Any]] = {"sizes": "fixed"}
+    why_fixed: ClassVar[Mapping[str, str]] = {
+        "stats": "the values of each group have been counted only against the present quantiles"
+    }
 
     stats: Annotated[Sequence[str], Repeatable] = option(
         ("quantile:0.5",), "What to estimate: `quantile:P` or `median`. Repeatable.", flag="--stat"
     )
     method: Literal["einmahl-he", "iid"] = option(
-        "einmahl-he", "Whether the variance uses the groups or ignores them."
+        "einmahl-he", "Whether the variance uses the groups or ignores them.", changeable=True
     )
     sizes: Literal["auto", "fixed", "random"] = option(
         "auto",
         "Whether the groups' sizes are set by design, or each value falls to a group by chance and"
         " the quantile is that of all the traffic. `auto` goes by the order of the labels.",
+        changeable=True,
     )
 
     @field_validator("stats")

@@ -82,6 +82,7 @@ class MarkovSpec(Spec):
         None,
         "Discount factor from 0 to 1; 1 needs episodes that end. Overrides the model's.",
         metavar="G",
+        changeable=True,
     )
     terminal: Sequence[str | int] = option(
         (),
@@ -95,9 +96,12 @@ class MarkovSpec(Spec):
         " starts in the log.",
         flag="--start",
         metavar="STATE",
+        changeable=True,
     )
     fixed_starts: bool = option(
-        False, "Take the starts in the log as given, and leave their error out of J."
+        False,
+        "Take the starts in the log as given, and leave their error out of J.",
+        changeable=True,
     )
     stats: Annotated[Sequence[str], Repeatable] = option(
         (),
@@ -106,19 +110,29 @@ class MarkovSpec(Spec):
         " such as `J[new]-J[old]`. A part that is left out or is `*` means all. Repeatable.",
         flag="--stat",
         max_length=MAX_INTERVALS,
+        changeable=True,
     )
-    method: Method = option("percentile", "How the interval is formed.")
-    replicates: int = option(1000, "Number of bootstrap replicates.", ge=10, le=MAX_REPLICATES)
+    method: Method = option("percentile", "How the interval is formed.", changeable=True)
+    replicates: int = option(
+        1000, "Number of bootstrap replicates.", ge=10, le=MAX_REPLICATES, changeable=True
+    )
     min_visits: int = option(
-        10, "A state-action pair with fewer visits counts as rarely visited.", ge=2, le=10**9
+        10,
+        "A state-action pair with fewer visits counts as rarely visited.",
+        ge=2,
+        le=10**9,
+        changeable=True,
     )
     tie_margin: bool = option(
-        True, "Widen the intervals of optimal values where the best actions may be tied."
+        True,
+        "Widen the intervals of optimal values where the best actions may be tied.",
+        changeable=True,
     )
     linearise: bool = option(
         True,
         f"Draw replicates to first order past {MAX_SOLVED_STATES} states or {MAX_SOLVED_EDGES:,}"
         " distinct transitions, which is many times faster.",
+        changeable=True,
     )
 
     @field_validator("model", mode="before")
@@ -195,6 +209,13 @@ class MarkovSpec(Spec):
     def logs_rewards(self) -> bool:
         """Whether rewards are estimated from the observations."""
         return "rewards" not in self.parts and self.needs_values
+
+    def _why_not(self, spec: Self, names: Sequence[str]) -> str | None:
+        if spec.logs_rewards != self.logs_rewards:
+            return "the rewards are kept only if values are estimated from the start"
+        if "method" in names and "episodic" in (spec.method, self.method):
+            return "whole episodes are kept only for the episodic bootstrap"
+        return super()._why_not(spec, names)
 
     def axis(self, name: str) -> Axis:
         if is_difference(name):

@@ -59,6 +59,7 @@ class SequentialSpec(TabularSpec, StagedSpec):
         " Repeatable.",
         flag="--stat",
         metavar="STAT",
+        changeable=True,
     )
     procedure: Literal[
         "adaptive",
@@ -77,20 +78,25 @@ class SequentialSpec(TabularSpec, StagedSpec):
         "mean",
         "What to estimate where `--stat` does not say. A proportion is the share of ones among"
         " values that are 0 or 1.",
+        changeable=True,
     )
     side: Literal["both", "lower", "upper"] = option(
-        "both", "Which bounds of a proportion to give."
+        "both", "Which bounds of a proportion to give.", changeable=True
     )
     critical: Literal["normal", "standardized", "studentized"] | None = option(
         None,
         "Critical points: normal theory or a bootstrap. By default studentized for three-stage,"
         " standardized for the bootstrap rule, and otherwise normal. The adaptive rule has none.",
+        changeable=True,
     )
-    huber_h: float = option(1.5, "Where Huber's score is clipped, in units of the scale.", gt=0)
+    huber_h: float = option(
+        1.5, "Where Huber's score is clipped, in units of the scale.", gt=0, changeable=True
+    )
     skew_correction: bool = option(
         True,
         "On skewed data or after an outlier, widen the mean's live interval and prolong the run of"
         " a mean or a median. Turn it off for Student's interval and a run that ignores skew.",
+        changeable=True,
     )
 
     @model_validator(mode="before")
@@ -178,6 +184,11 @@ class SequentialSpec(TabularSpec, StagedSpec):
         as_stat = self.model_copy(update={"stats": (self.estimator,)})
         return as_stat._asking_for(names, missing) | {"estimator": "mean"}
 
+    def _overridden(self, kept: dict[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
+        if "stats" in options:
+            kept.pop("estimator", None)
+        return super()._overridden(kept, options)
+
     def full_name(self, metric: Metric, own: str) -> str:
         return metric.name
 
@@ -259,11 +270,13 @@ class RegressionSpec(StagedSpec):
         "wild",
         "Critical points. The first two use sandwich errors, with and without the wild bootstrap;"
         " the others are the thesis's, which need equal variances.",
+        changeable=True,
     )
     joint: bool = option(
         True,
         "The level holds for all the intervals together. Off, it holds for each by itself, and"
         " --half-width is that of each.",
+        changeable=True,
     )
     intercept: bool = option(True, "Fit an intercept.")
     names: Annotated[Sequence[str], Repeatable] = option(

@@ -1,6 +1,7 @@
 """The options that the sequential and regression kinds share."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, Literal, Self
 
 from pydantic import field_validator, model_validator
@@ -19,12 +20,15 @@ class StagedSpec(Spec):
     takes_anytime = True
 
     critical: str | None
-    replicates: int = option(1000, "Bootstrap replicates.", ge=19, le=MAX_REPLICATES)
+    replicates: int = option(
+        1000, "Bootstrap replicates.", ge=19, le=MAX_REPLICATES, changeable=True
+    )
     scale: Literal["mad"] | float = option(
         "mad",
         "The unit in which the first stage's formula and Huber's h are read: the pilot's MAD, or"
         " a number in the units of the data.",
         metavar="mad|X",
+        changeable=True,
     )
     sigma_floor: float | None = option(
         None, "A known lower bound on sigma, which then sets the first stage.", gt=0
@@ -66,6 +70,14 @@ class StagedSpec(Spec):
     def is_staged(self) -> bool:
         """Whether a procedure plans the run. An interval that holds at any count needs no plan."""
         return self.has_precision and not self.anytime
+
+    def _why_not(self, spec: Self, names: Sequence[str]) -> str | None:
+        if (self.is_staged or spec.is_staged) and names != ["max_n"]:
+            return (
+                "the sizes of the stages are planned from the first observation on, so only --max-n"
+                " can change (a stream with --anytime, or the adaptive rule, has no such plan)"
+            )
+        return super()._why_not(spec, names)
 
     @property
     def method(self) -> str:

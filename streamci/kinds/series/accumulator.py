@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from streamci.core.accumulator import Accumulator
-from streamci.core.batch import Batch
+from streamci.core.batch import Batch, Labels
+from streamci.core.faults import doubted
 from streamci.core.keywords import keywords_of
 from streamci.core.kind import FIRST_LOOK, Remarks
 from streamci.core.posterior import read_posterior
@@ -16,16 +17,18 @@ from streamci.core.validation import Refusal
 from streamci.goal import Evidence
 from streamci.kinds.series.analyses import Analyses
 from streamci.kinds.series.checks.interleaving import number_of_turns
+from streamci.kinds.series.checks.repeats import repeating_sources
 from streamci.kinds.series.inference.intervals import intervals, outlines
 from streamci.kinds.series.inference.rule import Rule, look_after
 from streamci.kinds.series.intake import Intake
-from streamci.kinds.series.limits import MAX_FUNCTION_VALUES, MAX_QUANTILE_VALUES
+from streamci.kinds.series.limits import MAX_FUNCTION_VALUES, MAX_QUANTILE_VALUES, MAX_SOURCES
 from streamci.kinds.series.ordering import ordered
 from streamci.kinds.series.spec import SeriesSpec
 from streamci.kinds.series.state.migration import from_version_1
 from streamci.kinds.series.state.retention import Tail
 from streamci.kinds.series.state.store import Store
 from streamci.notes import Note, note
+from streamci.numerics.arrays import Floats
 from streamci.results.interval import Interval
 from streamci.results.trace import Trace
 
@@ -94,6 +97,8 @@ class Series(Accumulator[SeriesSpec]):
         self._retention = spec.retention
         self._store = Store(self._retention)
         self._turns_found = 0, 0
+        self._trusted = 0
+        """So many of the first sources may repeat each other, since ``trust`` has said so."""
         if self._retention.keeps_all_values:
             self.capacity = MAX_FUNCTION_VALUES // self._retention.width
         elif any(isinstance(need, Tail) for need in self._retention.needs):
@@ -111,6 +116,79 @@ class Series(Accumulator[SeriesSpec]):
 
     def _absorb(self, batch: Batch) -> None:
         self._store.add(self._intake.take(batch))
+
+    def _sources(self, batch: Batch) -> Labels:
+        return self._intake.sources_of(batch)
+
+    def _source_names(self) -> Sequence[str]:
+        return self._intake.source_names
+
+    def _remove(self, source: str) -> None:
+        if source in (names := self._intake.source_names):
+            self._n -= self._intake.lanes.forget(number := names.index(source))
+            self._cut(np.where(np.arange(MAX_SOURCES) == number, np.inf, 0))
+
+    def _check_change(self, spec: SeriesSpec) -> None:
+        if self._intake.infinite.any() and not spec.fields[0].takes_infinity:
+            raise spec.cannot_change(
+                "stats", "infinite values have counted, as only a quantile can"
+            )
+
+    def _take_options(self, spec: SeriesSpec) -> None:
+        if (more := _fixed(spec.warmup) - self._intake.warmup) > 0:
+            self._intake.lanes.raise_warmup(_fixed(spec.warmup))
+            self._cut(np.full(MAX_SOURCES, float(more)))
+        elif time := spec.warmup_time - self.spec.warmup_time:
+            self._cut(np.full(MAX_SOURCES, time), by_weight=True)
+        self._store.narrow(spec.retention)
+        super()._take_options(spec)
+
+    @np.errstate(all="ignore")
+    def _cut(self, amounts: Floats, by_weight: bool = False) -> None:
+        self._store.cut(amounts, by_weight)
+        self._turns_found, infinite = (0, 0), self._intake.infinite
+        if not self._store.n:
+            self._store, infinite[:] = Store(self._retention), 0
+        elif infinite.any():
+            before, infinite[:] = infinite.copy(), 0
+            for panel in self._store.panels()[1]:
+                is_finite = np.isfinite(panel.powers[0]).all(axis=1)
+                infinite[panel.columns] = np.minimum(before[panel.columns], ~is_finite)
+        for level in self._store.coarse_levels()[:1]:
+            self.distrust(note("summary-coarse", level=level))
+
+    @property
+    def doubts(self) -> Sequence[str]:
+        """The notes on faults in the input that make the intervals unreliable, until ``trust``."""
+        return [*super().doubts, *self._repeats(self._analyses())]
+
+    def _trust(self) -> None:
+        self._trusted = len(self._intake.source_names)
+        super()._trust()
+
+    @np.errstate(all="ignore")
+    def _repeats(self, analyses: Analyses) -> list[Note]:
+        found, names = repeating_sources(analyses.panels), self._intake.source_names
+        copies = sorted(copy for copy in found if max(copy, found[copy]) >= self._trusted)
+        if not copies:
+            return []
+        others = f", and {len(copies) - 1:,} more repeat another too" * (len(copies) > 1)
+        source, earlier = names[copies[0]], names[found[copies[0]]]
+        text = note("sources-repeat", source=source, earlier=earlier, _others=others)
+        return [text.blaming(*(names[copy] for copy in copies))]
+
+    def _checked(self, intervals: Sequence[Interval], analyses: Analyses) -> Sequence[Interval]:
+        return doubted(intervals, self._repeats(analyses))
+
+    def _without_data(self, analyses: Analyses, level: float) -> list[Interval]:
+        """Leave out the variables of a long table that only dropped sources have given."""
+        empty, intake = analyses.without_data(level), self._intake
+        if not (empty and self._dropped and self.spec.by):
+            return empty
+        rows = intake.lanes.seen.reshape(-1, MAX_SOURCES).sum(axis=1)
+        gone = {name for at, name in enumerate(intake.variables.names) if not rows[at]}
+        gone -= set(self.spec.columns)
+        return [x for x in analyses.with_variables(empty) if x.details["variable"] not in gone]
 
     def _analyses(self, spec: SeriesSpec | None = None) -> Analyses:
         return Analyses(
@@ -136,8 +214,8 @@ class Series(Accumulator[SeriesSpec]):
     def _intervals(self, level: float) -> Sequence[Interval]:
         analyses = self._analyses()
         found = [one for analysis in analyses for one in intervals(analysis, level)]
-        found += analyses.without_data(level)
-        return analyses.with_variables(ordered(found, analyses.names, self.spec))
+        found = ordered([*found, *self._without_data(analyses, level)], analyses.names, self.spec)
+        return self._checked(analyses.with_variables(found), analyses)
 
     def _anytime_intervals(self, level: float) -> Sequence[Interval]:
         return self._intervals(level)
@@ -149,14 +227,14 @@ class Series(Accumulator[SeriesSpec]):
     def _evidence(self) -> Iterable[Evidence]:
         with np.errstate(all="ignore"):
             analyses = self._analyses()
-            empty = analyses.without_data(self.spec.level)
+            empty = self._without_data(analyses, self.spec.level)
             rule = Rule(self.spec, self._goal, list(analyses), empty, analyses.optional())
             rough = rule.rough(self._n)
         yield rough
         with np.errstate(all="ignore"):
             holder = self._decision.holder if self._decision else None
             final = ordered(rule.final_intervals(holder), analyses.names, self.spec)
-        yield replace(rough, intervals=analyses.with_variables(final))
+        yield replace(rough, intervals=self._checked(analyses.with_variables(final), analyses))
 
     def _claim_evidence(self, level: float) -> Iterable[Evidence]:
         spec = self.spec.for_claims(level)
@@ -168,13 +246,14 @@ class Series(Accumulator[SeriesSpec]):
         ]
         for read in outlines, intervals:
             found = [one for item in claimed for one in read(item, level)]
-            yield Evidence([*found, *analyses.without_data(level)])
+            found += self._without_data(analyses, level)
+            yield Evidence(self._checked(found, analyses) if read is intervals else found)
 
     @np.errstate(all="ignore")
     def _remarks(self, intervals: Sequence[Interval]) -> Remarks:
         spec, intake, notes = self.spec, self._intake, []
         details: dict[str, Any] = {
-            "sources": len(intake.source_names),
+            "sources": sum(name not in self._dropped for name in intake.source_names),
             "exact": self._store.is_exact,
         }
         if self._is_table:
@@ -193,6 +272,8 @@ class Series(Accumulator[SeriesSpec]):
         if spec.warmup:
             names = intake.source_names
             dropped = intake.lanes.warmup_by_source()[: len(names)]
+            if not spec.weighted and (kept := self._store.lengths()) is not None:
+                dropped = (intake.lanes.by_source() - kept)[: len(names)]
             dropped = self._analyses().dropped if spec.warmup == "auto" else dropped
             by_source = {name: n for name, n in zip(names, dropped.tolist(), strict=True) if n}
             details["warmup"] = {"dropped": sum(by_source.values()), "by_source": by_source}
@@ -223,19 +304,23 @@ class Series(Accumulator[SeriesSpec]):
 
     def _state(self) -> Snapshot:
         state = self._intake.state()
-        return Snapshot(
-            {**state.meta, "kept": self._store.n}, state.arrays | self._store.arrays(), state.logs
-        )
+        meta = {**state.meta, "kept": self._store.n, "trusted": self._trusted}
+        return Snapshot(meta, state.arrays | self._store.arrays(), state.logs)
 
     def _load(self, state: Snapshot) -> None:
         intake, kept = self._intake, state.meta["kept"]
         intake.load(state, self._n)
+        self._trusted = int(state.meta.get("trusted", 0))
         if type(kept) is not int or not 0 <= kept <= self._n:
             raise ValueError("its rows do not match its count")
         self._store.load(state.arrays, kept, len(intake.source_names), len(intake.variables))
 
     def _migrate(self, state: Snapshot, version: int) -> Snapshot:
         return from_version_1(state, self._retention, self._intake.warmup)
+
+
+def _fixed(warmup: int | str) -> int:
+    return 0 if isinstance(warmup, str) else warmup
 
 
 def _size(interval: Interval, count: int) -> str:

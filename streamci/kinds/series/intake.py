@@ -35,7 +35,7 @@ class Intake:
         self._most_labels = self._budget.most_variables
         self._may_outgrow = not self._budget.allows(MAX_SOURCES, self._most_labels)
         self.infinite = np.zeros(self._most_labels, np.int64)
-        """How many values of each variable are infinite."""
+        """Above 0 for each variable that has an infinite value."""
         self._waiting_times: dict[int, float] = {}
         """The time of the latest row of each lane that ``is_sure`` has let into the buffer."""
         self.warmup = 0 if spec.warmup == "auto" else spec.warmup
@@ -49,6 +49,17 @@ class Intake:
             return self.sources.names
         prefixes = [f"{name}/" if at else "" for at, name in enumerate(self.sources.names)]
         return [f"{prefix}{turn}" for prefix in prefixes for turn in range(self._turns)]
+
+    def sources_of(self, batch: Batch) -> Labels:
+        """Return the source of each row, under the names of ``source_names``."""
+        labels, turns = batch.labels("source"), self._turns
+        if not self._spec.interleaved:
+            return labels
+        # The first label that counts gets no prefix.
+        first = self.sources.names[0] if len(self.sources) else labels.names[labels.codes[0]]
+        pairs, codes = np.unique(labels.codes * turns + batch.columns[_TURN], return_inverse=True)
+        named = ((labels.names[pair // turns], pair % turns) for pair in pairs.tolist())
+        return Labels(codes, [f"{name}/" * (name != first) + str(turn) for name, turn in named])
 
     def with_turns(self, batch: Batch) -> Batch:
         """Number the rows before any is rejected, since a bad row uses up its turn as well."""
@@ -138,10 +149,10 @@ class Intake:
                 raise ValueError("its variables are not those of its spec")
         self.lanes.load(state.arrays, n, len(self.sources) * self._turns)
         infinite = state.arrays["infinite"]
-        most = n if self._counts_infinite else 0
-        if infinite.shape != self.infinite.shape or ((infinite < 0) | (infinite > most)).any():
+        size, most = len(self.variables), n if self._counts_infinite else 0
+        if infinite[:size].shape != (size,) or ((infinite < 0) | (infinite > most)).any():
             raise ValueError("its infinite values do not match its count")
-        self.infinite = infinite
+        self.infinite[:size] = infinite[:size]
         self._rows_of = {str(name): int(count) for name, count in state.meta["turns"].items()}
 
     def _source_numbers(self, batch: Batch, index: LabelIndex) -> Any:

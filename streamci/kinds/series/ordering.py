@@ -14,6 +14,7 @@ def ordered(intervals: Iterable[Interval], names: Sequence[str], spec: Spec) -> 
     Those then carry a fixed ``position``, by which a history keeps to the same ones.
     """
     by_name = {interval.name: interval for interval in intervals}
+    names = [name for name in names if name in by_name]
     if len(names) <= TRACKED_INTERVALS:
         return [by_name[name] for name in names]
     named = spec.named_targets

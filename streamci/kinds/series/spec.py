@@ -43,6 +43,7 @@ class SeriesSpec(ColumnsSpec):
         " `mean(a)/mean(b)`, which `NAME=FORMULA` names. Repeatable.",
         flag="--stat",
         metavar="STAT",
+        changeable=True,
     )
     by: str | None = option(None, "The field that says which variable a row's `value` belongs to.")
     weight: str | None = option(None, "The field of each row's weight, which is 0 or more.")
@@ -56,41 +57,51 @@ class SeriesSpec(ColumnsSpec):
         None,
         "Stop once every interval has this effective size.",
         metavar="N",
-        goal=True,
+        changeable=True,
         gt=0,
         le=1e15,
     )
-    joint: bool = option(False, "The level holds for all the intervals together.")
+    joint: bool = option(False, "The level holds for all the intervals together.", changeable=True)
     warmup: int | Literal["auto"] = option(
         0,
         "Values to drop from the start of each source, or `auto` to find them.",
         metavar="N|auto",
+        changeable=True,
     )
     warmup_time: float = option(
-        0.0, "With `--time-weighted`, the time to drop from each source.", metavar="T", ge=0
+        0.0,
+        "With `--time-weighted`, the time to drop from each source.",
+        metavar="T",
+        ge=0,
+        changeable=True,
     )
-    side: Side = option("both", "Which bounds to give.")
-    method: Method = option("ob1", "How the interval is formed.")
+    side: Side = option("both", "Which bounds to give.", changeable=True)
+    method: Method = option("ob1", "How the interval is formed.", changeable=True)
     batch_fraction: Annotated[float, pydantic.Field(ge=0, lt=1)] | Literal["auto"] = option(
         "auto",
         "Each batch's share of the data: `auto` shortens the batches as the run grows, and 0 means"
         " small batches of √n values.",
         metavar="X|auto",
+        changeable=True,
     )
     batches: int | None = option(
         None,
         "Number of batches of a fixed share. Default: 101, or 4096 small ones.",
         ge=2,
         le=limits.MAX_BATCHES,
+        changeable=True,
     )
     skew_correction: bool = option(
-        True, "Widen the interval on skewed output and short runs. Off, it is the paper's."
+        True,
+        "Widen the interval on skewed output and short runs. Off, it is the paper's.",
+        changeable=True,
     )
     max_state: int = option(
         1000,
         "The size in MB that sources times variables times statistics may reach, or 0 for any.",
         metavar="MB",
         ge=0,
+        changeable=True,
     )
 
     @field_validator("stats", mode="before")
@@ -176,6 +187,21 @@ class SeriesSpec(ColumnsSpec):
                 f" {self.max_state:,}; select fewer with --variable or --stat, or raise --max-state"
             )
             raise self._refusal(problem)
+
+    def _why_not(self, spec: Self, names: Sequence[str]) -> str | None:
+        before, after = (0 if own.warmup == "auto" else own.warmup for own in (self, spec))
+        if after < before or spec.warmup_time < self.warmup_time:
+            return "the rows of the warm-up so far were not kept, so it can only be raised"
+        is_timed = spec.warmup_time > self.warmup_time
+        if (after > before and spec.warmup_time) or (is_timed and (after or self.weight)):
+            return "the times of the rows were not kept"
+        if spec.columns != self.columns or not self.retention.serves(spec.retention):
+            return "the values have been summarised only for the present statistics"
+        return super()._why_not(spec, names)
+
+    @property
+    def source_field(self) -> str:
+        return "source"
 
     @property
     def retention(self) -> Retention:

@@ -64,9 +64,10 @@ class TwoSampleSpec(Spec):
         "What to estimate: a common mean (`graybill-deal`, `nair`, `elfessi-pal`, `chang[:T]`,"
         " `kubokawa[:A,B,C]`), or the `difference` or `ratio` of the means. Repeatable.",
         flag="--stat",
+        changeable=True,
     )
     variance: Literal["jackknife", "pooled", "paired", "delete-d", "clt", "bootstrap"] = option(
-        "jackknife", "How the standard error is estimated."
+        "jackknife", "How the standard error is estimated.", changeable=True
     )
     samples: Sequence[str] | None = option(
         None,
@@ -74,13 +75,13 @@ class TwoSampleSpec(Spec):
         metavar="A,B",
     )
     replicates: int = option(
-        1000, "Resamples for `bootstrap` and `delete-d`.", ge=50, le=MAX_REPLICATES
+        1000, "Resamples for `bootstrap` and `delete-d`.", ge=50, le=MAX_REPLICATES, changeable=True
     )
     delete_fraction: float = option(
-        0.5, "The share d/N of the pairs that `delete-d` leaves out.", gt=0, le=0.9
+        0.5, "The share d/N of the pairs that `delete-d` leaves out.", gt=0, le=0.9, changeable=True
     )
     skew_correction: bool = option(
-        True, "Stretch the interval toward the long tail of skewed values."
+        True, "Stretch the interval toward the long tail of skewed values.", changeable=True
     )
 
     @field_validator("stats")
@@ -111,6 +112,13 @@ class TwoSampleSpec(Spec):
             Field("value", "number"),
             Field("pair", "label", required=False, from_row=self.paired),
         )
+
+    def _why_not(self, spec: Self, names: Sequence[str]) -> str | None:
+        if spec.paired != self.paired:
+            return "the values are kept either in pairs or by sample, from the first one on"
+        if spec.keeps_all != self.keeps_all:
+            return "all the values are kept only for a Python function"
+        return super()._why_not(spec, names)
 
     @property
     def paired(self) -> bool:

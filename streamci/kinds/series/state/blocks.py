@@ -10,8 +10,9 @@ from streamci.kinds.series.state.retention import Retention
 from streamci.kinds.series.state.rows import DenseRows, Rows
 from streamci.kinds.series.state.sketch import Sketch
 from streamci.kinds.series.state.sums import Sums, with_columns
-from streamci.kinds.series.state.terms import Terms, Units
-from streamci.numerics.arrays import Ints
+from streamci.kinds.series.state.terms import WEIGHTS, Terms, Units
+from streamci.kinds.series.state.timeline import Selection, Timeline, running_total
+from streamci.numerics.arrays import Floats, Ints
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -35,6 +36,8 @@ class Blocks:
         """For each variable, by level."""
         self.present: Ints | None = None
         """Each variable's count in each block, once there has been a gap."""
+        self.gone: Ints | None = None
+        """How many rows of each block have been taken out again, once some have."""
         self._has_sketches = len(self.sums) < len(retention.needs)
         self._widen(0 if retention.labelled else retention.width)
 
@@ -48,7 +51,7 @@ class Blocks:
         self._widen(1 + max(int(dense.columns[-1]) for dense in dense_parts))
         is_whole = len(dense_parts[0].columns) == len(self.sketches) and dense_parts[0].rows is None
         if self.present is None and (self._retention.labelled or not is_whole):
-            self.present = self.layout.table[:, 1:].repeat(len(self.sketches), axis=1)
+            self.present = self._counts()[:, None].repeat(len(self.sketches), axis=1)
         firsts, blocks = self.layout.place(grouped)
         self._make_room(int(grouped.sources[-1]) + 1)
         for dense in dense_parts:
@@ -62,7 +65,7 @@ class Blocks:
         """Do what is due at the count ``n``, so that the content does not depend on chunking."""
         if n == self._full_count:
             merge = self.layout.double()
-            for table in (*(sums.table for sums in self.sums.values()), self.present):
+            for table in (*(sums.table for sums in self.sums.values()), self.present, self.gone):
                 if table is not None:
                     merge.apply(table)
             for sketch in self._all_sketches():
@@ -70,14 +73,65 @@ class Blocks:
         if self._has_sketches and n % self._retention.exact_rows == 0:
             lasting = self.layout.reaches_second_half() if self._retention.may_drop else None
             for sketch in self._all_sketches():
-                sketch.settle(lasting, in_order=self.layout.has_one_source)
+                sketch.settle(lasting, self.layout)
+
+    def timeline(self) -> tuple[Timeline, Selection]:
+        """Return the blocks that hold any rows, with the sources end to end, and their places."""
+        timeline, order = self.layout.timeline()
+        if self.gone is None:
+            return timeline, order
+        rows = np.arange(self.layout.rows)[order]
+        cells = np.flatnonzero(counts := self._counts()[rows])
+        return timeline.among(cells, counts[cells]), rows[cells]
+
+    def cut(self, amounts: Floats, by_weight: bool) -> None:
+        """Empty the blocks that hold the first ``amounts[s]`` rows, or that weight, of source s.
+
+        They keep their places, so that the later blocks begin where they would have. In long
+        format each variable loses that amount.
+        """
+        timeline, order = self.layout.timeline()
+        rows, counts = np.arange(self.layout.rows)[order], self._counts()
+        present = counts[:, None] if self.present is None else self.present[: len(counts)]
+        mass = (self.sums[WEIGHTS].table[:, 0] if by_weight else present)[rows].T
+        if not self._retention.labelled:
+            mass = mass.max(axis=0, keepdims=True) if by_weight else counts[None, rows]
+        before, sizes = running_total(mass), np.diff(timeline.bounds)
+        before = before[:, :-1] - before[:, timeline.bounds[:-1]].repeat(sizes, axis=1)
+        is_cut = np.zeros((len(counts), len(self.sketches)), np.bool_)
+        is_cut[rows] = (before < amounts[timeline.sources].repeat(sizes)).T
+        gone = (present * is_cut).sum(axis=1) if self._retention.labelled else counts * is_cut[:, 0]
+        self.gone = self.layout.table[: len(counts), 1] - counts + gone
+        if self.present is not None:
+            present[is_cut] = 0
+        for sums in self.sums.values():
+            sums.empty(is_cut)
+        for variable, by_level in enumerate(self.sketches):
+            for sketch in by_level.values():
+                sketch.empty(is_cut[:, variable])
+
+    def coarse_levels(self) -> list[float]:
+        """Return the levels of the quantiles near which a histogram's bins are too wide."""
+        return [sketch.level for sketch in self._all_sketches() if sketch.is_coarse()]
+
+    def narrow(self, retention: Retention) -> None:
+        """Let go of the histograms that ``retention`` does not need."""
+        self.sketches = [
+            {tail.level: own[tail.level] for tail in retention.tails(variable)}
+            for variable, own in enumerate(self.sketches)
+        ]
+
+    def _counts(self) -> Ints:
+        counts = self.layout.table[: self.layout.rows, 1]
+        return counts if self.gone is None else counts - self.gone[: len(counts)]
 
     def arrays(self) -> Arrays:
         rows = self.layout.rows
         units = np.stack([self.units.shift, self.units.scale])
         arrays = {"units": units, "blocks": self.layout.table[:rows]}
-        if self.present is not None:
-            arrays["present"] = self.present[:rows]
+        for name, table in ("present", self.present), ("gone", self.gone):
+            if table is not None:
+                arrays[name] = table[:rows]
         for sums in self.sums.values():
             arrays |= sums.arrays(rows)
         for number, sketch in enumerate(self._all_sketches()):
@@ -97,6 +151,7 @@ class Blocks:
         )
         self._widen(width)
         self.present = np.zeros((0, width), np.int64) if "present" in arrays else None
+        self.gone = np.zeros(0, np.int64) if "gone" in arrays else None
         self._make_room(int(owners.max()) + 1)
         for number, sketch in enumerate(self._all_sketches()):
             sketch.load({key: arrays[f"sketch{number}-{key}"] for key in sketch.arrays(0)})
@@ -104,6 +159,7 @@ class Blocks:
             if (arrays[name].dtype, arrays[name].shape) != (model.dtype, model.shape):
                 raise ValueError(f"{name} has the wrong type or shape")
         self.units, self.present = Units(*arrays["units"]), arrays.get("present")
+        self.gone = arrays.get("gone")
         if self.present is not None and ((self.present < 0) | (self.present > blocks[:, 1:])).any():
             raise ValueError("its variables do not match its counts")
         for sums in self.sums.values():
@@ -136,6 +192,8 @@ class Blocks:
             sums.make_room(rows, variables, sources)
         if self.present is not None:
             self.present = with_rows(with_columns(self.present, variables), rows)
+        if self.gone is not None:
+            self.gone = with_rows(self.gone, rows)
         for sketch in self._all_sketches():
             sketch.make_room(self.layout.rows, rows)
 

@@ -90,6 +90,22 @@ class Lanes:
         spans = np.maximum(0, table[:, _TIME] - begins)
         return {"values": before[:, _VALUES:], "weights": before[:, _WEIGHT] * spans}
 
+    def forget(self, source: int) -> int:
+        """Forget a source's lanes, and return how many rows they had."""
+        rows = int(self.seen[source::MAX_SOURCES].sum())
+        self.seen[source::MAX_SOURCES] = 0
+        return rows
+
+    def raise_warmup(self, warmup: int) -> None:
+        """Let a row that waits for its end count for nothing, if it is now in the warm-up."""
+        if self._timed:
+            lanes = np.flatnonzero(self.seen)
+            self._last[lanes[self.seen[lanes] <= warmup], _WEIGHT] = 0
+
+    def by_source(self) -> Ints:
+        rows: Ints = self.seen.reshape(-1, MAX_SOURCES).sum(axis=0)
+        return rows
+
     def warmup_by_source(self) -> Ints:
         dropped: Ints = np.minimum(self.seen, self._warmup).reshape(-1, MAX_SOURCES).sum(axis=0)
         return dropped

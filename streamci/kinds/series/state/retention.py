@@ -56,6 +56,20 @@ class Retention:
         fitting = EXACT_VALUES if self.width == 1 else _power_of_two(_EXACT_NUMBERS // self.width)
         return max(self.full_blocks, min(EXACT_VALUES, fitting))
 
+    def serves(self, other: "Retention") -> bool:
+        """Whether a store that was kept for this has all that ``other`` needs, in the same form."""
+        if (other.full_blocks, other.exact_rows) != (self.full_blocks, self.exact_rows):
+            return False
+        if self.keeps_all_values:
+            return True
+        sums = (pair for pair in other.needs.items() if isinstance(pair[0], Terms))
+        named = {at for own in (self, other) for some in own.needs.values() for at in some or ()}
+        return all(pair in self.needs.items() for pair in sums) and all(
+            tail in self.tails(at) or Tail(tail.level, True) in self.tails(at)
+            for at in {*range(self.width), *named, -1}
+            for tail in other.tails(at)
+        )
+
     def tails(self, variable: int) -> list[Tail]:
         """Return the histograms of one variable, one for each level."""
         mine = [

@@ -1,13 +1,16 @@
 """A histogram of every block on one grid that is dense near a quantile."""
 
 import copy
+import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamci.kinds.series.state.histogram import Bins, cuts_from, evenly_weighted, ranks_around
-from streamci.kinds.series.state.layout import Merge, with_rows
+from streamci.kinds.series.state.layout import Layout, Merge, with_rows
 from streamci.kinds.series.state.locator import Locator
 from streamci.kinds.series.state.retention import Tail
 from streamci.numerics.arrays import Floats, Ints, Mask
@@ -21,6 +24,7 @@ _NO_WEIGHTS = np.zeros(0)
 _RECENT_CUTS = 48
 _OUTER_CUTS = 24
 _SPARE_GRIDS = 8
+_SPARE_CUTS = 56
 _SAMPLE_STEP = 15
 
 Pending = tuple[Floats, Ints, Floats]
@@ -62,17 +66,19 @@ class Sketch:
         kept = _NO_WEIGHTS if weights is None else weights.copy()
         self._pending.append((values.clip(-INFINITE, INFINITE), rows, kept))
 
-    def settle(self, lasting: Mask | None, in_order: bool, least: int = _LEAST_PENDING) -> None:
+    def settle(
+        self, lasting: Mask | None, layout: Layout | None, least: int = _LEAST_PENDING
+    ) -> None:
         """Count the pending values, on a new grid if one is due or if they crowd into one bin.
 
         If a warm-up may yet drop some rows, the grid is fitted to those that are ``lasting``.
-        Unless the values are ``in_order`` of arrival, a sample of them would depend on chunking.
         """
-        values, rows, weights = self._waiting()
+        values, rows, weights = waiting = self._waiting()
         if len(values) < least:
             return
         self._pending, self._settled = [], self._settled + len(values)
-        step = _SAMPLE_STEP if in_order and not self._weighted else 1
+        # With several sources, a sample of the values would depend on the chunking.
+        step = _SAMPLE_STEP if layout and layout.has_one_source and not self._weighted else 1
         if self._weighted and not self._drawn_at:
             self.weight_unit = float(weights.mean())
         # Only at every second doubling: a new grid costs time, and blurs the old counts.
@@ -85,7 +91,7 @@ class Sketch:
         if redraw:
             kept = lasting[rows] if lasting is not None and lasting[rows].any() else slice(None)
             recent = (values[kept], weights[kept] / self.weight_unit if self._weighted else None)
-            self._redraw(*recent, lasting, step)
+            self._redraw(*recent, lasting, step, partial(self._spare_cuts, layout, waiting))
             bins, unsure = self._locate(values)
         self._widen(values[unsure], bins[unsure])
         self._count(values, rows, weights, bins)
@@ -99,6 +105,29 @@ class Sketch:
         merge.apply(self.excess)
         self._rows = len(merge.firsts)
 
+    def empty(self, blocks: Mask) -> None:
+        """Forget the values of these blocks."""
+        values, rows, weights = self._waiting()
+        kept = ~blocks[rows]
+        self._pending = [(values[kept], rows[kept], weights[kept] if self._weighted else weights)]
+        self.counts[np.flatnonzero(blocks)] = self.excess[np.flatnonzero(blocks)] = 0
+        is_empty = ~self.counts.any(axis=0)
+        self.low[is_empty], self.high[is_empty], self._locator = np.inf, -np.inf, None
+
+    def is_coarse(self) -> bool:
+        """Whether the grid has been drawn for other values than those that are left."""
+        whole = self.with_pending()
+        totals, bins = whole.counts.sum(axis=0), whole.bins()
+        if not (n := float(totals.sum())):
+            return False
+        at, tail = totals.cumsum().searchsorted(self.level * n), min(self.level, 1 - self.level)
+        if bins.low[at] < bins.high[at] and totals[at] > n * _widest_bin(self.level, n):
+            return True
+        # The excess over the quantile is exact, but for the bins between that and the pivot.
+        below = bins.share_below(np.array([whole.pivot]))[0] @ totals / n
+        is_near = abs(below - self.level) < 0.9 * tail or bins.low[at] == whole.pivot
+        return self._keeps_excess and not is_near
+
     def with_pending(self) -> "Sketch":
         """Return a copy in double precision in which the pending values are counted."""
         values, rows, weights = self._waiting()
@@ -111,7 +140,7 @@ class Sketch:
             trial._widen(values[unsure], bins[unsure])
             trial._count(values, rows, weights, bins)
         else:
-            trial.settle(None, in_order=False, least=1)
+            trial.settle(None, None, least=1)
         return trial
 
     def arrays(self, rows: int) -> dict[str, NDArray[Any]]:
@@ -185,8 +214,56 @@ class Sketch:
             for number in crowded
         )
 
+    def _ranks(self, n: int, count: int) -> Floats:
+        """Return ``count`` ranks around the quantile's, then its own, and one deep in the tail."""
+        deep = 1 - (1 - self.level) / 8 if self.level >= 0.5 else self.level / 8
+        last = [quantile_rank(n, self.level), quantile_rank(n, deep)]
+        return np.append(ranks_around(self.level, n, count), last)
+
+    def _spare_cuts(
+        self, layout: Layout | None, waiting: Pending, quantile: float
+    ) -> tuple[list[Floats], float]:
+        """Return cuts about the quantile of each part of the data that has it far from the rest.
+
+        The other part may yet be taken out, as a broken source or as a warm-up. Also return a
+        pivot that serves a large part which lies below the whole's quantile.
+        """
+        if layout is None:
+            return [], quantile
+        values, rows, weights = waiting
+        old, counts, point = self.bins(), self.counts[: self._rows], np.array([quantile])
+        weights = weights / self.weight_unit if self._weighted else np.ones(len(values))
+        mass = counts.sum(axis=1, dtype=np.float64) + np.bincount(rows, weights, self._rows)
+
+        # Values that are tied with the point count half.
+        shares = (old.share_below(point) + old.share_below(point, inclusive=True))[0] / 2
+        recent = weights * (0.5 - np.sign(values / 2 - point / 2) / 2)
+        below = np.einsum("ij,j->i", counts, shares) + np.bincount(rows, recent, self._rows)
+        share, far = below.sum() / mass.sum(), 2 * _widest_bin(self.level, mass.sum())
+        parts = [layout.reaches_second_half(), *_camps(layout.table[: self._rows, 0], below, mass)]
+        spare, pivot = [], quantile
+        for part in parts:
+            if abs(below[part].sum() - share * (size := mass[part].sum())) <= far * size:
+                continue
+            own = part[rows]
+            unit = float(weights[own].mean()) if own.any() else 1.0
+            is_even = not (self._weighted and own.any())
+            recent = np.sort(values[own]) if is_even else evenly_weighted(values[own], weights[own])
+            ranks = self._ranks(max(1, round(min(size, 1e18))), _SPARE_CUTS) / unit
+            totals = counts[part].sum(axis=0, dtype=np.float64) / unit
+            *near, centre, deep = _joint_values(old, totals, recent, ranks)
+            spare.append(np.append(near, _outer_cuts(centre, deep)))
+            if 3 * size > mass.sum() and centre != deep:
+                pivot = min(pivot, centre)
+        return spare, pivot
+
     def _redraw(
-        self, recent: Floats, weights: Floats | None, lasting: Mask | None, step: float
+        self,
+        recent: Floats,
+        weights: Floats | None,
+        lasting: Mask | None,
+        step: float,
+        spare_cuts: Callable[[float], tuple[list[Floats], float]],
     ) -> None:
         """Move the counts to a grid that fits them and the ``recent`` values.
 
@@ -202,14 +279,15 @@ class Sketch:
         else:
             n, step = max(1, round(min(totals.sum() + weights.sum(), 1e18))), float(weights.mean())
             recent = evenly_weighted(recent, weights)
-        ranks = ranks_around(self.level, n, BINS - 1 - _RECENT_CUTS - _OUTER_CUTS)
-        deep = 1 - (1 - self.level) / 8 if self.level >= 0.5 else self.level / 8
-        ranks = np.append(ranks, [quantile_rank(n, self.level), quantile_rank(n, deep)])
+        ranks = self._ranks(n, BINS - 1 - _RECENT_CUTS - _OUTER_CUTS)
         *overall, pivot, far = _joint_values(old, totals / step, recent, ranks / step)
-        # Even in value and past the extremes, for an excursion that goes further than any before.
-        outer = np.nan_to_num(pivot + (far - pivot) * np.arange(1, _OUTER_CUTS + 1) / 4)
+        spare, lowest = spare_cuts(pivot)
+        if spare:
+            kept = np.linspace(0, len(overall) - 1, len(overall) - sum(map(len, spare)))
+            overall = [overall[at] for at in np.rint(kept).astype(np.int64).tolist()]
+        outer = _outer_cuts(pivot, far)
         own = recent[ranks_around(self.level, len(recent), _RECENT_CUTS).astype(np.int64) - 1]
-        self.cuts = cuts_from(np.concatenate([overall, outer, own]), recent, pivot)
+        self.cuts = cuts_from(np.concatenate([overall, outer, own, *spare]), recent, pivot)
         # Infinite values get the outermost bins to themselves.
         if min(self.low.min(), recent[0]) == -INFINITE:
             self.cuts[0] = np.nextafter(-INFINITE, 0)
@@ -217,6 +295,7 @@ class Sketch:
         if max(self.high.max(), recent[-1]) == INFINITE:
             self.cuts[-1] = INFINITE
 
+        pivot = min(pivot, lowest)
         if lasting is not None:
             # A pivot left high up in a transient would leave the true tail to the coarse bins.
             pivot = min(pivot, recent[int(quantile_rank(len(recent), self.level)) - 1])
@@ -236,6 +315,33 @@ class Sketch:
         self.low, self.high = np.full(BINS, np.inf), np.full(BINS, -np.inf)
         self._widen(seen, self.cuts.searchsorted(seen, "right"))
         self._locator = None
+
+
+def _outer_cuts(quantile: float, far: float) -> Floats:
+    """Return cuts that are even in value and past the extremes, for an unusual excursion."""
+    return np.nan_to_num(quantile + (far - quantile) * np.arange(1, _OUTER_CUTS + 1) / 4)
+
+
+def _widest_bin(level: float, n: float) -> float:
+    """Return the share of the values that the bin of a quantile may hold.
+
+    Spreading them evenly in it then errs by about a quarter of the quantile's standard error.
+    """
+    return math.sqrt(2 * min(level, 1 - level) * math.sqrt(level * (1 - level) / n))
+
+
+def _camps(sources: Ints, below: Floats, mass: Floats) -> list[Mask]:
+    """Split the blocks in two by their sources, where the shares ``below`` a point differ most."""
+    below, mass = (np.bincount(sources, own).astype(np.float64) for own in (below, mass))
+    order = np.flatnonzero(mass)
+    if len(order) < 2:
+        return []
+    order = order[np.argsort(below[order] / mass[order], kind="stable")]
+    sizes, total = mass[order].cumsum()[:-1], mass.sum()
+    lacks = sizes * (below.sum() / total) - below[order].cumsum()[:-1]
+    last = int((lacks**2 / (sizes * (total - sizes))).argmax())
+    is_high = np.isin(sources, order[: last + 1])
+    return [is_high, ~is_high]
 
 
 def _joint_values(bins: Bins, totals: Floats, recent: Floats, ranks: Floats) -> Floats:

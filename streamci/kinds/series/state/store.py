@@ -3,7 +3,9 @@
 import numpy as np
 
 from streamci.core.storage import Log
+from streamci.kinds.series.limits import MAX_SOURCES
 from streamci.kinds.series.state.blocks import Arrays, Blocks
+from streamci.kinds.series.state.lanes import lane_of
 from streamci.kinds.series.state.panel import BlockPanel, Panel, ValuePanel
 from streamci.kinds.series.state.retention import Retention
 from streamci.kinds.series.state.rows import Rows, equal_rows
@@ -23,9 +25,11 @@ class Store:
 
     def __init__(self, retention: Retention) -> None:
         self.n = 0
+        self._gone = 0
+        """The rows that were taken out of the blocks. They keep their places there."""
         self._retention, self._exact_rows = retention, retention.exact_rows
         self._blocks: Blocks | None = None
-        self._last_values = np.zeros((0, 0))
+        self._last_values, self._last_source = np.zeros((0, 0)), -1
         self._waiting: list[Rows] = []
         self._waiting_numbers = 0
         self._logs = {"values": Log(np.float64, retention.width), "sources": Log(np.uint16)}
@@ -37,7 +41,7 @@ class Store:
         return self._blocks is None
 
     def add(self, rows: Rows) -> None:
-        start = min(len(rows), max(0, self._exact_rows - self.n))
+        start = 0 if self._blocks else min(len(rows), max(0, self._exact_rows - self.n))
         if start:
             self._keep(rows if start == len(rows) else rows[:start])
         if start < len(rows):
@@ -54,7 +58,7 @@ class Store:
         """Add the waiting rows, and then ``newest``, to the blocks."""
         parts = [*([Rows.joined(self._waiting)] if self._waiting else []), *newest]
         self._waiting, self._waiting_numbers = [], 0
-        n = self.n - sum(map(len, parts))
+        n = self.n + self._gone - sum(map(len, parts))
         for rows in parts:
             blocks, start = self._blocks or self._form_blocks(), 0
             while start < len(rows):
@@ -71,7 +75,7 @@ class Store:
         if (blocks := self._blocks) is None:
             grouped, dense_parts = self._kept().dense_parts()
             return Timeline.of_values(grouped), list(map(ValuePanel, dense_parts))
-        timeline, order = blocks.layout.timeline()
+        timeline, order = blocks.timeline()
         if blocks.present is None:
             return timeline, [BlockPanel(blocks, np.arange(len(blocks.sketches)), timeline, order)]
         present = np.ascontiguousarray(blocks.present[: blocks.layout.rows][order].T)
@@ -81,6 +85,48 @@ class Store:
                 own = timeline.among(cells, counts[cells])
                 panels.append(BlockPanel(blocks, columns, own, rows[cells], cells))
         return timeline, panels
+
+    @np.errstate(all="ignore")
+    def cut(self, amounts: Floats, by_weight: bool = False) -> None:
+        """Take out the first ``amounts[s]`` rows of each source s, or that much of its weight.
+
+        In long format each variable loses that amount. Blocks can only go whole.
+        """
+        self._summarise()
+        if self._blocks:
+            self._blocks.cut(amounts, by_weight)
+            assert self._blocks.gone is not None
+            gone = int(self._blocks.gone.sum())
+            self.n, self._gone = self.n + self._gone - gone, gone
+            if self._last_source >= 0 and amounts[self._last_source] == np.inf:
+                self._last_values = np.zeros((0, 0))
+        elif self.n:
+            columns = {name: log.array for name, log in self._logs.items()}
+            sources, labels = columns["sources"].astype(np.int64), columns.get("labels")
+            lanes = lane_of(sources, None if labels is None else labels.astype(np.int64))
+            sizes = columns["weights"] if by_weight else np.ones(self.n)
+            left = _totals_within(lanes, sizes) - amounts[sources]
+            columns |= {"weights": np.minimum(sizes, left)} if by_weight else {}
+            self._logs = {name: Log.of(column[left > 0]) for name, column in columns.items()}
+            self.n = int(np.count_nonzero(left > 0))
+
+    def coarse_levels(self) -> list[float]:
+        return self._blocks.coarse_levels() if self._blocks else []
+
+    def narrow(self, retention: Retention) -> None:
+        """Get ready to be saved, and loaded by a store that keeps ``retention``."""
+        self._summarise()
+        if self._blocks:
+            self._blocks.narrow(retention)
+
+    def lengths(self) -> Ints | None:
+        """Return the rows of each source, if blocks have been emptied."""
+        if not (self._blocks and self._gone):
+            return None
+        self._summarise()
+        lengths, timeline = np.zeros(MAX_SOURCES, np.int64), self._blocks.timeline()[0]
+        lengths[timeline.sources] = timeline.lengths
+        return lengths
 
     def recent(self, count: int) -> Floats:
         """Return a few variables' last values of the longest source, in the first ``count`` rows.
@@ -104,16 +150,20 @@ class Store:
     def arrays(self) -> Arrays:
         self._summarise()
         if self._blocks:
-            return {**self._blocks.arrays(), "recent": self._last_values}
+            recent = {"recent": self._last_values, "recent-source": np.array([self._last_source])}
+            return self._blocks.arrays() | recent
         return {name: log.array for name, log in self._logs.items()}
 
     def load(self, arrays: Arrays, n: int, sources: int, variables: int) -> None:
         """Take over the result of ``arrays``, or raise ValueError if it cannot be one."""
-        self.n = n
-        if n > self._exact_rows:
+        self.n, self._gone = n, int(np.sum(arrays.get("gone", 0)))
+        if n + self._gone > self._exact_rows:
             self._blocks = Blocks(self._retention)
-            self._blocks.load(arrays, n, sources, variables)
+            self._blocks.load(arrays, n + self._gone, sources, variables)
+            (self._last_source,) = arrays.get("recent-source", np.array([-1])).tolist()
             self._last_values = np.asarray(arrays["recent"], np.float64)
+            if self._last_source >= sources:
+                raise ValueError("recent is of no source")
             if self._last_values.ndim != 2 or (
                 self._last_values.shape[1] and not len(self._last_values)
             ):
@@ -142,8 +192,18 @@ class Store:
 
     def _form_blocks(self) -> Blocks:
         self._last_values = self.recent(self._exact_rows)
+        self._last_source = int(np.bincount(self._logs["sources"].array).argmax())
         self._blocks = blocks = Blocks(self._retention)
         blocks.add(self._kept(), are_first=True)
         blocks.reach(self._exact_rows)
         self._logs = {}
         return blocks
+
+
+def _totals_within(lanes: Ints, sizes: Floats) -> Floats:
+    """Return, for each row, the sum of its size and of those before it in its lane."""
+    order = lanes.argsort(kind="stable")
+    totals = np.empty(len(lanes))
+    for rows in np.split(order, np.flatnonzero(np.diff(lanes[order])) + 1):
+        totals[rows] = sizes[rows].cumsum()
+    return totals

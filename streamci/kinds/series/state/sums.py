@@ -10,7 +10,7 @@ from streamci.kinds.series.state.layout import with_rows
 from streamci.kinds.series.state.rows import DenseRows, as_slice
 from streamci.kinds.series.state.terms import Terms, Units
 from streamci.kinds.series.state.timeline import Selection
-from streamci.numerics.arrays import Floats, Ints
+from streamci.numerics.arrays import Floats, Ints, Mask
 
 
 class Sums:
@@ -54,6 +54,12 @@ class Sums:
             self.table[rows[-1] - len(rows) + 2 : rows[-1] + 1] = sums[1:]
         else:
             self.table[rows] += sums
+
+    def empty(self, cells: Mask) -> None:
+        """Set to zero the sums of these cells, which are given by block and variable."""
+        if self._columns is not None:
+            cells = with_columns(cells, int(self._columns[-1]) + 1)[:, self._columns]
+        self.table[: len(cells)].transpose(0, 2, 1)[cells] = 0
 
     def read(self, rows: Selection, columns: Ints) -> Floats:
         """Return the sums by term, variable and row."""

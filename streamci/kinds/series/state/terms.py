@@ -29,6 +29,8 @@ class Units:
     def of(cls, values: Floats) -> Self:
         """Choose them from the middle of each column, where a few wild values have no say."""
         sample = np.sort(values[:: len(values) // 64 + 1], axis=0)
+        if np.isinf(sample).any():
+            return cls.of(np.where(np.isinf(values), 0, values))
         middle = sample[len(sample) // 2]
         spread = sample[len(sample) * 3 // 4] / 2 - sample[len(sample) // 4] / 2
         shift = np.where(abs(middle) < 8 * spread, 0, middle)
