@@ -24,8 +24,10 @@ from streamci.core.columns import (
     slice_columns,
 )
 from streamci.core.defining import Definer
+from streamci.core.divergences import Divergences
 from streamci.core.faults import Faults, doubted
 from streamci.core.kind import NEVER, Kind, S
+from streamci.core.posterior import read_posterior
 from streamci.core.snapshot import Snapshot, check_version, reading
 from streamci.core.validation import Refusal, describe_row, is_plain, validate
 from streamci.core.verdicts import judge_claims, look_after, with_targets
@@ -75,6 +77,7 @@ class Accumulator(Kind[S]):
         self._changes: list[Change] = []
         self._dropped: dict[str, int] = {}
         """The sources that were dropped, each with the number of rows that it had given."""
+        self._divergences = Divergences()
         self._decision: Decision | None = None
         self._look_at = NEVER
         self._observer: Callable[[], int] | None = None
@@ -170,19 +173,21 @@ class Accumulator(Kind[S]):
             self._check_names(fields)
             self.ingest(*gather_columns(rows, fields))
             return
-        if hasattr(value, "columns"):
+        posterior = read_posterior(value, takes_arrays=not fields)
+        if hasattr(value, "columns") and not posterior:
             value = {name: value[name] for name in value.columns if str(name) in self._names}
             if not value and not fields:
                 names = ", ".join(list(self._names)[:8])
                 raise self._wrong_fields(
                     f"the data frame has no column of this stream; name them {names}"
                 )
-        size, columns = gather_columns(value, fields)
+        size, columns = gather_columns(posterior or value, fields)
         self._check_names(columns)
         for field in self._inputs:
             if field.required and columns.keys().isdisjoint(field.keys):
                 raise self._wrong_fields(f"the {self.spec.kind} kind needs the field {field.name}")
-        self.ingest(size, columns)
+        flags = posterior.divergent if posterior else ()
+        self._divergences.pass_on(flags, size, columns, self.ingest, self.distrust)
 
     def ingest(self, size: int, columns: Mapping[str, Any]) -> None:
         """Add ``size`` rows from a queue or a file. A missing field rejects them, with no error."""
@@ -299,7 +304,7 @@ class Accumulator(Kind[S]):
         return found
 
     def _trust(self) -> None:
-        self._faults = Faults()
+        self._faults, self._divergences = Faults(), Divergences()
         self._reopen()
 
     def _reopen(self) -> None:
@@ -395,6 +400,7 @@ class Accumulator(Kind[S]):
             **self._faults.state(),
             "changes": list(self._changes),
             "dropped": dict(self._dropped),
+            "divergences": list(astuple(self._divergences)),
             "state_version": self.state_version,
             "state": state.meta if shared else copy.deepcopy(state.meta),
         }
@@ -422,6 +428,7 @@ class Accumulator(Kind[S]):
             self._look_at = int(meta["look_at"])
             self._faults.load(meta)
             self._changes, self._dropped = [*meta.get("changes", ())], {**meta.get("dropped", {})}
+            self._divergences = Divergences(*map(int, meta.get("divergences", ())))
             if not 0 <= self._n < self._look_at:
                 raise ValueError("its counts contradict each other")
             state = Snapshot(copy.deepcopy(meta["state"]), _arrays(snapshot, shared), snapshot.logs)

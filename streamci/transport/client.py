@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from streamci.errors import InputError, StreamciError, UnknownStream
-from streamci.fields import FINISHED
+from streamci.fields import DOUBT, FINISHED
 from streamci.results.interval import Rejection
 from streamci.results.report import Report
 from streamci.results.trace import Trace
@@ -75,6 +75,8 @@ class Client:
         self.connection = Connection(url)
         self._known: set[str] = set()
         """The streams that this client has seen to exist."""
+        self._divergences: dict[str, Any] = {}
+        """For each stream, the count of divergent transitions in the posteriors sent to it."""
         self._flushes_ahead = int(_will_flush_at_exit)
         """How many flushes are sure to come: one at exit, and one for each open ``with`` block.
 
@@ -117,10 +119,18 @@ class Client:
     def send_many(self, name: str, /, value: Any = None, **fields: Any) -> None:
         """Send columns, given as for ``update_many``, and return once the server has them."""
         from streamci.core.columns import gather_columns
+        from streamci.core.divergences import Divergences
+        from streamci.core.posterior import read_posterior
 
         producer = self._producers.get(name) or self._producer(name)
         try:
-            producer.send(*gather_columns(value, fields), self.timeout)
+            posterior = read_posterior(value, takes_arrays=not fields)
+            self._divergences.setdefault(name, Divergences()).pass_on(
+                posterior.divergent if posterior else (),
+                *gather_columns(posterior or value, fields),
+                lambda size, columns: producer.send(size, columns, self.timeout),
+                lambda doubt: self.send_many(name, {DOUBT: [str(doubt), doubt.code]}),
+            )
         finally:
             self._keep_trying(producer)
 

@@ -72,12 +72,14 @@ class Series(Accumulator[SeriesSpec]):
     def update_many(self, /, value: Any = None, **fields: Any) -> None:
         """Add many rows: a matrix, a data frame, a keyword for each field, or a posterior.
 
-        A posterior is an arviz or xarray object with the dimensions ``chain`` and ``draw``. Each
-        chain becomes a source, and ``choose`` says which of its variables are used.
+        A posterior is an arviz or xarray object with the dimensions ``chain`` and ``draw``, or a
+        mapping of arrays whose first two axes are those. Each chain becomes a source, and
+        ``choose`` says which of its variables are used. Divergent transitions, in ``sample_stats``
+        or under the key ``diverging``, make the result unreliable unless they are very few.
         """
-        if posterior := read_posterior(value):
+        if posterior := read_posterior(value, takes_arrays=True):
             chosen = [posterior.columns[name] for name in self.choose(list(posterior.columns))]
-            value = dict(zip(self.spec.columns, chosen, strict=True), source=posterior.chains)
+            value = replace(posterior, columns=dict(zip(self.spec.columns, chosen, strict=True)))
         super().update_many(value, **fields)
 
     def choose(self, offered: Sequence[str]) -> list[str]:

@@ -45,7 +45,7 @@ def test_a_posterior_is_its_draws_with_the_chains_in_turn(data):
 
 def test_arviz_gives_the_same_names_means_and_rhats():
     data = arviz.load_arviz_data("centered_eight")
-    report = fed(data).report()
+    report = fed(data.posterior).report()
     means = arviz.summary(data, kind="stats", round_to="none")["mean"]
     found = {item.name: item.estimate for item in report.intervals}
     assert found == pytest.approx({f"mean({name})": mean for name, mean in means.items()})
@@ -82,3 +82,15 @@ def test_the_client_sends_one(client, daemon):
     client.create("fit", variables=NAMES)
     client.send_many("fit", DRAWS)
     assert_same_report(client.query("fit"), by_hand())
+
+
+def test_the_divergences_of_the_centred_eight_schools_make_it_unreliable():
+    def codes(data):
+        return fed(data, variables="tau").report().intervals[0].codes
+
+    centred = arviz.load_arviz_data("centered_eight")
+    assert "divergent" in codes(centred)
+    assert "divergent" in codes(centred.sel(draw=slice(100, None), groups="posterior"))
+    assert "divergent" in codes(centred.sel(chain=0))
+    assert "divergent" in codes(centred.to_datatree())
+    assert "divergent" not in codes(arviz.load_arviz_data("non_centered_eight"))
