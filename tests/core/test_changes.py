@@ -143,7 +143,7 @@ def test_a_looser_target_stops_a_few_idle_units():
 
 
 def test_a_higher_warmup_cuts_blocks_at_their_edges_and_leaves_the_quantile_sharp():
-    columns, stats = only(table(400_000), "source"), ["mean", "quantile:0.95"]
+    columns, stats = only(table(400_000), "source"), ["mean", "quantile:0.95", "cvar:0.95"]
     columns["value"][:50_000] += 50
     changed = fed(Series(stats=stats), columns, slice(300_000))
     changed.set(warmup=16_000)

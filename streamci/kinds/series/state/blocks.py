@@ -71,7 +71,7 @@ class Blocks:
             for sketch in self._all_sketches():
                 sketch.merge(merge)
         if self._has_sketches and n % self._retention.exact_rows == 0:
-            lasting = self.layout.reaches_second_half() if self._retention.may_drop else None
+            lasting = self.layout.reaches_beyond(0.5) if self._retention.may_drop else None
             for sketch in self._all_sketches():
                 sketch.settle(lasting, self.layout)
 

@@ -106,12 +106,12 @@ class Layout:
         bounds = running_total(np.bincount(sources)[present])
         return Timeline(running_total(counts[order]), bounds, present), order
 
-    def reaches_second_half(self) -> Mask:
-        """Return, for each row, whether its block ends beyond the middle of its source."""
+    def reaches_beyond(self, share: float) -> Mask:
+        """Return, for each row, whether its block ends beyond this share of its source."""
         timeline, order = self.timeline()
-        middles = np.repeat(timeline.starts + timeline.lengths / 2, np.diff(timeline.bounds))
+        marks = np.repeat(timeline.starts + timeline.lengths * share, np.diff(timeline.bounds))
         reaches = np.empty(self.rows, np.bool_)
-        reaches[order] = timeline.edges[1:] > middles
+        reaches[order] = timeline.edges[1:] > marks
         return reaches
 
     def _adopt(self, table: Ints) -> None:

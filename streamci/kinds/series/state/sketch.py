@@ -240,9 +240,9 @@ class Sketch:
         recent = weights * (0.5 - np.sign(values / 2 - point / 2) / 2)
         below = np.einsum("ij,j->i", counts, shares) + np.bincount(rows, recent, self._rows)
         share, far = below.sum() / mass.sum(), 2 * _widest_bin(self.level, mass.sum())
-        parts = [layout.reaches_second_half(), *_camps(layout.table[: self._rows, 0], below, mass)]
+        late = layout.reaches_beyond(7 / 8)
         spare, pivot = [], quantile
-        for part in parts:
+        for part in late, *_camps(layout.table[: self._rows, 0], below, mass):
             if abs(below[part].sum() - share * (size := mass[part].sum())) <= far * size:
                 continue
             own = part[rows]
@@ -253,7 +253,7 @@ class Sketch:
             totals = counts[part].sum(axis=0, dtype=np.float64) / unit
             *near, centre, deep = _joint_values(old, totals, recent, ranks)
             spare.append(np.append(near, _outer_cuts(centre, deep)))
-            if 3 * size > mass.sum() and centre != deep:
+            if (part is late or 3 * size > mass.sum()) and centre != deep:
                 pivot = min(pivot, centre)
         return spare, pivot
 
