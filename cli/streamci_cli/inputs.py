@@ -1,5 +1,6 @@
 """Reads the files named on a command line, with a progress bar on long ones."""
 
+import glob
 import os
 import sys
 import time
@@ -29,6 +30,18 @@ from streamci_cli.render import console
 
 _BAR_AFTER_SECONDS = 0.5
 _OPEN_FILES = 128
+
+Sift = Callable[[str, Iterator[Rows]], Iterator[Rows]]
+
+
+def name_of(path: str) -> str:
+    return "standard input" if path == "-" else path
+
+
+def expanded(paths: Sequence[str]) -> list[str]:
+    """Return the files that patterns match, where the shell has not done so, as on Windows."""
+    found = ((path, not os.path.exists(path) and sorted(glob.glob(path))) for path in paths)
+    return [file for path, files in found for file in files or [path]]
 
 
 def for_spec(options: ReadOptions, spec: Spec) -> ReadOptions:
@@ -96,14 +109,19 @@ class Inputs:
         is_nested = any(tally.is_nested for tally in self.tallies)
         return is_nested and is_free and all(map(os.path.isfile, self.paths))
 
-    def rows(self, live: bool = False) -> Iterator[Rows]:
-        """Files of different sources take turns, so that no stop falls inside the first."""
-        rows, options = self._in_turns(live), self.options
+    def rows(self, live: bool = False, sift: Sift | None = None) -> Iterator[Rows]:
+        """Files of different sources take turns, so that no stop falls inside the first.
+
+        ``sift`` gets each file's rows first. It then also tells the versions of a file apart.
+        """
+        rows, options = self._in_turns(live, sift), self.options
         return shuffled(rows, options.rows, options.seed) if options.shuffle else rows
 
-    def _in_turns(self, live: bool) -> Iterator[Rows]:
+    def _in_turns(self, live: bool, sift: Sift | None) -> Iterator[Rows]:
         with _progress_bar(self.paths) as progress:
-            files = self._open(self.paths, live, progress)
+            files = self._open(self.paths, live, progress, is_versioned=not sift)
+            if sift:
+                files = [sift(*pair) for pair in zip(self.paths, files, strict=True)]
             # The rows of a flattened ensemble have turns of their own.
             if self.source or not self._origin or self.options.rows.in_turns:
                 yield from chain(*files)
@@ -150,11 +168,15 @@ class Inputs:
         return doubts.found
 
     def _open(
-        self, paths: Sequence[str], live: bool, progress: Callable[[str, float], None]
+        self,
+        paths: Sequence[str],
+        live: bool,
+        progress: Callable[[str, float], None],
+        is_versioned: bool = False,
     ) -> list[Iterator[Rows]]:
         shared = Shared()
         self.tallies = [
-            self.tally(path, shared, "standard input" if path == "-" else path, _version(path))
+            self.tally(path, shared, name_of(path), _version(path) if is_versioned else "")
             for path in paths
         ]
         pairs = zip(paths, self.tallies, strict=True)

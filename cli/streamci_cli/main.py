@@ -17,8 +17,8 @@ from streamci.errors import InputError, StreamciError
 from streamci_cli.output import BAD_INPUT, FAILURE, tolerate_closed_stderr, warn
 
 COMMANDS = (
-    *("demo", "analyze", "run", "serve", "create", "send", "query", "wait", "watch", "list"),
-    *("history", "rejected", "delete", "export", "import"),
+    *("demo", "analyze", "run", "serve", "create", "set", "send", "query", "wait", "watch"),
+    *("list", "history", "rejected", "delete", "export", "import"),
 )
 # It is click's, or in later versions typer's own, and typer exports only this subclass.
 _UsageError: Any = typer.BadParameter.__base__

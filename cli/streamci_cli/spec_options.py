@@ -3,7 +3,7 @@
 import inspect
 import typing
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -30,8 +30,13 @@ class SpecOptions:
 
     def parse(self, before_header: bool = False) -> Spec:
         spec = spec_class(self.kind or kind_for(self.given))
-        options = dict(spec.with_joint_spelt_out(self.given))
-        for name, value in list(options.items()):
+        given = spec.with_joint_spelt_out(self.given)
+        return spec.parse(replace(self, given=dict(given)).options_for(spec), before_header)
+
+    def options_for(self, spec: type[Spec]) -> dict[str, Any]:
+        """Return the options with any files read, or refuse one of another kind."""
+        options = dict(self.given)
+        for name, value in self.given.items():
             if name not in spec.model_fields:
                 owners = _owners()[name]
                 raise InputError(
@@ -40,7 +45,7 @@ class SpecOptions:
                 )
             if spec.hints(name)["from_file"]:
                 options[name] = read_document(value)
-        return spec.parse(options, before_header)
+        return options
 
     def attempt(self, kind: str | None = None, **added: Any) -> Spec | None:
         """Return the spec with another kind or more options, if those given allow that."""
@@ -61,10 +66,12 @@ class KindCommand(TyperCommand):
         for parameter in self.params:
             option: Any = parameter
             name = str(option.name).removeprefix("spec_")
-            if name in (option.name, "kind") or name in Spec.model_fields:
+            if name in (option.name, "kind"):
                 continue
-            option.hidden = name not in spec.model_fields
-            if not option.hidden:
+            option.hidden = name not in spec.model_fields or (
+                self.name == "set" and not spec.hints(name)["changeable"]
+            )
+            if not (option.hidden or name in Spec.model_fields):
                 option.help, option.rich_help_panel = spec.describe(name), f"--kind {spec.kind}"
                 option.metavar = option.metavar and spec.metavar(name)
         return super().parse_args(ctx, args)

@@ -211,15 +211,19 @@ class Accumulator(Kind[S]):
         self._flush()
         self._finish(withdraw)
         if withdraw:
-            self._withdraw()
+            self.withdraw()
 
     def _finish(self, withdraw: bool) -> None:
         is_open = self._goal.has_claims and not self._goal.has_precision and self.next_look
         if is_open and self._n >= look_after(0, self._goal.min_n):
             self._decide()
 
-    def _withdraw(self) -> None:
-        """Take back a decision that a fault in the input, or the rows since, have discredited."""
+    def withdraw(self) -> None:
+        """Take back a decision that a fault in the input, or the rows since, have discredited.
+
+        Do so only while nobody has seen the decision, as when catching up with a file.
+        """
+        self._flush()
         last, level = self._decision, self.spec.level
         if not (last and self._goal.is_judged):
             return

@@ -20,15 +20,18 @@ class _Old:
 
 
 class Written:
-    """A file is known by its inode, so that one which is moved aside stays old, or stays read."""
+    """A file is known by its inode, so that one which is moved aside stays old, or stays read.
 
-    def __init__(self, patterns: Sequence[str]) -> None:
+    With ``takes_old``, the files that are there already count as new.
+    """
+
+    def __init__(self, patterns: Sequence[str], takes_old: bool = False) -> None:
         self.unmatched = list(patterns)
         """The patterns that no new file fits yet."""
         self._patterns = patterns
         self._old: dict[tuple[int, int], _Old] = {}
         self._paths, self._keys = set[str](), set[tuple[int, int]]()
-        for _, path, key, status in self._files():
+        for _, path, key, status in () if takes_old else self._files():
             with suppress(OSError):
                 ending = _ending(path, status.st_size)
                 self._old[key] = _Old(status.st_size, status.st_mtime_ns, ending)

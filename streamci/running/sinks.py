@@ -99,6 +99,11 @@ class LocalSink(Sink):
         if self._accumulator:
             self._accumulator.finish(at=at)
 
+    def withdraw(self) -> None:
+        """Take back a stop that nobody has seen, if the rows since have discredited it."""
+        if self._accumulator:
+            self._accumulator.withdraw()
+
     def is_final(self) -> bool:
         return self._accumulator is not None and self._accumulator.should_stop()
 

@@ -92,6 +92,11 @@ class Scenarios(Accumulator[Spec]):
                 member.kind.finish(withdraw=withdraw)
                 self._review(scenario)
 
+    def withdraw(self) -> None:
+        for scenario, member in self._members.items():
+            member.kind.withdraw()
+            self._review(scenario)
+
     def distrust(self, note: str) -> None:
         if (doubt := [str(note), *codes_of([note]), getattr(note, "at", {})]) not in self._doubts:
             self._doubts.append(doubt)

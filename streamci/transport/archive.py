@@ -26,8 +26,12 @@ from streamci.errors import InputError, StateError
 from streamci.registry import load_spec
 from streamci.transport import pages
 
-ARCHIVE_VERSION = 1
-MEMBERS = ("meta", "in", "out", "state", "rejected", "history", "producers", "producer-times")
+ARCHIVE_VERSION = 2
+"""Version 1 lacks the member ``changes``. It is still written for a stream that has none."""
+MEMBERS = (
+    *("meta", "in", "out", "state", "rejected", "history", "producers", "producer-times"),
+    "changes",
+)
 """In the order of ``StreamKeys.all``."""
 _LENGTH = struct.Struct("<I")
 # A larger state is checked by its head alone; the daemon checks its pages as it loads them.
@@ -43,13 +47,14 @@ class Manifest:
 
 def write(path: Path, manifest: Manifest, members: Mapping[str, Iterable[list[bytes]]]) -> None:
     """Write each member from its pages of items. A failure spares an earlier file."""
-    document = {"version": ARCHIVE_VERSION, **asdict(manifest), "members": MEMBERS}
+    version = ARCHIVE_VERSION if "changes" in members else 1
+    document = {"version": version, **asdict(manifest), "members": list(members)}
     try:
         with tempfile.TemporaryDirectory(dir=path.parent, prefix=".streamci-") as folder:
             with open(Path(folder, "export"), "wb") as file:
                 with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as zipped:
                     zipped.writestr("manifest.json", json.dumps(document))
-                    for member in MEMBERS:
+                    for member in members:
                         with zipped.open(member, "w", force_zip64=True) as output:
                             for items in members[member]:
                                 output.write(b"".join(_LENGTH.pack(len(i)) + i for i in items))
@@ -76,6 +81,7 @@ class Archive:
             self.manifest = Manifest(
                 str(found["name"]), int(found["lost"]), int(found["deletions"])
             )
+            self.has_changes = found["version"] > 1
             self.meta = {name.decode(): value for name, value in self.pairs("meta")}
             load_spec(json.loads(self.meta["spec"]))
             self._check_state()

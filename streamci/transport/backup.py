@@ -1,8 +1,8 @@
 """Exports a stream in pages, as of one moment, without writing a key.
 
-Between two checkpoints nothing of a stream changes but the end of its queue and its producers'
-records. One script notes those, and the rest is read at leisure while the daemon, on request,
-holds back its next checkpoint. If one came all the same, the export starts again.
+Between two checkpoints nothing of a stream changes but the end of its queue, its producers' records
+and its list of changes. One script notes those, and the rest is read at leisure while the daemon,
+on request, holds back its next checkpoint. If one came all the same, the export starts again.
 """
 
 import json
@@ -30,9 +30,10 @@ _ANY_SIZE = 1 << 40
 _BEGIN = Script(
     INPUT_INFO
     + """
-local meta, input, output, state, _, _, producers, times = unpack(KEYS)
+local meta, input, output, state, _, _, producers, times, changes = unpack(KEYS)
 local fields = {}
-for _, field in ipairs({'spec', 'serial', 'report', 'action', 'backlog_bytes'}) do
+for _, field in ipairs({'spec', 'serial', 'report', 'action', 'backlog_bytes', 'present', 'waiting',
+                        'ended'}) do
   local value = redis.call('HGET', meta, field)
   if value then fields[#fields + 1], fields[#fields + 2] = field, value end
 end
@@ -51,7 +52,8 @@ if pages.err then
   for i = 1, #whole, 2 do pages[#pages + 1] = whole[i] end
 end
 return {redis.call('HMGET', meta, unpack(ARGV)), lost, deletions, fields, length, last, pages,
-  redis.call('HGETALL', producers), redis.call('ZRANGE', times, 0, -1, 'WITHSCORES')}
+  redis.call('HGETALL', producers), redis.call('ZRANGE', times, 0, -1, 'WITHSCORES'),
+  redis.call('HGET', meta, 'present') and redis.call('LRANGE', changes, 0, -1) or {}}
 """,
     "no-writes",
 )
@@ -79,7 +81,7 @@ class _Export:
         self.hold(_HOLD_SECONDS)
         if not (begun := self._connection.run(_BEGIN, keys.all, *_STAMP)):
             raise UnknownStream(f"there is no stream {keys.name}; see `streamci list`")
-        self._stamp, lost, deletions, meta, length, last, pages, producers, times = begun
+        self._stamp, lost, deletions, meta, length, last, pages, producers, times, changes = begun
         members = {
             "meta": [meta],
             "in": self._queue(length, last.decode()),
@@ -89,6 +91,7 @@ class _Export:
             "history": self._list(keys.history),
             "producers": [producers],
             "producer-times": [times],
+            **({"changes": [changes]} if changes else {}),
         }
         archive.write(path, archive.Manifest(keys.name, lost, deletions), members)
 

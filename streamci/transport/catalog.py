@@ -5,7 +5,7 @@ import secrets
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from redis.exceptions import NoPermissionError
@@ -47,18 +47,19 @@ _STATUS = Script(
     INPUT_INFO
     + """
 local meta = redis.call(
-  'HMGET', KEYS[1], 'spec', 'lease', 'error', 'report', 'saved_at', 'covered', 'rate', 'rate_until')
+  'HMGET', KEYS[1], 'spec', 'lease', 'error', 'report', 'saved_at', 'covered', 'rate', 'rate_until',
+  'present', 'waiting')
 local backlog = redis.pcall('XLEN', KEYS[2])
 if type(backlog) ~= 'number' then backlog = 0 end
 local current = 0
 if backlog == 0 then
   local added, _, marked = input_info(KEYS[2])
-  if marked and added == tonumber(meta[6]) then current = 1 end
+  if marked and added == tonumber(meta[6]) and not meta[10] then current = 1 end
 end
 local now = redis.call('TIME')
 local age = meta[5] and tostring(now[1] + now[2] / 1e6 - meta[5])
 local rate = tonumber(now[1]) <= (tonumber(meta[8]) or 0) and meta[7]
-return {meta[1], meta[2], meta[3], meta[4], age, backlog, current, rate}
+return {meta[1], meta[2], meta[3], meta[4], age, backlog, current, rate, meta[9], meta[10]}
 """,
     "no-writes",
 )
@@ -79,7 +80,7 @@ _DECLARE = Script(
 if redis.call('HSETNX', KEYS[1], 'spec', ARGV[1]) == 1 then
   redis.call('HSET', KEYS[1], 'incarnation', ARGV[2])
 end
-return redis.call('HMGET', KEYS[1], 'spec', 'incarnation')
+return redis.call('HMGET', KEYS[1], 'spec', 'present', 'incarnation')
 """,
     "allow-oom",
 )
@@ -91,6 +92,7 @@ class StreamStatus:
 
     name: str
     spec: dict[str, Any]
+    """The options, with every change that has been made."""
     owner: str | None
     """The daemon that last claimed the stream, which may have gone since."""
     error: str | None
@@ -103,6 +105,10 @@ class StreamStatus:
     """Whether ``report`` covers everything ever sent."""
     rate: float
     """Observations counted per second of late."""
+    first_spec: dict[str, Any] = field(default_factory=dict)
+    """The options with which it was created."""
+    change_waits: bool = False
+    """Whether a change has been made that ``report`` does not cover yet."""
 
 
 def lease_owner(lease: bytes | None) -> str | None:
@@ -111,7 +117,7 @@ def lease_owner(lease: bytes | None) -> str | None:
 
 def read_status(connection: Connection, name: str) -> StreamStatus:
     keys = StreamKeys(name)
-    spec, lease, error, report, age, backlog, current, rate = connection.run(
+    spec, lease, error, report, age, backlog, current, rate, present, waiting = connection.run(
         _STATUS, [keys.meta, keys.input]
     )
     if spec is None:
@@ -122,7 +128,7 @@ def read_status(connection: Connection, name: str) -> StreamStatus:
         )
     return StreamStatus(
         name=name,
-        spec=_json_object(spec) or {},
+        spec=_json_object(present or spec) or {},
         owner=lease_owner(lease),
         error=error and error.decode(),
         report=_stored_report(report),
@@ -130,6 +136,8 @@ def read_status(connection: Connection, name: str) -> StreamStatus:
         backlog=backlog,
         current=bool(current),
         rate=float(rate or 0),
+        first_spec=_json_object(spec) or {},
+        change_waits=bool(waiting),
     )
 
 
@@ -212,12 +220,10 @@ def _scan(connection: Connection, pattern: str) -> Iterator[bytes]:
 
 
 def declare(connection: Connection, name: str, spec: "Spec", patience: float) -> bool:
-    """Create the stream, and return False if it already exists with this very spec.
+    """Create the stream, and return False if it already exists, or began, with this very spec.
 
     An unavailable server has ``patience`` seconds to come back.
     """
-    from streamci.registry import load_spec
-
     keys, wanted, incarnation = StreamKeys(name), spec.to_dict(), secrets.token_hex(8)
     try:
         spec.check_new()
@@ -225,24 +231,32 @@ def declare(connection: Connection, name: str, spec: "Spec", patience: float) ->
         with connection.use() as redis:
             if redis.hget(keys.meta, "spec") is None:
                 raise
-    stored, owner = create_listed(
+    first, present, owner = create_listed(
         connection,
         name,
         lambda: connection.run(_DECLARE, [keys.meta], json.dumps(wanted), incarnation),
         patience,
     )
-    existing = load_spec(_json_object(stored)).to_dict()
+    if _difference(first, spec) and (found := _difference(present or first, spec)):
+        key, existing = found
+        raise InputError(
+            f"the stream {name} exists with another spec ({key} is {existing!r:.60}, not"
+            f" {wanted[key]!r:.60}); change it with `streamci set {name}`, choose another name, or"
+            f" `streamci delete {name}` first"
+        )
+    return bool(owner == incarnation.encode())
+
+
+def _difference(stored: bytes, spec: "Spec") -> tuple[str, Any] | None:
+    """Return the first option in which a stored spec differs from ``spec``, with its value."""
+    from streamci.registry import load_spec
+
+    existing, wanted = load_spec(_json_object(stored)).to_dict(), spec.to_dict()
     # A default that has changed since the stream was stored is no difference.
     defaults = spec.former_defaults.items()
     kept = {key: old for key, old in defaults if key not in spec.model_fields_set}
     wanted |= {key: old for key, old in kept.items() if existing.get(key) == old}
-    if existing != wanted:
-        key = next(key for key in wanted if existing.get(key) != wanted[key])
-        raise InputError(
-            f"the stream {name} exists with another spec ({key} is {existing.get(key)!r:.60}, not"
-            f" {wanted[key]!r:.60}); choose another name, or `streamci delete {name}` first"
-        )
-    return bool(owner == incarnation.encode())
+    return next(((x, existing.get(x)) for x in wanted if existing.get(x) != wanted[x]), None)
 
 
 def create_listed(

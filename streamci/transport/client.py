@@ -2,6 +2,7 @@
 
 import atexit
 import json
+import math
 import os
 import sys
 import threading
@@ -14,12 +15,13 @@ from functools import lru_cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
-from streamci.errors import InputError, StreamciError, UnknownStream
+from streamci.errors import InputError, NoDaemon, StreamciError, StreamFailed, UnknownStream
 from streamci.fields import DOUBT, FINISHED
+from streamci.labels import label_text
 from streamci.results.interval import Rejection
 from streamci.results.report import Report
 from streamci.results.trace import Trace
-from streamci.transport import catalog
+from streamci.transport import catalog, changes
 from streamci.transport.catalog import StreamStatus
 from streamci.transport.connection import Connection
 from streamci.transport.keys import StreamKeys
@@ -73,7 +75,7 @@ class Client:
         self.max_backlog = max_backlog
         self.timeout = timeout
         self.connection = Connection(url)
-        self._known: set[str] = set()
+        self._known = set[str]()
         """The streams that this client has seen to exist."""
         self._divergences: dict[str, Any] = {}
         """For each stream, the count of divergent transitions in the posteriors sent to it."""
@@ -88,8 +90,9 @@ class Client:
     def create(self, name: str, kind: str | None = None, **options: Any) -> bool:
         """Declare a stream with the keywords of its kind's class. Return whether it is new.
 
-        The same spec again does nothing; another one raises InputError. Without ``kind`` it is a
-        series, unless ``unit`` chooses the sequential kind, or ``arms`` or ``best`` the arms kind.
+        Its first options again, or its present ones, do nothing; others raise InputError, and are
+        for ``set``. Without ``kind`` it is a series, unless ``unit`` chooses the sequential kind,
+        or ``arms`` or ``best`` the arms kind.
         """
         from streamci.registry import kind_for, spec_class
 
@@ -133,6 +136,62 @@ class Client:
             )
         finally:
             self._keep_trying(producer)
+
+    def send_claimed(
+        self, name: str, columns: Mapping[str, Any], claims: Callable[[int], Sequence[str]]
+    ) -> None:
+        """Send columns together with the ``claims`` by which their input is known again."""
+        from streamci.core.columns import gather_columns
+
+        producer = self._producers.get(name) or self._producer(name)
+        producer.send(*gather_columns(None, columns), self.timeout, claims=claims)
+
+    def set(self, name: str, /, **options: Any) -> Report | None:
+        """Change a stream's options and keep its data, as ``Accumulator.set`` does.
+
+        The change follows everything acknowledged so far. Return the report after it, or None if
+        no daemon is serving the stream; the change then waits for one, in its place.
+        """
+        return self.change(name, options)
+
+    def drop_source(self, name: str, source: str | int) -> Report | None:
+        """Take out a source or a unit, and reject its later rows. It returns as ``set`` does."""
+        return self.change(name, sources=[source])
+
+    def trust(self, name: str) -> Report | None:
+        """Withdraw the doubts that past input has raised. It returns as ``set`` does."""
+        return self.change(name, trust=True)
+
+    def change(
+        self,
+        name: str,
+        options: Mapping[str, Any] | None = None,
+        sources: Sequence[str | int] = (),
+        trust: bool = False,
+    ) -> Report | None:
+        """Do ``set``, ``drop_source`` and ``trust`` in one, with no stop seen between them."""
+        from streamci.registry import load_spec
+
+        self._flush_stream(name)
+        keys, status = StreamKeys(name), self.status(name)
+        old, last = load_spec(status.spec), status.report
+        spec = old.changed(options or {}, bool(status.backlog or (last and last.n + last.rejected)))
+        calls = [("set", dict(options or {}))] * bool(old.differences(spec))
+        for source in sources:
+            old.check_has_sources()
+            calls.append(("drop_source", {"source": label_text(source)}))
+        calls += [("trust", {})] * trust
+        is_served = bool(self.daemons()) and not status.error
+        if requests := [changes.Request(*call, is_served) for call in calls]:
+            present = spec.to_dict()
+            self._persist(lambda: changes.queue_changes(self.connection, keys, requests, present))
+        if producer := self._producers.get(name):
+            producer.action_time = producer.ended.read_time = -math.inf
+        with suppress(NoDaemon, StreamFailed):
+            if is_served and not (report := self.query(name)).stale:
+                self._persist(lambda: changes.check_accepted(self.connection, keys, requests))
+                return report
+        return None
 
     def finish(self, name: str) -> None:
         """Say that every unit sent so far has given all its rows, as ``Accumulator.finish``."""

@@ -78,13 +78,18 @@ class StreamKeys:
 
     @property
     def producers(self) -> str:
-        """Hash of each producer's last sequence number."""
+        """Hash of each producer's last sequence number, and of the inputs that have been sent."""
         return self._key("producers")
 
     @property
     def producer_times(self) -> str:
         """Sorted set of producers by the time of their last chunk, to forget old ones."""
         return self._key("producer-times")
+
+    @property
+    def changes(self) -> str:
+        """List of the changes made with ``set``. A producer must not be allowed to write it."""
+        return self._key("changes")
 
     @property
     def appended(self) -> list[str]:
@@ -102,6 +107,7 @@ class StreamKeys:
             self.history,
             self.producers,
             self.producer_times,
+            self.changes,
         ]
 
     @property

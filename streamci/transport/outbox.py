@@ -15,8 +15,8 @@ from streamci.errors import InputError
 from streamci.limits import MAX_ENTRY_BYTES, MAX_FIELDS
 from streamci.transport.wire import encode_chunks, jsonable
 
-Chunk = tuple[bytes, str]
-"""Packed observations, and the cursor to store with them."""
+Chunk = tuple[bytes, str, *tuple[str, ...]]
+"""Packed observations, the cursor to store with them, and any claims. See ``Producer.send``."""
 
 _PLAIN_TYPES = frozenset({float, int, str, bool, type(None)})
 _SURELY_FITS_BYTES = MAX_ENTRY_BYTES // 16

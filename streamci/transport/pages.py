@@ -53,14 +53,17 @@ def _digest(page: bytes | memoryview) -> bytes:
     return hashlib.sha1(page, usedforsecurity=False).digest()
 
 
-def changes(snapshot: Snapshot, before: Stored) -> Changes:
-    """Return what turns the checkpoint ``before`` into one of ``snapshot``."""
+def changes(snapshot: Snapshot, before: Stored, is_anew: bool = False) -> Changes:
+    """Return what turns the checkpoint ``before`` into one of ``snapshot``.
+
+    With ``is_anew`` the logs are written whole, since they may have lost rows.
+    """
     write: dict[str, bytes | memoryview] = {}
     after, layout = Stored(), []
     for section, name, array in snapshot.parts():
         content = raw_bytes(array)
         if section == "logs":
-            start, checksum = before.logs.get(name, (0, 0))
+            start, checksum = (0, 0) if is_anew else before.logs.get(name, (0, 0))
             if start > len(content):
                 raise ValueError(f"the log {name} has shrunk, which a log must never do")
             checksum = zlib.crc32(content[start:], checksum)
@@ -76,7 +79,7 @@ def changes(snapshot: Snapshot, before: Stored) -> Changes:
         layout.append({"section": section, "name": name, "crc": checksum, **describe(array)})
     head = json.dumps({"meta": snapshot.meta, "parts": layout}, allow_nan=False).encode()
     write[HEAD] = b"%d %d %b" % (CHECKPOINT_VERSION, zlib.crc32(head), head)
-    if before.logs.keys() <= after.logs.keys():
+    if before.logs.keys() <= after.logs.keys() and not is_anew:
         gone = before.digests.keys() - after.digests.keys()
     else:
         gone = before.fields() - after.fields()

@@ -67,6 +67,10 @@ local function reply(outcome)
 end
 if last and seq <= last then return reply(last_writer == writer and 'ok' or 'conflict') end
 if backlog > tonumber(backlog_limit) then return reply('full') end
+for i = 3, #ARGV, 3 do
+  if (redis.call('HGET', producers, ARGV[i]) or '') ~= ARGV[i + 1] then return reply('conflict') end
+end
+for i = 3, #ARGV, 3 do redis.call('HSET', producers, ARGV[i], ARGV[i + 2]) end
 redis.call('XADD', input, '*', 'chunk', chunk)
 redis.call('HSET', producers, producer, number .. ' ' .. writer .. ' ' .. cursor)
 redis.call('HSET', meta, 'backlog_bytes', backlog + #chunk)
@@ -77,6 +81,10 @@ if producer == writer and not (last and now == seen_at) then remember(producer, 
 return reply('ok')
 """
 )
+
+
+class SameInput(ServerError):
+    """Another process has meanwhile sent more of the same input."""
 
 
 class Producer:
@@ -142,15 +150,18 @@ class Producer:
         columns: Mapping[str, Any],
         timeout: float,
         cursor: Callable[[int], str] = lambda rows: "",
+        claims: Callable[[int], Sequence[str]] = lambda rows: (),
     ) -> None:
         """Append columns, after the single observations that came before them.
 
         ``cursor`` gives the text to store with the chunk that ends after so many of the rows.
+        ``claims`` gives fields of the producers' hash to replace with it, each as its name, its old
+        text and its new one. If one has another text by now, the chunk is not appended.
         """
-        chunks, done = [], 0
+        chunks, done = list[Chunk](), 0
         for rows, chunk in encode_chunks(size, columns):
             done += rows
-            chunks.append((chunk, cursor(done)))
+            chunks.append((chunk, cursor(done), *claims(done)))
         if not self._deliver(timeout, chunks):
             raise self._give_up()
 
@@ -185,8 +196,8 @@ class Producer:
             # handler has interrupted in order to call this.
             has_turn = self._turn.acquire(True, _TURN_SECONDS)
             self.outbox.pack(more)
-            for sequence, (chunk, cursor) in self.outbox.chunks.copy().items():
-                if not self._store(partial(self._append, sequence, chunk, cursor), timeout):
+            for sequence, chunk in self.outbox.chunks.copy().items():
+                if not self._store(partial(self._append, sequence, *chunk), timeout):
                     return False
                 self.outbox.chunks.pop(sequence, None)
             return True
@@ -205,19 +216,21 @@ class Producer:
                 )
             time.sleep(0.02)
         if outcome == "conflict":
-            self.outbox.chunks.clear()
-            raise ServerError(
+            # Under a new name, since the gap in the numbers would pass for lost chunks.
+            self.outbox, self._name, self._receipt = Outbox(), secrets.token_hex(12), ":0:0"
+            self._writer = self._name
+            raise SameInput(
                 f"another process is sending the same input to {self._keys.name}; keep only one"
             )
         return outcome == "ok"
 
-    def _append(self, sequence: int, chunk: bytes, cursor: str) -> str:
+    def _append(self, sequence: int, chunk: bytes, cursor: str, *claims: str) -> str:
         # One argument in place of seven, since the client library's cost is by the argument.
         label = (
             f"{self._name} {self._writer} {int(self._max_backlog)}"
             f" {self._keys.name in self._known:d} {self._receipt} {sequence} {cursor}"
         )
-        reply = self._connection.run(_APPEND, self._append_keys, label, chunk)
+        reply = self._connection.run(_APPEND, self._append_keys, label, chunk, *claims)
         outcome, self.action, receipt = reply.decode().split(" ")
         self.action_time, self.is_gone = time.monotonic(), outcome == "gone"
         if outcome == "ok":

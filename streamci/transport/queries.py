@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from streamci.errors import InputError, NoDaemon, ServerUnavailable, StreamFailed, Timeout
+from streamci.notes import note
 from streamci.results.interval import check_level
 from streamci.results.report import Report
 from streamci.results.trace import Trace
@@ -27,8 +28,9 @@ def no_daemon(name: str) -> NoDaemon:
 
 
 def _no_target(name: str) -> InputError:
-    problem = f"{name} has no precision target to wait for; create it with"
-    return InputError(f"{problem} half_width or relative", f"{problem} --half-width or --relative")
+    problem = f"{name} has no precision target to wait for; give it one with"
+    in_shell = f"{problem} `streamci set {name}` and --half-width or --relative"
+    return InputError(f"{problem} Client.set and half_width or relative", in_shell)
 
 
 def _has_goal(status: StreamStatus) -> bool:
@@ -59,7 +61,10 @@ class Queries:
             if not daemons:
                 if status.report is None:
                     raise no_daemon(name)
-                return replace(status.report, stale=True)
+                notes = status.report.notes + (
+                    (note("change-waits"),) if status.change_waits else ()
+                )
+                return replace(status.report, stale=True, notes=notes)
             if status.report and status.current and level in (None, status.spec.get("level")):
                 return status.report
             if status.owner in daemons:
@@ -99,12 +104,13 @@ class Queries:
         output, seen, last_served = StreamKeys(name).output, b"$", -math.inf
         while True:
             status = self._connection.persist(lambda: self._status(name), patience)
-            report = status.report
+            report = None if status.change_waits else status.report
             if report and report.decision and report.decision.final:
                 # The live intervals should cover what was sent, but not at the cost of a late stop.
                 with suppress(Timeout, ServerUnavailable, StreamFailed):
-                    return self.query(name, None, _CATCH_UP_SECONDS)
-                return report
+                    report = self.query(name, None, _CATCH_UP_SECONDS)
+                if report.decision and report.decision.final:
+                    return report
             if report and not report.decision:
                 raise _no_target(name)
             try:

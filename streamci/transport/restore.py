@@ -31,19 +31,20 @@ _PAGE_WORDS = MAX_REQUEST_WORDS - 32
 Command = list[Any]
 """As ``_ADD`` takes it: its length, its name, the number of its key, and its arguments."""
 
-# All scripts take a stream's eight keys, its eight staged ones, the import's token and the file's
+# All scripts take a stream's nine keys, its nine staged ones, the import's token and the file's
 # digest. The token becomes the stream's incarnation.
 _PRELUDE = (
     INPUT_INFO
     + """
-local meta, input, stage, token, digest = KEYS[1], KEYS[2], KEYS[9], ARGV[1], ARGV[2]
+local meta, input, stage, token, digest = KEYS[1], KEYS[2], KEYS[10], ARGV[1], ARGV[2]
 local function obstacle()
+  -- A list of changes by itself is only what an earlier release leaves of a deleted stream.
   if redis.call('EXISTS', unpack(KEYS, 1, 8)) == 0 then return nil end
   local known = redis.call('HMGET', meta, 'incarnation', 'imported')
   local unchanged = known[2] == digest .. ' ' .. input_info(input)
   return (known[1] == token or unchanged) and 'done' or 'exists'
 end
-local function staged_keys() return redis.call('EXISTS', unpack(KEYS, 9, 16)) end
+local function staged_keys() return redis.call('EXISTS', unpack(KEYS, 10)) end
 -- The number of the page that is due, or false if the staged keys are not as this import left them.
 local function next_step()
   local known = redis.call('HMGET', stage, 'incarnation', 'step', 'keys')
@@ -57,7 +58,7 @@ _BEGIN = Script(
     + """
 local found = obstacle()
 if found then return found end
-redis.call('UNLINK', unpack(KEYS, 9, 16))
+redis.call('UNLINK', unpack(KEYS, 10))
 redis.call('HSET', stage, 'incarnation', token, 'step', 0, 'keys', 1)
 redis.call('EXPIRE', stage, ARGV[3])
 return 'ok'
@@ -76,7 +77,7 @@ while at <= #ARGV do
   at = last + 1
 end
 redis.call('HSET', stage, 'step', step + 1, 'keys', staged_keys())
-for i = 9, 16 do redis.call('EXPIRE', KEYS[i], ARGV[3]) end
+for i = 10, #KEYS do redis.call('EXPIRE', KEYS[i], ARGV[3]) end
 return 'ok'
 """
 )
@@ -88,9 +89,9 @@ local found = obstacle()
 if found then return found end
 if next_step() ~= tonumber(ARGV[4]) then return 'broken' end
 redis.call('HDEL', stage, 'step', 'keys')
-redis.call('HSET', stage, 'imported', digest .. ' ' .. redis.call('XLEN', KEYS[10]))
-for i = 1, 8 do
-  if redis.call('PERSIST', KEYS[8 + i]) == 1 then redis.call('RENAME', KEYS[8 + i], KEYS[i]) end
+redis.call('HSET', stage, 'imported', digest .. ' ' .. redis.call('XLEN', KEYS[11]))
+for i = 1, 9 do
+  if redis.call('PERSIST', KEYS[9 + i]) == 1 then redis.call('RENAME', KEYS[9 + i], KEYS[i]) end
 end
 return 'done'
 """,
@@ -101,7 +102,7 @@ _ABANDON = Script(
     _PRELUDE
     + """
 local owner = redis.call('HGET', stage, 'incarnation')
-if owner == token or not owner then redis.call('UNLINK', unpack(KEYS, 9, 16)) end
+if owner == token or not owner then redis.call('UNLINK', unpack(KEYS, 10)) end
 """,
     "allow-oom",
 )
@@ -137,7 +138,7 @@ def _commands(file: archive.Archive, name: str) -> Iterator[Command]:
                 yield _command("XADD", member, b"0-%d" % number, *fields)
         for member in ("state", "producers"):
             yield from (_command("HSET", member, *pair) for pair in file.pairs(member))
-        for member in ("rejected", "history"):
+        for member in ("rejected", "history", *["changes"] * file.has_changes):
             yield from (_command("RPUSH", member, item) for item in file.items(member))
         for producer, time in file.pairs("producer-times"):
             yield _command("ZADD", "producer-times", b"%d" % int(time), producer)

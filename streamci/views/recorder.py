@@ -48,9 +48,13 @@ class Recorder:
         # The accumulator holds this recorder, and a cycle would keep a dropped state in memory.
         self._accumulator, self._last_n = weakref.proxy(accumulator), last_n
         self._patience, self._width = patience, width
-        self._named = accumulator.spec.named_targets
         self._last_cost = 0.0
-        accumulator.observe(mark_after(accumulator.n), self._visit)
+        self.resume()
+
+    def resume(self) -> None:
+        """Go on from the accumulator's present count and options, as after a change."""
+        self._named = self._accumulator.spec.named_targets
+        self._accumulator.observe(mark_after(self._accumulator.n), self._visit)
 
     def offer(self, report: Report) -> None:
         """Keep a report if it is far enough from the last one, or is that of the final decision."""

@@ -124,6 +124,11 @@ def assert_close(found, expected, path="report"):
     elif isinstance(expected, float):
         assert found == pytest.approx(expected, rel=1e-7, abs=1e-10), f"{path}: {found}, {expected}"
     else:
+        if isinstance(found, str) and isinstance(expected, str):
+            # On a stream, a note goes on with the command that applies its remedy.
+            found, expected = (
+                text.partition(". On this stream: ")[0] for text in (found, expected)
+            )
         assert found == expected, f"{path}: {found!r} != {expected!r}"
 
 

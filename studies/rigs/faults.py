@@ -18,13 +18,13 @@ from pathlib import Path
 
 from streamci.core.columns import gather_columns
 from streamci.errors import ServerError
-from streamci.transport import catalog, restore
+from streamci.transport import catalog, changes, restore
 from streamci.transport.connection import Connection
 from streamci.transport.keys import StreamKeys
 from streamci.transport.producer import Producer
 from streamci_daemon.state import lease
 from studies.cases import assert_same_report, streams
-from studies.rigs import ROOT, producers
+from studies.rigs import ROOT, changing, producers
 from studies.rigs.processes import Serve, closing_client, eventually
 from studies.rigs.proxy import FULL, Proxy
 from studies.rigs.topologies import as_user, fail_over, shipped_server
@@ -32,7 +32,7 @@ from studies.rigs.topologies import as_user, fail_over, shipped_server
 FAULTS = (
     *("kill_daemon", "pause_daemon", "kill_producer", "kill_server", "restart_server"),
     *("fill_server", "refuse_logins", "fail_over", "cut_replies", "cut_writes"),
-    *("fork_client", "close_client", "interrupt_client"),
+    *("fork_client", "close_client", "interrupt_client", "cut_change"),
 )
 CHUNKS_PER_STEP = 12
 LEASE_SECONDS = 1.5
@@ -71,6 +71,7 @@ class Run:
         self.seen = {}
         for name, case in streams().items():
             self.client.create(name, case.kind, **case.options)
+        self.changing = changing.Changing(self.client, rng.randrange(1 << 30))
         self.start_producer()
         stack.callback(self.end_producer)
         self.started = []
@@ -116,6 +117,7 @@ class Run:
         self.step += 1
         self.producer.stdin.write(b"%d\n" % self.step)
         time.sleep(self.rng.uniform(0, 0.004 * CHUNKS_PER_STEP * len(streams())))
+        self.changing.queue()
         getattr(self, fault)()
         self.check_that_nothing_seen_is_taken_back()
 
@@ -176,6 +178,16 @@ class Run:
         assert (report.n, report.lost) == (case.count(int(record.split()[-1])), 0), (record, report)
         self.client.delete("copy")
 
+    def cut_change(self):
+        """Lose the reply to a change, and copy the changed stream while more are queued."""
+        self.proxy.cut(self.rng.randint(1, 2), changes._QUEUE.sha.encode())
+        self.changing.call()
+        self.changing.queue()
+        self.reader.export_stream(changing.NAME, self.folder / "export")
+        self.client.import_stream(self.folder / "export", "copy")
+        assert_same_report(live_report(self.reader, "copy"), self.changing.twin.report())
+        self.client.delete("copy")
+
     def cut_replies(self):
         # Replies to anything, to a producer's append, or to a checkpoint.
         self.proxy.cut(self.rng.randint(1, 4), self.rng.choice([b"", b"harness", b"keep_from"]))
@@ -214,7 +226,7 @@ class Run:
         for status in self.client.streams():
             assert status.error is None, status.error
             before, self.seen[status.name] = self.seen.get(status.name), status.report
-            if before:
+            if before and status.name != changing.NAME:
                 assert status.report.n >= before.n
                 assert not before.decision.final or status.report.decision == before.decision
 
@@ -222,6 +234,7 @@ class Run:
         self.finish_step()
         self.proxy.cut(0)
         assert not any("set aside" in daemon.log for daemon in self.started)
+        assert_same_report(live_report(self.client, changing.NAME), self.changing.twin.report())
         for name, case in streams().items():
             assert_same_report(live_report(self.client, name), case.expected)
             output = self.server.redis.xrange(StreamKeys(name).output)

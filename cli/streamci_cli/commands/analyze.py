@@ -1,14 +1,16 @@
+import math
 import os
 import shlex
 import sys
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
 from streamci.errors import InputError
+from streamci.grid import Grid
 from streamci.naming import words
 from streamci.notes import Note, codes_of, note
 from streamci.readers.base.options import ReadOptions
@@ -18,13 +20,21 @@ from streamci.registry import DEFAULT_KIND, kind_for
 from streamci.results import history
 from streamci.results.formatting import listing, nearest
 from streamci.results.report import Report
+from streamci.running.durations import parse_duration
 from streamci.running.sinks import LocalSink
 from streamci.spec import Spec
 from streamci.views.html import check_html_path, save_html
 from streamci.views.plot import check_plot_path, save_plot
 from streamci.views.recorder import Recorder
 from streamci_cli.display import Display, takes_display
-from streamci_cli.inputs import Inputs, for_spec, rejection_notes, with_notes
+from streamci_cli.inputs import (
+    Inputs,
+    expanded,
+    for_spec,
+    refuse_shuffle,
+    rejection_notes,
+    with_notes,
+)
 from streamci_cli.options import Html, Plot
 from streamci_cli.read_options import takes_reading
 from streamci_cli.spec_options import SpecOptions, takes_spec
@@ -32,6 +42,7 @@ from streamci_cli.spec_options import SpecOptions, takes_spec
 EXAMPLE = """analyze chain1.csv chain2.csv --html chains.html
 analyze waits.csv --column wait --relative 0.05
 analyze latency.csv --require 'quantile:0.99 < 200'
+analyze --follow 'out/*.csv' --relative 0.01
 analyze latency.csv --kind grouped --column group=host --stat quantile:0.95"""
 
 # Someone has asked for the history, and waits for nothing else.
@@ -49,8 +60,27 @@ def command(
     display: Display,
     plot: Plot = None,
     html: Html = None,
+    follow: Annotated[
+        bool,
+        typer.Option(
+            "--follow",
+            help="Go on reading as the files grow and new ones match a quoted pattern. Exit at the"
+            " decision, with the exit codes of `run`.",
+        ),
+    ] = False,
+    max_time: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="With `--follow`: give up after this long, such as 2h."),
+    ] = None,
 ) -> None:
     """Report on files, with no server. Each file is a source."""
+    if follow:
+        if plot or html or "-" in files:
+            raise InputError("--follow goes with neither --plot, --html nor standard input")
+        _follow(files, spec, reading, display, max_time)
+    if max_time:
+        raise InputError("--max-time goes with --follow; add that")
+    files = expanded(files)
     if plot:
         check_plot_path(plot)
     if html:
@@ -78,6 +108,28 @@ def command(
         save_html(html, _title(files), report, accumulator.spec, points, accumulator.traces)
     if accumulator.spec.require:
         raise typer.Exit(report.exit_code)
+
+
+def _follow(
+    patterns: list[str], spec: SpecOptions, reading: ReadOptions, display: Display, time: str | None
+) -> NoReturn:
+    if sys.platform == "win32":
+        raise InputError("--follow needs Linux or macOS")
+    from streamci_cli.running.conduct import conduct
+    from streamci_cli.running.growing import Growing
+    from streamci_cli.running.runner import RunOptions
+
+    refuse_shuffle(reading, "--follow")
+    parsed = spec.parse(before_header=True)
+    options = RunOptions(
+        commands={},
+        reading=for_spec(reading, parsed),
+        seed_key="",
+        sweep=Grid({}),
+        patterns=patterns,
+        max_time=math.inf if time is None else parse_duration(time, "--max-time"),
+    )
+    conduct(Growing, options, LocalSink(parsed), display)
 
 
 def _read(

@@ -27,13 +27,13 @@ def command(
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
-    """Declare a stream. The same spec again does nothing; another one is an error."""
+    """Declare a stream. The same options again do nothing; to change them, use `set`."""
     if like is None and reading != ReadOptions():
         raise InputError("the reading options go with --like FILE; give them to `send` instead")
     parsed = spec.parse() if like is None else _like(like, spec.parse(before_header=True), reading)
     with Client(url) as client:
         created = client.create(name, parsed.kind, **parsed.given)
-    message = f"created {name} ({parsed.kind})" if created else f"{name} exists with this spec"
+    message = f"created {name} ({parsed.kind})" if created else f"{name} exists already"
     confirm(as_json, {"stream": name, "created": created, "spec": parsed.to_dict()}, message)
 
 

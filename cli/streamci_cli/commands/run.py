@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -17,21 +17,17 @@ from streamci.readers.base.labels import as_label
 from streamci.readers.base.options import ReadOptions
 from streamci.registry import kind_for
 from streamci.running.durations import parse_duration
-from streamci.running.progress import StatusLine
-from streamci.running.sinks import LocalSink, Sink, StreamSink
+from streamci.running.sinks import LocalSink, Sink
 from streamci.spec import Spec
 from streamci.transport.client import Client
 from streamci.transport.queries import no_daemon
 from streamci_cli.display import Display, takes_display
-from streamci_cli.inputs import for_spec, refuse_shuffle, rejection_notes, with_notes
+from streamci_cli.inputs import for_spec, refuse_shuffle
+from streamci_cli.once import OnceSink
 from streamci_cli.options import Url
 from streamci_cli.output import warn
 from streamci_cli.read_options import takes_reading
-from streamci_cli.signals import stop_on_signals
 from streamci_cli.spec_options import SpecOptions, takes_spec
-
-if TYPE_CHECKING:
-    from streamci_cli.running.runner import RunOptions
 
 EXAMPLE = """run --relative 0.02 --jobs 4 -- ./simulate --quiet
 run --ess 400 --follow 'output_*.csv' -- ./model sample num_chains=4 num_threads=4
@@ -133,8 +129,12 @@ def command(
     if sys.platform == "win32":
         raise InputError("run needs Linux or macOS; pipe the simulator into `streamci send`")
     from streamci.running.log import RunLog
+    from streamci_cli.running.conduct import conduct
+    from streamci_cli.running.copies import Copies
+    from streamci_cli.running.files import Files
     from streamci_cli.running.job import parse_signal
     from streamci_cli.running.placeholders import swept
+    from streamci_cli.running.repeats import Repeats
     from streamci_cli.running.runner import RunOptions
 
     measures = ["--exit-status"] * exit_status + ["--wall-time"] * wall_time
@@ -163,7 +163,7 @@ def command(
             sink, own = LocalSink(spec.parse(before_header=True)), ""
         else:
             client = stack.enter_context(Client(url))
-            sink = StreamSink(client, stream, None if spec.empty else spec.parse(), warn)
+            sink = OnceSink(client, stream, None if spec.empty else spec.parse(), warn)
             # Without a daemon nothing would ever stop the jobs.
             if sink.report().stale:
                 raise no_daemon(stream)
@@ -193,6 +193,8 @@ def command(
             settings = {arm: shlex.join([*words, *ways]) for arm, words in commands.items()}
             runs = stack.enter_context(RunLog(log, sweep, settings, seed_key))
         reading = for_spec(reading, sink.spec)
+        if isinstance(sink, OnceSink) and not repeat:
+            sink.recognise(reading)
         options = RunOptions(
             commands=commands,
             sweep=sweep,
@@ -215,7 +217,7 @@ def command(
             has_shell=bool(lines),
             patterns=patterns or (),
         )
-        _run(options, repeat, sink, display)
+        conduct(Repeats if repeat else Files if patterns else Copies, options, sink, display)
 
 
 def _completed(spec: SpecOptions, lines: Sequence[str], repeat: bool) -> SpecOptions:
@@ -263,38 +265,3 @@ def _labelled(lines: list[str], fields: Sequence[Field]) -> dict[str, Sequence[s
     if len(set(labels)) < len(labels):
         raise InputError(f"a command is given twice; to mean that, give each {origin.name} a name")
     return {label: ("sh", "-c", line) for label, line in zip(labels, lines, strict=True)}
-
-
-def _run(options: "RunOptions", repeat: bool, sink: Sink, display: Display) -> None:
-    from streamci_cli.running.copies import Copies
-    from streamci_cli.running.files import Files
-    from streamci_cli.running.launcher import CommandFailed
-    from streamci_cli.running.repeats import Repeats
-
-    line, stopping, failure = StatusLine(sink.recent_report), stop_on_signals(), None
-
-    def tell(message: str) -> None:
-        line.clear()
-        warn(message)
-
-    way = Repeats if repeat else Files if options.patterns else Copies
-    runner = way(options, sink, tell)
-    try:
-        with line:
-            runner.run(stopping, line.tick)
-    except (CommandFailed, InputError) as error:
-        failure = error
-    except KeyboardInterrupt:
-        stopping.set()
-    report = with_notes(sink.report(), rejection_notes(sink, runner.counted) + runner.remarks)
-    if not isinstance(failure, InputError) or (report.n and options.jobs == 1):
-        display.show(with_notes(report, runner.notes.lines(), runner.doubts.found.values()))
-    if failure:
-        raise failure
-    if (decision := report.decision) and decision.action != "stop":
-        ended = "--max-time ran out" if runner.is_late else "the command ended"
-        ended = "gave up" if decision.final else "interrupted" if stopping.is_set() else ended
-        awaited = "there was a verdict" if decision.claims else "the precision was reached"
-        awaited += " in every scenario" * bool(sink.spec.each)
-        warn(f"{ended} before {awaited}")
-    raise typer.Exit(report.exit_code)

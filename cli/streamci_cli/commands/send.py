@@ -1,3 +1,4 @@
+import os
 from functools import partial
 from typing import Annotated
 
@@ -11,8 +12,10 @@ from streamci.registry import DEFAULT_KIND, all_kinds, load_spec, spec_class
 from streamci.running.sinks import declared_fields, distrust_stream
 from streamci.spec import Spec
 from streamci.transport.client import Client
+from streamci.transport.producer import SameInput
 from streamci_cli.following import follow_files
-from streamci_cli.inputs import Inputs, for_spec, refuse_shuffle
+from streamci_cli.inputs import Inputs, expanded, for_spec, refuse_shuffle
+from streamci_cli.once import Sender, checks_sources, counts_once
 from streamci_cli.options import AsJson, Name, Url
 from streamci_cli.output import confirm, warn
 from streamci_cli.read_options import takes_reading
@@ -44,23 +47,25 @@ def command(
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
-    """Append observations from files or standard input."""
+    """Append observations from files or standard input. Rows that it already has are left out."""
     if follow:
         refuse_shuffle(reading, "--follow")
     with Client(url) as client:
-        spec = _spec(client, name, kind)
+        spec, is_once = _spec(client, name, kind)
         fields = declared_fields(spec) if spec else _fields_of_any_kind()
         reading = for_spec(reading, spec or _default(spec_class(DEFAULT_KIND)))
-        inputs = Inputs(files or ["-"], fields, reading, source)
+        inputs = Inputs(expanded(files or ["-"]), fields, reading, source)
         doubts = Doubts(partial(distrust_stream, client, name))
-        way = follow_files if follow and list(inputs.paths) != ["-"] else _send
-        sent, notes = way(client, name, inputs, doubts)
+        if follow and list(inputs.paths) != ["-"]:
+            sent, notes = follow_files(client, name, inputs, doubts)
+        else:
+            sent, notes = _send(client, name, inputs, doubts, is_once)
         if finish:
             client.finish(name)
     if doubts.found:
         notes = [
             *doubts.found.values(),
-            f"{name} is now unreliable; delete it to start anew",
+            f"{name} is now unreliable; if its data are sound, say `streamci set {name} --trust`",
             *notes,
         ]
     for note in notes:
@@ -69,15 +74,16 @@ def command(
     confirm(as_json, document, f"sent {sent:,} observation{'s' * (sent != 1)} to {name}")
 
 
-def _spec(client: Client, name: str, kind: str | None) -> Spec | None:
+def _spec(client: Client, name: str, kind: str | None) -> tuple[Spec | None, bool]:
+    """Return the stream's spec, and whether the same data counts only once in it."""
     try:
-        declared = load_spec(client.status(name).spec)
+        declared = load_spec((status := client.status(name)).spec)
     except UnknownStream:
         warn(f"{name} is not created yet; the observations wait for `streamci create {name}`")
-        return _default(spec_class(kind)) if kind else None
+        return _default(spec_class(kind)) if kind else None, True
     if kind not in (None, declared.kind):
         raise InputError(f"{name} is of the kind {declared.kind}, not {kind}; leave out --kind")
-    return declared
+    return declared, counts_once(status)
 
 
 def _default(spec: type[Spec]) -> Spec:
@@ -95,24 +101,36 @@ def _fields_of_any_kind() -> tuple[Field, ...]:
     return tuple(fields.values())
 
 
-def _send(client: Client, name: str, inputs: Inputs, doubts: Doubts) -> tuple[int, list[str]]:
+def _send(
+    client: Client, name: str, inputs: Inputs, doubts: Doubts, is_once: bool
+) -> tuple[int, list[str]]:
     inputs.check()
-    doubts.add(inputs.tallies)
-    sent = 0
-    try:
-        for size, columns in inputs.rows(live=True):
-            doubts.add(inputs.tallies)
-            client.send_many(name, columns)
-            sent += size
-    except KeyboardInterrupt:
-        for note in [*inputs.notes(), f"interrupted; at least the first {sent:,} rows were sent"]:
-            warn(note)
-        raise
-    except StreamciError as error:
-        if sent:
-            error.args = (
-                f"{error}\nAt least the first {sent:,} rows were sent; do not repeat them.",
-            )
-        raise
-    doubts.add(inputs.tallies)
-    return sent, [*inputs.notes()]
+    sent, checked, are_files = 0, inputs.tallies, all(map(os.path.isfile, inputs.paths))
+    # Jobs may pipe in the same start at the same moment, and the stream can tell them apart later.
+    is_once &= are_files or not (inputs.source and checks_sources(inputs.fields, inputs.options))
+    while True:
+        sender = Sender(client, name, inputs.fields, inputs.options)
+        try:
+            for rows in inputs.rows(True, partial(sender.sift, inputs.source) if is_once else None):
+                doubts.add([*checked, *inputs.tallies])
+                sender.send(*rows)
+                sent += rows[0]
+            break
+        except KeyboardInterrupt:
+            for note in [
+                *inputs.notes(),
+                f"interrupted; at least the first {sent:,} rows were sent",
+            ]:
+                warn(note)
+            raise
+        except StreamciError as error:
+            if isinstance(error, SameInput) and are_files and sender.can_resume:
+                continue
+            if sent:
+                advice = "send again for the rest" if sender.can_resume else "do not repeat them"
+                error.args = (f"{error}\nAt least the first {sent:,} rows were sent; {advice}.",)
+            raise
+    sender.tell_doubts()
+    if sent:
+        doubts.add(inputs.tallies)
+    return sent, [*sender.notes(), *inputs.notes()]

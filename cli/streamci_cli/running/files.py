@@ -69,9 +69,12 @@ class Files(Runner):
         self._busy = self._read()
         if self._have_come():
             self._release()
+        self._tell_news()
+        return True
+
+    def _tell_news(self) -> None:
         for text in (text for tally in self._tallies for text in tally.news()):
             self._tell(text)
-        return True
 
     def _wind_up(self, reads_on: bool) -> None:
         with suppress(InputError):
@@ -121,16 +124,21 @@ class Files(Runner):
             if found:
                 busy, file.quiet_since = True, math.inf
                 self._add(file, found[0])
-            elif now - file.quiet_since <= PATIENCE_SECONDS:
-                file.quiet_since = min(file.quiet_since, now)
-            elif file.follower.awaits_first_row:
-                # A chain may be in its warm-up for hours, with even its header in a buffer.
-                self._tell_once(
-                    f"waiting for the first rows of {file.path}; narrow --follow if it gets none"
-                )
-            else:
+                continue
+            file.quiet_since = min(file.quiet_since, now)
+            has_rows = not file.follower.awaits_first_row
+            if not self._is_awaited(now - file.quiet_since, file.path, has_rows):
                 self._turns.close(file)
         return busy
+
+    def _is_awaited(self, quiet_seconds: float, path: str, has_rows: bool) -> bool:
+        """Whether the rows of the other files still wait for those of a quiet one."""
+        if quiet_seconds > PATIENCE_SECONDS and not has_rows:
+            # A chain may be in its warm-up for hours, with even its header in a buffer.
+            self._tell_once(
+                f"waiting for the first rows of {path}; narrow --follow if it gets none"
+            )
+        return quiet_seconds <= PATIENCE_SECONDS or not has_rows
 
     def _add(self, file: _File, rows: Rows) -> None:
         source = self._options.source_prefix + file.path

@@ -94,7 +94,7 @@ class Runner(ABC):
         is_readable, has_ended = True, False
         deadline = time.monotonic() + self._options.max_time
         try:
-            while not (stopping.is_set() or self._sink.is_final()):
+            while not (stopping.is_set() or self._is_decided()):
                 if not self._step():
                     has_ended = True
                     break
@@ -111,6 +111,9 @@ class Runner(ABC):
         # The time limit may have cut a unit short.
         if has_ended or (self.is_late and not self._options.reading.rows.unit):
             self._sink.finish()
+
+    def _is_decided(self) -> bool:
+        return self._sink.is_final()
 
     def _start(self, label: str, source: str, seed: int, at: Mapping[str, str]) -> Job:
         options, command = self._options, self._options.command(label, seed, at)

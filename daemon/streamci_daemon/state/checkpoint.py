@@ -16,6 +16,7 @@ from streamci.transport.catalog import INPUT_INFO
 from streamci.transport.connection import Script
 from streamci.views.recorder import Recorder
 from streamci_daemon import settings
+from streamci_daemon.state.changes import Changes
 from streamci_daemon.state.lease import SERVER_RUN, Fenced, Lease
 from streamci_daemon.state.staging import STAGING, send_ahead
 
@@ -36,10 +37,10 @@ _SAVE = Script(
     + INPUT_INFO
     + STAGING
     + """
-local meta, input, output, state, rejected, history = unpack(KEYS)
+local meta, input, output, state, rejected, history, changes = unpack(KEYS)
 local step, report = cjson.decode(ARGV[2]), ARGV[3]
 local known = redis.call(
-  'HMGET', meta, 'lease', 'serial', 'accounted', 'lost', 'deletions', 'backlog_bytes')
+  'HMGET', meta, 'lease', 'serial', 'accounted', 'lost', 'deletions', 'backlog_bytes', 'present')
 if known[1] ~= ARGV[1] then return {'fenced'} end
 local serial, accounted = tonumber(known[2]) or 0, (tonumber(known[3]) or 0) + step.entries
 if serial ~= step.serial or server_run() ~= step.run then return {'rewound'} end
@@ -48,6 +49,8 @@ for _, probe in ipairs({{'XLEN', input}, {'XLEN', output}, {'HLEN', state}, {'LL
   redis.call(unpack(probe))
 end
 if step.attempt ~= '' and staged(state).attempt ~= step.attempt then return {'rewound'} end
+-- A decision from before a change that is still in the queue must stop no producer.
+local is_overtaken = known[7] and redis.call('LLEN', changes) > step.changes
 local lost, deletions, position = tonumber(known[4]) or 0, tonumber(known[5]) or 0, step.position
 local added, length, marked = input_info(input)
 
@@ -69,7 +72,7 @@ local now = redis.call('TIME')
 redis.call('HSET', meta, 'serial', serial + 1, 'position', position, 'accounted', accounted,
   'lost', lost, 'deletions', deletions, 'backlog_bytes', backlog,
   'saved_at', now[1] + now[2] / 1e6)
-if step.ended then redis.call('HSET', meta, 'ended', step.ended) end
+if step.ended and not is_overtaken then redis.call('HSET', meta, 'ended', step.ended) end
 for _, item in ipairs(step.rejections) do redis.call('RPUSH', rejected, item) end
 redis.call('LTRIM', rejected, -step.rejected_cap, -1)
 for _, point in ipairs(step.points) do redis.call('RPUSH', history, point) end
@@ -78,7 +81,12 @@ for _, point in ipairs(step.points) do redis.call('RPUSH', history, point) end
 if lost ~= step.lost or deletions ~= step.deletions then
   redis.call('HDEL', meta, 'covered')
 elseif report ~= '' then
-  redis.call('HSET', meta, 'report', report, 'covered', accounted, 'action', step.action)
+  redis.call('HSET', meta, 'report', report, 'covered', accounted,
+    'action', is_overtaken and '' or step.action)
+  for name, value in pairs(step.outcome) do
+    if name ~= 'present' or not is_overtaken then redis.call('HSET', meta, name, value) end
+  end
+  if not is_overtaken then redis.call('HDEL', meta, 'waiting') end
   if step.announce ~= '' then
     redis.call('HSET', meta, 'rate', step.rate, 'rate_until', now[1] + step.rate_lasts)
     redis.call('XADD', output, 'MAXLEN', step.output_cap, '*',
@@ -164,9 +172,26 @@ class Checkpoints:
             self.ignored.update(snapshot.meta.get("ignored_fields", ()))
         else:
             self.accumulator = declared.build()
+        self.changes = Changes(lease, self.accumulator, found[0].meta if found else {})
+        self._applied = self._saved_changes = 0
+        self._told_changes = -1 if self.changes.count else 0
         self.history = Recorder(self.accumulator, last_point_n)
         """Holds the points of the history that the next checkpoint adds."""
         self._last_rejection = next(reversed(self.accumulator.rejections), None)
+
+    def apply_change(self, id: str | None) -> bool:
+        """Apply the change with this mark, or those whose marks are lost. False if none is."""
+        changes = self.changes
+        found = changes.apply_unmarked() if id is None else changes.apply_through(id)
+        if changes.applied > self._applied:
+            # Even the same action again is a new decision, and is announced.
+            self._applied, self.action = changes.applied, ""
+            self.history.resume()
+        return found
+
+    @property
+    def has_untold_changes(self) -> bool:
+        return self.changes.count != self._told_changes
 
     def _open(self) -> Any:
         lease, keys = self._lease, self._lease.keys
@@ -182,8 +207,9 @@ class Checkpoints:
         """Store the state and trim the input. Return False if the report must be amended."""
         accumulator, keys = self.accumulator, self._lease.keys
         changes = pages.Changes({}, [], self._stored)
-        if progress.entries or not self._serial:
-            changes = pages.changes(self._snapshot(), self._stored)
+        if progress.entries or not self._serial or self.has_untold_changes:
+            is_anew = self._applied > self._saved_changes
+            changes = pages.changes(self._snapshot(), self._stored, is_anew)
         report = json.dumps(publication.report.to_dict(), allow_nan=False) if publication else ""
         ended = accumulator.ended_scenarios
         milliseconds, sequence = map(int, progress.position.split("-"))
@@ -201,30 +227,37 @@ class Checkpoints:
             "rejected_cap": settings.REJECTED_ENTRIES,
             "points": [json.dumps(point) for point in self.history.points],
             "lost": self.lost,
+            "changes": self.changes.count,
+            "outcome": self.changes.outcome() if self.has_untold_changes else {},
             "deletions": self.deletions,
             **({"ended": json.dumps(ended)} if accumulator.spec.each else {}),
             **(publication.step(len(report)) if publication else {}),
         }
         outcome, *result = self._lease.connection.run(
             _SAVE,
-            [keys.meta, keys.input, keys.output, keys.state, keys.rejected, keys.history],
+            [*keys.all[:6], keys.changes],
             *(self._lease.token, json.dumps(step), report, *last_pages),
         )
         if outcome != b"saved":
             raise Fenced if outcome == b"fenced" else Rewound
         self._serial += 1
         self._stored, self.ended = changes.stored, len(ended)
+        self._saved_changes = self._applied
         self.history.points.clear()
         self._last_rejection = next(reversed(accumulator.rejections), None)
         complete = result[1:] == [self.lost, self.deletions]
         self.position, self.lost, self.deletions = result[0].decode(), result[1], result[2]
         if complete and publication:
-            self.action = publication.action
+            self.action, self._told_changes = publication.action, self.changes.count
+        if not complete:
+            # The marks of changes may be among the lost entries.
+            self.changes.refresh()
         return bool(complete)
 
     def _snapshot(self) -> Snapshot:
         snapshot = self.accumulator.snapshot(shared=True)
         snapshot.meta["ignored_fields"] = sorted(self.ignored)
+        snapshot.meta.update(self.changes.state())
         return snapshot
 
     def _new_rejections(self) -> Sequence[Rejection]:

@@ -1,6 +1,6 @@
 """Folds a queue's entries into the accumulator."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import chain, groupby
 from typing import Any
 
@@ -9,6 +9,7 @@ from streamci.errors import InputError, NewerFormat, StateError
 from streamci.fields import DOUBT, FINISHED
 from streamci.limits import MAX_ENTRY_BYTES
 from streamci.notes import OTHER, Note
+from streamci.transport.changes import MARK
 from streamci.transport.entries import OVERSIZED
 from streamci.transport.wire import chunk_header, decode_chunk, join_chunks
 
@@ -19,10 +20,14 @@ _MAX_DOUBT = 1000
 
 
 def fold(
-    accumulator: Accumulator[Any], entries: list[list[bytes]], ignored: set[str]
+    accumulator: Accumulator[Any],
+    entries: list[list[bytes]],
+    ignored: set[str],
+    apply_change: Callable[[str], bool] = lambda id: False,
 ) -> tuple[int, int]:
     """Count or reject every observation, and add unknown fields' names to ``ignored``.
 
+    ``apply_change`` gets the id in each mark of a change, and returns whether there is such a one.
     Return the size of the entries, and that of the packed chunks among them.
     """
     packed_bytes = 0
@@ -32,6 +37,10 @@ def fold(
             chunks = [fields[_CHUNK] for fields in run]
             packed_bytes += sum(map(len, chunks))
             _fold_chunks(accumulator, chunks, ignored)
+        elif form == MARK:
+            for fields in run:
+                if not apply_change(fields[_CHUNK][len(MARK) :].decode(errors="replace")):
+                    accumulator.reject("the mark of a change", "no such change was made with `set`")
         elif form == _FINISHED:
             accumulator.finish()
         elif form == OVERSIZED:
@@ -48,7 +57,9 @@ def fold(
 def _form(fields: dict[bytes, bytes]) -> bytes | None:
     if fields.keys() == {_FINISHED}:
         return _FINISHED
-    return _CHUNK if _CHUNK in fields else OVERSIZED if OVERSIZED in fields else None
+    if _CHUNK in fields:
+        return MARK if fields[_CHUNK].startswith(MARK) else _CHUNK
+    return OVERSIZED if OVERSIZED in fields else None
 
 
 def _fold_chunks(accumulator: Accumulator[Any], chunks: list[bytes], ignored: set[str]) -> None:

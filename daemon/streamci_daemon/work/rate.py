@@ -32,4 +32,4 @@ class RateMeter:
         if now <= since:
             return 0.0, 0.0
         self._gaps.append(now - readings[-2][0])
-        return (n - start) / (now - since), 2.0 + max(rest, 2 * min(self._gaps))
+        return max(0, n - start) / (now - since), 2.0 + max(rest, 2 * min(self._gaps))

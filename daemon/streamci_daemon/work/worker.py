@@ -20,6 +20,7 @@ from streamci_daemon.state.checkpoint import Checkpoints, Progress, Publication,
 from streamci_daemon.state.lease import Fenced, Lease
 from streamci_daemon.work import consume
 from streamci_daemon.work.rate import RateMeter
+from streamci_daemon.work.remedies import Remedies
 
 log = logging.getLogger("streamci")
 
@@ -66,6 +67,7 @@ class Worker:
         self._save_at = self._report_at = self._rested_at = 0.0
         self._unannounced = False
         self._meter = RateMeter()
+        self._remedies: Remedies | None = None
 
     @property
     def entries_read(self) -> int | None:
@@ -145,7 +147,7 @@ class Worker:
         # A slow answer gives the clients time to repeat what has now been answered.
         if ready:
             self.inbox.extend([item for item in self._drain_inbox() if item not in ready])
-        if more:
+        if more or store.changes.is_any_due:
             self.due = 0.0
         elif self._progress.entries:
             self.due = min(self._save_at, self._report_at)
@@ -171,8 +173,10 @@ class Worker:
             self._unannounced = True
             return True
         if not page.entries:
-            return False
-        size, packed = consume.fold(store.accumulator, page.entries, store.ignored)
+            return store.apply_change(None)
+        size, packed = consume.fold(
+            store.accumulator, page.entries, store.ignored, store.apply_change
+        )
         if not progress.entries:
             self._save_at = time.monotonic() + self._config.checkpoint_every
         if len(store.accumulator.ended_scenarios) != store.ended:
@@ -183,7 +187,7 @@ class Worker:
         progress.size += size
         progress.packed_bytes += packed
         self._unannounced = True
-        return page.more
+        return page.more or store.changes.is_any_due
 
     def _settle(self, store: Checkpoints, ready: list[Request]) -> None:
         """Checkpoint if something calls for it, and only then let anyone see a report."""
@@ -191,7 +195,9 @@ class Worker:
         announce = ""
         if decision and decision.final and store.action != decision.action:
             announce = "decision"
-        elif self._unannounced and (self.leaving or now >= self._report_at):
+        elif store.has_untold_changes or (
+            self._unannounced and (self.leaving or now >= self._report_at)
+        ):
             announce = "report"
         if announce or ready:
             report = self._publish(store, announce)
@@ -250,7 +256,14 @@ class Worker:
 
     def _dressed(self, store: Checkpoints, report: Report) -> Report:
         """Add what only the daemon knows."""
+        accumulator = store.accumulator
+        if self._remedies is None or self._remedies.spec is not accumulator.spec:
+            self._remedies = Remedies(self.name, accumulator.spec)
+        is_doubted = any(item.status == "unreliable" for item in report.intervals)
+        report = self._remedies.added_to(report, set(accumulator.doubts if is_doubted else ()))
         notes = list(report.notes)
+        if refusal := store.changes.unheard_refusal:
+            notes.append(note("change-refused", reason=refusal))
         if store.lost:
             notes.append(note("entries-lost", count=store.lost))
         if store.deletions:

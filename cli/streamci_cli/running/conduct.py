@@ -1,0 +1,54 @@
+"""Takes a runner to its end, shows the report, and exits with the code of the decision."""
+
+from collections.abc import Callable
+from typing import NoReturn, TypeVar
+
+import typer
+
+from streamci.errors import InputError
+from streamci.running.progress import StatusLine
+from streamci.running.sinks import Sink
+from streamci_cli.display import Display
+from streamci_cli.inputs import rejection_notes, with_notes
+from streamci_cli.once import OnceSink
+from streamci_cli.output import warn
+from streamci_cli.running.launcher import CommandFailed
+from streamci_cli.running.runner import Runner, RunOptions
+from streamci_cli.signals import stop_on_signals
+
+S = TypeVar("S", bound=Sink)
+
+
+def conduct(
+    way: Callable[[RunOptions, S, Callable[[str], None]], Runner],
+    options: RunOptions,
+    sink: S,
+    display: Display,
+) -> NoReturn:
+    line, stopping, failure = StatusLine(sink.recent_report), stop_on_signals(), None
+
+    def tell(message: str) -> None:
+        line.clear()
+        warn(message)
+
+    runner = way(options, sink, tell)
+    try:
+        with line:
+            runner.run(stopping, line.tick)
+    except (CommandFailed, InputError) as error:
+        failure = error
+    except KeyboardInterrupt:
+        stopping.set()
+    remarks = runner.remarks + (sink.close() if isinstance(sink, OnceSink) and not failure else [])
+    report = with_notes(sink.report(), rejection_notes(sink, runner.counted) + remarks)
+    if not isinstance(failure, InputError) or (report.n and options.jobs == 1):
+        display.show(with_notes(report, runner.notes.lines(), runner.doubts.found.values()))
+    if failure:
+        raise failure
+    if (decision := report.decision) and decision.action != "stop":
+        ended = "--max-time ran out" if runner.is_late else "the command ended"
+        ended = "gave up" if decision.final else "interrupted" if stopping.is_set() else ended
+        awaited = "there was a verdict" if decision.claims else "the precision was reached"
+        awaited += " in every scenario" * bool(sink.spec.each)
+        warn(f"{ended} before {awaited}")
+    raise typer.Exit(report.exit_code)
