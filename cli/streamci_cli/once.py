@@ -2,10 +2,9 @@
 
 import os
 import socket
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
-
-import numpy as np
 
 from streamci.core.columns import gather_columns, is_scalar
 from streamci.fields import Field
@@ -69,7 +68,7 @@ class Sender:
             yield from own.end()
 
         for size, found in new_rows():
-            columns = {**found, _INPUT: np.full(size, number)}
+            columns = {**found, _INPUT: number}
             if own.label and not source and own.label != as_label(path):
                 for field in columns.keys() & self._origins:
                     columns[field] = _renamed(columns[field], as_label(path), own.label)
@@ -77,13 +76,13 @@ class Sender:
 
     def send(self, size: int, columns: Mapping[str, Any]) -> None:
         inputs, done = list(self.inputs.values()), 0
-        owners = np.asarray(columns.get(_INPUT, np.zeros(size)), np.int64)
+        owners = columns.get(_INPUT, 0)
 
         def claims(rows: int) -> list[str]:
             nonlocal done
-            counts, done = np.bincount(owners[done:rows]).tolist(), rows
-            pairs = zip(inputs, counts, strict=False)
-            return [part for own, count in pairs if count for part in own.claim(count)]
+            counts = {owners: rows - done} if is_scalar(owners) else Counter(owners[done:rows])
+            done = rows
+            return [part for at in counts for part in inputs[int(at)].claim(counts[at])]
 
         self.tell_doubts()
         rest = {name: column for name, column in columns.items() if name != _INPUT}
@@ -111,7 +110,7 @@ def _renamed(column: Any, old: str, new: str) -> Any:
 
     if is_scalar(column):
         return rename(column)
-    if isinstance(column, np.ndarray):
+    if not isinstance(column, list):
         return column
     return list(map({label: rename(label) for label in set(column)}.__getitem__, column))
 

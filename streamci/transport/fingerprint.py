@@ -15,9 +15,10 @@ Hashes = NDArray[np.uint64]
 
 OPENING_ROWS = 4096
 """An input that is still too coarse to recognise after so many rows is given up on."""
-_DISTINCT_VALUES, _DISTINCT_PATTERNS, _PATTERN_ROWS = 10, 40, 8
-"""An opening needs so many different values, or else so many different stretches of this length,
-before chance can be ruled out. benchmarks.coverage.changes counts the false matches."""
+_DISTINCT_MOVES, _DISTINCT_PATTERNS, _PATTERN_ROWS = 10, 40, 8
+"""An opening needs so many different moves, or else so many different stretches of this length. A
+move is a new value, with the number of rows for which the one before had stayed.
+benchmarks.coverage.changes counts the openings that match by chance."""
 
 
 class Fingerprint:
@@ -30,7 +31,8 @@ class Fingerprint:
         """The digest of the shortest opening that other data will not have by chance."""
         self._total = np.zeros(1, np.uint64)
         self._opening: list[int] = []
-        self._values, self._patterns = set[int](), set[tuple[int, ...]]()
+        self._moves, self._patterns = set[tuple[int, int]](), set[tuple[int, ...]]()
+        self._moved_at = 0
 
     def add(self, size: int, columns: Mapping[str, Any]) -> Hashes:
         """Return, for each of these rows, the digest of the input up to and including it."""
@@ -56,10 +58,12 @@ class Fingerprint:
 
     def _look_for_key(self, values: Hashes, digests: Hashes) -> None:
         for at, value in enumerate(values[: max(0, OPENING_ROWS - self.rows)].tolist()):
+            if [value] != self._opening[-1:]:
+                self._moves.add((value, len(self._opening) - self._moved_at))
+                self._moved_at = len(self._opening)
             self._opening.append(value)
-            self._values.add(value)
             self._patterns.add(tuple(self._opening[-_PATTERN_ROWS:]))
-            if len(self._values) >= _DISTINCT_VALUES or len(self._patterns) >= _DISTINCT_PATTERNS:
+            if len(self._moves) >= _DISTINCT_MOVES or len(self._patterns) >= _DISTINCT_PATTERNS:
                 self.key = f"{digests[at]:016x}"
                 return
 

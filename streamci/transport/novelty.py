@@ -84,6 +84,7 @@ class Novelty:
         """How many rows are no longer held, are on the server, and match some record."""
         self._digests = np.zeros(1, np.uint64)
         """Those of the latest counts, back to the one before ``_claimed``."""
+        self._sent_early = 0
         self._marks: dict[int, int] = {}
         self._candidates: dict[str, str] | None = None
         self._field = self._stored = ""
@@ -149,7 +150,7 @@ class Novelty:
             return
         if self._candidates is None:
             self._candidates = self._read_records(key)
-            self.repeated = self._given
+            self._sent_early = self._given
         for field, stored in list(self._candidates.items()):
             record = _Record(**json.loads(stored))
             if not self._agrees(record):
@@ -158,7 +159,7 @@ class Novelty:
                 self._continue(record, field, stored)
                 return
         if not self._candidates:
-            self.label, self.repeated = self._new_label(), 0
+            self.label = self._new_label()
         elif self._is_sure:
             self._held.clear()
             self._given, self._digests = rows, self._digests[-2:]
@@ -189,7 +190,7 @@ class Novelty:
     def _continue(self, record: _Record, field: str, stored: str) -> None:
         self.label = record.label
         if self._keeps_repeats:
-            self._field, self.repeated = "", 0
+            self._field = ""
             return
         if not record.is_in_order:
             raise InputError(
@@ -197,7 +198,7 @@ class Novelty:
                 " send that did not finish, and it is not known which. Start a new stream, or give"
                 " --keep-repeats"
             )
-        self._field, self._stored = field, stored
+        self._field, self._stored, self.repeated = field, stored, self._sent_early
         self.known = self._claimed = min(record.rows, self._print.rows)
 
     def _read_records(self, key: str) -> dict[str, str]:

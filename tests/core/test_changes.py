@@ -92,6 +92,26 @@ def test_what_the_state_can_answer_may_change(kind, fields, first, change):
 
 
 @pytest.mark.parametrize(
+    ("kind", "change"),
+    [
+        ("grouped", {"method": "iid", "sizes": "random"}),
+        ("two-sample", {"stats": ["ratio"], "variance": "bootstrap", "seed": 3}),
+        ("markov", {"discount": 0.5, "method": "clt", "min_visits": 3, "stats": ["V[optimal]"]}),
+        ("arms", {"stop_on_sign": False, "best": "max", "fixed_split": False}),
+        ("regression", {"critical": "chi-square", "joint": False}),
+    ],
+)
+def test_the_other_kinds_change_how_they_read_their_state(kind, change):
+    case = next(case for case in first_cases() if case.kind == kind)
+    first = case.options | {"half_width": None, "relative": None, "targets": (), "min_n": 10**9}
+    build, half = type(case.new()), case.size // 2
+    changed = fed(build(**first), case.rows(0, half))
+    changed.set(**change)
+    changed = fed(restored(changed), case.rows(half, case.size))
+    assert_same_intervals(changed, fed(build(**first | change), case.columns))
+
+
+@pytest.mark.parametrize(
     ("accumulator", "field", "change", "message"),
     [
         (Series(warmup=10), "source", {"warmup": 5}, "can only be raised"),

@@ -158,9 +158,10 @@ def test_the_commands_that_the_notes_give_work(client, server, daemon):
     client.send_many("s", values[0], source="again")
     client.send("s", np.inf, source="a")
     followed = []
-    while (interval := client.query("s")["mean"]).status != "ok":
-        followed.append(command_in(interval.notes[0])[2])
-        run(*command_in(interval.notes[0]), "--url", server.url)
+    while (interval := (report := client.query("s"))["mean"]).status != "ok":
+        words = command_in(" ".join([*interval.notes, *report.notes]))
+        followed.append(words[2])
+        run(*words, "--url", server.url)
         assert len(followed) < 8
     assert {"--trust", "--drop-source", "--warmup"} <= set(followed)
     assert client.query("s").decision.action == "stop" and interval.low < 0 < interval.high

@@ -55,7 +55,7 @@ def test_a_damaged_or_newer_file_changes_nothing(server, client, tmp_path):
     with pytest.raises(InputError, match="not a whole streamci export"):
         client.import_stream(file, "t")
     with zipfile.ZipFile(file, "w") as zipped:
-        zipped.writestr("manifest.json", '{"version": 2}')
+        zipped.writestr("manifest.json", '{"version": 3}')
     with pytest.raises(InputError, match="upgrade"):
         client.import_stream(file, "t")
     assert set(server.redis.keys()) == keys

@@ -40,10 +40,16 @@ def command(
     if not (spec.given or sources or trust):
         raise InputError("give something to change, such as --relative 0.01; see --help")
     with Client(url) as client:
-        kind = spec_class(str(client.status(name).spec.get("kind")))
+        kind = spec_class(str((before := client.status(name).spec).get("kind")))
         if spec.kind not in (None, kind.kind):
             raise InputError(f"{name} is of the kind {kind.kind}, which cannot be changed")
-        options: dict[str, Any] = spec.options_for(kind)
+        # Scenarios can share the level in every kind.
+        own = {
+            key: item
+            for key, item in spec.given.items()
+            if key != "joint" or not before.get("each")
+        }
+        options: dict[str, Any] = spec.given | SpecOptions(None, own).options_for(kind)
         for option, value in options.items():
             if value in ("none", ["none"]):
                 options[option] = kind.model_fields[option].default

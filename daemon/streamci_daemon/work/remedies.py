@@ -6,7 +6,7 @@ can change. Only the words for people are touched here, never a code.
 
 import re
 import shlex
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import repeat
@@ -28,12 +28,10 @@ class Remedies:
         self._names = {spec.flag(option): option for option in type(spec).model_fields}
         self._tried: dict[tuple[str, str], str | None] = {}
 
-    def added_to(self, report: Report, doubts: Container[str]) -> Report:
-        """``doubts`` are the notes that ``--trust`` would withdraw."""
-
+    def added_to(self, report: Report) -> Report:
         @cache
         def worded(text: str, code: str, is_urgent: bool) -> Note:
-            return Note(text + self._ending(text, text in doubts, is_urgent), code)
+            return Note(text + self._ending(text, is_urgent), code)
 
         def word(notes: Sequence[str], is_urgent: bool) -> tuple[str, ...]:
             return tuple(map(worded, notes, codes_of(notes), repeat(is_urgent)))
@@ -44,14 +42,12 @@ class Remedies:
         )
         return replace(report, intervals=tuple(intervals), notes=word(report.notes, False))
 
-    def _ending(self, text: str, is_doubt: bool, is_urgent: bool) -> str:
+    def _ending(self, text: str, is_urgent: bool) -> str:
         found = {flag: self._try(flag, value) for flag, value in reversed(_OPTION.findall(text))}
         ways = [f"`{self._command} {way}`" for way in reversed(found.values()) if way]
         if sources := getattr(text, "sources", ())[:_NAMED_SOURCES]:
             drops = " ".join(f"--drop-source {shlex.quote(source)}" for source in sources)
             ways.insert(0, f"`{self._command} {drops}` takes it out")
-        if is_doubt:
-            ways.append(f"`{self._command} --trust` accepts the data as they are")
         if fixed := [flag for flag in reversed(found) if found[flag] == "" and is_urgent]:
             ways.append(f"{' or '.join(fixed)} would need a new stream")
         return f". On this stream: {'; '.join(ways)}" if ways else ""

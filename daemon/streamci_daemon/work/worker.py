@@ -259,9 +259,10 @@ class Worker:
         accumulator = store.accumulator
         if self._remedies is None or self._remedies.spec is not accumulator.spec:
             self._remedies = Remedies(self.name, accumulator.spec)
-        is_doubted = any(item.status == "unreliable" for item in report.intervals)
-        report = self._remedies.added_to(report, set(accumulator.doubts if is_doubted else ()))
+        report = self._remedies.added_to(report)
         notes = list(report.notes)
+        if any(item.status == "unreliable" for item in report.intervals) and accumulator.doubts:
+            notes.append(note("doubts-stand", stream=self.name))
         if refusal := store.changes.unheard_refusal:
             notes.append(note("change-refused", reason=refusal))
         if store.lost:

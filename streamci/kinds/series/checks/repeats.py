@@ -2,8 +2,10 @@
 
 import math
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamci.kinds.series.state.panel import Panel
 from streamci.kinds.series.state.timeline import Timeline
@@ -69,6 +71,11 @@ def _shared_bits(one: Floats, other: Floats, counts: Ints) -> float:
     same = one[:size][np.logical_and.accumulate(one[:size] == other[:size])]
     if 2 * counts[: len(same)].sum() <= counts[:size].sum():
         return 0.0
-    # A value that merely stays says nothing new.
-    times = np.unique(same[np.append(True, same[1:] != same[:-1])], return_counts=True)[1]
+    # A value that merely stays says nothing new, and a count that moves by one says little.
+    moved = same[np.append(True, same[1:] != same[:-1])]
+    return min(_bits(moved), _bits(np.diff(moved, prepend=0).astype(np.float32)))
+
+
+def _bits(values: NDArray[Any]) -> float:
+    times = np.unique(values, return_counts=True)[1]
     return float(times @ np.log2(times.sum() / times))
