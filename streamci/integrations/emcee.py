@@ -34,18 +34,36 @@ class Watch(Feed):
         self._open(names)
 
     def sample(self, start: Any, steps: int | None, **keywords: Any) -> Iterator[Any]:
-        """Yield each state until the decision is final. The keywords go to ``sampler.sample``."""
-        for state in self._sampler.sample(start, iterations=steps, **keywords):
-            self._add_rows(state.coords)
-            yield state
-            if self.done:
-                return
+        """Yield each state until the decision is final. The keywords go to ``sampler.sample``.
+
+        As in ``run_mcmc``, a ``start`` of None goes on from the last step that either has made.
+        """
+        sampler = self._sampler
+        if (start := sampler._previous_state if start is None else start) is None:
+            raise InputError("the sampler has made no step to go on from; give a start")
+        try:
+            for state in sampler.sample(start, iterations=steps, **keywords):
+                # Otherwise run_mcmc(None, ...) would go back, and make the same steps once more.
+                sampler._previous_state = state
+                self._add_rows(state.coords)
+                yield state
+                if self.done:
+                    return
+        finally:
+            _trim(sampler.backend)
 
     def run(self, start: Any, steps: int | None, **keywords: Any) -> Report:
         """Sample until the decision, or for ``steps`` at most, and return the report."""
         for _ in self.sample(start, steps, **keywords):
             pass
         return self.report()
+
+
+def _trim(backend: Any) -> None:
+    """Free the room for steps that were not made, since emcee fails on a run that needs less."""
+    for name in ("chain", "log_prob", "blobs"):
+        if (array := vars(backend).get(name)) is not None and len(array) > backend.iteration:
+            setattr(backend, name, array[: backend.iteration].copy())
 
 
 def _own_names(sampler: Any) -> list[str]:

@@ -58,7 +58,7 @@ class Feed:
             raise InputError(f"the Series has its options already; give {min(options)} to it")
         # A mistake is better shown now than after the tool has started.
         SeriesSpec.parse(self._options, before_header=True)
-        self._run = "" if self._into is None else f"{secrets.token_hex(4)}/"
+        self._name_run()
         self._sink: Sink | None = None
         self._picked: list[int] | int = []
         """Which entries of the tool's row are the variables of the series."""
@@ -77,6 +77,10 @@ class Feed:
         if self._sink is None:
             raise InputError("the tool has given no values yet; check that it runs with this hook")
         return self._sink
+
+    def _name_run(self) -> None:
+        """Keep the sources from here on apart from those of other runs that share the series."""
+        self._run = "" if self._into is None else f"{secrets.token_hex(4)}/"
 
     def _open(self, columns: Sequence[str] = (), **layout: str) -> None:
         """Start the series, for rows of these ``columns`` or with the fields of ``layout``."""

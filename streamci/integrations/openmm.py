@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from streamci.errors import InputError
 from streamci.extras import optional_module
 from streamci.integrations.feed import Feed, FeedOptions
+from streamci.notes import note
 from streamci.results.report import Report
 
 _ENERGIES: Mapping[str, Callable[[Any], Any]] = {
@@ -33,8 +35,9 @@ class Watch(Feed):
         The number of steps between two samples.
     quantities
         What to average: a mapping from names to functions that take the ``State`` and return a
-        number. One with units is converted to OpenMM's own (nm, ps, kJ/mol). The default is
-        ``potential_energy`` and ``kinetic_energy``.
+        number. Lengths, times, energies per mole and their products are converted to OpenMM's own
+        units (nm, ps, kJ/mol). Densities, pressures and the like keep the unit that the function
+        returns. The default is ``potential_energy`` and ``kinetic_energy``.
     include
         The parts of the ``State`` that those functions read, such as ``"velocities"``.
     options
@@ -53,6 +56,7 @@ class Watch(Feed):
             raise InputError(f"every should be a count of steps, not {every!r}")
         self._quantities = dict(quantities or _ENERGIES)
         self._unit = optional_module("openmm.unit", "tools")
+        self._units: dict[str, Any] = {}
         self._open(list(self._quantities))
         self.reporter = _Reporter(self, every, list(include if quantities else ["energy"]))
 
@@ -66,11 +70,33 @@ class Watch(Feed):
             simulation.reporters.remove(self.reporter)
         return self.report()
 
+    def report(self, level: float | None = None) -> Report:
+        """Return the intervals and the decision, with each unit in a note and in ``details``."""
+        report = super().report(level)
+        if not (units := {name: unit.get_symbol() for name, unit in self._units.items()}):
+            return report
+        listed = ", ".join(f"{unit} for {name}" for name, unit in units.items())
+        notes = *report.notes, note("measured-in", units=listed)
+        return replace(report, notes=notes, details={**report.details, "measured_in": units})
+
+    def _unit_for(self, own: Any) -> Any:
+        """Return the unit in which to count a quantity that a function gives in its ``own``."""
+        powers = {dimension.name: power for dimension, power in own.iter_base_dimensions()}
+        mass, amount, length = (powers.get(name, 0) for name in ("mass", "amount", "length"))
+        # In OpenMM's units 1 g/mL would be 1e-21 and 1 bar 1e-25, which would meet any target.
+        if mass + amount or length <= -3 or (mass and length < 0):
+            return own
+        energy = self._unit.kilojoule_per_mole ** (mass if powers.get("time") == -2 * mass else 0)
+        rest = (own / energy).in_unit_system(self._unit.md_unit_system)
+        return energy * rest
+
     def _measure(self, state: Any) -> None:
         row = []
         for name, read in self._quantities.items():
             if self._unit.is_quantity(value := read(state)):
-                value = value.value_in_unit_system(self._unit.md_unit_system)
+                if name not in self._units:
+                    self._units[name] = self._unit_for(value.unit)
+                value = value.value_in_unit(self._units[name])
             if np.ndim(value):
                 raise InputError(f"{name} has shape {np.shape(value)}; a quantity is one number")
             row.append(value)

@@ -8,6 +8,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from streamci.core.divergences import Divergences
 from streamci.core.posterior import element_names
 from streamci.errors import InputError
 from streamci.integrations.feed import Feed, FeedOptions
@@ -26,6 +27,8 @@ class Callback(Feed):
     counted. If the chains run one after another, the first goes on until it alone would meet the
     target, and the others are run to the same length.
 
+    Divergent transitions make the result unreliable and prevent the stop, unless they are very few.
+
     Parameters
     ----------
     chains
@@ -38,9 +41,14 @@ class Callback(Feed):
         super().__init__(**options)
         if not (isinstance(chains, int) and chains >= 1):
             raise InputError(f"chains should be the count given to pymc.sample, not {chains!r}")
-        self._waiting = [deque[Floats]() for _ in range(chains)]
+        self._waiting = [deque[tuple[Floats, bool]]() for _ in range(chains)]
         self._lengths = [0] * chains
+        self._stored = [0] * chains
+        """The draws of each chain that would survive an interrupt."""
+        self._needed = 0
+        """The draws of each chain that the decision rests on, once it is final."""
         self._names: list[str] = []
+        self._divergences = Divergences()
         self._first_alone: LocalSink | None = None
         """The first chain by itself, if the chains run one after another."""
 
@@ -49,24 +57,31 @@ class Callback(Feed):
         if chain >= len(lengths):
             raise InputError(f"PyMC runs more than {len(lengths)} chains; give both the same count")
         if self._sink is None:
-            self._begin(trace.model, trace.point(draw.draw_idx))
+            self._begin(trace.model, _point(trace, draw))
         if draw.draw_idx == 0 and lengths[chain]:
             raise InputError("this Callback has served a run already; make a new one")
         if draw.tuning:
             return
-        point = trace.point(draw.draw_idx)
+        point = _point(trace, draw)
         row = np.concatenate([np.ravel(point[name]) for name in self._names], dtype=np.float64)
-        self._waiting[chain].append(row)
+        self._waiting[chain].append((row, any(stats.get("diverging") for stats in draw.stats)))
         lengths[chain] += 1
+        # A Zarr trace writes whole chunks only.
+        if not (draw.draw_idx + 1) % getattr(trace, "draws_per_chunk", 1):
+            self._stored[chain] = lengths[chain]
         if all(self._waiting):
-            self._add_rows(np.array([rows.popleft() for rows in self._waiting]))
+            rows, flags = zip(*(waiting.popleft() for waiting in self._waiting), strict=True)
+            if found := self._divergences.add(flags):
+                self._opened.distrust(found[1])
+            self._add_rows(np.array(rows))
         if self._first_alone is None:
-            is_over = self.done and _keeps_every_chain(lengths)
+            self._needed = self._needed or (min(lengths) if self.done else 0)
+            is_over = 0 < self._needed <= min(self._stored) and _keeps_every_chain(lengths)
         elif chain:
-            is_over = lengths[chain] >= lengths[0]
+            is_over = self._stored[chain] >= lengths[0]
         else:
             self._first_alone.update(row[self._picked])
-            is_over = self._first_alone.is_final()
+            is_over = self._first_alone.is_final() and self._stored[0] == lengths[0]
         if is_over:
             raise KeyboardInterrupt
 
@@ -87,6 +102,15 @@ class Callback(Feed):
         # With worker processes an interrupt ends every chain, and without them only its own.
         if not multiprocessing.active_children():
             self._first_alone = LocalSink(self._opened.spec.build())
+
+
+def _point(trace: Any, draw: Any) -> dict[str, Any]:
+    """Return the value of every variable that PyMC records at this draw."""
+    try:
+        return dict(trace.point(draw.draw_idx))
+    except NotImplementedError:
+        # A Zarr trace cannot be read back while it is written.
+        return dict(zip(trace.varnames, trace.fn(**draw.point), strict=True))
 
 
 def _axes(model: Any, name: str, value: Any) -> list[Sequence[Any]]:

@@ -7,6 +7,7 @@ import inspect
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from typing import Any, Unpack
 
 from river import metrics, stats
@@ -123,7 +124,7 @@ class WithInterval(metrics.base.Metric):
         # river joins metrics with + only if both are of one of its two families.
         if cls is WithInterval:
             is_regression = isinstance(metric, metrics.base.RegressionMetric)
-            return super().__new__(_Regression if is_regression else _Classification)
+            return _new(_Regression if is_regression else _Classification, type(metric).__name__)
         return super().__new__(cls)
 
     def __init__(self, metric: Any, **options: Unpack[SeriesOptions]) -> None:
@@ -207,3 +208,18 @@ class _Regression(WithInterval, metrics.base.RegressionMetric):
 
 class _Classification(WithInterval, metrics.base.ClassificationMetric):
     pass
+
+
+def _new(family: type[WithInterval], name: str) -> WithInterval:
+    return object.__new__(_class_called(family, name))
+
+
+@cache
+def _class_called(family: type, name: str) -> type:
+    """Return a class with the wrapped metric's name, since river calls a metric after its class."""
+
+    def reduce(self: WithInterval) -> tuple[Any, ...]:
+        # pickle cannot find such a class by its name.
+        return _new, (family, name), vars(self)
+
+    return type(name, (family,), {"__module__": __name__, "__reduce__": reduce})

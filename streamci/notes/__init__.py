@@ -19,7 +19,7 @@ OTHER = "other"
 
 _FILES = (
     *("general", "scenarios", "units", "series", "grouped", "sequential", "arms", "two-sample"),
-    *("markov", "files", "streams", "changes"),
+    *("markov", "files", "streams", "changes", "integrations"),
 )
 """In the order of the manual."""
 

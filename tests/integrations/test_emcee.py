@@ -79,3 +79,16 @@ def test_wrong_names_are_refused():
         Watch(ensemble()[0], ["a", "a"])
     with pytest.raises(InputError, match="no variable 'c'"):
         Watch(ensemble()[0], ["a", "b"], variables=["c"])
+
+
+def test_a_watched_run_and_run_mcmc_go_on_from_each_other():
+    sampler, start = ensemble()
+    with pytest.raises(InputError, match="give a start"):
+        Watch(sampler).run(None, 5)
+    sampler.run_mcmc(start, 10)
+    assert Watch(sampler, max_n=20 * WALKERS).run(None, 1000).n == 20 * WALKERS
+    sampler.run_mcmc(None, 5)
+    Watch(sampler).run(None, 5)
+    unwatched, start = ensemble()
+    unwatched.run_mcmc(start, 40)
+    assert np.array_equal(sampler.get_chain(), unwatched.get_chain())

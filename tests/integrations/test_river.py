@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from river import datasets, evaluate, feature_extraction, linear_model, metrics, preprocessing
@@ -92,3 +94,13 @@ def test_a_prediction_without_a_loss_is_shown_and_spoils_no_later_one():
     assert (interval.estimate, interval.status) == (pytest.approx(VALUES.mean()), "unreliable")
     assert "1 predictions" in interval.notes[0]
     assert "1 rejected" in repr(group)
+
+
+def test_river_calls_it_by_the_metrics_name_also_after_a_clone_and_a_pickle():
+    group = (WithInterval(metrics.MAE()) + WithInterval(metrics.RMSE(), level=0.9)).clone()
+    group.update(1.0, 3.0)
+    group = pickle.loads(pickle.dumps(group))
+    rows = [({"x": 1}, value) for value in VALUES[:99]]
+    *_, state = evaluate.iter_progressive_val_score(rows, linear_model.LinearRegression(), group, 99)
+    assert list(state) == ["MAE", "RMSE", "Step"]
+    assert (state["RMSE"].series.n, state["RMSE"].interval.level) == (100, 0.9)

@@ -1,6 +1,7 @@
 """Locust patches the standard library as it is imported, so it always gets its own process."""
 
 import csv
+import json
 import subprocess
 import sys
 
@@ -8,6 +9,7 @@ import pytest
 
 from studies.rigs.processes import environment, free_port
 
+PAGES = ("GET", "/", 20), ("GET", "/cart", 50)
 LOCUSTFILE = """
 import random
 from locust import User, constant, task
@@ -20,18 +22,19 @@ class Visitor(User):
 
     @task
     def visit(self):
-        for name, mean in (("/", 20), ("/cart", 50)):
+        for method, name, mean in {requests}:
             took = random.gauss(mean, 5)
             self.environment.events.request.fire(
-                request_type="GET", name=name, response_time=took, response_length=0
+                request_type=method, name=name, response_time=took, response_length=0
             )
 """
 
 
 @pytest.fixture
 def locust(tmp_path):
-    def locust(options, *arguments, code=0, **variables):
-        (tmp_path / "locustfile.py").write_text(LOCUSTFILE.format(options=options))
+    def locust(options, *arguments, code=0, requests=PAGES, **variables):
+        text = LOCUSTFILE.format(options=options, requests=requests)
+        (tmp_path / "locustfile.py").write_text(text)
         command = [sys.executable, "-m", "locust", "--headless", "-u", "4", "-r", "4", *arguments]
         keywords = {"cwd": tmp_path, "env": environment(variables), "timeout": 120}
         result = subprocess.run(command, capture_output=True, text=True, **keywords)
@@ -70,6 +73,63 @@ def test_a_stream_gets_the_times_by_name_and_each_worker_is_a_source(
     assert report.details["sources"] == max(workers, 1)
     means = {item.name: item.estimate for item in report.intervals}
     assert means == pytest.approx({"mean(/)": 20, "mean(/cart)": 50}, abs=2)
+
+
+@pytest.mark.parametrize(
+    ("variables", "expected"),
+    [
+        ((), {"mean(/)": 20, "mean(/cart)": 50, "mean(POST /cart)": 200}),
+        (("GET /cart", "POST /cart"), {"mean(GET /cart)": 50, "mean(POST /cart)": 200}),
+    ],
+)
+def test_the_methods_of_one_path_count_apart(locust, variables, expected, server, client, daemon):
+    options, requests = f"into='shop', relative=0.05, variables={variables}", PAGES
+    result = locust(options, requests=(*requests, ("POST", "/cart", 200)), STREAMCI_URL=server.url)
+    means = {item.name: item.estimate for item in client.query("shop").intervals}
+    assert means == pytest.approx(expected, abs=2)
+    assert ("came first: GET /cart" in " ".join(result.stdout.split())) == (not variables)
+
+
+def test_locusts_json_has_standard_output_to_itself(locust):
+    result = locust("half_width=0.5", "--json")
+    assert {row["name"] for row in json.loads(result.stdout)} == {"/", "/cart"}
+    assert "the precision target is met" in result.stderr
+
+
+IN_THE_WEB_INTERFACE = """
+import locust.env, gevent, random, requests
+from locust import User, constant, task
+from streamci.integrations.locust import Watch
+
+class Visitor(User):
+    wait_time = constant(0.001)
+
+    @task
+    def visit(self):
+        took = random.gauss(10 * runner.target_user_count, 1)
+        environment.events.request.fire(
+            request_type="GET", name="/", response_time=took, response_length=0
+        )
+
+environment = locust.env.Environment(user_classes=[Visitor])
+runner = environment.create_local_runner()
+environment.create_web_ui("127.0.0.1", {port})
+watch = Watch(environment, half_width=0.3)
+gevent.sleep(0.5)
+for users in (2, 5):
+    form = dict(user_count=users, spawn_rate=100, host="")
+    requests.post("http://127.0.0.1:{port}/swarm", form).raise_for_status()
+    while not (watch.done and runner.state == "stopped"):
+        gevent.sleep(0.05)
+    assert abs(watch.report().intervals[0].estimate - 10 * users) < 1
+"""
+
+
+def test_each_test_in_the_web_interface_has_its_own_stop_and_report():
+    command = [sys.executable, "-c", IN_THE_WEB_INTERFACE.format(port=free_port())]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert result.returncode == 0, result.stderr
+    assert result.stdout.count("the precision target is met") == 2
 
 
 def test_a_missing_stream_ends_it_before_any_load(locust, server):

@@ -64,3 +64,26 @@ def test_mistakes_are_named(simulation):
         Watch(every=0)
     with pytest.raises(InputError, match=r"where has shape \(10, 3\)"):
         Watch(1, {"where": lambda state: state.getPositions(asNumpy=True)}).run(simulation, 1)
+
+
+@pytest.mark.parametrize(
+    ("own", "factor", "symbol"),
+    [
+        (unit.gram / unit.milliliter, 1, "g/mL"),
+        (unit.bar, 1, "bar"),
+        (unit.molar, 1, "M"),
+        (unit.kilocalorie_per_mole, 4.184, "kJ/mol"),
+        (unit.angstrom / unit.femtosecond, 100, "nm/ps"),
+    ],
+)
+def test_densities_and_pressures_keep_their_unit_and_every_unit_is_shown(
+    simulation, own, factor, symbol
+):
+    def near_one(state):
+        return state.getPotentialEnergy() / (15 * KT * unit.kilojoule_per_mole) * own
+
+    report = Watch(10, {"x": near_one}, half_width=1e-4, warmup=20).run(simulation, 5000)
+    assert report.decision.action == "continue"
+    assert report["mean"].estimate == pytest.approx(factor, rel=0.1)
+    assert report.details["measured_in"] == {"x": symbol}
+    assert f"{symbol} for x" in str(report)

@@ -1,6 +1,8 @@
 import numpy as np
 import pymc
 import pytest
+import zarr
+from pymc.backends.zarr import ZarrTrace
 
 from streamci import InputError
 from streamci.integrations.pymc import Callback
@@ -90,3 +92,26 @@ def test_a_wrong_count_of_chains_is_named(sample):
     sample(stop := Callback(3, ess=100), chains=2, cores=1, draws=5, tune=5)
     with pytest.raises(InputError, match="only 2 of 3 chains"):
         stop.report()
+
+
+def test_the_divergences_of_a_funnel_prevent_the_stop():
+    stop = Callback(2, variables="mu", ess=100)
+    with pymc.Model():
+        pymc.Normal("mu")
+        pymc.Normal("theta", 0, pymc.LogNormal("tau", 0, 3), shape=8)
+        options = {"tune": 200, "chains": 2, "cores": 2, "random_seed": 1, "progressbar": False}
+        fit = pymc.sample(1000, callback=stop, target_accept=0.5, **options)
+    assert fit.sample_stats["diverging"].sum() > 20
+    assert (stop.done, stop.report().intervals[0].codes[0]) == (False, "divergent")
+
+
+def test_a_zarr_trace_gets_its_draws_before_the_interrupt():
+    stop, trace = Callback(2, ess=50), ZarrTrace(zarr.TempStore(), draws_per_chunk=600)
+    options = {"tune": 100, "chains": 2, "cores": 2, "random_seed": 1, "progressbar": False}
+    options |= {"return_inferencedata": False, "compute_convergence_checks": False}
+    with pymc.Model():
+        pymc.Gamma("scale", 20, 20)
+        pymc.sample(500, step=pymc.Slice(), callback=stop, trace=trace, **options)
+    report = stop.report()
+    assert report.decision.action == "stop" and report.decision.n < report.n == 1000
+    assert report["mean"].estimate == pytest.approx(trace.posterior["scale"][:].mean())
