@@ -17,26 +17,36 @@ NO_VARIANCE = 0.5
 _FEWEST = 10
 # The standard errors from the estimated shape to each bound, which then holds with 95% confidence.
 _ERRORS = 1.645
-# The largest values form a cluster if chance would so seldom put them so close together, or so far
-# from the rest. They were chosen on rare slow runs: see benchmarks.coverage.tails.
-_CLOSE_CHANCE, _APART_CHANCE = 0.005, 0.05
+# The largest values count as a cluster below this chance. Closeness is tested at every rank, which
+# multiplies its chance by about the second number. benchmarks.coverage.tails shows the effect.
+_CLUSTER_CHANCE, _CLOSENESS_TESTS = 0.05, 10
+# At a shape of 1 the mean is infinite, so ``unseen`` takes at most this one.
+_HEAVIEST_MEAN = 0.9
 # The ratios of shape to scale at which the likelihood is computed, times the median excess.
 _RATIOS = np.expm1(math.log(2) * np.linspace(0.1, 1.8, 35) ** 2)
 
 
 @dataclass(frozen=True)
 class Tail:
-    """The estimated shape with its lower and upper bound, each cut off near 0 and near 3.
-
-    ``is_cluster`` says that the very largest values form a group of their own, which the law does
-    not describe. Rare slow runs or cache misses are like that: the jump up to them makes the shape
-    large, but there is nothing beyond them.
-    """
+    """The estimated shape with its lower and upper bound, each cut off near 0 and near 3."""
 
     shape: float
     low: float
     high: float
-    is_cluster: bool
+    cluster_chance: float
+    """About how often the law would put its largest values so close together, or so far out."""
+    unseen: float
+    """How much larger the sample's mean would be if its tail were as the law says, with a shape
+    that is one standard error above the estimate. It is never negative."""
+
+    @property
+    def is_cluster(self) -> bool:
+        """Whether the largest values form a group of their own, which the law does not describe.
+
+        Rare slow runs or cache misses are like that: the jump up to them makes the shape large,
+        but there is nothing beyond them.
+        """
+        return self.cluster_chance < _CLUSTER_CHANCE
 
     @property
     def has_no_variance(self) -> bool:
@@ -54,12 +64,15 @@ def tail_size(count: int) -> int:
     return int(min(count / 5, 3 * math.sqrt(count))) + 1
 
 
-def fit_tail(values: Floats, count: int | None = None, run_length: float = 1.0) -> Tail | None:
+def fit_tail(
+    values: Floats, count: int | None = None, run_length: float = 1.0, size: int | None = None
+) -> Tail | None:
     """Fit the upper tail by profile likelihood, or return None if too few values lie in it.
 
     For both tails at once, give the distances from the median. ``values`` are in any order, and
     may be only the largest of a sample of ``count``. Where large values come in runs, as in a
     time series, ``run_length`` says how many of them are worth one independent value.
+    ``size`` replaces ``tail_size``: a longer tail gives a surer shape, but of less extreme values.
 
     >>> rng = np.random.default_rng(0)
     >>> fit_tail(rng.pareto(1.2, 10_000)).has_no_variance
@@ -67,7 +80,8 @@ def fit_tail(values: Floats, count: int | None = None, run_length: float = 1.0) 
     >>> fit_tail(rng.lognormal(size=10_000)).has_no_variance
     False
     """
-    size = min(tail_size(count or len(values)), len(values))
+    count = count or len(values)
+    size = min(size or tail_size(count), len(values))
     if size <= _FEWEST:
         return None
     largest = np.sort(np.partition(values, -size)[-size:])[::-1]
@@ -75,7 +89,8 @@ def fit_tail(values: Floats, count: int | None = None, run_length: float = 1.0) 
         excess = largest[largest > largest[-1]] - largest[-1]
         if len(excess) < _FEWEST * run_length:
             return None
-        excess = excess / excess[len(excess) // 2]
+        unit = float(excess[len(excess) // 2])
+        excess = excess / unit
         shapes, heights, slopes = _profile(excess, _RATIOS)
         if not np.isfinite(heights).all():
             return None
@@ -84,8 +99,11 @@ def fit_tail(values: Floats, count: int | None = None, run_length: float = 1.0) 
     drops = 2 * len(excess) / run_length * np.maximum(peak - heights, 0)
     errors = np.maximum.accumulate(np.sign(shapes - shape) * np.sqrt(drops))
     low, high = np.interp([-_ERRORS, _ERRORS], errors, shapes)
-    is_cluster = _is_cluster(np.log1p(best * excess) / shape, run_length)
-    return Tail(float(shape), float(low), float(high), is_cluster)
+    chance = _cluster_chance(np.log1p(best * excess) / shape, run_length)
+    heavier = min(np.interp(1.0, errors, shapes), _HEAVIEST_MEAN)
+    scale = heavier / np.interp(heavier, shapes, _RATIOS)
+    unseen = max(float(scale / (1 - heavier) - excess.mean()), 0) * len(excess) / count * unit
+    return Tail(float(shape), float(low), float(high), chance, unseen)
 
 
 def _profile(excess: Floats, ratios: Floats) -> tuple[Floats, Floats, Floats]:
@@ -99,8 +117,8 @@ def _profile(excess: Floats, ratios: Floats) -> tuple[Floats, Floats, Floats]:
     return shapes, heights, (logs - shapes) / shapes**2
 
 
-def _is_cluster(scores: Floats, run_length: float) -> bool:
-    """Whether these descending scores, which the fitted law makes exponential, start with a clump.
+def _cluster_chance(scores: Floats, run_length: float) -> float:
+    """Test whether descending scores, which the fitted law makes exponential, start with a clump.
 
     The gap below the j-th largest, times j, should be exponential too. A clump shows as a first
     few gaps that are too small, or as one gap below them that is too large.
@@ -109,4 +127,4 @@ def _is_cluster(scores: Floats, run_length: float) -> bool:
     gaps = -np.diff(scores) * ranks
     closeness = gammainc(ranks / run_length, np.cumsum(gaps) / run_length).min()
     apartness = len(gaps) * math.exp(-gaps[1:].max() / run_length)
-    return bool(closeness < _CLOSE_CHANCE or apartness < _APART_CHANCE)
+    return min(_CLOSENESS_TESTS * float(closeness), apartness, 1.0)

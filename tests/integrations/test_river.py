@@ -101,6 +101,8 @@ def test_river_calls_it_by_the_metrics_name_also_after_a_clone_and_a_pickle():
     group.update(1.0, 3.0)
     group = pickle.loads(pickle.dumps(group))
     rows = [({"x": 1}, value) for value in VALUES[:99]]
-    *_, state = evaluate.iter_progressive_val_score(rows, linear_model.LinearRegression(), group, 99)
+    *_, state = evaluate.iter_progressive_val_score(
+        rows, linear_model.LinearRegression(), group, 99
+    )
     assert list(state) == ["MAE", "RMSE", "Step"]
     assert (state["RMSE"].series.n, state["RMSE"].interval.level) == (100, 0.9)

@@ -81,9 +81,10 @@ class Grouped(Accumulator[GroupedSpec]):
 
     def _quantiles(self, level: float, stopping: bool) -> list[tuple[Interval, float]]:
         pool, spec, dispersion = self._pool, self.spec, self._dispersion()
+        each = (Quantile(pool, spec, *own, level, dispersion) for own in spec.probabilities.items())
         found = [
-            Quantile(pool, spec, name, probability, level, dispersion).interval(stopping)
-            for name, probability in spec.probabilities.items()
+            one.for_stop(self._goal.target(one.name)) if stopping else one.interval(stopping=False)
+            for one in each
         ]
         if not (notes := tuple(dependence_notes("the values", dependence_within(pool.windows())))):
             return found

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from streamci.core.watching import critical_point
+from streamci.goal import Target, allowed_half_width, reach
 from streamci.kinds.grouped.formulas import count_for_bounds, margin, stopping_margin
 from streamci.kinds.grouped.pool import Pool
 from streamci.kinds.grouped.spec import GroupedSpec
@@ -17,7 +18,12 @@ MIN_INFORMATION = 5
 """The least n·V, the variance of the count below the quantile, for the normal limit to serve."""
 
 # A run can wait for its interval to close by chance, so a stop on a point allows this much less α.
+# It can also wait for its interval to fall on one side of a gap, so the same holds near a gap.
 _CLOSING = 20
+# A gap is looked for within so many standard errors, but not among the last few values of a tail.
+# It is there if the values reach further than this many times what an even density would give.
+# benchmarks.coverage.tails measures the effect, with and without a gap.
+_GAP_Z, _LAST_FEW, _UNEVEN = 4.5, 5, 1.3
 # A smaller difference in width changes the coverage by less than a point.
 _MATERIAL = 0.05
 
@@ -79,6 +85,32 @@ class Quantile:
         return replace(
             interval, notes=interval.notes + self._comparison(interval, fixed, iid)
         ), variance
+
+    def for_stop(self, target: Target | None) -> tuple[Interval, float]:
+        """Return the interval that a stop is judged by, and its V. Near a gap it is wider still."""
+        interval, variance = self.interval(stopping=True)
+        if not (target and interval.status == "ok" and interval.estimate is not None):
+            return interval, variance
+        allowed = allowed_half_width(target, interval.estimate)
+        is_met = 0 < (reach(interval) or 0) <= allowed
+        if not (is_met and self._is_near_gap(interval.estimate, variance, allowed)):
+            return interval, variance
+        wider = replace(self, level=self._sure_level).interval(stopping=True)[0]
+        notes = wider.notes if wider.status != "ok" else (note("gap-widened"),)
+        return replace(wider, level=self.level, notes=notes), variance
+
+    def _is_near_gap(self, estimate: float, variance: float, allowed: float) -> bool:
+        n = len(self.pool)
+        for side in (-1, 1):
+            rank = int(quantile_rank(n, self.probability + side * margin(variance, n, _GAP_Z)))
+            far = self.pool.select(min(max(rank, _LAST_FEW), n - _LAST_FEW), side)
+            if side * (far - estimate) > _UNEVEN * allowed * _GAP_Z / self._z(n):
+                return True
+        return False
+
+    @property
+    def _sure_level(self) -> float:
+        return min(1 - (1 - self.level) / _CLOSING, 1 - 2**-53)
 
     @property
     def _iid_variance(self) -> float:
@@ -151,8 +183,7 @@ class Quantile:
         """Explain an interval that ties have shrunk to a point, or widen it if that may be luck."""
         pool, n = self.pool, len(self.pool)
         below, at_most = pool.ranks(point)
-        z = normal_point(min(1 - (1 - self.level) / _CLOSING, 1 - 2**-53))
-        sure = n * stopping_margin(variance, n, z)
+        sure = n * stopping_margin(variance, n, normal_point(self._sure_level))
         lowest, highest = (
             below + sure < n * self.probability,
             n * self.probability + sure <= at_most,

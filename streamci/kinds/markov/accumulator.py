@@ -15,7 +15,6 @@ from streamci.core.snapshot import Snapshot
 from streamci.core.storage import LabelIndex, Log
 from streamci.core.validation import Refusal
 from streamci.core.watching import Ordinary, critical_point, stretched
-from streamci.errors import InputError
 from streamci.goal import Evidence, Guard, reach
 from streamci.kinds.markov import summary
 from streamci.kinds.markov.alphabet import Alphabet
@@ -29,10 +28,12 @@ from streamci.kinds.markov.selection import before_data
 from streamci.kinds.markov.spec import MAX_EPISODIC, MarkovSpec, size_fits
 from streamci.notes import note
 from streamci.results.interval import Decision, Interval
-from streamci.stopping import next_look
+from streamci.stopping import next_look, unseen_note, unseen_share
 
 # Working arrays of this many rows stay in the processor's cache.
 _CACHED_ROWS = 1 << 15
+# The report has a note while a larger share of the steps could hold a reward that was never seen.
+_NOTABLE_SHARE = 0.001
 _ALL_FLAT = "no interval with a target shows any variation, so the precision is unknown"
 
 
@@ -140,10 +141,19 @@ class Markov(Accumulator[MarkovSpec]):
         if not self._n:
             return (), {}
         analysis = self._analyse()
-        notes = self._alphabet.look_alikes() + summary.notes(analysis)
+        notes = self._alphabet.look_alikes()
+        details = {"resampling": analysis.resampling, **summary.details(analysis)}
+        if self._logs_rewards and any(item.status == "ok" for item in intervals):
+            # The checks of single outcomes know only the rewards that a model gives or the log has.
+            last, level = self._decision, self.spec.level
+            n = last.n if last and last.action == "stop" else self._n
+            details["unseen"] = unseen_share(n, level)
+            if details["unseen"] > _NOTABLE_SHARE:
+                notes.append(unseen_note(n, level, self._goal.is_judged))
+        notes += summary.notes(analysis)
         if self._ignores_rewards:
             notes.append(note("rewards-ignored"))
-        return notes, {"resampling": analysis.resampling, **summary.details(analysis)}
+        return notes, details
 
     def _next_look(self) -> int:
         return next_look(self._n, self._goal.min_n or FIRST_LOOK)
@@ -164,11 +174,6 @@ class Markov(Accumulator[MarkovSpec]):
             flat = [item.details.get("flat") for item in found if self._goal.target(item.name)]
             guards = [Guard(math.inf, _ALL_FLAT, foreseen=True)] if flat and all(flat) else []
             yield Evidence(found, guards, _reach)
-
-    def _prepare_goal(self, spec: MarkovSpec) -> None:
-        if spec.logs_rewards != self._logs_rewards:
-            raise InputError("this target changes whether rewards are kept; start a new stream")
-        self._analysis = None
 
     def _state(self) -> Snapshot:
         logs = {name: log.array for name, log in self._kept.items()}

@@ -262,7 +262,7 @@ class Analysis:
         if method == "episodic" and self.chain.episodes < _MIN_EPISODES:
             return Doubt(note("few-episodes", count=_MIN_EPISODES))
         if method != "clt" and not resolves(self.chain.spec.replicates, level):
-            return Doubt(note("few-replicates"))
+            return Doubt(note("few-replicates", count=math.ceil(2 / (1 - level))))
         return None
 
     def _doubt(self, row: int, width: float, method: Method, for_ties: bool) -> Doubt | None:

@@ -23,6 +23,8 @@ class Fit:
     sigma: float = math.nan
     problem: Note | None = None
     doubts: Sequence[Note] = ()
+    unseen: float = 0.0
+    """How far, and to which side, a very long tail beyond the values so far could move a mean."""
 
     def bounds(self, radius: float) -> Bounds:
         pairs = zip(self.estimates, self.extents, strict=True)

@@ -12,13 +12,13 @@ from streamci.core.snapshot import Snapshot
 from streamci.core.storage import Log
 from streamci.core.watching import critical_point
 from streamci.goal import Guard
-from streamci.kinds.sequential import skew, ties
+from streamci.kinds.sequential import skew, tail, ties
 from streamci.kinds.sequential.critical import limit_point, sign_rank, student_point
 from streamci.kinds.sequential.estimators import order_bounds
 from streamci.kinds.sequential.fit import Bounds, Fit
 from streamci.kinds.sequential.locate import Scaled, error_of_clip, is_binary, locate, made_finite
 from streamci.kinds.sequential.plan import Plan
-from streamci.kinds.sequential.proportion import fit_share
+from streamci.kinds.sequential.proportion import SHOWS_BURSTS, fit_share
 from streamci.kinds.sequential.spec import SequentialSpec
 from streamci.kinds.sequential.staged import Staged
 from streamci.notes import Note, note
@@ -33,6 +33,7 @@ from streamci.stopping import first_count, unseen_note, unseen_share
 _LEAST_EVENTS = 20
 # On fewer values the default boundary rules out next to nothing.
 _FEWEST_WATCHED = 15
+_FAR_OFF = 1e9
 
 
 class LiveLocation(Staged[SequentialSpec]):
@@ -108,7 +109,11 @@ class LiveLocation(Staged[SequentialSpec]):
                 below, above = skew.live_points(point, skew.skewness(standardized), n)
                 points = below * widening, above * widening
             (below, above), error = points, self._fit.sigma / math.sqrt(n)
-            return [(estimate - below * error, estimate + above * error)]
+            low, high = estimate - below * error, estimate + above * error
+            if unseen := self._fit.unseen * tail.live_share(n):
+                far = estimate + math.copysign(point * widening * error, unseen) + unseen
+                low, high = min(low, far), max(high, far)
+            return [(low, high)]
         return super()._ordinary_bounds(level)
 
     def _sign_rank(self, level: float, n: int) -> int:
@@ -134,6 +139,9 @@ class LiveLocation(Staged[SequentialSpec]):
         if self.spec.estimator == "mean" and self._counts_ones:
             as_share = self.spec.model_copy(update={"estimator": "proportion"})
             return [replace(interval, method=as_share.ordinary_method)]
+        unseen = abs(self._fit.unseen) * tail.live_share(self._n) * self.spec.corrects_skew
+        if unseen and unseen > self._ordinary_radius(level) / 2:
+            return [replace(interval, notes=(*interval.notes, note("tail-unseen", shift=unseen)))]
         if self.spec.estimator != "median" or self._fit.problem:
             return [interval]
         if interval.half_width is None:
@@ -160,9 +168,9 @@ class LiveLocation(Staged[SequentialSpec]):
     def _remarks(self, intervals: Sequence[Interval]) -> Remarks:
         notes, details = super()._remarks(intervals)
         if self._is_share:
-            return (), details
+            return self._burst_notes(), details
         if self.spec.estimator == "mean" and self._n > 1 and is_binary(self._log.array):
-            return [*notes, note("binary-values")], details
+            return [*notes, *self._burst_notes(), note("binary-values")], details
         if self.spec.estimator != "mean" or self._fit.problem:
             return notes, details
         # A fault in the input outweighs the stop, so the note is then about the live interval.
@@ -171,6 +179,14 @@ class LiveLocation(Staged[SequentialSpec]):
         level = self.spec.level if self._goal.has_claims else intervals[0].level
         unseen = unseen_note(n, level, self._goal.is_judged)
         return [*notes[:1], unseen, *notes[1:]], {**details, "unseen": unseen_share(n, level)}
+
+    def _burst_notes(self) -> list[Note]:
+        """Say so if a stop on values of 0 and 1 had too few events to show bursts among them."""
+        if not (self._decision and self._stopped and self.checks_order):
+            return []
+        ones = int(np.count_nonzero(self._log.array[: self._decision.n]))
+        events = min(ones, self._decision.n - ones)
+        return [note("bursts-unseen", count=events or "none")] if events < SHOWS_BURSTS else []
 
     @np.errstate(all="ignore")
     def _score_bounds(self, critical: float) -> tuple[float, float]:
@@ -192,6 +208,15 @@ class LiveLocation(Staged[SequentialSpec]):
             if others < min(_LEAST_EVENTS, self._n / 2):
                 reason = f"too few values differ from the rest ({others}) to show their spread"
                 yield Guard(math.inf, reason)
+
+    @property
+    def _unseen_at_stop(self) -> float:
+        return tail.AT_STOP * abs(self._fit.unseen) if self.spec.corrects_skew else 0.0
+
+    def _tail_guards(self, d: float) -> Iterator[Guard]:
+        if unseen := self._unseen_at_stop:
+            ratio = min((self._ordinary_radius(self.spec.level) + unseen) / d, _FAR_OFF)
+            yield Guard(self._n * ratio**2, note("tail-unseen", shift=unseen))
 
     def _huber_guards(self, d: float) -> Iterator[Guard]:
         low, high = self._score_bounds(limit_point(self.spec.level))

@@ -8,6 +8,7 @@ import numpy as np
 
 from streamci.kinds.sequential.estimators import Estimator, Huber, Mean, Median
 from streamci.kinds.sequential.fit import Fit
+from streamci.kinds.sequential.tail import weigh_tail
 from streamci.notes import Note, note
 from streamci.numerics.arrays import Floats
 from streamci.numerics.independence import dependence, dependence_notes, thinned
@@ -102,7 +103,8 @@ def locate(given: Floats, name: str, clip: float, is_adaptive: bool) -> Fit:
     doubts = tuple(_doubts(values, fit, farthest > sigma * math.sqrt(n * share), clip))
     if not 0 < sigma < math.inf:
         return replace(fit, problem=doubts[-1] if name == "huber" and doubts else note("overflow"))
-    return replace(fit, doubts=doubts)
+    unseen, heavy = weigh_tail(sample.values) if name == "mean" else (0.0, None)
+    return replace(fit, doubts=(heavy, *doubts) if heavy else doubts, unseen=unseen * sample.unit)
 
 
 def error_of_clip(values: Floats, centre: float, clip: float) -> float:

@@ -141,13 +141,14 @@ class Sequential(PlannedLocation):
             usual = width if spec.skew_correction else live.half_width or 0.0
         else:
             usual = self._ordinary_radius(spec.level)
-        return precision.with_margin(margin, usual, n, spec.level, d)
+        return precision.with_margin(margin, usual, n, spec.level, d, self._unseen_at_stop)
 
     def _checks(self, d: float) -> Iterator[Guard]:
         """Yield the reasons to doubt an interval that looks precise enough."""
         yield from self._lacks()
         if self.spec.estimator == "huber":
             yield from self._huber_guards(d)
+        yield from self._tail_guards(d)
         yield from self._order_guards()
         ((low, high),) = self._fit.bounds(d)
         if not -math.inf < low < high < math.inf:

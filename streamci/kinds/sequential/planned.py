@@ -138,6 +138,7 @@ class PlannedLocation(LiveLocation):
             yield from self._huber_guards(d)
         elif self.spec.corrects_skew:
             yield from self._skew_guards(d)
+            yield from self._tail_guards(d)
 
     def _median_guards(self, d: float) -> Iterator[Guard]:
         values, level, (median,) = self._log.array, self.spec.level, self._fit.estimates

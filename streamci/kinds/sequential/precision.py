@@ -86,8 +86,13 @@ class Margin:
         return 1 + few + self.noise / n + self.skew * unseen
 
 
-def with_margin(margin: Margin, usual: float, n: int, level: float, d: float) -> Precision:
-    """Hold the ``usual`` half-width of ``n`` values, widened by the margin, against ``d``."""
+def with_margin(
+    margin: Margin, usual: float, n: int, level: float, d: float, unseen: float = 0.0
+) -> Precision:
+    """Hold the ``usual`` half-width of ``n`` values, widened by the margin, against ``d``.
+
+    ``unseen`` is what a very long tail adds to the interval's own half-width.
+    """
 
     def width(count: int) -> float:
         points = student_point(level, count - 1) / student_point(level, n - 1)
@@ -98,7 +103,7 @@ def with_margin(margin: Margin, usual: float, n: int, level: float, d: float) ->
     else:
         reason = "the data look skewed, so the mean needs more values than its interval suggests"
     guard = Guard(first_count(lambda count: width(count) <= d, n), reason, foreseen=True)
-    return Precision(usual, guard, _if_narrower(width(n), d))
+    return Precision(usual, guard, _if_narrower(width(n) + unseen, d))
 
 
 def of_share(rule: Rule, ones: int, n: int, reach: float) -> Precision:

@@ -31,6 +31,9 @@ _BEYOND_CHANCE, _LENIENT = 100, 50
 # The correlation of events that are rarer than this is far from normal.
 _COMMON = 0.1
 
+SHOWS_BURSTS = 10
+"""Fewer events may hide their bursts, as benchmarks.coverage.tails shows."""
+
 
 @dataclass(frozen=True)
 class Rule:

@@ -240,10 +240,6 @@ class Regression(Staged[RegressionSpec]):
     def _region(self, radius: float) -> Ellipsoid:
         return Ellipsoid(np.array(self._fit.estimates), self._linear.root, radius)
 
-    def _prepare_goal(self, spec: RegressionSpec) -> None:
-        super()._prepare_goal(spec)
-        self._final = self._fitted = None
-
     def _look(self) -> Decision:
         decision = super()._look()
         if decision.final and self.spec.anytime and self.spec.joint and not self._distrust:

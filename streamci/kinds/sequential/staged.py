@@ -13,7 +13,6 @@ from scipy.special import chdtri
 from streamci.core.accumulator import Accumulator
 from streamci.core.kind import Remarks
 from streamci.core.watching import FIRST_READING, unless_early
-from streamci.errors import InputError
 from streamci.goal import Evidence, Guard, Target, allowed_half_width
 from streamci.kinds.sequential.critical import (
     MAX_RESAMPLE,
@@ -217,15 +216,6 @@ class Staged(Accumulator[S]):
         view = super()._under(spec)
         view._fitted = None
         return view
-
-    def _prepare_goal(self, spec: S) -> None:
-        changed = {name for name, value in spec if value != getattr(self.spec, name)}
-        if (self.spec.is_staged or spec.is_staged) and changed != {"max_n"}:
-            raise InputError(
-                "the sizes of the stages were planned for the target that the run began with, so"
-                " only max_n can change; a run with anytime=True, or under the adaptive procedure,"
-                " can change its target"
-            )
 
     def _follow_plan(self) -> Decision:
         n, plan = self._n, self._plan
