@@ -82,7 +82,7 @@ class Sender:
             nonlocal done
             counts = {owners: rows - done} if is_scalar(owners) else Counter(owners[done:rows])
             done = rows
-            return [part for at in counts for part in inputs[int(at)].claim(counts[at])]
+            return [part for at, own in enumerate(inputs) for part in own.claim(counts.get(at, 0))]
 
         self.tell_doubts()
         rest = {name: column for name, column in columns.items() if name != _INPUT}

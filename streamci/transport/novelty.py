@@ -107,9 +107,11 @@ class Novelty:
 
     def claim(self, rows: int) -> tuple[str, ...]:
         """Return the field, the old record and the new one, for a chunk with more of its rows."""
+        if not rows:
+            return ()
         self._claimed += rows
         claim: tuple[str, ...] = ()
-        if self._field and self.label and rows and self._claimed > 1:
+        if self._field and self.label and self._claimed > 1:
             digests = [self._marks.get(x) or self._digest(x) for x in _places(self._claimed)]
             is_in_order = self._is_in_order or self._claimed == self._print.rows
             record = json.dumps(asdict(_Record(self.label, self._claimed, digests, is_in_order)))

@@ -3,14 +3,17 @@
 import json
 import subprocess
 import sys
+from dataclasses import asdict
 
 import numpy as np
 import pytest
 from redis.exceptions import NoPermissionError
 
 from streamci import InputError, Series, StreamciError
-from streamci.transport.changes import MARK
+from streamci.errors import ServerUnavailable
+from streamci.transport.changes import MARK, Request
 from streamci.transport.keys import StreamKeys
+from streamci_daemon.state import changes
 from studies.cases import assert_same_report
 from studies.rigs import ROOT
 from studies.rigs.processes import closing_client, daemon_threads, eventually
@@ -26,12 +29,12 @@ def test_changes_without_a_daemon_keep_their_places_also_through_an_export(
 ):
     client.create("s", half_width=0.2)
     twin = Series(half_width=0.2)
-    changes = [
+    calls = [
         ("set", {"half_width": 0.001}),
         ("drop_source", {"source": 0}),
         ("set", {"warmup": 9}),
     ]
-    for number, (method, keywords) in enumerate(changes):
+    for number, (method, keywords) in enumerate(calls):
         client.send_many("s", VALUES[number], source=number)
         twin.update_many(VALUES[number], source=number)
         assert getattr(client, method)("s", **keywords) is None
@@ -201,3 +204,24 @@ def test_the_daemon_of_the_last_release_sets_a_changed_stream_aside(client, serv
     with daemon_threads(server.url):
         report = eventually(lambda: client.query("s"))
     assert (report.n, report.details["changes"][0]["n"], report["mean"].level) == (4000, 2000, 0.9)
+
+
+def test_a_failed_read_of_the_changes_counts_no_row_twice(client, server, monkeypatch):
+    read, failures = changes.read_changes, [ServerUnavailable("cut")]
+
+    def fail_once(connection, keys):
+        if (found := read(connection, keys)) and failures:
+            raise failures.pop()
+        return found
+
+    client.create("s")
+    monkeypatch.setattr(changes, "read_changes", fail_once)
+    with daemon_threads(server.url):
+        client.query("s")
+        with server.redis.pipeline() as both:
+            request = Request("set", {"level": 0.9})
+            both.xadd(KEYS.input, {"value": 1}).rpush(KEYS.changes, json.dumps(asdict(request)))
+            both.hset(KEYS.meta, "present", json.dumps(client.status("s").spec))
+            both.xadd(KEYS.input, {"chunk": MARK + request.id.encode()}).execute()
+        report = eventually(lambda: client.query("s"))
+    assert (report.n, report.intervals[0].level, failures) == (1, 0.9, [])

@@ -26,16 +26,18 @@ class Changes:
         self._known: list[Request] = []
         self.applied = 0
         """How many have been applied since the accumulator was loaded."""
+        self.may_lack_marks = False
+        """Set when entries have been lost, among which may be the marks of unknown changes."""
         self.refresh()
 
     def refresh(self) -> None:
+        """Read the server's list. Do so before a page is folded, which nothing may interrupt."""
         with reading("list of changes"):
             self._known = read_changes(self._lease.connection, self._lease.keys)
+        self.may_lack_marks = False
 
     def apply_through(self, id: str) -> bool:
         """Apply a change, and any before it whose mark was lost. Return False if there is none."""
-        if id not in self._handled and not any(item.id == id for item in self._known):
-            self.refresh()
         ids = [item.id for item in self._known]
         for request in self._known[: ids.index(id) + 1] if id in ids else ():
             if request.id not in self._handled:
@@ -44,11 +46,11 @@ class Changes:
 
     def apply_unmarked(self) -> bool:
         """Apply those that were known before the queue ran empty. Return whether there were any."""
-        return self.is_any_due and self.apply_through(self._known[-1].id)
+        return self.count < len(self._known) and self.apply_through(self._known[-1].id)
 
     @property
     def is_any_due(self) -> bool:
-        return self.count < len(self._known)
+        return self.may_lack_marks or self.count < len(self._known)
 
     def _apply(self, request: Request) -> list[str] | None:
         if request.method not in _METHODS:

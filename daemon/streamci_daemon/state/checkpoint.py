@@ -249,9 +249,7 @@ class Checkpoints:
         self.position, self.lost, self.deletions = result[0].decode(), result[1], result[2]
         if complete and publication:
             self.action, self._told_changes = publication.action, self.changes.count
-        if not complete:
-            # The marks of changes may be among the lost entries.
-            self.changes.refresh()
+        self.changes.may_lack_marks |= not complete
         return bool(complete)
 
     def _snapshot(self) -> Snapshot:

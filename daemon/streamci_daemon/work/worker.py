@@ -12,6 +12,7 @@ from typing import Any
 from streamci.errors import ForeignKey, ServerError, StreamciError
 from streamci.notes import note
 from streamci.results.report import Report
+from streamci.transport.changes import MARK
 from streamci.transport.entries import last_entry_id, read_page
 from streamci.transport.keys import reply_channel
 from streamci_daemon import settings
@@ -166,7 +167,11 @@ class Worker:
         progress, lease = self._progress, self.lease
         if progress.size >= settings.UNSAVED_BYTES:
             return True
+        if store.changes.may_lack_marks:
+            store.changes.refresh()
         page = read_page(lease.connection, lease.keys.input, progress.position)
+        if any(entry[1].startswith(MARK) for entry in page.entries):
+            store.changes.refresh()
         if not page.marked:
             # The key is new or was replaced. A checkpoint marks it and starts it from the top.
             self._save(store, None)
