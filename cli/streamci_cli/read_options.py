@@ -15,6 +15,13 @@ _OPTIONS: dict[str, tuple[Any, str, str | None, str]] = {
         "The column of `value`, or of another field, by header or by number from 1.",
     ),
     "where": (list[str], "--where", "NAME=VALUE", "Keep only these rows; also `!=`. Repeatable."),
+    "step": (
+        str,
+        "--step",
+        "COLUMN",
+        "Count each step of this counter once, and leave out the rows that a job writes again"
+        " after it resumes from a checkpoint.",
+    ),
     "match": (str, "--match", "REGEX", "Take values out of log lines. Its groups are the columns."),
     "delimiter": (str, "--delimiter", "CHAR", "One character, `tab` or `space`."),
     "decimal": (str, "--decimal", "MARK", "The decimal mark: `.` or `,`."),

@@ -2,28 +2,32 @@
 
 from bisect import bisect_right
 from dataclasses import replace
-from itertools import compress
+from itertools import compress, repeat
 from typing import Any
 
 import numpy as np
 
 from streamci.core.columns import pick_rows
 from streamci.core.defining import Definer
+from streamci.fields import Field
 from streamci.notes import note
 from streamci.numerics.arrays import Floats, Ints, Mask
 from streamci.readers.base.blocks import EVERY, Block
 from streamci.readers.base.labels import labels_within
 from streamci.readers.base.numbers import MISSING_SPELLINGS, Numbers, loose_floats
 from streamci.readers.base.options import Rows
+from streamci.readers.base.tally import Steps
 from streamci.readers.base.values import CellReader, Problems
 from streamci.readers.base.verdicts import are_verdicts, as_digit
 from streamci.readers.checks.audit import Audit
 from streamci.readers.checks.parts import Part, follow_counter
 from streamci.readers.checks.scenarios import ScenarioAudit
+from streamci.readers.checks.steps import first_visits
 from streamci.readers.columns.choices import Condition
 from streamci.readers.columns.selection import Chooser, Selection
 
 _VERDICT_CELLS = 400
+_STEP = Field("step", "number", rising=True)
 
 
 class Converter:
@@ -42,7 +46,7 @@ class Converter:
             # The kind rejects a row that has no unit, and can say why.
             by_name[self._unit] = replace(by_name[self._unit], required=False)
         self._selected = [(by_name[name], ats) for name, ats in selection.columns.items()]
-        self.needs_text = bool(selection.conditions) or any(
+        self.needs_text = bool(selection.conditions or selection.step[1:]) or any(
             field.type == "label" for field, _ in self._selected
         )
         self.needs_numbers = not selection.conditions and any(
@@ -90,11 +94,22 @@ class Converter:
             block = block.with_column(len(selection.header.names), parts)
         old = bisect_right(block.places, self._tally.old_lines)
         dropped, whole = max(old, min(size, self._warmup)), block
-        if dropped or selection.conditions:
-            kept = np.arange(size) >= dropped
-            for at, condition in selection.conditions:
-                kept &= _passes(block.labels(at, EVERY), condition)
-            block, parts = block.only(np.flatnonzero(kept)), None if parts is None else parts[kept]
+        passed, steps, reached = np.ones(size, np.bool_), None, Steps()
+        for at, condition in selection.conditions:
+            passed &= _passes(block.labels(at, EVERY), condition)
+        fresh = passed.copy()
+        if selection.step:
+            if (steps := self._steps(block, careful)) is None:
+                return None
+            labels = [block.labels(at, EVERY) for at in selection.step[1:]]
+            keys = compress(
+                map("\t".join, zip(*labels, strict=True)) if labels else repeat(""), passed
+            )
+            fresh[passed], reached = first_visits(keys, steps[passed].tolist(), self._tally.steps)
+        fresh[:dropped] = False
+        if not fresh.all():
+            block = block.only(np.flatnonzero(fresh))
+            parts = None if parts is None else parts[fresh]
         block = self._with_digits(block) if len(block.places) else block
         columns: dict[str, Any] = {}
         problems: Problems = {}
@@ -108,9 +123,21 @@ class Converter:
             if field.name in selection.names or any(cell is not None for cell in column):
                 columns[field.name] = column
         self._part, self._warmup = part, max(0, self._warmup - size)
-        if filtered := size - dropped - len(block.places):
+        if steps is not None:
+            self._tally.steps.update(reached)
+            for row in (np.flatnonzero((passed & ~fresh)[dropped:]) + dropped).tolist():
+                lacks = np.isnan(steps[row])
+                self._tally.add("stepless" if lacks else "replayed", whole.places[row], "")
+        if filtered := int(np.count_nonzero(~passed[dropped:])):
             self._tally.filter(filtered, whole.labels(selection.conditions[0][0], slice(20)))
         return self._accept(block, columns, problems, parts) if columns else (0, {})
+
+    def _steps(self, block: Block, careful: bool) -> Floats | None:
+        ats = [self._selection.step[0]]
+        if (steps := self._cells.plain(_STEP, block, ats)) is None and careful:
+            cells = self._cells.careful(_STEP, block, ats, {})
+            steps = np.array([x if type(x) is float and abs(x) < np.inf else np.nan for x in cells])
+        return None if steps is None else np.asarray(steps, np.float64)
 
     def _with_digits(self, block: Block) -> Block:
         """The first values of all the inputs settle whether ``failed`` is 0, or no value."""

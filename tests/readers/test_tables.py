@@ -101,11 +101,15 @@ def test_walkers_are_sources_as_in_the_flattened_form(analyze, normal):
     assert cube.intervals["mean(3)"]["details"]["rhat"] == pytest.approx(1, abs=0.02)
 
 
-def test_divergences_after_the_warm_up_are_told(analyze, normal):
+@pytest.mark.parametrize(("count", "told"), [(1, "2 of 2,000 tr"), (30, "4 of the first 4 tr")])
+def test_many_divergences_after_the_warm_up_are_doubted(analyze, normal, count, told):
     for name in "fg":
-        write_table(name, divergent__=[1] * 12 + [0] * 98, mu=normal(size=110))
+        flags = [1] * (10 + count) + [0] * (1000 - count)
+        write_table(name, divergent__=flags, mu=normal(size=1010))
         Path(name).write_text("# num_warmup = 10\n# save_warmup = 1\n" + Path(name).read_text())
-    assert "4 of 200 transitions were divergent" in analyze("f", "g", "--column", "mu").notes
+    result = analyze("f", "g", "--column", "mu", "--half-width", 0.2)
+    assert told in result.notes
+    assert result.action == ("stop" if count == 1 else "continue")
 
 
 def test_two_files_or_two_columns_are_two_samples(analyze, normal):

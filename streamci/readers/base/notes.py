@@ -28,9 +28,9 @@ class Notes:
             text.about(name + f" and {count - 1:,} more" * (count > 1))
             for text, (name, count) in self._said.items()
         ]
-        if divergent := sum(shared.divergent for shared in self._shared.values()):
-            draws = sum(shared.draws for shared in self._shared.values())
-            notes.append(note("divergent", count=divergent, total=draws))
+        few = [own.divergences for own in self._shared.values() if not own.has_diverged]
+        if count := sum(own.count for own in few):
+            notes.append(note("few-divergent", count=count, total=sum(own.total for own in few)))
         return notes
 
 

@@ -39,6 +39,7 @@ class ReadOptions:
     sheet: str | None = None
     strict: bool = False
     where: tuple[str, ...] = ()
+    step: str | None = None
     pool: bool = False
     keep_repeats: bool = False
     shuffle: bool = False

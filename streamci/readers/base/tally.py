@@ -5,11 +5,16 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from streamci.core.divergences import Divergences
 from streamci.errors import InputError
 from streamci.notes import Note, note
 from streamci.results.formatting import listing
 
-Problem = Literal["missing", "unreadable", "skipped", "cut", "gap", "spoilt"]
+Problem = Literal[
+    "missing", "unreadable", "skipped", "cut", "gap", "spoilt", "replayed", "stepless"
+]
+Steps = dict[str, tuple[float, float]]
+"""For ``--step``, by the labels of each series: the step it has reached, and its last leap."""
 
 _SHOWN = 5
 _CODES: dict[Problem, str] = {
@@ -19,6 +24,8 @@ _CODES: dict[Problem, str] = {
     "cut": "last-line-cut",
     "gap": "cell-missing",
     "spoilt": "cell-unreadable",
+    "replayed": "steps-replayed",
+    "stepless": "step-missing",
 }
 
 
@@ -53,9 +60,9 @@ class Shared:
     checked: dict[tuple[str, ...], Checked] = field(default_factory=dict)
     verdicts: list[bool] | None = None
     """Which columns of ``value`` began with pass and fail."""
-    draws: int = 0
-    divergent: int = 0
-    """How many of Stan's ``draws`` came from a divergent transition."""
+    divergences: Divergences = field(default_factory=Divergences)
+    has_diverged: bool = False
+    """Whether Stan's divergent transitions were so many that they raised a doubt."""
 
     def forget(self, names: Collection[str]) -> None:
         """Allow some inputs to be read again without seeming to repeat themselves."""
@@ -87,6 +94,8 @@ class Tally:
         """The number of the first record, where records with the same number make a pair."""
         self.old_lines = 0
         """So many lines are an earlier run's, and serve only for their header."""
+        self.steps = Steps()
+        """Inputs that go on from each other are given the same one."""
         self.walkers = False
         """Whether the rows' sources are the walkers of an array."""
         self.is_nested = False
@@ -122,13 +131,14 @@ class Tally:
 
     def add(self, problem: Problem, place: int, text: str) -> None:
         shown = repr(text if len(text) <= 60 else text[:57] + "...")
-        if self._strict:
+        if self._strict and problem != "replayed":
             what = {
                 "missing": "a value is missing",
                 "unreadable": f"{shown} is not a finite number",
                 "skipped": f"{shown} is not part of the data",
                 "cut": f"{shown} looks half written",
                 "gap": "a cell is missing",
+                "stepless": "the step is missing",
                 "spoilt": f"{shown} is not a number",
             }[problem]
             raise InputError(f"{self.unit} {place}: {what}; mend it, or leave out --strict")

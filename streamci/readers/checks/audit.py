@@ -14,7 +14,7 @@ from streamci.readers.base.options import PART_KEY
 from streamci.readers.base.tally import Tally
 from streamci.readers.checks.closing import Closing
 from streamci.readers.checks.cycles import Cycle
-from streamci.readers.checks.repeats import Repeats
+from streamci.readers.checks.repeats import Repeats, step_advice
 from streamci.readers.checks.survey import Survey, unit_advice
 from streamci.readers.checks.units import Units
 from streamci.readers.columns.selection import Chooser, Selection
@@ -42,7 +42,10 @@ class Audit:
         is_independent = rows.offers_unit or any(field.from_origin for field in asked.fields)
         self._repeats = self._cycle = self._units = None
         if not asked.options.keep_repeats:
-            self._repeats = Repeats(self._tally, in_turns or mixed)
+            step = "" if watch.counter is None or in_turns else header.name(watch.counter)
+            self._repeats = Repeats(
+                self._tally, in_turns or mixed, step or asked.options.step or ""
+            )
             # Units, groups or variables in turn may each give the same value every time.
             if not (in_turns or mixed) or (is_independent and not rows.unit):
                 self._cycle = tally.checked.checks.setdefault("cycle", Cycle(self._has_sources))
@@ -84,8 +87,9 @@ class Audit:
         """Look at converted rows, and mark in ``columns`` those of a later series."""
         if self._watch.divergent is not None:
             shared = self._tally.shared
-            shared.draws += len(block.places)
-            shared.divergent += int((block.floats(self._watch.divergent, EVERY) > 0).sum())
+            if found := shared.divergences.add(block.floats(self._watch.divergent, EVERY)):
+                shared.has_diverged = True
+                self._tally.find("divergent", found[1], is_doubt=True)
         self._closing.add(block)
         if self._splits and self._watch.run is not None:
             self._mark(block, columns, np.array(block.labels(self._watch.run, EVERY)))
@@ -133,6 +137,7 @@ class Audit:
         sources = ", and each was read as a source" * self._has_sources
         facts = {"column": name, "place": f"{self._tally.unit} {place}", "part": PART}
         advice = {"_by": by, "_unit": unit_advice(PART) * self._takes_unit}
+        advice["_step"] = step_advice(self._header.name(self._watch.counter or 0))
         self._tally.remark(note("counter-restarts", **facts, _sources=sources, **advice))
 
 

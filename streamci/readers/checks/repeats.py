@@ -1,5 +1,6 @@
 """Notices stretches of values that have come before, in this input or another."""
 
+import shlex
 from collections.abc import Sequence
 
 import numpy as np
@@ -23,8 +24,8 @@ class Repeats:
     another input's values count.
     """
 
-    def __init__(self, tally: Tally, in_turns: bool) -> None:
-        self._tally, self._in_turns = tally, in_turns
+    def __init__(self, tally: Tally, in_turns: bool, counter: str) -> None:
+        self._tally, self._in_turns, self._counter = tally, in_turns, counter
         self._recent: Floats = np.zeros(0)
         self._rows, self._repeated, self._first = 0, 0.0, dict[str, str]()
 
@@ -62,12 +63,20 @@ class Repeats:
             self._first = self._first or {
                 "place": f"{tally.unit} {place}",
                 "earlier": f"{tally.unit} {source[1]}{other}",
+                "_step": step_advice(self._counter, bool(other)) if self._counter else "",
             }
 
     def _tell(self) -> None:
         harmful = self._repeated >= HARMLESS_SHARE * self._rows
         text = note("rows-repeat" if harmful else "few-rows-repeat", **self._first)
         self._tally.find("repeats", text, is_doubt=harmful)
+
+
+def step_advice(counter: str, spans_files: bool = False) -> str:
+    """Return an ending for a note on rows that a job may have written twice."""
+    join = "join its files into one input, and " * spans_files
+    option = f"--step {shlex.quote(counter)}"
+    return f"; if a job resumed from a checkpoint, {join}give {option} to count each step once"
 
 
 def _hashes(series: Floats) -> np.ndarray[tuple[int], np.dtype[np.uint32]]:

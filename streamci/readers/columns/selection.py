@@ -9,6 +9,7 @@ from streamci.caching import cached_property
 from streamci.errors import InputError
 from streamci.fields import Field, is_pattern, matches
 from streamci.limits import MAX_VARIABLES
+from streamci.naming import RUNS, core_of
 from streamci.notes import Note, note
 from streamci.readers.base.names import Names
 from streamci.readers.base.options import ReadOptions
@@ -50,13 +51,15 @@ class Selection:
     is_unit_local: bool = False
     """Whether the units are numbered within this input, so that another's are different ones."""
     conditions: Sequence[tuple[int, Condition]] = ()
+    step: Sequence[int] = ()
+    """The column of ``--step``, and then those whose labels say which series a row is in."""
     watch: Watch = field(default_factory=Watch)
     remarks: tuple[Note, ...] = ()
 
     @cached_property
     def used(self) -> set[int]:
         ats = {at for columns in self.columns.values() for at in columns}
-        return (ats | {at for at, _ in self.conditions}) - {len(self.header.names)}
+        return {*ats, *self.step, *(at for at, _ in self.conditions)} - {len(self.header.names)}
 
 
 class Chooser:
@@ -70,11 +73,13 @@ class Chooser:
         parts = [p for f in fields if f.type == "table" for p in f.parts if p not in self.chosen]
         given = [name for names in self.chosen.values() for name in names]
         given += [part for part in parts[:_TELLING_NAMES] if not is_pattern(part)]
+        given += filter(None, [options.step])
         self.given = [name for name in given if not name.strip().isdecimal() and name != PART]
         """The names of columns that the user typed."""
         own = [f.name for f in fields if f.required and f.name not in self.chosen]
-        self.wanted = self.given or [name for name in own if name != options.rows.unit]
-        """The names by which to know the header."""
+        own = [name for name in own if name != options.rows.unit and not name.strip().isdecimal()]
+        self.wanted = self.given or own
+        """The names by which to know the header. A number is none, as any row may hold it."""
 
     def select(self, header: Header) -> Selection:
         return _Choice(self, header).selection()
@@ -91,7 +96,8 @@ class _Choice:
     def selection(self) -> Selection:
         asked, header = self._asked, self._header
         conditions = [(self._locate(item.name), item) for item in asked.conditions]
-        self._found = replace(self._found, conditions=conditions)
+        step = [self._index.locate(asked.options.step)] if asked.options.step else []
+        self._found = replace(self._found, conditions=conditions, step=step)
         others = [f for f in asked.fields if f.name != "value"]
         value = next((f for f in asked.fields if f.name == "value"), None)
         for item in others:
@@ -117,7 +123,22 @@ class _Choice:
             weight = weight_column(header)
             if weight and self._found.names.get("value") != [weight]:
                 self._remark(note("weights-unused", column=weight, quoted=shlex.quote(weight)))
-        return replace(self._found, watch=self._watch())
+        return replace(self._found, watch=self._watch(), step=step and step + self._series())
+
+    def _series(self) -> list[int]:
+        """Return the columns within whose labels each step counts once."""
+        asked, names = self._asked, self._header.names[:WATCHED_COLUMNS]
+        if asked.options.rows.in_turns or asked.tally.walkers:
+            raise InputError(
+                "--step keeps one row of each step, so it needs a column `source` to tell walkers"
+                " apart; add one, or leave out --step"
+            )
+        # Where a kind has no value, its labels are the observations, as a chain's states are.
+        labels = [f.name for f in asked.fields if f.type == "label" and "value" in self._columns]
+        own = [*labels, *asked.options.rows.each, "episode"]
+        ats = {at for name in own for at in self._columns.get(name, ())}
+        ats |= {at for at, name in enumerate(names) if core_of(name) in RUNS} - self._taken()
+        return sorted(ats - {*self._found.step})
 
     @cached_property
     def _roles(self) -> list[Role]:
@@ -125,15 +146,20 @@ class _Choice:
 
     def _watch(self, by_run: bool = False) -> Watch:
         first = roles(self._header, WATCHED_COLUMNS)
-        rows, by_run = self._asked.options.rows, by_run or self._found.by_look
+        rows, by_run = (
+            self._asked.options.rows,
+            by_run or self._found.by_look or bool(self._found.step),
+        )
         has_units = rows.offers_unit or rows.unit in (SOURCE, PART)
-        return find_watch(self._header, first, self._taken(), by_run, has_units)
+        watch = find_watch(self._header, first, self._taken(), by_run, has_units)
+        # With --step, a counter that falls back begins no new series.
+        return replace(watch, counter=None) if self._found.step else watch
 
     def _taken(self) -> set[int]:
         return {at for ats in self._columns.values() for at in ats}
 
     def _free(self) -> list[int]:
-        taken = self._taken() | {at for at, _ in self._found.conditions}
+        taken = {*self._taken(), *self._found.step, *(at for at, _ in self._found.conditions)}
         return [
             at for at, numeric in enumerate(self._header.numeric) if numeric and at not in taken
         ]
