@@ -24,9 +24,10 @@ SOUND = {
     "lognormal": tails.lognormal(1),
     "2% misses, 20 times as slow": tails.misses(0.02),
     "5% buy, lognormal(1.2)": tails.sparse(0.05, 1.2),
+    "1% misses, 8 times as slow": tails.misses(0.01, 8, 0.4),
     "lognormal(1.25), held out": tails.lognormal(1.25),
     "Pareto(2.5), held out": tails.pareto(2.5),
-    "1% misses, 8 times as slow, held out": tails.misses(0.01, 8, 0.4),
+    "0.5% misses, 12 times as slow, held out": tails.misses(0.005, 12, 0.3),
 }
 
 
@@ -41,8 +42,8 @@ def live_means(runs=1000):
     print_table(title, ["n", *sizes], rows)
 
 
-def stopped_means(runs=300):
-    targets = 0.2, 0.1, 0.05
+def stopped_means(runs=200):
+    targets = 0.2, 0.1
     rows = (
         [name, *(stopped(source, runs, relative=d, max_n=30_000) for d in targets)]
         for name, source in HEAVY.items()
@@ -63,7 +64,7 @@ def other_rules(runs=200):
     print_table(f"At ± 20%, up to 10,000 values; {runs} runs.", ["data", *choices], rows)
 
 
-def gaps(runs=300):
+def gaps(runs=200):
     def cells(share, probability, factor):
         source = tails.misses_on_hosts(share, probability, factor)
         options = {"kind": Grouped, "stats": f"quantile:{probability}"}

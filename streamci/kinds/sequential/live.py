@@ -140,7 +140,7 @@ class LiveLocation(Staged[SequentialSpec]):
             as_share = self.spec.model_copy(update={"estimator": "proportion"})
             return [replace(interval, method=as_share.ordinary_method)]
         unseen = abs(self._fit.unseen) * tail.live_share(self._n) * self.spec.corrects_skew
-        if unseen and unseen > self._ordinary_radius(level) / 2:
+        if unseen and interval.status == "ok" and unseen > self._ordinary_radius(level) / 2:
             return [replace(interval, notes=(*interval.notes, note("tail-unseen", shift=unseen)))]
         if self.spec.estimator != "median" or self._fit.problem:
             return [interval]

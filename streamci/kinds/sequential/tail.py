@@ -5,21 +5,22 @@ import math
 from streamci.kinds.sequential.skew import l_skewness
 from streamci.notes import Note, note
 from streamci.numerics.arrays import Floats
-from streamci.numerics.tails import fit_tail
+from streamci.numerics.tails import NO_VARIANCE, fit_tail
 
-# The constants were chosen on Pareto(1.5), lognormal and importance-weighted values.
+# The constants were chosen on Pareto(1.5), lognormal and importance-weighted values and slow runs.
 # benchmarks.coverage.tails reports them on other draws and other populations.
 # A mean is in no danger from its tail below the first L-skewness, since the errors on its two sides
 # then cancel. Up to the second, the corrections for skew are enough. Lognormal data have 0.46.
 _LOPSIDED, _VERY_LONG = 0.15, 0.5
 # On fewer values, one or two slow runs would pass for a tail without a variance.
 _FEWEST_DOUBTED = 100
-# The unseen part is fitted to the upper half of the values, but to at most this times √n of them.
+# The law is fitted to the upper half of the values, but to at most this times √n of them.
 _TAIL_ROOTS = 10
-# There is none if the shape is surely below the first of these, or if the largest values are a
-# cluster. A run looks often, and would stop at a chance cluster, so that must be very plain.
+# Nothing counts as unseen if the shape is surely below the first of these, or if the largest values
+# are a cluster. A run looks often, and would stop at a chance cluster, so that must be very plain.
 _HARMLESS_SHAPE, _PLAIN_CLUSTER = 0.4, 1e-4
-# It enters the live interval gradually between these counts, since on few values it is erratic.
+# The unseen part enters the live interval gradually between these counts. On few values it is
+# erratic.
 _LIVE_FROM, _LIVE_IN_FULL = 50, 150
 
 AT_STOP = 2
@@ -40,15 +41,18 @@ def weigh_tail(values: Floats) -> tuple[float, Note | None]:
     (True, 'mean-without-variance')
     """
     n, lean = len(values), l_skewness(values)[0]
-    if not abs(lean) > _LOPSIDED:
+    if not abs(lean) > (_LOPSIDED if n >= _FEWEST_DOUBTED else _VERY_LONG):
         return 0.0, None
     values, unseen, doubt = values if lean > 0 else -values, 0.0, None
-    if n >= _FEWEST_DOUBTED and (far := fit_tail(values)) and far.has_no_variance:
+    tail = fit_tail(values, size=int(min(n / 2, _TAIL_ROOTS * math.sqrt(n))) + 1)
+    if tail is None:
+        return 0.0, None
+    if abs(lean) > _VERY_LONG and tail.high > _HARMLESS_SHAPE:
+        unseen = math.copysign(tail.unseen, lean) * (tail.cluster_chance > _PLAIN_CLUSTER)
+    # The far end alone is swayed by a few slow runs, and the whole tail by a wide lognormal body.
+    is_heavy = n >= _FEWEST_DOUBTED and tail.low > NO_VARIANCE
+    if is_heavy and (far := fit_tail(values)) and far.has_no_variance:
         doubt = note("mean-without-variance", shape=far.shape)
-    if abs(lean) > _VERY_LONG:
-        tail = fit_tail(values, size=int(min(n / 2, _TAIL_ROOTS * math.sqrt(n))) + 1)
-        if tail and tail.high > _HARMLESS_SHAPE and tail.cluster_chance > _PLAIN_CLUSTER:
-            unseen = math.copysign(tail.unseen, lean)
     return unseen, doubt
 
 
