@@ -9,6 +9,9 @@ DOUBT = "streamci:doubt"
 column of its chunk, and holds the text of a note and then its code. If only some scenarios are in
 doubt, the fields and the labels that name them follow in turn."""
 
+BLAMED = "streamci:source"
+"""Among the fields of a doubt, stands for the source or unit whose dropping would end it."""
+
 FINISHED = "streamci:finished"
 """The name of a column that says that every unit so far is complete. It too stands alone."""
 

@@ -130,12 +130,13 @@ class Inputs:
                 some = files[start : start + _OPEN_FILES]
                 yield from merged(some, self._origin.name, self.options.rows.each)
 
-    def check(self) -> None:
+    def check(self, sift: Sift | None = None) -> None:
         """Read the files that can be read twice, so that an error comes before any is sent."""
         paths = [p for p in self.paths if p != "-" and (os.path.isfile(p) or not os.path.exists(p))]
         with _progress_bar(paths) as progress:
-            for _ in chain(*self._open(paths, False, progress)):
-                pass
+            for path, rows in zip(paths, self._open(paths, False, progress), strict=True):
+                for _ in sift(path, rows) if sift else rows:
+                    pass
         found = [(topic.split()[0], text) for topic, text in self.doubts().items()]
         for text in (text for topic in ("repeats", "cycle") for own, text in found if own == topic):
             raise InputError(f"nothing was sent: {text}")

@@ -4,6 +4,7 @@ import os
 import socket
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from streamci.core.columns import gather_columns, is_scalar
@@ -15,7 +16,7 @@ from streamci.running.sinks import Header, StreamSink, distrust_stream
 from streamci.spec import Spec
 from streamci.transport.catalog import StreamStatus
 from streamci.transport.client import Client
-from streamci.transport.novelty import Novelty
+from streamci.transport.novelty import Novelty, Origin
 from streamci_cli.inputs import name_of
 
 _INPUT = "#input"
@@ -34,33 +35,43 @@ def checks_sources(fields: Sequence[Field], options: ReadOptions) -> bool:
 
 
 class Sender:
-    """Appends the new rows of some inputs, with the records by which they are known again."""
+    """Appends the new rows of some inputs, with the records by which they are known again.
+
+    A trial sends nothing, and only meets the errors that sending would.
+    """
 
     def __init__(
-        self, client: Client, stream: str, fields: Sequence[Field], options: ReadOptions
+        self,
+        client: Client,
+        stream: str,
+        fields: Sequence[Field],
+        options: ReadOptions,
+        is_trial: bool = False,
     ) -> None:
-        self._client, self._stream, self._options = client, stream, options
-        self._origins = {"source", options.rows.unit}
-        ignored = {*self._origins, options.rows.pairing}
-        self._fields = [field for field in fields if field.name not in ignored]
-        self.inputs: dict[str, Novelty] = {}
-        self._doubted: set[str] = set()
+        self._client, self._stream, self._origins = client, stream, {"source", options.rows.unit}
+        self._fields = [f for f in fields if f.name not in {*self._origins, options.rows.pairing}]
+        self._origin = partial(
+            Origin,
+            is_unit=bool(options.rows.unit),
+            is_compared=checks_sources(fields, options),
+            is_in_order=not (options.shuffle or options.rows.each),
+            keeps_repeats=options.keep_repeats,
+            is_trial=is_trial,
+        )
+        self._inputs: dict[str, Novelty] = {}
+        self.doubts: dict[str, Note] = {}
 
     def expect(self, name: str, path: str | None, label: str | None = None) -> Novelty:
         """Begin an input. One without a ``path`` is live, and one with a ``label`` keeps that."""
-        options = self._options
-        self.inputs[name] = Novelty(
-            *(self._client, self._stream, self._fields, label or as_label(name)),
-            path and f"{socket.gethostname()}:{os.path.abspath(path)}",
-            keeps_repeats=options.keep_repeats,
-            is_in_order=not (options.shuffle or options.rows.each),
-        )
-        return self.inputs[name]
+        place = path and f"{socket.gethostname()}:{os.path.abspath(path)}"
+        origin = self._origin(name=as_label(label or name), is_label=bool(label), place=place)
+        self._inputs[name] = Novelty(self._client, self._stream, self._fields, origin)
+        return self._inputs[name]
 
     def sift(self, source: str | None, path: str, batches: Iterator[Rows]) -> Iterator[Rows]:
         """Yield the new rows of a file or a pipe, under the label that the stream knows it by."""
         own = self.expect(name_of(path), path if os.path.isfile(path) else None, source)
-        number = len(self.inputs) - 1
+        number = len(self._inputs) - 1
 
         def new_rows() -> Iterator[tuple[int, Mapping[str, Any]]]:
             for batch in batches:
@@ -75,8 +86,7 @@ class Sender:
             yield size, columns
 
     def send(self, size: int, columns: Mapping[str, Any]) -> None:
-        inputs, done = list(self.inputs.values()), 0
-        owners = columns.get(_INPUT, 0)
+        inputs, owners, done = list(self._inputs.values()), columns.get(_INPUT, 0), 0
 
         def claims(rows: int) -> list[str]:
             nonlocal done
@@ -87,20 +97,23 @@ class Sender:
         self.tell_doubts()
         rest = {name: column for name, column in columns.items() if name != _INPUT}
         self._client.send_claimed(self._stream, rest, claims)
+        for own in inputs[owners : owners + 1] if is_scalar(owners) and inputs else inputs:
+            own.note_sent()
 
     @property
     def can_resume(self) -> bool:
         """Whether sending the same again would add only what is missing."""
-        return bool(self.inputs) and all(own.is_recorded for own in self.inputs.values())
+        return bool(self._inputs) and all(own.is_recorded for own in self._inputs.values())
 
     def tell_doubts(self) -> None:
-        for name, own in self.inputs.items():
-            if own.repeated and own.remark and name not in self._doubted:
-                self._doubted.add(name)
-                distrust_stream(self._client, self._stream, own.remark.about(name))
+        for name, own in self._inputs.items():
+            if name not in self.doubts and (doubt := own.doubt):
+                self.doubts[name] = doubt.about(name)
+                distrust_stream(self._client, self._stream, self.doubts[name])
 
     def notes(self) -> list[Note]:
-        return [own.remark.about(name) for name, own in self.inputs.items() if own.remark]
+        remarks = (own.remark.about(name) for name, own in self._inputs.items() if own.remark)
+        return [*self.doubts.values(), *remarks]
 
 
 def _renamed(column: Any, old: str, new: str) -> Any:

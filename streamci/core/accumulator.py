@@ -334,8 +334,7 @@ class Accumulator(Kind[S]):
     def distrust(self, note: str) -> None:
         """Record a fault in the input. From now on no interval is ``ok``, and no stop is made."""
         self._flush()
-        if note not in self._faults.given:
-            self._faults.given.append(note)
+        self._faults.add(note)
 
     @property
     def doubts(self) -> Sequence[str]:

@@ -47,6 +47,10 @@ class Faults:
         self._rejected: dict[str, Counter[str]] = {}
         """For each cause, the number of rows by their source."""
 
+    def add(self, doubt: str) -> None:
+        if not any(doubt == other and _blamed(doubt) == _blamed(other) for other in self.given):
+            self.given.append(doubt)
+
     def add_rejected(self, cause: str, sources: Iterable[str]) -> None:
         """Count rows that were rejected for this cause, given the source of each."""
         for source, count in Counter(sources).items():
@@ -54,14 +58,16 @@ class Faults:
             counts[source if source in counts or len(counts) < _NAMED_SOURCES else ""] += count
 
     def forget(self, source: str) -> bool:
-        """Forget the rejected rows of one source, and return whether it had any."""
+        """Forget the faults of one source, and return whether it had any rejected rows."""
+        self.given = [doubt for doubt in self.given if _blamed(doubt) != [source]]
         found = [counts.pop(source, 0) for counts in self._rejected.values()]
         self._rejected = {cause: counts for cause, counts in self._rejected.items() if counts}
         return any(found)
 
     def doubts(self, n: int) -> list[str]:
         """Return the notes that make a result on ``n`` rows unreliable."""
-        return [*self.given, *(cause for cause in self._rejected if self._matters(cause, n))]
+        causes = (cause for cause in self._rejected if self._matters(cause, n))
+        return list(dict.fromkeys([*self.given, *causes]))
 
     def remarks(self, n: int) -> list[Note]:
         """Return the notes on rejected rows that are too few to matter."""
@@ -80,10 +86,18 @@ class Faults:
         return {
             "doubts": list(map(str, self.given)),
             "doubt_codes": list(codes_of(self.given)),
+            "doubt_sources": list(map(_blamed, self.given)),
             "doubted_rows": [[str(text), code, dict(rows)] for (text, rows), code in causes],
         }
 
     def load(self, meta: Mapping[str, Any]) -> None:
-        self.given = [*with_codes(meta.get("doubts", ()), meta.get("doubt_codes", ()))]
+        doubts = with_codes(meta.get("doubts", ()), meta.get("doubt_codes", ()))
+        self.given = list(doubts)
+        for doubt, sources in zip(doubts, meta.get("doubt_sources", ()), strict=False):
+            doubt.blaming(*sources)
         stored = meta.get("doubted_rows", ())
         self._rejected = {Note(text, code): Counter(rows) for text, code, rows in stored}
+
+
+def _blamed(doubt: str) -> list[str]:
+    return list(getattr(doubt, "sources", ()))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 from streamci.core.accumulator import Accumulator
 from streamci.core.kind import NEVER
 from streamci.errors import InputError
-from streamci.fields import DOUBT, Field
+from streamci.fields import BLAMED, DOUBT, Field
 from streamci.notes import Note, codes_of, note
 from streamci.registry import load_spec
 from streamci.results.interval import Decision
@@ -218,5 +218,6 @@ def declared_fields(spec: Spec) -> tuple[Field, ...]:
 
 def distrust_stream(client: "Client", name: str, note: str) -> None:
     """Make a stream unreliable from here on. Call it before sending the rows that are at fault."""
-    at = chain.from_iterable(getattr(note, "at", {}).items())
+    blamed = [(BLAMED, source) for source in getattr(note, "sources", ())[:1]]
+    at = chain.from_iterable([*getattr(note, "at", {}).items(), *blamed])
     client.send_many(name, {DOUBT: [str(note), *codes_of([note]), *at]})

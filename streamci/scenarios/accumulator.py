@@ -98,15 +98,16 @@ class Scenarios(Accumulator[Spec]):
             self._review(scenario)
 
     def distrust(self, note: str) -> None:
-        if (doubt := [str(note), *codes_of([note]), getattr(note, "at", {})]) not in self._doubts:
+        at, sources = getattr(note, "at", {}), getattr(note, "sources", ())
+        if (doubt := [str(note), *codes_of([note]), at, *sources]) not in self._doubts:
             self._doubts.append(doubt)
             for scenario in self._members:
                 self._doubt(scenario, [doubt])
 
     def _doubt(self, scenario: Scenario, doubts: Sequence[Sequence[Any]]) -> None:
-        for text, code, at in doubts:
+        for text, code, at, *sources in doubts:
             if self._grid.includes(at, scenario):
-                self._members[scenario].kind.distrust(Note(text, code))
+                self._members[scenario].kind.distrust(Note(text, code).blaming(*sources))
                 self._members[scenario].changed()
 
     def report(self, level: float | None = None) -> Report:
@@ -137,7 +138,7 @@ class Scenarios(Accumulator[Spec]):
         self._spelt: dict[tuple[str, ...], Scenario] = {}
         """The scenario of each way in which single rows have spelt their labels."""
         self._doubts: list[list[Any]] = []
-        """The text, the code and the labels of each doubt, which later scenarios may get too."""
+        """The text, code, labels and sources of each doubt, which later scenarios may get too."""
         self._most = spec.joint_over or MAX_SCENARIOS
         self._is_ended = self._is_overfull = False
         self._alike = {name: LookAlikes() for name, labels in self._grid.each.items() if not labels}
@@ -310,6 +311,7 @@ class Scenarios(Accumulator[Spec]):
             if not found:
                 del member.kind._dropped[source]
             self._review(scenario)
+        self._doubts = [doubt for doubt in self._doubts if doubt[3:] != [source]]
         return found
 
     def _source_names(self) -> Sequence[str]:

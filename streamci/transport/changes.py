@@ -57,6 +57,8 @@ class Request:
     keywords: Mapping[str, Any]
     is_awaited: bool = False
     """Whether the caller waits for the outcome. If not, the report has to tell of a refusal."""
+    after: str | None = None
+    """The id of the change before it in the same call, which must not have been refused."""
     id: str = field(default_factory=lambda: secrets.token_hex(12))
 
 
@@ -81,7 +83,7 @@ def check_accepted(connection: Connection, keys: StreamKeys, requests: Sequence[
     with connection.use() as redis:
         refusals = json.loads(redis.hget(keys.meta, "refusals") or "{}")
     if own := [refusals[request.id] for request in requests if request.id in refusals]:
-        rest = "\nThe other changes were made." * (len(own) < len(requests))
+        rest = "\nOnly the sources named before it were dropped." * (len(own) < len(requests))
         raise InputError(own[0][0] + rest, own[0][1] + rest)
 
 

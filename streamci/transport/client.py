@@ -176,13 +176,17 @@ class Client:
         keys, status = StreamKeys(name), self.status(name)
         old, last = load_spec(status.spec), status.report
         spec = old.changed(options or {}, bool(status.backlog or (last and last.n + last.rejected)))
-        calls = [("set", dict(options or {}))] * bool(old.differences(spec))
-        for source in sources:
+        if sources:
             old.check_has_sources()
-            calls.append(("drop_source", {"source": label_text(source)}))
-        calls += [("trust", {})] * trust
-        is_served = bool(self.daemons()) and not status.error
-        if requests := [changes.Request(*call, is_served) for call in calls]:
+        # The drops go first, so that a mistyped name holds back the rest.
+        calls = [("drop_source", {"source": label_text(source)}) for source in sources]
+        calls += [("set", dict(options or {}))] * bool(old.differences(spec))
+        is_served, requests = bool(self.daemons()) and not status.error, list[changes.Request]()
+        for call in [*calls, *[("trust", dict[str, Any]())] * trust]:
+            requests.append(
+                changes.Request(*call, is_served, requests[-1].id if requests else None)
+            )
+        if requests:
             present = spec.to_dict()
             self._persist(lambda: changes.queue_changes(self.connection, keys, requests, present))
         if producer := self._producers.get(name):

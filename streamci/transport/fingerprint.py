@@ -13,6 +13,8 @@ from streamci.fields import Field
 
 Hashes = NDArray[np.uint64]
 
+FEW_ROWS = 32
+"""A file with fewer may be the next piece of whatever was last sent from its place."""
 OPENING_ROWS = 4096
 """An input that is still too coarse to recognise after so many rows is given up on."""
 _DISTINCT_MOVES, _DISTINCT_PATTERNS, _PATTERN_ROWS = 10, 40, 8
@@ -33,9 +35,10 @@ class Fingerprint:
         self._opening: list[int] = []
         self._moves, self._patterns = set[tuple[int, int]](), set[tuple[int, ...]]()
         self._moved_at = 0
+        self._fractions: list[tuple[int, float]] = []
 
-    def add(self, size: int, columns: Mapping[str, Any]) -> Hashes:
-        """Return, for each of these rows, the digest of the input up to and including it."""
+    def add(self, size: int, columns: Mapping[str, Any]) -> tuple[Hashes, Hashes]:
+        """Return the hash of each of these rows, and the digest of the input up to and with it."""
         fields = [field for field in self._fields if not columns.keys().isdisjoint(field.keys)]
         batch = validate(fields, size, columns)[0]
         numbers, labels = np.zeros(size, np.uint64), np.zeros(size, np.uint64)
@@ -43,18 +46,27 @@ class Fingerprint:
             salt, column = np.uint64(zlib.crc32(field.name.encode())), batch.columns[field.name]
             if field.type == "label":
                 named, keys = label_keys(column)
-                labels[named] += _mixed(keys.view(np.uint64) + salt)
+                labels[named] += mixed(keys.view(np.uint64) + salt)
             else:
                 cells = np.where(np.isnan(column), np.nan, column + 0.0).reshape(size, -1)
-                places = _mixed(np.arange(cells.shape[1], dtype=np.uint64) + salt)
-                numbers += _mixed(cells.view(np.uint64) + places).sum(axis=1)
-        places = _mixed(np.arange(self.rows, self.rows + size, dtype=np.uint64))
-        digests: Hashes = _mixed(numbers + labels + places).cumsum() + self._total
+                # One column only, since a table's others may be settings that never change.
+                first = cells[: max(0, FEW_ROWS - self.rows), :1]
+                is_fraction = np.isfinite(first) & (first != np.floor(first))
+                rows = (self.rows + is_fraction.nonzero()[0]).tolist()
+                self._fractions += zip(rows, first[is_fraction].tolist(), strict=True)
+                places = mixed(np.arange(cells.shape[1], dtype=np.uint64) + salt)
+                numbers += mixed(cells.view(np.uint64) + places).sum(axis=1)
+        places = mixed(np.arange(self.rows, self.rows + size, dtype=np.uint64))
+        digests: Hashes = mixed(numbers + labels + places).cumsum() + self._total
         has_numbers = any(field.required and field.type != "label" for field in fields)
         if self.key is None:
             self._look_for_key(numbers if has_numbers else numbers + labels, digests)
         self.rows, self._total = self.rows + size, digests[-1:].copy()
-        return digests
+        return numbers + labels, digests
+
+    def fractions(self, rows: int) -> int:
+        """Return how many different numbers that are not whole the first few rows have."""
+        return len({number for row, number in self._fractions if row < rows})
 
     def _look_for_key(self, values: Hashes, digests: Hashes) -> None:
         for at, value in enumerate(values[: max(0, OPENING_ROWS - self.rows)].tolist()):
@@ -68,7 +80,7 @@ class Fingerprint:
                 return
 
 
-def _mixed(numbers: Hashes) -> Hashes:
+def mixed(numbers: Hashes) -> Hashes:
     """The last step of the SplitMix64 generator, under which every bit moves every other."""
     numbers = (numbers ^ numbers >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     numbers = (numbers ^ numbers >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)

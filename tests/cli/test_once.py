@@ -140,3 +140,41 @@ def test_requeued_jobs_with_a_fixed_seed_make_no_stop(client, server, daemon, ki
     run(*report["mean"].notes[0].split("`")[1].split()[1:], "--url", server.url)
     report = client.query("s")
     assert (report.n, report["mean"].status, report.decision.action) == (1500, "ok", "continue")
+
+
+@pytest.mark.parametrize(
+    "rows", [VALUES[0, 1:], VALUES[:2].ravel(), [*VALUES[0, :500], 9, *VALUES[0, 501:]]]
+)
+def test_a_trimmed_merged_or_edited_file_is_refused(client, send, tmp_path, rows):
+    client.create("s", "sequential")
+    send(write(tmp_path / "a.txt", VALUES[0]), write(tmp_path / "b.txt", VALUES[1]))
+    error = send(write(tmp_path / "new.txt", VALUES[2]), write(tmp_path / "c.txt", rows), code=2)
+    assert "c.txt repeats" in error and client.query("s").n == 6000
+
+
+def test_a_small_file_that_grows_by_one_result_counts_each_once(client, send, tmp_path):
+    client.create("s", "sequential")
+    for rows in (*range(1, 14), 13):
+        send(write(tmp_path / "a.txt", VALUES[0, :rows]))
+    for _ in "12":
+        send(write(tmp_path / "b.txt", VALUES[1, :5]))
+        send(write(tmp_path / "c.txt", [0.75]))
+    assert client.query("s").n == 13 + 5 + 2
+
+
+def test_small_files_of_one_name_are_units_of_their_own(client, send, tmp_path):
+    client.create("s", unit="source")
+    for values in VALUES[:3, :5]:
+        send(write(tmp_path / "out.txt", values))
+    assert client.query("s").n == 3
+
+
+@pytest.mark.long
+def test_a_requeued_pipe_counts_once_and_a_doubt_goes_with_its_source(client, server, daemon):
+    client.create("s")
+    for source, values in ("a", VALUES[0]), ("a", VALUES[0]), ("z", [*VALUES[1], *VALUES[1]]):
+        text = "".join(f"{value}\n" for value in values)
+        streamci("send", "s", "--source", source, "--url", server.url, input=text)
+    assert client.query("s")["mean"].status == "unreliable"
+    report = client.drop_source("s", "z")
+    assert (report.n, report["mean"].status) == (3000, "ok")

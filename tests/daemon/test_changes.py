@@ -87,8 +87,9 @@ def test_a_refusal_reaches_the_caller_or_else_the_report(client, server):
     with daemon_threads(server.url):
         assert client.query("s").codes[-1] == "change-refused"
         with pytest.raises(InputError, match="no source 'c' has sent rows; there is only 'a'"):
-            client.drop_source("s", "c")
+            client.change("s", {"warmup": 100}, ["c"])
         report = client.query("s")
+    assert client.status("s").spec["warmup"] == 0
     assert "change-refused" not in report.codes and "changes" not in report.details
 
 

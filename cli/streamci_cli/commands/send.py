@@ -15,7 +15,7 @@ from streamci.transport.client import Client
 from streamci.transport.producer import SameInput
 from streamci_cli.following import follow_files
 from streamci_cli.inputs import Inputs, expanded, for_spec, refuse_shuffle
-from streamci_cli.once import Sender, checks_sources, counts_once
+from streamci_cli.once import Sender, counts_once
 from streamci_cli.options import AsJson, Name, Url
 from streamci_cli.output import confirm, warn
 from streamci_cli.read_options import takes_reading
@@ -55,11 +55,12 @@ def command(
         fields = declared_fields(spec) if spec else _fields_of_any_kind()
         reading = for_spec(reading, spec or _default(spec_class(DEFAULT_KIND)))
         inputs = Inputs(expanded(files or ["-"]), fields, reading, source)
-        doubts = Doubts(partial(distrust_stream, client, name))
+        blamed: list[str] = []
+        doubts = Doubts(lambda doubt: distrust_stream(client, name, doubt.blaming(*blamed)))
         if follow and list(inputs.paths) != ["-"]:
             sent, notes = follow_files(client, name, inputs, doubts)
         else:
-            sent, notes = _send(client, name, inputs, doubts, is_once)
+            sent, notes = _send(client, name, inputs, doubts, blamed, is_once)
         if finish:
             client.finish(name)
     if doubts.found:
@@ -102,16 +103,19 @@ def _fields_of_any_kind() -> tuple[Field, ...]:
 
 
 def _send(
-    client: Client, name: str, inputs: Inputs, doubts: Doubts, is_once: bool
+    client: Client, name: str, inputs: Inputs, doubts: Doubts, blamed: list[str], is_once: bool
 ) -> tuple[int, list[str]]:
-    inputs.check()
-    sent, checked, are_files = 0, inputs.tallies, all(map(os.path.isfile, inputs.paths))
-    # Jobs may pipe in the same start at the same moment, and the stream can tell them apart later.
-    is_once &= are_files or not (inputs.source and checks_sources(inputs.fields, inputs.options))
+    """``blamed`` is kept at the one source of the rows, so that a doubt can go when that does."""
+    sent, are_files = 0, all(map(os.path.isfile, inputs.paths))
     while True:
         sender = Sender(client, name, inputs.fields, inputs.options)
+        trial = Sender(client, name, inputs.fields, inputs.options, is_trial=True)
         try:
+            inputs.check(partial(trial.sift, inputs.source) if is_once else None)
+            checked = inputs.tallies
             for rows in inputs.rows(True, partial(sender.sift, inputs.source) if is_once else None):
+                label = rows[1].get(inputs.options.rows.unit or "source")
+                blamed[:] = [label] if isinstance(label, str) and len(inputs.paths) == 1 else []
                 doubts.add([*checked, *inputs.tallies])
                 sender.send(*rows)
                 sent += rows[0]
@@ -124,7 +128,7 @@ def _send(
                 warn(note)
             raise
         except StreamciError as error:
-            if isinstance(error, SameInput) and are_files and sender.can_resume:
+            if isinstance(error, SameInput) and are_files and (sender.can_resume or not sent):
                 continue
             if sent:
                 advice = "send again for the rest" if sender.can_resume else "do not repeat them"

@@ -37,7 +37,7 @@ def command(
     url: Url = None,
 ) -> None:
     """Change a stream and keep its data. The value `none` takes an option away."""
-    if not (spec.given or sources or trust):
+    if spec.empty and not (sources or trust):
         raise InputError("give something to change, such as --relative 0.01; see --help")
     with Client(url) as client:
         kind = spec_class(str((before := client.status(name).spec).get("kind")))

@@ -23,6 +23,7 @@ class Changes:
         self._lease, self._accumulator = lease, accumulator
         self._handled: dict[str, list[str] | None] = dict(meta.get("handled_changes", ()))
         """For each id, None if it was applied, or else why not, for Python and for a shell."""
+        self.unknown_marks = int(meta.get("unknown_marks", 0))
         self._known: list[Request] = []
         self.applied = 0
         """How many have been applied since the accumulator was loaded."""
@@ -42,6 +43,7 @@ class Changes:
         for request in self._known[: ids.index(id) + 1] if id in ids else ():
             if request.id not in self._handled:
                 self._handled[request.id] = self._apply(request)
+        self.unknown_marks += id not in self._handled
         return id in self._handled
 
     def apply_unmarked(self) -> bool:
@@ -55,6 +57,8 @@ class Changes:
     def _apply(self, request: Request) -> list[str] | None:
         if request.method not in _METHODS:
             raise NewerFormat("a change is from a later streamci; upgrade streamci")
+        if refusal := self._handled.get(request.after or ""):
+            return refusal
         try:
             getattr(self._accumulator, request.method)(**request.keywords)
         except InputError as error:
@@ -78,7 +82,8 @@ class Changes:
         return None
 
     def state(self) -> dict[str, Any]:
-        return {"handled_changes": list(map(list, self._handled.items()))}
+        handled = list(map(list, self._handled.items()))
+        return {"handled_changes": handled, "unknown_marks": self.unknown_marks}
 
     def outcome(self) -> dict[str, str]:
         """Return the fields of ``meta`` that tell clients how the changes have turned out."""

@@ -6,7 +6,7 @@ from typing import Any
 
 from streamci.core.accumulator import Accumulator
 from streamci.errors import InputError, NewerFormat, StateError
-from streamci.fields import DOUBT, FINISHED
+from streamci.fields import BLAMED, DOUBT, FINISHED
 from streamci.limits import MAX_ENTRY_BYTES
 from streamci.notes import OTHER, Note
 from streamci.transport.changes import MARK
@@ -94,7 +94,8 @@ def _fold_columns(
     if isinstance(doubts := columns.get(DOUBT), list) and size and len(columns) == 1:
         text, *rest = (str(part)[:_MAX_DOUBT] for part in doubts)
         at = dict(zip(rest[1::2], rest[2::2], strict=False))
-        accumulator.distrust(Note(text, rest[0] if rest else OTHER, at))
+        blamed = [at.pop(BLAMED)] if BLAMED in at else []
+        accumulator.distrust(Note(text, rest[0] if rest else OTHER, at).blaming(*blamed))
         return
     if columns.keys() == {FINISHED}:
         accumulator.finish()

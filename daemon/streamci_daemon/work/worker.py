@@ -270,6 +270,8 @@ class Worker:
             notes.append(note("doubts-stand", stream=self.name))
         if refusal := store.changes.unheard_refusal:
             notes.append(note("change-refused", reason=refusal))
+        if store.changes.unknown_marks:
+            notes.append(note("change-lost", count=store.changes.unknown_marks))
         if store.lost:
             notes.append(note("entries-lost", count=store.lost))
         if store.deletions:
