@@ -180,6 +180,9 @@ class Inputs:
             self.tally(path, shared, name_of(path), _version(path) if is_versioned else "")
             for path in paths
         ]
+        # The files of one source go on from each other, so a step counts once among them all.
+        for tally in self.tallies if self.source else ():
+            tally.steps = self.tallies[0].steps
         pairs = zip(paths, self.tallies, strict=True)
         return [self._read(path, tally, live, partial(progress, path)) for path, tally in pairs]
 

@@ -4,14 +4,14 @@ import json
 import os
 import zlib
 from collections.abc import Callable, Generator, Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import IO, Self
 
 from streamci.core.columns import slice_columns
 from streamci.fields import Field
 from streamci.readers.base.options import BLOCK_BYTES, ReadOptions, Rows
-from streamci.readers.base.tally import Tally
+from streamci.readers.base.tally import Steps, Tally
 from streamci.readers.checks.openings import is_distinctive, row_checksums
 from streamci.readers.reader import naming
 from streamci.readers.text.stream import TextReader
@@ -27,6 +27,7 @@ class Cursor:
     The file starts with ``size`` bytes whose CRC-32 is ``crc``, and its first ``rows`` rows have
     been taken. ``sample`` and ``names`` make a later reader find the same rows in it. ``opening``
     has a checksum for each of the first rows, which shows if the same data is written anew.
+    With ``--step``, ``steps`` were reached before this file began, and ``reached`` since.
     """
 
     size: int = 0
@@ -35,6 +36,8 @@ class Cursor:
     sample: int = 0
     names: Sequence[str] = ()
     opening: Sequence[int] = ()
+    steps: Steps = field(default_factory=dict)
+    reached: Steps = field(default_factory=dict)
 
     @classmethod
     def parse(cls, text: str) -> Self:
@@ -42,7 +45,9 @@ class Cursor:
 
     def after(self, rows: int) -> str:
         """Return the stored form of the place ``rows`` rows further on."""
-        return json.dumps(asdict(replace(self, rows=self.rows + rows)))
+        # An earlier release knows nothing of steps, and can read a cursor that has none.
+        stored = asdict(replace(self, rows=self.rows + rows))
+        return json.dumps({name: value for name, value in stored.items() if value != {}})
 
     def is_in(self, file: IO[bytes]) -> bool:
         file.seek(0)
@@ -64,12 +69,14 @@ class _Reading:
         self,
         file: IO[bytes],
         reader: TextReader,
+        steps: Steps,
         cursor: Cursor,
         resumed: bool,
         tell: Callable[[str], None],
     ) -> None:
         self.file, self.reader, self._tell = file, reader, tell
         self._earlier = cursor
+        self._before, self._steps = dict(steps), steps
         self._taken = cursor.rows if resumed else 0
         self._undecided = not resumed and is_distinctive(cursor.opening)
         self._held: list[Rows] = []
@@ -82,9 +89,8 @@ class _Reading:
         if self._undecided or self._rows < self._taken:
             return self._earlier
         reader = self.reader
-        return Cursor(
-            self._size, self._crc, self._rows, reader.sample, reader.names, (*self._opening,)
-        )
+        place = self._size, self._crc, self._rows, reader.sample, reader.names
+        return Cursor(*place, (*self._opening,), self._before, dict(self._steps))
 
     def _read(self) -> bytes | None:
         """Return the next bytes, or None if those before them are no longer what was read."""
@@ -247,5 +253,6 @@ class Follower:
         tally.shared.forget({earlier.name for earlier in self.tallies})
         self.tallies = [*self.tallies[-9:], tally]
         sample = cursor.sample if resumed else 0
+        tally.steps = dict(cursor.steps if resumed else cursor.reached)
         reader = TextReader(self._fields, self._options, tally, sample, cursor.names)
-        return _Reading(file, reader, cursor, resumed, self._tell)
+        return _Reading(file, reader, tally.steps, cursor, resumed, self._tell)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from studies.rigs.processes import COMMAND, environment, streamci_json
+from tests.support import in_process
 
 VALUES = np.random.default_rng(0).normal(10, 1, (3, 4000))
 
@@ -60,3 +61,12 @@ def test_runs_that_each_write_one_result_to_a_file_of_their_own(tmp_path):
         append(tmp_path / f"{number}.csv", [value], "wait\n")
     options = ("--follow", "--kind", "sequential", "--half-width", 0.06, "--max-time", "60s")
     assert streamci_json("analyze", tmp_path / "*.csv", *options)["n"] == 1200
+
+
+def test_the_parts_of_a_resumed_run_count_each_step_once(tmp_path):
+    for name, steps in ("a", range(300)), ("b", range(200, 500)):
+        (tmp_path / name).write_text("step,x\n" + "".join(f"{i},{VALUES[0, i]}\n" for i in steps))
+    report = in_process.streamci_json(
+        "analyze", tmp_path / "?", "--source", "run", "--step", "step"
+    )
+    assert (report["n"], report["details"]["sources"]) == (500, 1)

@@ -147,6 +147,7 @@ def test_a_file_that_is_written_anew_is_a_new_unit(server, client, daemon, tmp_p
             os.utime(path, (day, day))
         streamci("send", "s", *paths, "--url", server.url)
     assert "--source" in streamci("send", "s", paths[0], "--url", server.url, code=2).stderr
+    np.savetxt(paths[0], np.random.default_rng(9).normal(size=8))
     streamci("send", "s", paths[0], "--source", "again", "--url", server.url)
     assert client.query("s").n == 7
 

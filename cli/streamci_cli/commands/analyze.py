@@ -60,6 +60,12 @@ def command(
     display: Display,
     plot: Plot = None,
     html: Html = None,
+    source: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="The files are parts of one run of this name, in the order given."
+        ),
+    ] = None,
     follow: Annotated[
         bool,
         typer.Option(
@@ -75,8 +81,10 @@ def command(
 ) -> None:
     """Report on files, with no server. Each file is a source."""
     if follow:
-        if plot or html or "-" in files:
-            raise InputError("--follow goes with neither --plot, --html nor standard input")
+        if plot or html or source or "-" in files:
+            raise InputError(
+                "--follow goes with none of --plot, --html, --source and standard input"
+            )
         _follow(files, spec, reading, display, max_time)
     if max_time:
         raise InputError("--max-time goes with --follow; add that")
@@ -86,7 +94,7 @@ def command(
     if html:
         check_html_path(html)
     spec = _with_scenarios_counted(files, spec, reading)
-    inputs, sink, recorder = _read(files, spec, reading, is_recorded=bool(plot or html))
+    inputs, sink, recorder = _read(files, spec, reading, bool(plot or html), source)
     accumulator, doubts = sink.accumulator(inputs.names), list(inputs.doubts().values())
     for doubt in doubts:
         accumulator.distrust(doubt)
@@ -133,13 +141,17 @@ def _follow(
 
 
 def _read(
-    files: list[str], spec: SpecOptions, reading: ReadOptions, is_recorded: bool
+    files: list[str],
+    spec: SpecOptions,
+    reading: ReadOptions,
+    is_recorded: bool,
+    source: str | None = None,
 ) -> tuple[Inputs, LocalSink, Recorder | None]:
     parsed = spec.parse(before_header=True)
-    inputs = Inputs(files, parsed.input_fields, for_spec(reading, parsed))
+    inputs = Inputs(files, parsed.input_fields, for_spec(reading, parsed), source)
     batches = inputs.rows()
     first = list(islice(batches, 1))
-    if inputs.are_nested and (by_part := spec.attempt(unit=PART)):
+    if inputs.are_nested and not source and (by_part := spec.attempt(unit=PART)):
         parsed, inputs = by_part, Inputs(files, by_part.input_fields, for_spec(reading, by_part))
         first = list(islice(batches := inputs.rows(), 1))
     if not first:
