@@ -32,6 +32,8 @@ from streamci.numerics.arrays import Floats
 from streamci.results.interval import Interval
 from streamci.results.trace import Trace
 
+_NOTED_WIDENING = 1.3
+
 
 class Series(Accumulator[SeriesSpec]):
     """Confidence intervals from one long run whose values depend on each other.
@@ -265,6 +267,10 @@ class Series(Accumulator[SeriesSpec]):
             _size(item, len(intervals)) for item in intervals if item.details.get("effective_size")
         ]:
             notes.append(note("effective-size", sizes=", ".join(sizes)))
+        widest = max(intervals, key=lambda item: item.details.get("widening", 1), default=None)
+        if widest and (factor := widest.details.get("widening", 1)) > _NOTED_WIDENING:
+            hurst = widest.details["hurst"]
+            notes.append(note("long-memory", interval=widest.name, factor=factor, hurst=hurst))
         if spec.joint and len(intervals) > 1:
             notes.append(note("joint-level", count=len(intervals)))
         notes += intake.sources.look_alikes("source")

@@ -155,7 +155,9 @@ class Analyses:
         """Cut by the values themselves, so that all statistics share the cut, and by the worst."""
         if panel.timeline.n < LEAST_COUNT:
             return panel
-        if not (heads := transients(Mean(panel).influence(), len(self._variables))):
+        if not (
+            heads := transients(Mean(panel).influence(), len(self._variables), is_expected=True)
+        ):
             return panel
         cut, sources = np.max(list(heads.values()), axis=0), panel.timeline.sources
         before = self.dropped[sources]

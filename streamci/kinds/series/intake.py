@@ -17,6 +17,7 @@ from streamci.kinds.series.state.lanes import Lanes, lane_of
 from streamci.kinds.series.state.rows import Grouping, Rows
 from streamci.kinds.series.state.timeline import running_total
 from streamci.labels import label_text
+from streamci.notes import Note, note
 from streamci.numerics.arrays import Ints, Mask
 
 _TURN = ""
@@ -94,7 +95,11 @@ class Intake:
                 refused = np.zeros(len(batch), np.bool_)
                 refused[passed] = rows
                 passed &= ~refused
-                yield Refusal(refused, reason)
+                yield Refusal(refused, reason, self._doubt if rule == self._surplus_sources else "")
+
+    @property
+    def _doubt(self) -> Note:
+        return note("sources-too-many", count=MAX_SOURCES)
 
     def is_sure(self, row: Mapping[str, Any]) -> bool:
         """Whether ``screen`` will accept a single row, because its labels are known already."""

@@ -76,7 +76,8 @@ def test_a_relative_target_on_a_mean_of_zero_never_stops():
 
 @pytest.mark.parametrize("stat", ["quantile:0.999", "quantile:0.001", "cvar:0.999", "exceed:3.1"])
 def test_a_thin_tail_says_how_much_is_needed(stat):
-    for n, status in [(1000, "insufficient"), (15_000, "unreliable"), (60_000, "ok")]:
+    few = 8000 if "quantile" in stat else 15_000
+    for n, status in [(1000, "insufficient"), (few, "unreliable"), (4 * few, "ok")]:
         interval = interval_of(normal(n), stats=stat)
         assert interval.status == status
         assert all("in the tail" in note and "collect" in note for note in interval.notes)
@@ -94,7 +95,10 @@ def test_a_wild_first_value_is_flagged_or_dropped(n, first):
 
 def test_a_quantile_between_two_tied_values_stops_only_if_the_target_spans_them():
     values = np.random.default_rng(0).permutation(3000) % 2
-    assert "may also be" in interval_of(values, stats="quantile:0.5").notes[-1]
+    found = interval_of(values, stats="quantile:0.5")
+    assert (found.low <= 0, found.high >= 1, found.status) == (True, True, "ok")
+    paper = interval_of(values, stats="quantile:0.5", skew_correction=False)
+    assert "quantile-jumps" in paper.codes
     for half_width, action in [(0.8, "continue"), (1.5, "stop")]:
         report = report_of(values, stats="quantile:0.5", half_width=half_width, min_n=3000)
         assert report.decision.action == action
@@ -112,7 +116,7 @@ def test_ob2_is_flagged_where_short_batches_are_biased():
 
 def test_small_batches_on_correlated_data_are_flagged():
     values = AR1(0.95).sample(np.random.default_rng(0), 5000)
-    assert "raise --batch-fraction" in interval_of(values, batch_fraction=0).notes[0]
+    assert "--batch-fraction 0.1" in interval_of(values, batch_fraction=0).notes[0]
 
 
 @both_forms

@@ -7,7 +7,7 @@ from typing import Literal
 
 from streamci.kinds.series.checks.drift import drifting_rows
 from streamci.kinds.series.checks.freezing import frozen_sources
-from streamci.kinds.series.checks.sources import balanced_sources, outlying_sources
+from streamci.kinds.series.checks.sources import balanced_sources, outlying_sources, uneven_sources
 from streamci.kinds.series.checks.warmup import transients
 from streamci.kinds.series.state.panel import Panel
 from streamci.kinds.series.statistics.base import Influence
@@ -38,9 +38,13 @@ class Stationarity:
         if notes and len(panel.timeline.sources) > 1:
             for row in notes.keys() & true_rows(balanced_sources(panel)):
                 notes[row] = [note("sources-balanced", **self._unit)]
+        for row, source in uneven_sources(panel, self.tests).items():
+            name = self.sources[source]
+            notes.setdefault(row, [note("spreads-differ", source=name, **self._unit).blaming(name)])
         for row, (source, length) in frozen_sources(panel).items():
             which = f"source {self.sources[source]!r}" if len(self.sources) > 1 else "the series"
-            notes[row] = [note("source-stuck", source=which, count=length)]
+            stuck = note("source-stuck", source=which, count=length)
+            notes[row] = [stuck.blaming(self.sources[source]) if len(self.sources) > 1 else stuck]
         return notes
 
     def of_influence(self, influence: Influence) -> Notes:
@@ -54,7 +58,7 @@ class Stationarity:
             notes[row].append(self._transient(int(dropped.max())))
         for row, source in outlying_sources(influence, self.tests).items():
             name = self.sources[source]
-            notes[row].append(note("sources-disagree", source=name, **self._unit))
+            notes[row].append(note("sources-disagree", source=name, **self._unit).blaming(name))
         return dict(notes)
 
     @property
@@ -68,4 +72,5 @@ class Stationarity:
     def _transient(self, length: int) -> Note:
         if self.warmup == "auto":
             return note("start-still-differs")
-        return note("start-differs", count=length + self.warmup)
+        other = "" if self.warmup else " or --warmup auto"
+        return note("start-differs", count=length + self.warmup, _other=other)

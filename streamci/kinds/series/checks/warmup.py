@@ -6,6 +6,8 @@ the high excursions of stationary output, and with them the coverage.
 """
 
 import math
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +18,12 @@ _HEAD_LENGTHS = np.array([0, 1, 2, *np.rint(2 ** np.arange(1.5, 62, 0.5))])
 _PIECES = 16
 # A t statistic with 15 degrees of freedom, at the best of some tens of lengths.
 _BEYOND_DOUBT = 5.0
+# A transient is slow if the head that stands out most has this share of its source, and this many
+# values. It then fades unseen but still adds up, so the cut goes this many steps further.
+_SLOW_SHARE, _SLOW_LENGTH, _SLOW_MARGIN = 1 / 16, 64, 3
+# Where a transient is expected, this t is enough for a slow one, in a run whose effective size is
+# too large for it to be an excursion. These were chosen on ``studies.series_hard.TUNING``.
+_SUSPECT, _CALM_SIZE = 2.8, 1000
 # Once a transient is certain, weaker evidence is enough for the stretch that follows it.
 _LIKELY = 2.0
 _LOOK_AHEAD = 2
@@ -23,19 +31,18 @@ _LOOK_AHEAD = 2
 _MATERIAL_SHIFT = 0.5
 
 
-def transients(influence: Influence, tests: int) -> dict[int, Ints]:
+def transients(influence: Influence, tests: int, is_expected: bool = False) -> dict[int, Ints]:
     """Return, for each row that has a transient, how many values of each source to drop.
 
     The ``tests`` of a report share one rate of false alarms.
     """
-    heads = _Heads(influence, tests)
-    return {row: cut for row in heads.suspects() if (cut := heads.transient(row)) is not None}
+    return dict(_Heads(influence, tests, is_expected).transients())
 
 
 class _Heads:
     """Candidate heads of every source, up to its middle, at lengths √2 apart."""
 
-    def __init__(self, influence: Influence, tests: int) -> None:
+    def __init__(self, influence: Influence, tests: int, is_expected: bool) -> None:
         timeline = self._timeline = influence.timeline
         halves = timeline.lengths[:, None] // 2
         lengths = _HEAD_LENGTHS[: _HEAD_LENGTHS.searchsorted(max(1, halves.max())) + 1]
@@ -48,27 +55,26 @@ class _Heads:
         self._left = timeline.edges[timeline.bounds[1:], None] - timeline.edges[cuts]
         self._sigma = _late_sigma(influence, cuts[:, -1])
         self._material = _MATERIAL_SHIFT * math.sqrt(timeline.n)
-        self._threshold = _BEYOND_DOUBT
-        if tests > 1:
-            from scipy.special import stdtr, stdtrit
+        self._threshold = self._first_threshold = _shared(_BEYOND_DOUBT, tests)
+        self._is_slow = lengths >= max(_SLOW_SHARE * timeline.lengths.max(), _SLOW_LENGTH)
+        if is_expected:
+            is_calm = timeline.n * influence.variance > _CALM_SIZE * self._sigma**2
+            is_lenient = is_calm[:, None] & self._is_slow
+            self._first_threshold = np.where(is_lenient, _shared(_SUSPECT, tests), self._threshold)
 
-            self._threshold = -float(
-                stdtrit(_PIECES - 1, stdtr(_PIECES - 1, -_BEYOND_DOUBT) / tests)
-            )
+    def transients(self) -> Iterator[tuple[int, Ints]]:
+        """Yield the rows in which some head stands out, each with what to drop."""
+        excess = self._excess(slice(None), np.zeros(len(self._cuts), np.int64))
+        clear = self._clear_heads(*excess, self._first_threshold)
+        for row in true_rows((self._sigma > 0) & clear.any(axis=1)):
+            yield row, self._cut(row, clear[row])
 
-    def suspects(self) -> list[int]:
-        """Return the rows in which some head stands out."""
-        clear = self._clear_heads(*self._excess(slice(None), np.zeros(len(self._cuts), np.int64)))
-        return true_rows((self._sigma > 0) & clear.any(axis=1))
-
-    def transient(self, row: int) -> Ints | None:
-        """The cut moves on until what follows it passes, and then one step more as a margin."""
-        steps = np.zeros(len(self._cuts), np.int64)
+    def _cut(self, row: int, steps: Ints) -> Ints:
+        """The cut moves on until what follows it passes, and then further as a margin."""
+        margin = np.where(self._is_slow[steps], _SLOW_MARGIN, 1)
         while (moved := self._advance(row, steps)) is not None:
             steps = moved
-        if not steps.any():
-            return None
-        steps = np.minimum(steps + (steps > 0), self._cuts.shape[1] - 1)
+        steps = np.minimum(steps + (steps > 0) * margin, self._cuts.shape[1] - 1)
         dropped: Ints = self._timeline.lengths - self._left[np.arange(len(steps)), steps]
         return dropped
 
@@ -80,25 +86,35 @@ class _Heads:
         excess = (sums[:, *at, None] - sums * growth) / self._sigma[rows, None, None]
         return np.where(sizes > 0, excess, 0), sizes * growth
 
-    def _clear_heads(self, excess: Floats, variance: Floats) -> Ints:
+    def _clear_heads(self, excess: Floats, variance: Floats, threshold: Any) -> Ints:
         """Return, by row and source, a head that is beyond doubt in it or in all together, or 0."""
         sources = len(variance)
         # Every source is another chance for an excursion, whose tail may be exponential.
-        own = _clearest(excess, variance, self._threshold + 2 * math.log(sources), self._material)
+        strict = np.atleast_2d(threshold)[:, None] + 2 * math.log(sources)
+        own = _clearest(excess, variance, strict, self._material)
         if sources == 1:
             return own
-        common = _clearest(*_pooled(excess, variance), self._threshold, self._material)
+        common = _clearest(*_pooled(excess, variance), threshold, self._material)
         return np.where(own.any(axis=1, keepdims=True), own, common[:, None])
 
     def _advance(self, row: int, steps: Ints) -> Ints | None:
         excess, variance = self._excess(slice(row, row + 1), steps)
-        if (clear := self._clear_heads(excess, variance)[0]).any():
+        if (clear := self._clear_heads(excess, variance, self._threshold)[0]).any():
             return np.asarray(np.maximum(steps, clear))
         if (is_cut := steps > 0).any():
             near = np.s_[is_cut, : steps.max() + _LOOK_AHEAD + 1]
             if further := _clearest(*_pooled(excess[0][near], variance[near]), _LIKELY):
                 return np.maximum(steps, further * is_cut)
         return None
+
+
+def _shared(threshold: float, tests: int) -> Any:
+    """Return the t that so many tests together exceed as seldom as one does ``threshold``."""
+    if tests == 1:
+        return threshold
+    from scipy.special import stdtr, stdtrit
+
+    return -float(stdtrit(_PIECES - 1, stdtr(_PIECES - 1, -threshold) / tests))
 
 
 def _pooled(excess: Floats, variance: Floats) -> tuple[Floats, Floats]:
@@ -112,7 +128,7 @@ def _pooled(excess: Floats, variance: Floats) -> tuple[Floats, Floats]:
     return excess.sum(axis=-2), total
 
 
-def _clearest(excess: Floats, variance: Floats, threshold: float, least: float = 0) -> Ints:
+def _clearest(excess: Floats, variance: Floats, threshold: Any, least: float = 0) -> Ints:
     """Return the head that stands out most among those that pass both tests, or else 0."""
     size = np.abs(excess)
     score = size / np.sqrt(variance)

@@ -3,8 +3,8 @@
 The batches are taken of the statistic's influence function, and a slope turns the error of its
 mean into that of the statistic. So a short batch need not hold enough values for a quantile.
 
-The constants were chosen on ``studies.series_stops.TUNING``, and ``benchmarks.coverage.stops``
-reports them on other processes.
+The constants were chosen on ``TUNING`` in ``studies.series_stops`` and ``studies.series_hard``.
+``benchmarks.coverage.stops`` and ``benchmarks.coverage.series_hard`` report on other processes.
 """
 
 import math
@@ -27,9 +27,12 @@ _FREEDOM = freedom(Batching().fraction)
 # The skewness that an estimate shows by chance, and that a long run no longer allows for.
 _CHANCE_SKEWNESS = 0.06
 # At a stop the width grows by this share of the short batches' squared skewness, at 95%.
-_STOP_SKEW = 0.1
+_STOP_SKEW = 0.18
 # At higher levels that share grows, up to this.
 _MOST_STOP_SKEW = 0.3
+# A single bound on the side of the long tail takes all the misses that skewness causes. It grows by
+# this share more, as the short batches' skewness goes from chance to certain.
+_ONE_SIDED_SKEW, _SKEWED = 0.3, (0.3, 0.8)
 # A stop needs an effective size of 100 plus this times the short batches' squared skewness. A
 # skewed run that has not yet met its large values looks precise, and would stop too early.
 _GUARD_SKEW = 220
@@ -105,10 +108,12 @@ class AdaptiveAnalysis(Analysis):
         fewness = np.fmin(1, LEAST_VISITS / (size * self.statistic.tail_share)) ** 1.5
         return np.asarray(np.nan_to_num(1.2 * is_long * is_dependent * fewness))
 
-    def stop_error(self, level: float) -> Floats:
+    def stop_critical(self, level: float) -> Any:
         # Skewness costs a two-sided interval in step with the fourth power of z.
         skew = min(_STOP_SKEW * (normal_point(level) / normal_point(0.95)) ** 4, _MOST_STOP_SKEW)
         fraction, factor = self._ladder.at_stop()
         raised = factor * multipliers.at_stop(self.batching, level, self._noise_at(fraction))
-        error: Floats = raised * (1 + skew * self.dependence.non_normality) * self.fit.error
-        return error
+        growth = 1 + skew * self.dependence.non_normality
+        if side := {"lower": -1, "upper": 1}.get(self.spec.side):
+            growth += np.interp(side * self.dependence.skewness, _SKEWED, (0, _ONE_SIDED_SKEW))
+        return raised * growth * self._stop_widening(fraction)

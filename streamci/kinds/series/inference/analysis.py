@@ -10,9 +10,11 @@ import numpy as np
 from streamci.caching import cached_property
 from streamci.kinds.series.checks import dependence
 from streamci.kinds.series.checks.dependence import SHORT_BATCHES, Dependence
+from streamci.kinds.series.checks.extremes import unseen_pull
 from streamci.kinds.series.checks.stationarity import Stationarity
 from streamci.kinds.series.inference import multipliers
 from streamci.kinds.series.inference.batching import Batching, Fit, fit
+from streamci.kinds.series.inference.memory import Memory
 from streamci.kinds.series.spec import SeriesSpec
 from streamci.kinds.series.state.panel import BlockPanel
 from streamci.kinds.series.statistics.base import ROUNDING, Influence, Statistic
@@ -30,6 +32,11 @@ GUARD_SIZE = 100
 LEAST_VISITS = 20
 # With fewer observations in its tail, a statistic of the tail has no interval.
 _LEAST_TAIL = 5
+# The observations in the tail that a stop needs.
+_STOP_TAIL = 30
+# Of the runs whose quantile lies beside a gap, only those on the wrong side of it can stop early.
+# So a stop looks this many times as far for a gap. It was chosen on ``studies.series_hard.TUNING``.
+_GAP_SEARCH = 1.6
 
 
 @dataclass(frozen=True)
@@ -63,7 +70,9 @@ class Analysis:
     ) -> None:
         self.setting, self.statistic, self.names = setting, statistic, names
         self.spec, self.batching, self.n = setting.spec, setting.batching, statistic.timeline.n
-        self._infinite = infinite
+        self._infinite, self._rank_bounds = infinite, dict[float, Floats]()
+        self.is_corrected = self.spec.skew_correction and self.spec.method != "subsampling"
+        """If not, the bounds are just those of the paper."""
 
     @cached_property
     def fit(self) -> Fit:
@@ -160,6 +169,28 @@ class Analysis:
         return dependence.effective_size(self.influence)
 
     @cached_property
+    def memory(self) -> Memory:
+        own = Memory.of(self.influence)
+        if not self.statistic.needs_mixed_values:
+            return own
+        # Inputs with different short memories can look like one long one together.
+        most = np.max([Memory.of(influence).evidence for influence in self.value_influences], 0)
+        return replace(own, evidence=np.fmin(own.evidence, most))
+
+    @cached_property
+    def widening(self) -> Any:
+        """The factor on the standard error for long memory."""
+        return self.memory.widening(self.batch_length / self.n) if self.is_corrected else 1.0
+
+    @cached_property
+    def unseen(self) -> Floats:
+        """How far a heavy tail's values that are yet to come may move it, in the data's units."""
+        if not self.is_corrected or len(self.lacks) == len(self.names):
+            return np.zeros(len(self.names))
+        pull = unseen_pull(self.influence, self.effective_size)
+        return np.where(pull > 0, pull * self.slope * self.statistic.unit, 0)
+
+    @cached_property
     def tail_visits(self) -> Floats:
         """How often dependent values have come to the deciding tail anew. Others get infinity."""
         size = self.effective_size
@@ -175,7 +206,9 @@ class Analysis:
         root = np.sqrt(GUARD_SIZE**2 + 4 * self.guard_skew * size * self.dependence.non_normality)
         short = self.least_short_size / self.dependence.short_size
         factor: Floats = np.maximum((GUARD_SIZE + root) / (2 * size), short)
-        return factor
+        if (counts := self.statistic.tail_count) is None:
+            return factor
+        return np.maximum(factor, _STOP_TAIL * (1 - 1e-9) / counts)
 
     @property
     def guard_skew(self) -> float:
@@ -188,6 +221,8 @@ class Analysis:
         return (self.setting.rows if is_sparse else self.n) * (factor - 1)
 
     def shortfall_note(self, row: int) -> Note:
+        if row in self.thin_tails(_STOP_TAIL):
+            return self.thin_tail_note(row, _STOP_TAIL)
         is_skewed = self.dependence.effective_size[row] >= GUARD_SIZE
         return self.too_short_note(row, "rare extremes" if is_skewed else "correlation")
 
@@ -207,38 +242,79 @@ class Analysis:
 
     def distances(self, level: float) -> tuple[Floats, Floats]:
         """Return how far the bounds lie below and above the estimate, in the units of the data."""
-        spec, statistic, two_sided = self.spec, self.statistic, self.spec.side == "both"
-        level = self.setting.own_level(level)
-        probability = (1 + level) / 2 if two_sided else level
-        if spec.method == "subsampling":
-            ends = [probability, 1 - probability]
+        statistic = self.statistic
+        if self.spec.method == "subsampling":
+            ends = [self._probability(level), 1 - self._probability(level)]
             upper, lower = np.quantile(self.fit.roots, ends, axis=1, method="inverted_cdf")
             return statistic.unit * upper, -statistic.unit * lower
-        if spec.anytime:
-            critical = multipliers.anytime(
-                self.batching, level, two_sided, self.n, spec.anytime_n, self.noise
-            )
-        else:
-            critical = multipliers.at_count(self.batching, probability, self.noise)
-        error = statistic.unit * self.fit.error
-        if not spec.skew_correction or statistic.skew_share is None:
+        critical, error = self._critical(level), statistic.unit * self.fit.error * self.widening
+        if not self.is_corrected or statistic.skew_share is None:
             return critical * error, critical * error
-        time = self.n / np.maximum(self.dependence.effective_size, 1)
-        error = error * short_run(time, self.batch_length)
+        error = error * self._short_run
         below, above = self.skewed(critical, statistic.skew_share)
         return below * error, above * error
+
+    def rank_bounds(self, level: float) -> Floats:
+        """Return the values that the lower and the upper bounds of a quantile must reach."""
+        if level not in self._rank_bounds:
+            critical = self._critical(level) * self.widening * self._short_run
+            self._rank_bounds[level] = self._by_ranks(critical)
+        return self._rank_bounds[level]
+
+    @cached_property
+    def _short_run(self) -> Any:
+        time = self.n / np.maximum(self.dependence.effective_size, 1)
+        return short_run(time, self.batch_length)
+
+    def _probability(self, level: float) -> float:
+        level = self.setting.own_level(level)
+        return (1 + level) / 2 if self.spec.side == "both" else level
+
+    def _critical(self, level: float) -> Any:
+        spec, batching = self.spec, self.batching
+        if not spec.anytime:
+            return multipliers.at_count(batching, self._probability(level), self.noise)
+        level, two_sided = self.setting.own_level(level), spec.side == "both"
+        return multipliers.anytime(batching, level, two_sided, self.n, spec.anytime_n, self.noise)
 
     def skewed(self, critical: Any, share: float) -> Floats:
         return skewed(critical, self.dependence.skewness * (share / math.sqrt(SHORT_BATCHES)))
 
     def stop_error(self, level: float) -> Floats:
         """Return the half-width to hold against a target."""
-        error: Floats = multipliers.at_stop(self.batching, level) * self.fit.error
-        if self.batching == Batching():
+        critical = self.stop_critical(level)
+        error: Floats = critical * self.fit.error
+        if self.batching != (usual := Batching()):
+            # The calibration holds for the default batches, so they have to agree.
+            critical = multipliers.at_stop(usual, level) * self._stop_widening(usual.fraction)
+            error = np.fmax(error, critical * fit(self.statistic, usual).error)
+        if not self.statistic.has_ranks:
             return error
-        # The calibration holds for the default batches, so they have to agree.
-        default = multipliers.at_stop(Batching(), level) * fit(self.statistic, Batching()).error
-        return np.asarray(np.fmax(error, default))
+        near, far = self._by_ranks(critical), self._by_ranks(_GAP_SEARCH * critical, True)
+        sides = {"lower": slice(1), "upper": slice(1, 2)}.get(self.spec.side, slice(2))
+        reach = abs(np.vstack([near[sides], far[sides]]) - self.statistic.overall).max(axis=0)
+        # Bounds that have closed on a tied value are precise, and no sign of an unknown error.
+        return np.asarray(np.fmax(np.fmax(error, reach), self._is_ranked * math.ulp(0)))
+
+    def stop_critical(self, level: float) -> Any:
+        """Return how many standard errors must fit within a target."""
+        widening = self._stop_widening(self.batch_length / self.n)
+        return multipliers.at_stop(self.batching, level) * widening
+
+    def _stop_widening(self, fraction: Any) -> Any:
+        return self.memory.widening(fraction, at_stop=True) if self.is_corrected else 1.0
+
+    @cached_property
+    def _is_ranked(self) -> Any:
+        """Whether order statistics give the bounds a meaning even where all batches agree."""
+        return self.statistic.has_ranks and self.is_corrected and self._rank_error > ROUNDING
+
+    @cached_property
+    def _rank_error(self) -> Floats:
+        return np.asarray(self.own_dependence.error / np.sqrt(self.influence.variance))
+
+    def _by_ranks(self, critical: Any, only_gaps: bool = False) -> Floats:
+        return self.statistic.by_ranks(critical * self._rank_error, self.slope, only_gaps)
 
     @cached_property
     def is_flat(self) -> Mask:
@@ -247,7 +323,8 @@ class Analysis:
         if statistic.is_sum:
             limit = ROUNDING * np.sqrt(np.maximum(self.influence.variance, 0))
             return (error <= limit) & (limit < math.inf)
-        return error <= statistic.rounding * np.abs(statistic.overall)
+        is_flat: Mask = error <= statistic.rounding * np.abs(statistic.overall)
+        return np.where(self._is_ranked, False, is_flat)
 
     @cached_property
     def _has_cancelled(self) -> Mask:

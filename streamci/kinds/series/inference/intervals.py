@@ -2,22 +2,27 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from itertools import chain
 
 import numpy as np
 
+from streamci.kinds.series.checks.cycles import period
 from streamci.kinds.series.checks.events import lopsided_rows, rare_events
-from streamci.kinds.series.checks.sources import split_rhat
+from streamci.kinds.series.checks.extremes import rows_without_variance
+from streamci.kinds.series.checks.sources import rank_rhat, split_rhat
 from streamci.kinds.series.checks.stationarity import Notes
 from streamci.kinds.series.inference.analysis import LEAST_VISITS, Analysis
-from streamci.kinds.series.inference.batching import Batching
 from streamci.notes import Note, note
 from streamci.numerics.arrays import Floats, true_rows
+from streamci.numerics.formula import split_name
 from streamci.results.interval import Interval, Status
 
 # What an interval needs for the status ok. benchmarks.coverage.series measures the effect of these
 # constants.
 # Observations in the tail, for each of at least ten batches.
 _TAIL_PER_BATCH = 3
+# The same in all, where order statistics give the bounds.
+_RANKED_TAIL = 10
 # Observations, and their effective size, in all and for each batch.
 _LEAST_OK_COUNT = 100
 _LEAST_EFFECTIVE_SIZE = 40
@@ -26,6 +31,8 @@ _EFFECTIVE_SIZE_PER_BATCH = 4
 _STATUS_SKEW = 25
 # Blocks in which a variable with gaps has values.
 _LEAST_CELLS = 50
+# What a cycle in the level is mistaken for.
+_LIKE_A_CYCLE = {"start-differs", "start-still-differs", "level-drifts", "run-too-short"}
 
 
 def outlines(analysis: Analysis, level: float) -> list[Interval]:
@@ -43,9 +50,10 @@ def intervals(analysis: Analysis, level: float, limits: Floats | None = None) ->
     if len(analysis.lacks) == len(analysis.names):
         return _assemble(analysis, level, bounds, {}, {})
     notes = _violations(analysis)
-    for row, weakness in _weaknesses(analysis, level, *bounds):
+    for row, weakness in chain(_weaknesses(analysis), _jumps(analysis, level, bounds)):
         if not analysis.is_flat[row]:
             notes.setdefault(row, []).append(weakness)
+    _name_causes(analysis, notes)
     for row in true_rows(analysis.is_flat):
         advice = analysis.statistic.advice_on_ties
         notes.setdefault(row, []).append(note("batches-equal", _advice=advice))
@@ -64,6 +72,10 @@ def _bounds(analysis: Analysis, level: float, limits: Floats | None) -> tuple[Fl
     if limits is not None:
         below, above = np.clip([below, above], limits[0], limits[1])
     low, high = analysis.statistic.bounded(estimate, estimate - below, estimate + above)
+    if analysis.statistic.has_ranks and analysis.is_corrected:
+        ends = analysis.rank_bounds(level)
+        ends = np.where(np.isfinite(ends), ends, estimate)
+        low, high = np.minimum(low, ends[0]), np.maximum(high, ends[1])
     open_side = np.full(len(estimate), math.inf)
     return -open_side if side == "upper" else low, open_side if side == "lower" else high
 
@@ -92,7 +104,7 @@ def _assemble(
         if spec.anytime and math.isnan(low):
             status, low, high = "insufficient", None, None
         low, high = None if spec.side == "upper" else low, None if spec.side == "lower" else high
-        own = {key: column[row] for key, column in details.items() if not flat[row]}
+        own = {key: x[row] for key, x in details.items() if not flat[row] and x[row] is not None}
         found.append(
             Interval(
                 name,
@@ -117,8 +129,12 @@ def _details(analysis: Analysis) -> dict[str, list[float]]:
         "skewness": analysis.dependence.skewness.round(4).tolist(),
         "batch_length": np.rint(np.full(count, analysis.batch_length)).astype(int).tolist(),
     }
-    if rhats := [rhat for panel in statistic.levels() if (rhat := split_rhat(panel)) is not None]:
-        details["rhat"] = np.fmax.reduce(rhats).tolist()
+    if np.count_nonzero(analysis.widening > 1):
+        for key, column in ("widening", analysis.widening), ("hurst", analysis.memory.hurst):
+            details[key] = np.where(analysis.widening > 1, column, np.array(None)).tolist()
+    for key, measure in ("rhat", split_rhat), ("rank_rhat", rank_rhat):
+        if rhats := [rhat for panel in statistic.levels() if (rhat := measure(panel)) is not None]:
+            details[key] = np.fmax.reduce(rhats).tolist()
     return details
 
 
@@ -135,13 +151,65 @@ def _violations(analysis: Analysis) -> Notes:
     return notes
 
 
-def _weaknesses(
-    analysis: Analysis, level: float, low: Floats, high: Floats
+def _name_causes(analysis: Analysis, notes: Notes) -> None:
+    """Put a cause in the place of the notes that are only its symptoms."""
+    spec, timeline = analysis.spec, analysis.statistic.timeline
+    # Elsewhere the number of a row does not tell its place in a cycle.
+    is_in_order = len(timeline.sources) == 1 and not spec.weighted and not spec.by
+    for row, found in notes.items():
+        codes = {item.code for item in found}
+        if "tail-too-heavy" in codes:
+            found[:] = (item for item in found if item.code not in _LIKE_A_CYCLE)
+        elif is_in_order and codes & _LIKE_A_CYCLE and row not in analysis.lacks:
+            influence = analysis.value_influences[0]
+            if length := period(influence, row):
+                rows = analysis.rows_to_grow(1 + length / influence.timeline.n)
+                cycle = note("level-cycles", rows=round(rows))
+                found[:] = cycle, *(item for item in found if item.code not in _LIKE_A_CYCLE)
+
+
+def _jumps(
+    analysis: Analysis, level: float, bounds: tuple[Floats, Floats]
 ) -> Iterator[tuple[int, Note]]:
+    """Yield a note where a quantile's bounds do not reach an order statistic that they should."""
+    if analysis.statistic.has_ranks:
+        ends = analysis.rank_bounds(level)
+        for side, row in np.argwhere((ends < bounds[0]) | (ends > bounds[1])).tolist():
+            yield row, note("quantile-jumps", value=ends[side, row])
+
+
+def _on_weights(analysis: Analysis, row: int) -> str:
+    """Return what else to do about uneven weights, if they come from importance sampling."""
+    spec = analysis.spec
+    if not spec.weight or spec.time_weighted:
+        return ""
+    parts = split_name(analysis.names[row])
+    variable = "value" if spec.by or not parts else parts[1]
+    if not (event := analysis.statistic.as_product(_quoted(variable))):
+        return "; in importance sampling, draw from a wider proposal"
+    return (
+        "; or if the weights are exact ratios of densities, leave out --weight and estimate the"
+        f" mean of --define 'hit={event}*{_quoted(spec.weight)}'"
+    )
+
+
+def _longer(effective_size: float) -> float:
+    """Return a batch fraction that is long enough for this effective size, with room to spare."""
+    return 0.1 if effective_size > 20 * _EFFECTIVE_SIZE_PER_BATCH else 0.2
+
+
+def _quoted(field: str) -> str:
+    return field if field.isidentifier() else f"`{field}`"
+
+
+def _weaknesses(analysis: Analysis) -> Iterator[tuple[int, Note]]:
     """Yield notes on why the limit theory may not hold yet."""
     statistic, dependence, n = analysis.statistic, analysis.dependence, analysis.n
     batches = n / analysis.batching.length(n)
     wanted = _TAIL_PER_BATCH * (max(batches, 10) if not statistic.is_sum else 10)
+    if statistic.has_ranks and analysis.is_corrected and analysis.spec.is_adaptive:
+        wanted = _RANKED_TAIL
+    rows = range(len(analysis.names))
     first = {
         row: analysis.thin_tail_note(row, math.ceil(wanted)) for row in analysis.thin_tails(wanted)
     }
@@ -149,13 +217,16 @@ def _weaknesses(
         for row, count in rare_events(analysis.influence, dependence.non_normality).items():
             if statistic.size[row] >= _LEAST_OK_COUNT:
                 first[row] = note("rare-events", count=count)
+    for row in rows_without_variance(analysis.influence, analysis.effective_size):
+        if statistic.size[row] >= _LEAST_OK_COUNT:
+            first[row] = note("tail-too-heavy", _weights=_on_weights(analysis, row))
     if n < _LEAST_OK_COUNT:
         too_few = note("correlation-unknown", count=_LEAST_OK_COUNT)
-        first = dict.fromkeys(range(len(low)), too_few) | first
+        first = dict.fromkeys(rows, too_few) | first
     elif statistic.timeline.cells < _LEAST_CELLS:
-        first = dict.fromkeys(range(len(low)), note("variable-sparse")) | first
+        first = dict.fromkeys(rows, note("variable-sparse")) | first
     for row in true_rows(statistic.size < _LEAST_OK_COUNT):
-        first.setdefault(row, note("few-rows-weigh"))
+        first.setdefault(row, note("few-rows-weigh", _weights=_on_weights(analysis, row)))
     for row in lopsided_rows(statistic):
         first.setdefault(row, note("weight-lopsided"))
     size, is_short = dependence.effective_size, dependence.short_size < analysis.least_short_size
@@ -167,13 +238,10 @@ def _weaknesses(
         first.setdefault(row, analysis.too_short_note(row, "correlated extremes"))
     if (least := _EFFECTIVE_SIZE_PER_BATCH * batches) < n:
         for row in true_rows(size < least):
-            first.setdefault(row, note("batches-correlated"))
+            first.setdefault(row, note("batches-correlated", fraction=_longer(size[row])))
     yield from first.items()
     # The mean of batches that span the data is near the whole, unless they are biased.
     if analysis.batching.method == "ob2" and analysis.batching.count >= batches:
         for row in true_rows(abs(analysis.fit.centre - statistic.overall) > analysis.fit.error):
             yield row, note("batches-biased")
-    probability = (1 + analysis.setting.own_level(level)) / 2
-    margin = Batching().critical_value(probability) * dependence.error
-    usable = [row for row in range(len(low)) if row not in analysis.lacks]
-    yield from statistic.doubts(usable, low, high, margin)
+    yield from statistic.doubts()

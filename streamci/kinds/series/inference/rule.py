@@ -6,11 +6,13 @@ from itertools import compress
 
 import numpy as np
 
+from streamci.core.faults import doubted
 from streamci.goal import Evidence, Goal, Guard, Target, allowed_half_width
 from streamci.kinds.series.inference.analysis import Analysis
 from streamci.kinds.series.inference.intervals import intervals, outlines
 from streamci.kinds.series.spec import SeriesSpec
-from streamci.numerics.arrays import Floats
+from streamci.notes import note
+from streamci.numerics.arrays import Floats, true_rows
 from streamci.numerics.quantiles import normal_point
 from streamci.results.interval import Interval
 from streamci.stopping import next_look
@@ -80,16 +82,18 @@ class Rule:
         The stop came when the holder's error looked small enough, which favours an error that is
         too small. So that interval is its estimate ± its target. Any other with a target has its
         own width, which is at least the one that was held against the target, and at most that.
+        An interval is not ``ok`` here unless its target has room for what a heavy tail holds back.
         """
         for item in self._analyses:
             pairs = zip(item.names, item.estimate.tolist(), strict=True)
             limits = np.array([self._half_width_range(*pair, holder) for pair in pairs]).T
+            unseen = item.unseen if self._targets.keys() & item.names else np.zeros(len(item.names))
+            widths = np.array([self._widths.get(name, 0) for name in item.names]) + unseen
+            limits[0] = np.where(unseen > 0, np.maximum(limits[0], widths), limits[0])
             found = intervals(item, self._level, limits)
-            # A quantile that may jump to a neighbouring value needs the target to span that too.
-            jumps = [one.name in self._targets and "quantile-jumps" in one.codes for one in found]
-            if any(jumps):
-                limits[0, jumps] = limits[1, jumps]
-                found = intervals(item, self._level, limits)
+            for row in true_rows((unseen > 0) & (widths > limits[1])):
+                doubt = note("tail-not-met", shift=unseen[row])
+                found[row] = doubted([found[row]], [doubt])[0]
             yield from found
         yield from self._empty
 
@@ -123,7 +127,7 @@ def _widths(analysis: Analysis) -> Floats:
         widths = np.maximum(
             widths, {"lower": below, "upper": above}.get(spec.side, np.maximum(below, above))
         )
-    return np.where(analysis.fit.error == 0, 0, widths)
+    return np.where(analysis.is_flat & (analysis.fit.error == 0), 0, widths)
 
 
 def _ess_widths(analysis: Analysis) -> Floats:
@@ -132,7 +136,8 @@ def _ess_widths(analysis: Analysis) -> Floats:
         return np.full(len(analysis.names), math.inf)
     spread = analysis.statistic.unit * analysis.slope * np.sqrt(analysis.influence.variance)
     widths: Floats = normal_point(_stop_level(analysis)) * spread / math.sqrt(analysis.spec.ess)
-    return widths
+    # A quantile deep inside ties has no spread, and meets this once its bounds have closed.
+    return np.maximum(widths, math.ulp(0))
 
 
 def _guards(

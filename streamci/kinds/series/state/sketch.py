@@ -125,7 +125,7 @@ class Sketch:
             return True
         # The excess over the quantile is exact, but for the bins between that and the pivot.
         below = bins.share_below(np.array([whole.pivot]))[0] @ totals / n
-        is_near = abs(below - self.level) < 0.9 * tail or bins.low[at] == whole.pivot
+        is_near = -2 * tail < below - self.level < 0.9 * tail or bins.low[at] == whole.pivot
         return self._keeps_excess and not is_near
 
     def with_pending(self) -> "Sketch":

@@ -90,6 +90,8 @@ class Statistic(ABC):
     advice_on_ties: ClassVar[str] = ""
     has_influence: ClassVar[bool] = True
     """Whether ``influence`` is exact. If not, it is a stand-in that serves only the checks."""
+    has_ranks: ClassVar[bool] = False
+    """Whether ``by_ranks`` gives bounds."""
     needs_mixed_values: ClassVar[bool] = False
     """Whether the values' own effective size caps that of the influence."""
 
@@ -130,6 +132,17 @@ class Statistic(ABC):
         """The sectioning estimator (8): the statistic of all the data."""
         return self.on(np.array([0]), np.array([self.timeline.cells]))[:, 0]
 
+    def by_ranks(self, margin: Floats, slope: Floats, only_gaps: bool = False) -> Floats:
+        """Return the values below and above each estimate that its bounds must reach.
+
+        ``margin`` is how far off the influence's mean may be, in the influence's own spread.
+        """
+        raise NotImplementedError
+
+    def as_product(self, variable: str) -> str | None:
+        """Return what to multiply by a rare event's weight, for a plain mean to estimate it."""
+        return None
+
     def bounded(self, estimate: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """Bring the bounds inside what the statistic can be."""
         return low, high
@@ -138,10 +151,8 @@ class Statistic(ABC):
         """Say why a variable has no finite standard error."""
         return note("overflow")
 
-    def doubts(
-        self, rows: list[int], low: Floats, high: Floats, margin: Floats
-    ) -> Iterator[tuple[int, Note]]:
-        """Yield its own notes against these bounds. The influence's mean may be ``margin`` off."""
+    def doubts(self) -> Iterator[tuple[int, Note]]:
+        """Yield its own notes against its intervals, by row."""
         return iter(())
 
     @property

@@ -39,7 +39,21 @@ class Exceedance(Statistic):
     def __init__(self, panel: Panel, threshold: float) -> None:
         super().__init__(panel)
         (self._above,) = panel.sums(Above(threshold))
-        self.tail_count = np.minimum(self.overall, 1 - self.overall) * panel.size
+        self._threshold = threshold
+        self.tail_count = self.tail_share * panel.size
+        if panel.weighted:
+            # Importance sampling puts many light rows in a tail. In blocks this counts too few.
+            tail = np.where(self.overall[:, None] < 0.5, self._above, panel.mass - self._above)
+            tail /= tail.max(axis=1, keepdims=True)
+            worth = np.where(self.tail_share > 0, tail.sum(axis=1) ** 2 / np.vecdot(tail, tail), 0)
+            self.tail_count = worth if self.timeline.is_exact else np.fmax(worth, self.tail_count)
+
+    @property
+    def tail_share(self) -> Floats:
+        return np.minimum(self.overall, 1 - self.overall)
+
+    def as_product(self, variable: str) -> str:
+        return f"({variable}>{self._threshold:.15g})"
 
     def on(self, first: Ints, last: Ints) -> Floats:
         shares: Floats = range_sums(self._above, first, last) / self.panel.between(first, last)

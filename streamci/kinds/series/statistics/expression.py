@@ -93,15 +93,13 @@ class Expression(Statistic):
     def failure(self, row: int) -> Note:
         return note("formula-fails")
 
-    def doubts(
-        self, rows: list[int], low: Floats, high: Floats, margin: Floats
-    ) -> Iterator[tuple[int, Note]]:
+    def doubts(self) -> Iterator[tuple[int, Note]]:
         cuts = self.timeline.split(_PIECES)
         errors = 2 * np.add.reduceat(self._errors, cuts[:-1], axis=1) * np.sqrt(len(cuts) - 1)
         errors = np.hstack([errors, -errors])
         tangent = self._gradient @ errors
         rest = self._formula.evaluate(list(self._values[:, None] + errors)) - self.overall - tangent
-        if rows and not rest @ rest <= _CURVATURE**2 * (tangent @ tangent):
+        if not rest @ rest <= _CURVATURE**2 * (tangent @ tangent):
             yield 0, note("formula-bends")
 
     @property

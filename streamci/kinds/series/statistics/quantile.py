@@ -1,6 +1,7 @@
 """The ceil(np)-th smallest value, or the smallest at which the weight so far reaches p·Σw."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,13 +14,22 @@ from streamci.notes import Note, note
 from streamci.numerics.arrays import Floats, Ints
 from streamci.stats import Syntax
 
-# One side of an interval being this many times the other shows a gap in the values.
-_GAP_RATIO = 6
+# An order statistic takes the place of a bound from the density by degrees, between each pair of
+# numbers. They were chosen on ``studies.series_hard.TUNING``.
+# It lies so many of its own standard errors beyond that bound, as across a gap in the values.
+_GAP = 2.5, 3.5
+# The values tied with the estimate fill this share of the ranks up to it.
+_TIES = 0.1, 0.25
+# So few values lie in the tail that they do not show a density.
+_THIN = 20, 30
+_USUAL_CRITICAL = 2
+_SIDES = np.array([[-1.0], [1.0]])
 
 
 class Quantile(Statistic):
     syntax = Syntax("quantile:P", *LEVEL)
     takes_infinity = True
+    has_ranks = True
     # Batch quantiles are less skewed than the indicators whose skewness is measured.
     skew_share = 0.75
     advice_on_ties = "; exceed:X suits tied values"
@@ -31,7 +41,7 @@ class Quantile(Statistic):
     def __init__(self, panel: Panel, level: float) -> None:
         super().__init__(panel)
         self._level, self.tails = level, tails_of(panel, level)
-        self.tail_count = panel.size * min(level, 1 - level)
+        self.tail_count = self._tail = panel.size * min(level, 1 - level)
         self.tail_side = (level > 0.75) - (level < 0.25)
 
     def on(self, first: Ints, last: Ints) -> Floats:
@@ -77,26 +87,29 @@ class Quantile(Statistic):
             return note("infinite-quantile")
         return super().failure(row)
 
-    def doubts(
-        self, rows: list[int], low: Floats, high: Floats, margin: Floats
-    ) -> Iterator[tuple[int, Note]]:
-        for row in rows:
-            for value in self._neighbours(row, margin[row]):
-                if not low[row] <= value <= high[row]:
-                    yield row, note("quantile-jumps", value=value)
+    def by_ranks(self, margin: Floats, slope: Floats, only_gaps: bool = False) -> Floats:
+        """Return the order statistics a margin away, wherever the density would mislead.
 
-    def _neighbours(self, row: int, margin: float) -> list[float]:
-        """Return the next values either side that an error of ``margin`` in the rank allows."""
-        n, level, tail, value = self.timeline.n, self._level, self.tails[row], self.overall[row]
-        weights = tail.all_below(value, inclusive=False), self._through[row].sum()
-        total = self.panel.total[row] if self.panel.weighted else n
-        ranks = np.array(weights) * (n / total) + [0, 1]
-        ranks = ranks if self.panel.weighted else np.rint(ranks)
-        ranks = ranks[(abs(ranks - n * level) <= n * margin) & (ranks >= 1) & (ranks <= n)]
-        ends = np.rint(n * (level + np.array([-margin, margin]))).clip(1, n)
-        *adjacent, low, high = tail.at(np.append(ranks, np.nan_to_num(ends, nan=1)) / n).tolist()
-        # Arms of very different length mean a gap between two modes, a few ranks away.
-        below, above = value - low, high - value
-        if 0 < _GAP_RATIO * min(below, above) < max(below, above):
-            adjacent.append(low if below > above else high)
-        return list(dict.fromkeys(adjacent))
+        Elsewhere it gives the steadier bounds, and this returns the estimate itself.
+        """
+        level, estimate, half_rank = self._level, self.overall, 0.5 / self.timeline.n
+        spread = math.sqrt(level * (1 - level))
+        margin = np.fmax(margin, 0) * spread + half_rank
+        edge = min(half_rank, level / 2, (1 - level) / 2)
+        levels = (level + margin * _SIDES).clip(edge, 1 - edge)
+        ends = np.array([tail.at(pair) for tail, pair in zip(self.tails, levels.T, strict=True)]).T
+        straight = slope * spread**2 * np.log(levels / (1 - levels) * (1 - level) / level)
+        # The distance to an order statistic is a sum of about so many independent spacings.
+        spacings = _USUAL_CRITICAL**2 * spread**2 / margin
+        weight = np.interp(((ends - estimate) / straight - 1) * np.sqrt(spacings), _GAP, (0, 1))
+        weight = np.where(straight == 0, 1, weight)
+        if not only_gaps:
+            ties = np.interp((self._tied_share - 2 * half_rank) / margin, _TIES, (0, 1))
+            weight = np.fmax(weight, np.fmax(ties, np.interp(self._tail, _THIN, (1, 0))))
+        return np.where(weight == 1, ends, estimate + np.nan_to_num(weight * (ends - estimate)))
+
+    @cached_property
+    def _tied_share(self) -> Floats:
+        pairs = zip(self.tails, self.overall, strict=True)
+        below = [tail.all_below(value, inclusive=False) for tail, value in pairs]
+        return np.asarray((self._through.sum(axis=1) - below) / self.panel.total)

@@ -9,7 +9,7 @@ import numpy as np
 from streamci.caching import cached_property
 from streamci.kinds.series.state.panel import BlockPanel, Panel, ValuePanel
 from streamci.kinds.series.state.sketch import INFINITE, Sketch
-from streamci.kinds.series.state.timeline import distinct, range_sums
+from streamci.kinds.series.state.timeline import distinct, range_sums, running_total
 from streamci.numerics.arrays import Floats, Ints
 from streamci.numerics.quantiles import quantile_rank
 
@@ -34,9 +34,9 @@ class Order(ABC):
     def below(self, value: float, inclusive: bool) -> Floats:
         """Return the weight of each cell's values below ``value``."""
 
+    @abstractmethod
     def all_below(self, value: float, inclusive: bool) -> float:
         """The same of all the cells together."""
-        return float(self.below(value, inclusive).sum())
 
     @abstractmethod
     def excess(self, value: float, scale: float) -> tuple[Floats, float]:
@@ -63,7 +63,8 @@ class _OfValues(Order):
         indices = (quantile_rank(last - first, level).astype(np.int64) - 1).tolist()
         for j, (start, end) in enumerate(zip(first.tolist(), last.tolist(), strict=True)):
             if self._weights is not None:
-                found[j] = _weighted(self._values[start:end], self._weights[start:end], level)
+                ordered = _in_order(self._values[start:end], self._weights[start:end])
+                found[j] = _weighted(*ordered, level)
                 continue
             stretch, index = self._values[start:end].copy(), indices[j]
             stretch.partition(index)
@@ -76,9 +77,14 @@ class _OfValues(Order):
     def _sorted(self) -> Floats:
         return np.sort(self._values)
 
+    @cached_property
+    def _weighed(self) -> tuple[Floats, Floats]:
+        assert self._weights is not None
+        return _in_order(self._values, self._weights)
+
     def at(self, levels: Floats) -> Floats:
         if self._weights is not None:
-            return np.asarray(_weighted(self._values, self._weights, levels))
+            return np.asarray(_weighted(*self._weighed, levels))
         found: Floats = self._sorted[quantile_rank(len(self._values), levels).astype(np.int64) - 1]
         return found
 
@@ -86,16 +92,25 @@ class _OfValues(Order):
         is_below = self._values <= value if inclusive else self._values < value
         return is_below.astype(np.float64) if self._weights is None else is_below * self._weights
 
+    def all_below(self, value: float, inclusive: bool) -> float:
+        if self._weights is not None:
+            return float(self.below(value, inclusive).sum())
+        return float(self._sorted.searchsorted(value, "right" if inclusive else "left"))
+
     def excess(self, value: float, scale: float) -> tuple[Floats, float]:
         excess = np.maximum(0, self._values - value) / scale
         return excess, float(np.einsum("i,i", excess, excess))
 
 
-def _weighted(values: Floats, weights: Floats, levels: Any) -> Any:
+def _in_order(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Return the sorted values, and the weight up to each."""
     order = values.argsort()
-    totals = weights[order].cumsum()
+    return values[order], weights[order].cumsum()
+
+
+def _weighted(values: Floats, totals: Floats, levels: Any) -> Any:
     # The margin keeps rounding in the sums from passing over a value that just reaches the level.
-    return values[order[totals.searchsorted(levels * totals[-1] * (1 - 1e-12))]]
+    return values[totals.searchsorted(levels * totals[-1] * (1 - 1e-12))]
 
 
 class _OfSketch(Order):
@@ -175,6 +190,12 @@ class _OfSketch(Order):
         sizes = self._totals[used]
         means = np.maximum(0, self._bins.low / 2 + self._bins.high / 2 - value)[used] / scale
         # The top bins are too wide for their middles to be their means; the exact sum gives that.
-        top = sizes[::-1].cumsum()[::-1] <= max(0.1 * sizes[means > 0].sum(), sizes[-1])
-        means[top] = (excess.sum() - sizes[~top] @ means[~top]) / sizes[top].sum()
+        # If the result is below them, the next bin's middle was far off too.
+        lows = (self._bins.low[used] - value) / scale
+        most = max(0.1 * sizes[means > 0].sum(), sizes[-1])
+        first = int((sizes[::-1].cumsum() > most).sum())
+        rest = (excess.sum() - running_total(sizes * means)[:-1]) / sizes[::-1].cumsum()[::-1]
+        while first and rest[first] < lows[first]:
+            first -= 1
+        means[first:] = rest[first]
         return excess, float(sizes @ means**2)

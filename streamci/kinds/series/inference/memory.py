@@ -1,0 +1,120 @@
+"""Long memory: a correlation that dies out too slowly for batches of any length to show all of it.
+
+Benchmark timings and network traffic often have it. Their swings are the stronger the slower they
+are, so those that outlast the run add an error that no batch sees. The slow end of the spectrum is
+therefore held against two families of models: fractional Gaussian noise, whose missing error is
+known, and processes with one correlation time, which have none. Both may lie under white noise.
+
+The constants were chosen on ``TUNING`` in ``studies.series_hard`` and ``studies.series_stops``.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+from typing import Any, Self
+
+import numpy as np
+
+from streamci.kinds.series.state.timeline import running_total
+from streamci.kinds.series.statistics.base import Influence
+from streamci.numerics.arrays import Floats
+
+_STRETCHES = 1024
+_ENDS = np.arange(_STRETCHES + 1) / _STRETCHES
+# The k-th cosine makes k half swings over the run. Their powers are added up in these bands of k.
+_BANDS = np.array([1, 2, 3, 5, 8, 12, 18, 27, 40, 60, 90, 135, 200, 300, 450])
+_SWINGS, _SIZES = np.arange(1, _BANDS[-1]), np.diff(_BANDS)
+_PHASES = np.exp(-0.5j * np.pi * _SWINGS / _STRETCHES)
+
+# The mean of n values of fractional noise has an error that falls as n to the power of H - 1, and
+# the k-th cosine has a power of k to the power of 1 - 2H. White noise takes over at some k, if any.
+_HURST, _TAKEOVER = np.array(list(product(np.linspace(0.7, 0.95, 6), [np.inf, 200]))).T
+_SLOPE = 1 - 2 * _HURST
+# The other family has the power 1 up to a corner, and then falls to that of its white noise. The
+# last one's corner is far beyond the bands.
+_CORNER, _FLOOR = np.array([*product(30 * 2 ** np.arange(0, 6, 0.5), [0, 0.7]), (1e9, 0)]).T
+_NOISE = np.append(_TAKEOVER**_SLOPE, _FLOOR)
+_POWERS = np.vstack([_SWINGS ** _SLOPE[:, None], 1 / (1 + (_SWINGS / _CORNER[:, None]) ** 2)])
+_SPECTRA = (np.add.reduceat(_POWERS, _BANDS[:-1] - 1, axis=1) / _SIZES).T + _NOISE
+_PRECISIONS, _LOGS = 1 / _SPECTRA, np.log(_SPECTRA)
+# Each family is as likely as the other beforehand, and within it white noise is the less likely.
+_FAMILIES = len(_HURST), len(_CORNER)
+_PRIOR = np.where(_NOISE, 0.3, 1) / np.repeat(_FAMILIES, _FAMILIES)
+
+# Each model but the last also predicts the variance of single values, to within this share. If it
+# fails to, it keeps a little of its odds, since the quick swings may have a cause of their own.
+_VARIANCE_ERROR, _MISFIT = np.append(np.full(len(_PRIOR) - 1, 0.12), np.inf), 0.01
+# Where a few bursts make most of the swings, the cosines all tell the same story. They count for
+# half if this many parts of the run have the second number as their excess kurtosis.
+_PARTS, _BURSTY = 256, 3
+# The log of the odds on long memory starts to count at the first number, and in full at the second.
+# A stop falls where the slow swings happen to hide, so it takes less to convince.
+_LIVE_EVIDENCE, _STOP_EVIDENCE = (1.5, 4.5), (-1.5, 0.5)
+# The same for the count, since few values leave the odds near even whatever they are.
+_COUNTS = 150, 400
+
+
+@dataclass(frozen=True)
+class Memory:
+    """The log of each row's odds on long memory, and its H if it has that."""
+
+    evidence: Floats
+    hurst: Floats
+    n: int
+
+    @classmethod
+    def of(cls, influence: Influence) -> Self:
+        """Weigh the models by Whittle's likelihood, in which the cosines are independent."""
+        n, pieces = influence.timeline.n, influence.pieces.shape[1]
+        if n <= _COUNTS[0]:
+            return cls(np.zeros(len(influence.sums)), np.full(len(influence.sums), 0.5), n)
+        counts, spreads = _expected(n, pieces)
+        sums = _stretch_sums(influence)
+        scales = (_band_powers(sums) * counts) @ _PRECISIONS / counts.sum()
+        logs = np.log(scales)
+        heights = (counts.sum() * logs + counts @ _LOGS) / _burstiness(sums)[:, None]
+        odds = np.exp((heights.min(axis=1, keepdims=True) - heights) / 2) * _PRIOR
+        odds *= np.exp(-0.5 * ((logs + spreads) / _VARIANCE_ERROR) ** 2) + _MISFIT
+        long, short = odds[:, : len(_HURST)].sum(axis=1), odds[:, len(_HURST) :].sum(axis=1)
+        return cls(np.log(long / short), odds[:, : len(_HURST)] @ _HURST / long, n)
+
+    def widening(self, fraction: Any, at_stop: bool = False) -> Floats:
+        """Return the factor on a standard error from batches of this share of the run."""
+        most = min(1, max(0, self.n - _COUNTS[0]) / (_COUNTS[1] - _COUNTS[0]))
+        belief = np.interp(self.evidence, _STOP_EVIDENCE if at_stop else _LIVE_EVIDENCE, (0, most))
+        shown = (fraction ** (2 * self.hurst - 1) - fraction) / (1 - fraction)
+        factor: Floats = np.fmax(1, shown ** (-belief / 2))
+        return factor
+
+
+def _stretch_sums(influence: Influence) -> Floats:
+    """Return the sums of equal stretches, in units that give white noise the power 1."""
+    n, edges = influence.timeline.n, influence.piece_edges
+    # Each piece goes whole to the stretch that holds its middle, so white noise stays white.
+    cuts = (edges[1:] + edges[:-1]).searchsorted(2 * n * _ENDS)
+    totals = running_total(influence.pieces).take(cuts, axis=1)
+    sums: Floats = (totals[:, 1:] - totals[:, :-1]) / np.sqrt(influence.variance * (n / 2))[:, None]
+    return sums
+
+
+def _band_powers(sums: Floats) -> Floats:
+    cosines = (np.fft.rfft(sums, 2 * _STRETCHES)[:, 1 : _BANDS[-1]] * _PHASES).real
+    powers: Floats = np.add.reduceat(cosines * cosines, _BANDS[:-1] - 1, axis=1) / _SIZES
+    return powers
+
+
+def _burstiness(sums: Floats) -> Floats:
+    squares = np.square(sums.reshape(len(sums), _PARTS, -1) @ np.ones(_STRETCHES // _PARTS))
+    kurtosis = _PARTS * np.vecdot(squares, squares) / squares.sum(axis=1) ** 2 - 3
+    return np.asarray(1 + np.fmax(kurtosis, 0) / _BURSTY)
+
+
+@lru_cache(maxsize=256)
+def _expected(n: int, pieces: int) -> tuple[Floats, Floats]:
+    """Return how many cosines count in each band, and the log of each model's variance.
+
+    Swings that are nearly as quick as the pieces are blurred by them, so they fade out.
+    """
+    long = (float(n) ** (1 + _SLOPE) - 1) / (1 + _SLOPE)
+    variances = np.append(long, _CORNER * np.arctan(n / _CORNER)) / n + _NOISE
+    return (pieces / _BANDS[1:] - 1.5).clip(0, 1) * _SIZES, np.log(variances)
