@@ -27,7 +27,12 @@ _OPTIONS: dict[str, tuple[Any, str, str | None, str]] = {
     "decimal": (str, "--decimal", "MARK", "The decimal mark: `.` or `,`."),
     "encoding": (str, "--encoding", "NAME", "Such as `cp1250`."),
     "header": (bool, "--header/--no-header", None, "Whether the table's first line names columns."),
-    "sheet": (str, "--sheet", "NAME", "The sheet of a workbook, by name or by number from 1."),
+    "sheet": (
+        str,
+        "--sheet",
+        "NAME",
+        "The sheet of a workbook, or the array of an .npz file, by name or by number from 1.",
+    ),
     "strict": (bool, "--strict", None, "Make a skipped line or a missing value an error."),
     "pool": (bool, "--pool", None, "Pool groups of rows on purpose, though they differ in level."),
     "keep_repeats": (bool, "--keep-repeats", None, "Trust rows although they repeat earlier ones."),

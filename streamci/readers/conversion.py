@@ -20,7 +20,7 @@ from streamci.readers.base.tally import Steps
 from streamci.readers.base.values import CellReader, Problems
 from streamci.readers.base.verdicts import are_verdicts, as_digit
 from streamci.readers.checks.audit import Audit
-from streamci.readers.checks.parts import Part, follow_counter
+from streamci.readers.checks.parts import Part, follow_counter, with_headers
 from streamci.readers.checks.scenarios import ScenarioAudit
 from streamci.readers.checks.steps import first_visits
 from streamci.readers.columns.choices import Condition
@@ -57,13 +57,15 @@ class Converter:
         if (definitions := asked.options.definitions) and definitions.estimated:
             self._definer = Definer(definitions)
             audited = replace(selection, names=selection.names | {"value": definitions.estimated})
-        self._cells = CellReader(numbers, asked.tally)
+        self._cells = CellReader(numbers, asked.tally, self._units())
         each = [name for name in asked.options.rows.each if name in selection.columns]
         self._audit = (
             ScenarioAudit(asked, audited, each) if each else Audit(asked, audited, asked.tally)
         )
         self._part, self._records = Part(), 0
-        self._tally.names = selection.names
+        self.headers: list[int] = []
+        """The lines at which the header comes again after other text, and so a new run begins."""
+        self._tally.names, self._tally.columns = selection.names, [*selection.told]
         if self._tally.shared.variables is None:
             settled = selection.shape == "table" or (
                 selection.by_look and selection.shape == "plain"
@@ -73,6 +75,16 @@ class Converter:
             )
         for remark in selection.remarks:
             self._tally.remark(remark)
+
+    def _units(self) -> dict[int, str]:
+        """Return the unit of each column. Arms, and later inputs, take that of the first."""
+        selection, found = self._selection, {}
+        for field, ats in self._selected:
+            for place, at in enumerate(ats if field.type != "label" else ()):
+                if (unit := selection.header.unit(at)) is not None:
+                    key = f"{field.name} {place * (selection.shape != 'samples')}"
+                    found[at] = unit and self._tally.shared.units.setdefault(key, unit)
+        return found
 
     def quick(self, block: Block) -> Rows | None:
         """Return the rows if all are plain, and else None, with nothing changed."""
@@ -91,7 +103,8 @@ class Converter:
         if self._audit.follows_counter:
             watch = selection.watch
             parts, part = follow_counter(part, block, watch.counter or 0, watch.is_even)
-            block = block.with_column(len(selection.header.names), parts)
+            runs, part = with_headers(self._part, part, parts, block.places, self.headers)
+            block = block.with_column(len(selection.header.names), runs)
         old = bisect_right(block.places, self._tally.old_lines)
         dropped, whole = max(old, min(size, self._warmup)), block
         passed, steps, reached = np.ones(size, np.bool_), None, Steps()
@@ -123,6 +136,9 @@ class Converter:
             if field.name in selection.names or any(cell is not None for cell in column):
                 columns[field.name] = column
         self._part, self._warmup = part, max(0, self._warmup - size)
+        del self.headers[: bisect_right(self.headers, whole.places[-1])]
+        if part.headed and not selection.reads_parts:
+            self._tally.remark(note("runs-follow"))
         if steps is not None:
             self._tally.steps.update(reached)
             for row in (np.flatnonzero((passed & ~fresh)[dropped:]) + dropped).tolist():

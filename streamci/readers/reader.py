@@ -10,6 +10,7 @@ import shutil
 import stat
 import sys
 import tempfile
+import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -20,10 +21,11 @@ from streamci.errors import InputError
 from streamci.fields import Field
 from streamci.readers.base.options import BLOCK_BYTES, ReadOptions, Rows
 from streamci.readers.base.tally import Tally
-from streamci.readers.binary.arrays import read_npy, read_parquet
+from streamci.readers.binary.arrays import read_numpy, read_parquet
 from streamci.readers.binary.workbook import sheet_text
 from streamci.readers.columns.selection import Chooser
 from streamci.readers.text.stream import PATIENCE_SECONDS, TextReader
+from streamci.results.formatting import listing
 
 _COMPRESSED: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -71,12 +73,12 @@ def read_rows(
         binary = start.startswith((_NPY, _PARQUET, _ZIP))
         if binary and (path == "-" or file is not raw or not size):
             # These formats are read out of order, which takes a real file.
-            copy = stack.enter_context(tempfile.NamedTemporaryFile())
-            shutil.copyfileobj(file, copy)
-            copy.flush()
-            file, path, size = copy, copy.name, 0
-        if start.startswith((_NPY, _PARQUET)):
-            read, tally.unit = read_npy if start.startswith(_NPY) else read_parquet, "row"
+            folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+            with open(path := os.path.join(folder, "input"), "wb") as copy:
+                shutil.copyfileobj(file, copy)
+            file, size = stack.enter_context(open(path, "rb")), 0
+        if binary and not (start.startswith(_ZIP) and _is_workbook(path)):
+            read, tally.unit = read_parquet if start.startswith(_PARQUET) else read_numpy, "row"
             yield from read(path, Chooser(fields, options, tally), progress)
             return
         if binary:
@@ -93,6 +95,21 @@ def read_rows(
             if size:
                 progress(raw.tell() / size)
         yield from reader.finish()
+
+
+def _is_workbook(path: str) -> bool:
+    """Tell a workbook from an .npz file, and refuse any other ZIP archive."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            names = archive.namelist()
+    except zipfile.BadZipFile as error:
+        raise InputError(f"this ZIP archive is damaged ({error}); save or copy it again") from None
+    if (is_workbook := "[Content_Types].xml" in names) or all(x.endswith(".npy") for x in names):
+        return is_workbook
+    if {"manifest.json", "meta"} <= set(names):
+        raise InputError("this is an exported stream; load it with `streamci import`, and query it")
+    remedy = "save it as .xlsx or CSV" if "mimetype" in names else "unpack it first"
+    raise InputError(f"this is a ZIP archive of {listing(names)}; {remedy}")
 
 
 def _blocks(file: Any, live: bool) -> Iterator[bytes]:

@@ -137,7 +137,7 @@ TWINS = json.dumps([{"cpu": {"time": 1}, "wall": {"time": 3}}] * 2)
         ("1,5\n2,5\n", "", "--delimiter ,", "--delimiter ,", 1.5),
         ("wait,b\n1,2\n", "--column wiat", "did you mean wait", "--column wait", 1),
         ("w,w\n1,2\n", "--column w", "give --column a number", "--column 2", 2),
-        ("id,w\n1,4ms\n2,4ms\n3,7ms\n", "", "--match", r"--match '(\d+)ms'", 5),
+        ("id,w\n1,4x\n2,4x\n3,7x\n", "", "--match", r"--match '(\d+)x'", 5),
         ("seed: 1\nw(s): 2\n", "", "--match", None, 1),
         ("a,value\nx,1\n", "--where a=y", "the first rows have x", "--where a=x", 1),
         ("a loss=1\nb loss=3\n" * 3, "--column loss", "a loss, b loss", "--column 'b loss'", 3),

@@ -1,5 +1,7 @@
 import gzip
 import sys
+import zipfile
+from datetime import time
 
 import numpy as np
 import openpyxl
@@ -12,6 +14,7 @@ from streamci.readers.base.options import ReadOptions
 from streamci.readers.base.tally import Tally
 from streamci.readers.documents import read_document
 from streamci.readers.reader import read_rows
+from streamci.transport import archive
 
 FIELDS = (Field("value", "number"), Field("group", "label", required=False))
 FRAME = pd.DataFrame({"group": [7, 8, 7], "w": [1.5, np.nan, 1.234]})
@@ -91,3 +94,43 @@ def test_a_doubtful_document_is_refused(content, message, tmp_path):
     (tmp_path / "f").write_bytes(content)
     with pytest.raises(InputError, match=message):
         read_document(tmp_path / "f")
+
+
+@pytest.mark.parametrize("extension", ["parquet", "npy", "npz", "xlsx"])
+def test_durations_are_seconds(extension, tmp_path):
+    took, path = pd.to_timedelta([1.5, 90.25, 0.5], unit="s"), tmp_path / f"f.{extension}"
+    if extension == "parquet":
+        when = pd.date_range("2024", periods=3, freq="1001ns", tz="Asia/Tokyo")
+        pd.DataFrame({"when": when, "took": took}, pd.Index([9, 4, 7], name="case")).to_parquet(
+            path
+        )
+    elif extension == "xlsx":
+        book = openpyxl.Workbook()
+        for cell in (took[0].to_pytimedelta(), time(0, 1, 30, 250_000), took[2].to_pytimedelta()):
+            book.active.append([time(9, 30), cell])
+        book.save(path)
+    else:
+        (np.save if extension == "npy" else np.savez)(path, took.to_numpy())
+    assert read(path)[0] == {"value": [1.5, 90.25, 0.5]}
+
+
+def test_the_arrays_of_an_archive(analyze):
+    old, new, cube = np.arange(9.0) ** 2, np.arange(7.0) ** 3, np.arange(24.0).reshape(4, 3, 2) ** 2
+    np.savez("table.npz", step=np.arange(9), old=old, seed=3)
+    assert analyze("table.npz").estimates == {"mean": pytest.approx(old.mean())}
+    np.savez_compressed("f.npz", old=old, new=new, chain=cube)
+    with pytest.raises(InputError, match=r"chain \(4, 3, 2\).*--sheet"):
+        analyze("f.npz")
+    assert analyze("f.npz", "--sheet", "chain").n == 12
+    assert analyze("f.npz", "--column", "new").estimates == {"mean": pytest.approx(new.mean())}
+    assert analyze("f.npz", "--kind", "arms", "--column", "old,new").n == 16
+
+
+def test_other_archives_are_not_called_workbooks(tmp_path):
+    archive.write(tmp_path / "f", archive.Manifest("waits", 0, 0), {"meta": []})
+    with pytest.raises(InputError, match="streamci import"):
+        read(tmp_path / "f")
+    with zipfile.ZipFile(tmp_path / "f", "w") as file:
+        file.writestr("a.csv", "1")
+    with pytest.raises(InputError, match=r"ZIP archive of a\.csv; unpack it"):
+        read(tmp_path / "f")

@@ -115,9 +115,9 @@ def test_an_infinity_is_passed_on(cell, takes):
     assert tally.usable == 2 + takes
 
 
-def test_a_change_of_unit_is_rejected():
-    found, _ = read("a=1 took=12ms\n" * 5 + "a=1 took=1.2s\n", "took")
-    assert found["value"] == [12] * 5 + [None]
+def test_a_change_of_unit_is_converted_or_else_rejected():
+    found, _ = read("a=1 took=12ms\n" * 5 + "a=1 took=1.2s\na=1 took=3\na=1 took=3MB\n", "took")
+    assert found["value"] == [12] * 5 + [1200, None, None]
 
 
 def test_a_range_is_not_two_columns():

@@ -107,7 +107,7 @@ def test_a_log_of_several_runs_follows_its_headers():
         ("a,b\n1,2\n", (), r"several columns are numeric \(a, b\)"),
         ("wait,b\n1,2\n", ("wiat",), "did you mean wait"),
         ("w,w\n1,2\n", ("w",), "columns 1 and 2"),
-        ("id,w\n1,4ms\n2,4ms\n3,5ms\n", (), "id, counts the rows"),
+        ("id,w\n1,4x\n2,4x\n3,5x\n", (), "id, counts the rows"),
         ("id,w\n0,nan\n", (), r"several columns are numeric \(id, w\)"),
         ("id,w\n0,\n1,\n", (), r"several columns are numeric \(id, w\)"),
         ("seed: 1\nwait: 2\n", (), "several kinds.*--match"),

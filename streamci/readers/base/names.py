@@ -9,7 +9,13 @@ from streamci.errors import InputError
 from streamci.results.formatting import listing
 
 _JOINERS = str.maketrans("", "", " _-")
+_INDEX = re.compile(r"\[([\d, ]+)]$")
 _UNIT = re.compile(r"(?<=.) [(\[][^()\[\]]*[)\]]$")
+
+
+def is_element(array: str, name: str) -> bool:
+    """Whether a column such as ``theta.1`` or ``theta[1]`` is part of the array ``theta``."""
+    return bool(re.fullmatch(rf"{re.escape(array)}((\.\d+)+|\[.+])", name, re.IGNORECASE))
 
 
 def name_key(name: str) -> str:
@@ -18,7 +24,12 @@ def name_key(name: str) -> str:
 
 
 def _loose_key(name: str) -> str:
-    return _UNIT.sub("", name_key(name)).translate(_JOINERS)
+    return _plain_key(_UNIT.sub("", name_key(name)))
+
+
+def _plain_key(name: str) -> str:
+    """Stan writes ``theta[1,2]`` as ``theta.1.2``."""
+    return _INDEX.sub(lambda at: f".{at[1].replace(',', '.')}", name).translate(_JOINERS)
 
 
 class Names:
@@ -37,7 +48,7 @@ class Names:
         1
         """
         for same in (str.strip, name_key, _loose_key):
-            key = name_key(wanted).translate(_JOINERS) if same is _loose_key else same(wanted)
+            key = _plain_key(name_key(wanted)) if same is _loose_key else same(wanted)
             if len(found := self._index(same).get(key, ())) > 1:
                 both = " and ".join(str(at + 1) for at in found)
                 raise InputError(f"columns {both} are both called {wanted}; give --column a number")

@@ -18,7 +18,7 @@ class Notes:
 
     def add(self, tally: Tally) -> None:
         self._shared[id(tally.shared)] = tally.shared
-        for text in tally.texts():
+        for text in [*tally.texts(), *tally.columns * bool(tally.rows)]:
             name, count = self._said.get(text, (tally.name, 0))
             if count or len(self._said) != self._most:
                 self._said[text] = name, count + 1

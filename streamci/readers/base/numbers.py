@@ -10,10 +10,11 @@ from pydantic import FailFast, TypeAdapter, ValidationError
 
 from streamci.errors import InputError
 from streamci.numerics.arrays import Floats
+from streamci.readers.base.units import split_unit
 
 _MISSING = {
-    *("", "na", "n/a", "n.a.", "nan", "-nan", "+nan", "null", "none", "nil", "<na>", "missing"),
-    *("-", "--", "–", "—", ".", "?", "\\n", "#n/a", "#na", "#nv", "#null!"),
+    *("", "na", "n/a", "n.a.", "nan", "nat", "-nan", "+nan", "null", "none", "nil", "<na>"),
+    *("missing", "-", "--", "–", "—", ".", "?", "\\n", "#n/a", "#na", "#nv", "#null!"),
 }
 # With Python's own float, a labelled CSV file of 17-digit numbers takes a third longer end to end.
 _FLOATS: Any = TypeAdapter(Annotated[list[float], FailFast()])
@@ -88,15 +89,19 @@ def loose_float(cell: Any) -> float:
     except (TypeError, ValueError, OverflowError):
         if not isinstance(cell, str) or not cell:
             return math.nan
+    if _NAME.match(cell):
+        return math.nan
+    cell = split_unit(cell)[0]
     readings = (parse_number(cell, mark) for mark in (".," if "." in cell else ",."))
     return next((number for number in readings if number is not None), math.nan)
 
 
 def looks_numeric(cell: str) -> bool:
-    """Whether ``cell`` is a number with either decimal mark."""
+    """Whether ``cell`` is a number with either decimal mark, and perhaps a unit."""
     try:
         return not math.isnan(float(cell))
     except ValueError:
+        cell = split_unit(cell)[0]
         return parse_number(cell, ".") is not None or parse_number(cell, ",") is not None
 
 
@@ -119,6 +124,7 @@ class Numbers:
         votes = 0
         for cell in cells:
             if isinstance(cell, str) and ("." in cell or "," in cell):
+                cell = split_unit(cell)[0]
                 votes += (parse_number(cell, ",") is None) - (parse_number(cell, ".") is None)
                 if abs(votes) >= 20:
                     break

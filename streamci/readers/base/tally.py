@@ -60,6 +60,8 @@ class Shared:
     checked: dict[tuple[str, ...], Checked] = field(default_factory=dict)
     verdicts: list[bool] | None = None
     """Which columns of ``value`` began with pass and fail."""
+    units: dict[str, str] = field(default_factory=dict)
+    """The unit of each field or variable in the first input whose cells had one."""
     divergences: Divergences = field(default_factory=Divergences)
     has_diverged: bool = False
     """Whether Stan's divergent transitions were so many that they raised a doubt."""
@@ -110,6 +112,8 @@ class Tally:
         """Rows passed on, among them those that are bound to be rejected."""
         self.names: dict[str, list[str]] = {}
         """The names of the columns that each field was read from."""
+        self.columns: list[Note] = []
+        """The note that names those columns, unless a remark does."""
         self.at: dict[str, str] = {}
         """The labels of the scenario that all these rows belong to, if they do."""
         self._scenarios: list[Tally] = []

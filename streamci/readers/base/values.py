@@ -1,7 +1,7 @@
 """Cells to the columns of fields: quickly if all are plain, and else one by one."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
@@ -15,19 +15,27 @@ from streamci.numerics.arrays import Floats
 from streamci.readers.base.blocks import EVERY, Block
 from streamci.readers.base.numbers import MISSING_SPELLINGS, Numbers, is_missing_text
 from streamci.readers.base.tally import Problem, Tally
+from streamci.readers.base.units import factor, split_unit
 
 Problems = dict[int, tuple[Problem, str]]
 """By line number, the first thing wrong with a row and the cell at fault."""
 
 
 class CellReader:
-    """A bad cell is passed on in a form that an accumulator rejects, so that it is kept there."""
+    """A bad cell is passed on in a form that an accumulator rejects, so that it is kept there.
 
-    def __init__(self, numbers: Numbers, tally: Tally) -> None:
-        self._numbers, self._tally = numbers, tally
+    ``units`` has the unit in which to give each column's numbers, which is empty for plain ones.
+    Where the first rows did not show it, the column's first number does.
+    """
+
+    def __init__(self, numbers: Numbers, tally: Tally, units: Mapping[int, str]) -> None:
+        self._numbers, self._tally, self._units = numbers, tally, dict(units)
+        self._is_unsure = not units
 
     def plain(self, field: Field, block: Block, ats: list[int]) -> Any:
         """Return a field's column if every cell is plain and present, and else None."""
+        if field.type != "label" and any(self._units.values()) and any(map(self._units.get, ats)):
+            return self._without_units(field, block, ats)
         cells = block.numbers(ats, EVERY) if block.numbers and field.type != "label" else None
         cells = block.cells(ats, EVERY) if cells is None else cells
         numbers: Any = cells
@@ -40,8 +48,22 @@ class CellReader:
             if numbers is None and field.type == "table":
                 with suppress(TypeError):
                     numbers = self._numbers.quick([MISSING_SPELLINGS.get(c, c) for c in flat])
-        if numbers is None:
-            return None
+        return None if numbers is None else self._shaped(field, numbers, ats)
+
+    def _without_units(self, field: Field, block: Block, ats: list[int]) -> Any:
+        cells = block.cells(ats, EVERY).astype(object)
+        for place, unit in enumerate(map(self._units.get, ats)):
+            if unit:
+                text = "\n".join(map(str, cells[:, place].tolist())) + "\n"
+                if text.count(f"{unit}\n") != len(cells) or text.count("\n") != len(cells):
+                    return None
+                cells[:, place] = text.split(f"{unit}\n")[:-1]
+        numbers = self._numbers.quick(cells.ravel().tolist())
+        return None if numbers is None else self._shaped(field, numbers, ats)
+
+    def _shaped(self, field: Field, numbers: Any, ats: list[int]) -> Any:
+        if self._is_unsure:
+            self._units = dict.fromkeys(ats, "") | self._units
         if field.type == "table":
             table = numbers.astype(np.float64, copy=False).reshape(-1, len(ats))
             gaps = np.isnan(table)
@@ -51,22 +73,22 @@ class CellReader:
         return numbers.reshape(-1, len(ats)) if field.type == "vector" else numbers.ravel()
 
     def careful(self, field: Field, block: Block, ats: list[int], problems: Problems) -> Any:
-        parts = block.cells(ats, EVERY).T.tolist()
+        columns = list(zip(ats, block.cells(ats, EVERY).T.tolist(), strict=True))
         if field.type == "table":
-            return self._table(field, parts, block.places, problems)
-        parts = [self._column(field, part, block.places, problems) for part in parts]
+            return self._table(field, columns, block.places, problems)
+        parts = [self._column(field, *column, block.places, problems) for column in columns]
         return parts[0] if len(parts) == 1 else [*zip(*parts, strict=True)]
 
     def _table(
-        self, field: Field, parts: list[list[Any]], places: Sequence[int], problems: Problems
+        self, field: Field, parts: list[tuple[int, Any]], places: Sequence[int], problems: Problems
     ) -> Floats:
         table, bad = np.empty((len(places), len(parts))), dict[int, str]()
-        for at, part in enumerate(parts):
-            if (numbers := self._numbers.quick(part)) is not None:
+        for at, (column, part) in enumerate(parts):
+            if not self._units.get(column) and (numbers := self._numbers.quick(part)) is not None:
                 table[:, at] = numbers
                 continue
             found: Problems = {}
-            cells = self._column(field, part, places, found)
+            cells = self._column(field, column, part, places, found)
             table[:, at] = [cell if type(cell) is float else math.nan for cell in cells]
             bad |= {place: text for place, (_, text) in found.items() if text}
         empties: Any = np.isnan(table).all(axis=1) & (not field.may_be_blank)
@@ -78,7 +100,7 @@ class CellReader:
         return table
 
     def _column(
-        self, field: Field, cells: list[Any], places: Sequence[int], problems: Problems
+        self, field: Field, at: int, cells: list[Any], places: Sequence[int], problems: Problems
     ) -> list[Any]:
         if field.type != "label":
             self._numbers.learn(cells)
@@ -92,7 +114,7 @@ class CellReader:
                 cell = cell.strip() if isinstance(cell, str) else cell
             elif field.type == "vector" and str(cell).lstrip()[:1] == "[":
                 pass
-            elif math.isnan(number := self._number(field, cell, place)):
+            elif math.isnan(number := self._number(field, at, cell, place)):
                 problems.setdefault(place, ("unreadable", str(cell).strip()))
                 cell = f"{str(cell).strip():.60} ({self._tally.unit} {place})"
             else:
@@ -102,15 +124,19 @@ class CellReader:
             column.append(cell)
         return column
 
-    def _number(self, field: Field, cell: Any, place: int) -> float:
+    def _number(self, field: Field, at: int, cell: Any, place: int) -> float:
         with suppress(TypeError, OverflowError):
             if not isinstance(cell, str | datetime):
                 return float(cell)
-            number = self._numbers.parse(str(cell), f"{self._tally.unit} {place}")
-            if number is not None:
-                if "%" in str(cell):
+            text, unit = split_unit(str(cell))
+            if (number := self._numbers.parse(text, f"{self._tally.unit} {place}")) is not None:
+                if "%" in text:
                     self._tally.remark(note("percentages"))
-                return number
+                if unit == (wanted := self._units.setdefault(at, unit)):
+                    return number
+                if scale := factor(unit, wanted):
+                    self._tally.remark(note("units-converted", unit=wanted))
+                return number * (scale or math.nan) if number else number
         if field.rising:
             with suppress(ValueError):
                 time = datetime.fromisoformat(str(cell).strip())

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from datetime import time, timedelta
 from itertools import islice
 from typing import IO, Any
 
@@ -22,10 +23,16 @@ def sheet_text(file: IO[bytes], wanted: str | None) -> Iterator[bytes]:
         # Some writers state a wrong size, which would cut the sheet short.
         sheet.reset_dimensions()
         rows = sheet.iter_rows(values_only=True)
+        clocks = None
         while batch := list(islice(rows, _BATCH_ROWS)):
             width = max(width, *map(len, batch))
+            if clocks is None:
+                # A sheet keeps 1:30.5 as a time of day, so only an hour shows a column to be one.
+                cells = (cell for row in batch for cell in enumerate(row))
+                clocks = {at for at, cell in cells if type(cell) is time and cell.hour}
+            is_clock = [at in clocks for at in range(width)]
             padded = ([*row, *[None] * (width - len(row))] for row in batch)
-            yield "".join("\t".join(map(_text, row)) + "\n" for row in padded).encode()
+            yield "".join("\t".join(map(_text, row, is_clock)) + "\n" for row in padded).encode()
     except InputError:
         raise
     except Exception as error:
@@ -50,9 +57,13 @@ def _choose(sheets: list[Any], wanted: str | None) -> Any:
 
 def _has_numbers(sheet: Any) -> bool:
     rows = islice(sheet.iter_rows(values_only=True), 200)
-    return any(isinstance(cell, int | float) for row in rows for cell in row)
+    return any(isinstance(cell, int | float | time | timedelta) for row in rows for cell in row)
 
 
-def _text(cell: Any) -> str:
+def _text(cell: Any, is_clock: bool) -> str:
+    if type(cell) is time and not is_clock:
+        cell = timedelta(0, cell.second, cell.microsecond, 0, cell.minute, cell.hour)
+    if type(cell) is timedelta:
+        cell = cell.total_seconds()
     text = "" if cell is None else " ".join(str(cell).splitlines()).replace("\t", " ")
     return '"' + text.replace('"', '""') + '"' if '"' in text else text

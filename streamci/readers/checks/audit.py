@@ -3,6 +3,7 @@
 from functools import reduce
 from itertools import pairwise
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 
@@ -17,12 +18,13 @@ from streamci.readers.checks.cycles import Cycle
 from streamci.readers.checks.repeats import Repeats, step_advice
 from streamci.readers.checks.survey import Survey, unit_advice
 from streamci.readers.checks.units import Units
+from streamci.readers.columns.labels import names_cases
 from streamci.readers.columns.selection import Chooser, Selection
 from streamci.readers.columns.watch import PART, SOURCE
 
 _VARIABLES = 8
 _MAX_PARTS = 200
-"""Later series share the last one's source, since a stream takes only so many."""
+"""Later series are spread over the sources of these, since a stream takes only so many."""
 
 
 class Audit:
@@ -39,7 +41,7 @@ class Audit:
         mixed = any(sum(a != b for a, b in pairwise(cells)) > 2 for cells in firsts)
         in_turns = rows.in_turns or self._tally.walkers
         self._has_sources = not rows.unit and any(f.name == SOURCE for f in asked.fields)
-        is_independent = rows.offers_unit or any(field.from_origin for field in asked.fields)
+        is_independent = rows.offers_unit or asked.spreads
         self._repeats = self._cycle = self._units = None
         if not asked.options.keep_repeats:
             step = "" if watch.counter is None or in_turns else header.name(watch.counter)
@@ -54,10 +56,7 @@ class Audit:
 
         plain = bool(names) and not (labels or in_turns or rows.unit)
         self.follows_counter = watch.counter is not None and (
-            (plain and watch.run is None)
-            or rows.offers_unit
-            or any(self._part in ats for ats in selection.columns.values())
-            or any(at == self._part for at, _ in selection.conditions)
+            (plain and watch.run is None) or rows.offers_unit or selection.reads_parts
         )
         self._splits = plain
         self._offers_by = rows.offers_by
@@ -68,19 +67,37 @@ class Audit:
         watched = dict(watch.labels) | (
             {self._part: PART} if self.follows_counter and plain else {}
         )
+        self._fits = "y" in selection.columns and not names
+        self._fitted = [at for name in ("y", "x") for at in selection.columns.get(name, ())]
+        if is_independent or self._fits:
+            # Chance may give each row its device or country, which does no harm. See ``Units``.
+            watched = {
+                at: name
+                for at, name in watched.items()
+                if at == self._part or header.numeric[at] or names_cases(name)
+            }
         timed = watch.clock if rows.offers_weights else None
         clock = None if timed is None else (timed, header.name(timed))
         counter = {} if watch.counter is None else {watch.counter: header.name(watch.counter)}
+        is_full = counter and len(header.numbers(*counter)) + 3 >= len(header.cells(*counter))
         self._closing = Closing(
-            {} if asked.options.pool else {**watch.labels, **counter}, watch.counter, self._tally
+            {} if asked.options.pool else {**watch.labels, **counter},
+            watch.counter if is_full else None,
+            self._tally,
         )
         units = {self._part, *(at for at, hint in watch.groupings.items() if hint != "category")}
         self._survey = Survey(
-            watched if self._offers_by and not asked.options.pool else {},
+            {} if asked.options.pool or rows.unit else watched,
             clock,
-            [names[at] or "the value" for at in self._variables if names],
+            [names[at] or "the value" for at in self._variables if names] or ["y"],
             self._tally,
-            units if self._takes_unit else (),
+            units.difference(watch.codes) if self._takes_unit else (),
+            "--by" if self._offers_by else "--each",
+            watch.codes if self._offers_by else watched,
+            []
+            if self._offers_by
+            else [selection.columns[x][0] for x in labels if x not in (SOURCE, "pair")],
+            self._fits,
         )
 
     def add(self, block: Block, columns: dict[str, Any], parts: Ints | None) -> None:
@@ -95,11 +112,15 @@ class Audit:
             self._mark(block, columns, np.array(block.labels(self._watch.run, EVERY)))
         elif self._splits and parts is not None:
             self._mark(block, columns, parts)
+        if self._fits:
+            self._survey.add(
+                block, lambda rows: np.column_stack([block.floats(at, rows) for at in self._fitted])
+            )
         if (value := columns.get("value")) is None:
             return
         values = loose_floats(value) if isinstance(value, list) else value.astype(float, copy=False)
         variables = [values] if values.ndim == 1 else [values[:, at] for at in self._variables]
-        self._survey.add(block, variables)
+        self._survey.add(block, lambda rows: np.column_stack([x[rows] for x in variables]))
         if self._repeats:
             self._repeats.add(series := _one_series(variables), block.places)
             if self._cycle:
@@ -121,7 +142,9 @@ class Audit:
                 self._parts[keys[at]] = len(self._parts) + 1
                 if len(self._parts) == 2:
                     self._tell_parts(block.places[at])
-            numbers.append(self._parts.get(keys[at], _MAX_PARTS))
+            numbers.append(
+                self._parts.get(keys[at]) or crc32(str(keys[at]).encode()) % _MAX_PARTS + 1
+            )
         if self._has_sources and len(self._parts) > 1:
             columns[PART_KEY] = np.repeat(numbers, np.diff(starts, append=len(keys)))
 

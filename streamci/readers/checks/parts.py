@@ -1,6 +1,8 @@
 """Numbers the series that follow each other in one file."""
 
-from dataclasses import dataclass
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +23,8 @@ class Part:
     first: float = np.nan
     """Its counter in its first row."""
     last: float = np.nan
+    headed: int = 0
+    """How many more runs began below a header of their own, with no fall in the counter."""
 
 
 def follow_counter(part: Part, block: Block, column: int, is_even: bool) -> tuple[Ints, Part]:
@@ -48,6 +52,17 @@ def follow_counter(part: Part, block: Block, column: int, is_even: bool) -> tupl
             number, start, first = number + 1, at, now
             numbers[at:] = number
     return numbers, Part(number, size - start, first, counter[-1])
+
+
+def with_headers(
+    before: Part, after: Part, numbers: Ints, places: Sequence[int], headers: Sequence[int]
+) -> tuple[Ints, Part]:
+    """Return the column ``part``, which also goes up in the first row below each of ``headers``."""
+    runs, headed = numbers + before.headed, before.headed
+    for at in {bisect_left(places, line) for line in headers} - {len(places)}:
+        if numbers[at] == (numbers[at - 1] if at else before.number) and (at or before.rows):
+            runs[at:], headed = runs[at:] + 1, headed + 1
+    return runs, replace(after, headed=headed)
 
 
 def _filled(numbers: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import math
 import shlex
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache
 from itertools import repeat
 
@@ -13,13 +13,14 @@ from streamci.notes import Note, note
 from streamci.numerics.arrays import Floats, Ints
 from streamci.readers.base.blocks import Block
 from streamci.readers.base.tally import Tally
+from streamci.readers.columns.watch import FEW_LABELS
 
 LEAST_UNITS = 3
 """With fewer groups, ``--unit`` is not worth suggesting."""
 
 _FIRST_ROWS, _THINNING, _MOST_ROWS = 1024, 1.04, 1e11
 MAX_GROUPS = 200
-_SMALLEST_GROUP, _FEW_VARIANTS = 8, 5
+_SMALLEST_GROUP, _STRATA = 8, 8
 _LEVELS = {"queue", "length", "level", "stock", "inventory", "busy", "occupancy", "population"}
 _LEVELS |= {"wip", "backlog", "qlen", "state"}
 _SPANS = {"time", "wait", "delay", "duration"}
@@ -66,7 +67,10 @@ def pooled_note(column: str, apart: tuple[str, str], kept: str, by: str, is_unit
 class Survey:
     """Judges at fixed sizes of its sample, and once more at the end.
 
-    ``units`` are the columns for which ``--unit`` may be the remedy.
+    ``units`` are the columns for which ``--unit`` may be the remedy, and ``by`` is the option
+    that gives each group an interval. The groups of the ``lenient`` columns must lie far apart.
+    They are compared within the labels of the columns ``strata``, such as within each arm.
+    With ``fits``, what is compared is the first variable less its regression on the others.
     """
 
     def __init__(
@@ -76,8 +80,13 @@ class Survey:
         variables: list[str],
         tally: Tally,
         units: Collection[int] = (),
+        by: str = "--by",
+        lenient: Collection[int] = (),
+        strata: Sequence[int] = (),
+        fits: bool = False,
     ) -> None:
-        self._units = units
+        self._units, self._by, self._lenient, self._strata = units, by, lenient, strata
+        self._fits, self._within = fits, list[int]()
         self._names, self._clock, self._variables, self._tally = labels, clock, variables, tally
         self._groups: dict[int, dict[str, int]] = {at: {} for at in labels}
         self._labels = dict(self._groups)
@@ -88,17 +97,21 @@ class Survey:
         self._rows = self._size = 0
         self._due = 40
 
-    def add(self, block: Block, variables: list[Floats]) -> None:
+    def add(self, block: Block, values: Callable[[Ints], Floats]) -> None:
+        """``values`` gives the variables in some of the rows, as the columns of a table."""
         before, self._rows = self._rows, self._rows + len(block.places)
         wants_times = self._clock and before < _FIRST_ROWS
         if not (self._groups or wants_times):
             return
         if not len(rows := sampled_rows(before, self._rows, _FIRST_ROWS, _THINNING)):
             return
-        self._values.append(np.column_stack([values[rows] for values in variables]))
+        self._values.append(values(rows))
         self._size += len(rows)
         if self._clock and wants_times:
             self._times += block.floats(self._clock[0], rows[: _FIRST_ROWS - before]).tolist()
+        self._within += map(
+            hash, zip(rows * 0, *(block.labels(at, rows) for at in self._strata), strict=True)
+        )
         for at, groups in self._groups.items():
             labels = block.labels(at, rows)
             for text in dict.fromkeys(labels):
@@ -115,30 +128,39 @@ class Survey:
             self._judge(self._size)
         for at, codes in self._codes.items():
             counts = np.bincount(np.array(codes, np.int64))
-            if 1 < len(counts) <= _FEW_VARIANTS and counts.min() >= _SMALLEST_GROUP:
+            if (
+                at not in self._lenient
+                and 1 < len(counts) <= FEW_LABELS
+                and counts.min() >= _SMALLEST_GROUP
+            ):
                 self._tally.variants[self._names[at]] = list(self._labels[at])
 
     def _judge(self, size: int) -> None:
         if not (self._clock or any(len(groups) > 1 for groups in self._groups.values())):
             return
         values = np.concatenate(self._values)[:size]
+        values = _residuals(values)[:, None] if self._fits else values
         times = np.array(self._times[:size])
         for name, column in zip(self._variables, values.T, strict=True):
             if self._clock and is_level_at_events(times, column[: len(times)], name):
                 clock = shlex.quote(self._clock[1])
                 self._tally.remark(note("level-at-events", column=name, clock=clock))
                 self._clock = None
+        within = np.array(self._within[:size])
+        strata = [within == key for key in list(dict.fromkeys(self._within[:size]))[:_STRATA]]
         found = [
             (*gap, at)
             for at, codes in self._codes.items()
             if len(self._groups.get(at, ())) > 1
-            for column in values.T
-            if (gap := level_gap(np.array(codes[:size]), column))
+            for own in [np.array(codes[:size])]
+            for rows in strata
+            for column in values[rows].T
+            if (gap := level_gap(own[rows], column, at in self._lenient))
         ]
-        if found:
+        if found and "levels" not in self._tally.doubts():
             _, low, high, at = max(found)
             labels, name = list(self._groups[at]), self._names[at]
-            by = "--column NAME " * (len(self._variables) > 1) + "--by"
+            by = "--column NAME " * (len(self._variables) > 1 and self._by == "--by") + self._by
             text = pooled_note(
                 name, (labels[low], labels[high]), labels[low], by, at in self._units
             )
@@ -146,11 +168,21 @@ class Survey:
             self._groups = {}
 
 
-def level_gap(codes: Ints, values: Floats) -> tuple[float, int, int] | None:
+def _residuals(table: Floats) -> Floats:
+    known, found = (np.abs(table) < 1e150).all(axis=1), np.full(len(table), np.nan)
+    y, x = table[known, 0], np.column_stack([table[known, 1:], np.ones(known.sum())])
+    found[known] = y - x @ np.linalg.lstsq(x, y)[0]
+    return found
+
+
+def level_gap(codes: Ints, values: Floats, far: bool = False) -> tuple[float, int, int] | None:
     """Return the strength of the evidence and two groups, if their middle halves do not overlap.
 
     Chance is ruled out by a Kruskal-Wallis test, and by a rank-sum test of those two. The counts
     are first discounted for the dependence between a group's successive values.
+
+    With ``far``, both halves must have some width, and lie twice the wider one apart. That rules
+    out a flag that was computed from the value, or one such as ``bought`` beside the revenue.
     """
     counts = np.bincount(codes[~np.isnan(values)], minlength=MAX_GROUPS + 1)
     counts[MAX_GROUPS] = 0
@@ -164,6 +196,14 @@ def level_gap(codes: Ints, values: Floats) -> tuple[float, int, int] | None:
     low, high = int(quartiles[:, 1].argmin()), int(quartiles[:, 0].argmax())
     if quartiles[low, 1] >= quartiles[high, 0]:
         return None
+    if far:
+        with np.errstate(all="ignore"):
+            a, b = (
+                np.quantile(values[kept & (codes == groups[x])], (0.25, 0.75)) for x in (low, high)
+            )
+            widths = a[1] - a[0], b[1] - b[0]
+            if not (min(widths) > 0 and b[0] - a[1] >= 2 * max(widths)):
+                return None
     within = np.concatenate([own - own.mean() for own in members])
     lag_one = max(0.0, float(within[1:] @ within[:-1]) / (float(within @ within) or 1))
     share = (1 - lag_one) / (1 + lag_one)

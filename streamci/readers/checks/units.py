@@ -190,7 +190,9 @@ class Units:
         reach = [len(set(arms[codes == at].tolist())) for at in range(len(texts))]
         kept = max([*gap[1:], *range(len(texts))], key=reach.__getitem__)
         is_unit = offers_unit and len(column.hashes) >= LEAST_UNITS
-        return pooled_note(column.name, (texts[gap[1]], texts[gap[2]]), texts[kept], "", is_unit)
+        return pooled_note(
+            column.name, (texts[gap[1]], texts[gap[2]]), texts[kept], "--each", is_unit
+        )
 
     def _alike(self, column: _Column) -> Note:
         name = column.name or (PART if self._sample.has_parts else SOURCE)

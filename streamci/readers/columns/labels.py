@@ -32,6 +32,12 @@ def grouping_columns(header: Header, roles: Mapping[int, Role]) -> dict[int, Hin
     return dict(sorted(found, key=lambda item: _ORDER.index(item[1]))[:_MAX_COLUMNS])
 
 
+def names_cases(name: str) -> bool:
+    """Whether a column is named like one that says what was measured, such as ``benchmark``."""
+    cases = {*GROUPS, "name", "benchmark", "test", "op", "operation"} - _CATEGORIES
+    return not cases.isdisjoint(words(name)[-1:]) and _CATEGORIES.isdisjoint(words(name))
+
+
 def _hint(header: Header, at: int, role: Role) -> Hint | None:
     parts, numbers = words(header.names[at]), header.numbers(at)
     if role == "sampler" or (role != "text" and (numbers % 1).any()):

@@ -8,11 +8,15 @@ import numpy as np
 
 from streamci.naming import IDS, ORDINAL, RUNS, STEPS, SUBJECTS, core_of, words
 from streamci.numerics.arrays import Floats
-from streamci.readers.base.numbers import loose_floats
+from streamci.readers.base.numbers import is_missing_text, loose_floats
+from streamci.readers.base.units import split_unit
 
-Role = Literal["data", "text", "empty", "counter", "clock", "run", "id", "sampler", "partial"]
+Role = Literal[
+    "data", "text", "empty", "counter", "clock", "run", "id", "sampler", "partial", "count"
+]
 """A ``counter`` rises in equal steps and a ``clock`` in unequal ones. A ``run`` numbers
-replications. A ``partial`` column is one that only the longer of a table's rows have."""
+replications. A ``partial`` column is one that only the longer of a table's rows have. A ``count``
+is a nameless whole number beside numbers with units, such as a benchmark's number of loops."""
 
 STUDIED_ROWS = 100
 TOTALS = ("total", "totals", "grand total", "subtotal", "gesamt", "summe", "somme", "totale")
@@ -26,7 +30,8 @@ SUMMARIES = (
 _CPU_TIMES = {"sys", "system", "real", "idle"}
 _TIMES = {"t", "time", "ts", "date", "clock", "cpu", "elapsed", "wall", "walltime", "progress"}
 _TIMES |= {"n", "i", "steps", "sample", "cycle", "batch", "generation", "episode", "trial", "day"}
-_TIMES |= {"start", "end", "arrival", "departure", "stamp", "now", *STEPS, *ORDINAL}
+_TIMES |= {"start", "end", "arrival", "departure", "stamp", "now", "round", *STEPS, *ORDINAL}
+_STOPWATCHES = {"elapsed", "wall", "walltime", "cpu", "measured", "duration"}
 _DURATIONS = {"wait", "waiting", "q", "queue", "service", "response", "latency", "sojourn", "in"}
 
 
@@ -42,6 +47,22 @@ class Header:
 
     def name(self, at: int) -> str:
         return self.names[at] or str(at + 1)
+
+    def unit(self, at: int) -> str | None:
+        """Return the first unit if most of a column's numbers have one, or None with no numbers."""
+        if at >= len(self.names) or not self.rows:
+            return None
+        texts = [cell for cell in self.cells(at) if type(cell) is str and cell[-1:].isalpha()]
+        units = [unit for cell in texts if (unit := split_unit(cell)[1])]
+        if not units:
+            return (
+                "" if len(texts) < len(self.rows[:STUDIED_ROWS]) and self.has_values(at) else None
+            )
+        return units[0] if 2 * len(units) >= len(self.numbers(at)) else ""
+
+    def has_values(self, at: int) -> bool:
+        cells = (row[at] for row in self.rows)
+        return not self.rows or any(x is not None and not is_missing_text(str(x)) for x in cells)
 
     def cells(self, at: int) -> list[Any]:
         return [row[at] for row in self.rows[:STUDIED_ROWS]]
@@ -71,17 +92,34 @@ def roles(header: Header, count: int) -> list[Role]:
         return ["data" if numeric else "text" for numeric in header.numeric[:count]]
     ats = [at for at in range(count) if header.numeric[at]]
     table = loose_floats([row[at] for row in rows for at in ats]).reshape(len(rows), len(ats))
+    gaps: Any = np.isnan(table).sum(axis=0)
+    even, found = _rise_evenly(table), list[Role](["text"] * count)
+    for place, at in enumerate(ats):
+        numbers = table[:, place]
+        if gaps[place]:
+            numbers = numbers[~np.isnan(numbers)]
+            even[place] = _rise_evenly(numbers[:, None])[0]
+        # Among very many columns, a few rows would rise evenly by chance.
+        counts = even[place] and len(numbers) > (2 if at < 3 and not gaps[place] else 10)
+        found[at] = _role(header, at, numbers, counts) if len(numbers) else "empty"
+    data = [at for at in ats if found[at] == "data"]
+    bare = [at for at in data[:STUDIED_ROWS] if not (header.names[at] or header.unit(at))]
+    if bare and any(header.unit(at) or "/" in header.names[at] for at in data[:STUDIED_ROWS]):
+        for at in bare:
+            found[at] = "data" if (header.numbers(at) % 1).any() else "count"
+    # With nothing else to measure, a time that grows is that of ever larger batches.
+    for at in () if data else ats:
+        if found[at] == "clock" and not _STOPWATCHES.isdisjoint(words(header.names[at])):
+            found[at] = "data"
+    return found
+
+
+def _rise_evenly(table: Floats) -> Any:
     with np.errstate(all="ignore"):
         steps = np.diff(table, axis=0)
-        usual = np.sort(steps, axis=0)[len(steps) // 2] if len(steps) else np.zeros(len(ats))
-        even: Any = ((np.abs(steps - usual) <= 0.02 * usual) & (usual > 0)).sum(axis=0)
-    empty: Any = np.isnan(table).all(axis=0)
-    found: list[Role] = ["text"] * count
-    for place, at in enumerate(ats):
-        # Among very many columns, a few rows would rise evenly by chance.
-        counts = len(steps) >= (2 if at < 3 else 10) and even[place] >= 0.9 * len(steps)
-        found[at] = "empty" if empty[place] else _role(header, at, table[:, place], counts)
-    return found
+        usual = np.sort(steps, axis=0)[len(steps) // 2] if len(steps) else 0
+        even = (np.abs(steps - usual) <= 0.02 * usual) & (usual > 0)
+    return even.sum(axis=0) >= 0.9 * len(steps)
 
 
 def _role(header: Header, at: int, numbers: Floats, counts: bool) -> Role:
@@ -90,6 +128,8 @@ def _role(header: Header, at: int, numbers: Floats, counts: bool) -> Role:
         return "data" if name == "lp__" else "sampler"
     if counts:
         return "counter"
+    if 1e9 < numbers[0] < 3e18 and is_epoch_time(numbers):
+        return "clock"
     if header.shared is not None and at >= header.shared:
         return "partial"
     parts = words(name)
@@ -113,6 +153,14 @@ def _role(header: Header, at: int, numbers: Floats, counts: bool) -> Role:
         alone = core in ("t", "time") and rises and not falls
         return "clock" if alone or rises > max(1, 9 * falls) or _climbs(numbers) else "data"
     return "clock" if at == 0 and not falls and rises >= (50 if name else 10) else "data"
+
+
+def is_epoch_time(numbers: Floats) -> bool:
+    """Whether these are times since 1970, in seconds or in a thousandth, millionth or billionth."""
+    if not len(numbers) or not any(1e9 < numbers[0] / 1000.0**k < 2.2e9 for k in range(4)):
+        return False
+    spread = float(np.ptp(numbers)) / numbers[0]
+    return bool(0 < spread < 1e-5 or (spread < 0.02 and _climbs(numbers)))
 
 
 def _climbs(numbers: Floats) -> bool:

@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Literal
 
 from streamci.caching import cached_property
@@ -11,11 +12,18 @@ from streamci.fields import Field, is_pattern, matches
 from streamci.limits import MAX_VARIABLES
 from streamci.naming import RUNS, core_of
 from streamci.notes import Note, note
-from streamci.readers.base.names import Names
+from streamci.readers.base.names import Names, is_element
 from streamci.readers.base.options import ReadOptions
 from streamci.readers.base.tally import Tally
 from streamci.readers.base.verdicts import are_verdicts
 from streamci.readers.columns.choices import Condition, parse_choices, parse_conditions
+from streamci.readers.columns.defaults import (
+    arm_labels,
+    check_arms,
+    close_call,
+    offer,
+    with_candidates,
+)
 from streamci.readers.columns.roles import Header, Role, roles
 from streamci.readers.columns.watch import (
     PART,
@@ -32,6 +40,7 @@ _REASONS: dict[Role, str] = {
     **dict.fromkeys(("counter", "clock", "run", "id"), "a counter, clock or id"),
     "sampler": "the sampler's own",
     "empty": "empty in the first rows",
+    "count": "a count beside numbers with units",
     "partial": "not in every row",
 }
 
@@ -55,6 +64,13 @@ class Selection:
     """The column of ``--step``, and then those whose labels say which series a row is in."""
     watch: Watch = field(default_factory=Watch)
     remarks: tuple[Note, ...] = ()
+    told: tuple[Note, ...] = ()
+    """The note that names the columns that are read, unless a remark or the report does."""
+
+    @cached_property
+    def reads_parts(self) -> bool:
+        ats = [*chain(*self.columns.values()), *(at for at, _ in self.conditions)]
+        return len(self.header.names) in ats
 
     @cached_property
     def used(self) -> set[int]:
@@ -67,6 +83,8 @@ class Chooser:
 
     def __init__(self, fields: Sequence[Field], options: ReadOptions, tally: Tally) -> None:
         self.fields, self.options, self.tally = fields, options, tally
+        self.spreads = any(field.from_origin for field in fields)
+        """Whether the kind compares arms or samples, each of which may be a column."""
         operands = {field.name: [field.name] for field in fields if field.is_operand}
         self.chosen = operands | parse_choices(fields, options.columns)
         self.conditions = parse_conditions(options.where)
@@ -82,7 +100,7 @@ class Chooser:
         """The names by which to know the header. A number is none, as any row may hold it."""
 
     def select(self, header: Header) -> Selection:
-        return _Choice(self, header).selection()
+        return _Choice(self, with_candidates(header)).selection()
 
 
 class _Choice:
@@ -123,7 +141,35 @@ class _Choice:
             weight = weight_column(header)
             if weight and self._found.names.get("value") != [weight]:
                 self._remark(note("weights-unused", column=weight, quoted=shlex.quote(weight)))
-        return replace(self._found, watch=self._watch(), step=step and step + self._series())
+        told = self._tell_columns()
+        return replace(
+            self._found, watch=self._watch(), step=step and step + self._series(), told=told
+        )
+
+    def _tell_columns(self) -> tuple[Note, ...]:
+        """Name what is read, unless there was no choice, or a remark or the report names it."""
+        header, found, known = self._header, self._found, len(self._header.names)
+        renamed = {
+            name for name, given in self._asked.chosen.items() if name not in ("value", *given)
+        }
+        is_told = found.by_look or found.shape == "table"
+        texts = [
+            listing(map(self._describe, ats)) + f" as {name}" * (name in renamed)
+            for name, ats in sorted(self._columns.items(), key=lambda item: item[0] != "value")
+            if ats and ats[0] < known and not (is_told and name in ("value", "x"))
+        ]
+        is_plain = known == 1 or all(name in self._columns for name in header.names)
+        if not texts or (is_plain and not any(map(header.unit, self._columns.get("value", ())))):
+            return ()
+        if found.guessed and known > 1 and found.names["value"][0] and len(texts) == 1:
+            self._remark(note("only-numeric-column", column=texts[0]))
+            return ()
+        others = f", with {' and '.join(texts[1:])}" * (len(texts) > 1)
+        return (note("columns-read", columns=texts[0] + others),)
+
+    def _describe(self, at: int) -> str:
+        name, unit = self._header.names[at] or f"column {at + 1}", self._header.unit(at)
+        return f"{name} (in {unit})" if unit and unit != name else name
 
     def _series(self) -> list[int]:
         """Return the columns within whose labels each step counts once."""
@@ -152,6 +198,13 @@ class _Choice:
         )
         has_units = rows.offers_unit or rows.unit in (SOURCE, PART)
         watch = find_watch(self._header, first, self._taken(), by_run, has_units)
+        # With --column, a counter that starts again divides a series in place of a column of runs.
+        if (
+            rows.offers_by
+            and not by_run
+            and (watch.counter is None or "value" not in self._asked.chosen)
+        ):
+            return self._watch(by_run=True)
         # With --step, a counter that falls back begins no new series.
         return replace(watch, counter=None) if self._found.step else watch
 
@@ -178,14 +231,16 @@ class _Choice:
 
     def _located(self, name: str) -> list[int]:
         """Return one column, or for a kind that compares columns those of a list such as a,b."""
-        spreads = any(item.from_origin for item in self._asked.fields)
-        names = name.split(",") if spreads and self._index.place(name) is None else [name]
-        return list(map(self._locate, names))
+        is_list = self._asked.spreads and self._index.place(name) is None
+        return list(map(self._locate, name.split(",") if is_list else [name]))
 
     def _by_own_name(self, item: Field) -> None:
         found = self._index.place(item.name)
         if found is None and item.name == PART != self._asked.options.rows.unit:
             found = self._locate(PART)
+        if found is not None and item.name == "value" and not self._header.has_values(found):
+            has_rival = any(self._roles[at] not in ("counter", "empty") for at in self._free())
+            found = None if has_rival else found
         if found is not None and found not in self._taken():
             self._take(item.name, [found])
 
@@ -225,9 +280,10 @@ class _Choice:
             self._index.locate(item.name)
             raise InputError(f"column {item.name} is given two uses; choose another for one")
         other = ", or give a file, a column or a --command for each" if item.from_origin else ""
+        labels = arm_labels(self._header, self._taken()) if item.from_origin else []
+        option = offer(self._header, labels, item.name) or f"--column {item.name}=NAME"
         raise InputError(
-            f"no column gives {item.name}; name one with --column {item.name}=NAME{other}"
-            f" ({self._index.describe()})"
+            f"no column gives {item.name}; name one with {option}{other} ({self._index.describe()})"
         )
 
     def _value(self, value: Field) -> None:
@@ -267,23 +323,28 @@ class _Choice:
             self._take("value", map(self._locate, origin.parts), origin.parts)
         elif verdicts := self._verdicts(several=bool(origin or value.is_open)):
             self._take("value", verdicts)
-            if len(header.names) > len(verdicts):
-                self._remark(note("columns-read", columns=listing(map(header.name, verdicts))))
         elif len(free) == 1 or (len(header.names) == 1 and not self._columns):
+            if (
+                free
+                and free[0] == 0 < len(header.names) - 1
+                and header.names[0]
+                and roles(header, 1) == ["counter"]
+            ):
+                raise InputError(
+                    f"the only numeric column, {header.names[0]}, counts the rows; choose the data"
+                    " with --column or --match"
+                )
             self._take("value", free or [0])
             self._found = replace(self._found, guessed=True)
         elif not free:
             self._missing(value)
         elif self._may_go_by_look(value.is_open and may_widen, origin):
+            if origin and not self._asked.tally.origin and header.rows:
+                check_arms(header, self._data(), self._taken(), origin.name)
             ats = self._by_look("--variable" if value.is_open else "--column")
             self._take("value", ats, self._distinct(ats))
         else:
-            maybe_one = len(header.names) == 2 and not any(header.names)
-            hint = ", or give --decimal , if each line is one number" if maybe_one else ""
-            raise InputError(
-                f"several columns are numeric ({listing(list(map(header.name, free)))}); choose one"
-                f" with --column{hint}"
-            )
+            raise close_call(header, self._roles, free)
 
     def _verdicts(self, several: bool) -> list[int]:
         """Return the columns of pass and fail, where no other holds data."""
@@ -297,7 +358,9 @@ class _Choice:
             return 2 <= len(self._data()) <= origin.most_origins
         if self._asked.options.rows.is_long:
             return len(self._data()) == 1
-        return is_open and bool(self._data())
+        # Beside a column of data, one that is empty or only counts the loops is no rival.
+        rivals = [at for at in self._free() if self._roles[at] not in ("empty", "count")]
+        return bool(self._data()) and (is_open or len(rivals) == 1)
 
     def _table(self, value: Field, chosen: list[str]) -> None:
         header, named = self._header, dict[str, int]()
@@ -318,8 +381,10 @@ class _Choice:
         for part in parts:
             name = moved.get(part, part)
             hits = []
-            if is_pattern(name) and self._index.place(name) is None:
-                hits = [at for at in free if matches(name, header.name(at))]
+            # The variables of a stream that exists are fixed, so an array cannot stand for several.
+            if (is_pattern(name) or value.names_option) and self._index.place(name) is None:
+                fits = matches if is_pattern(name) else is_element
+                hits = [at for at in free if fits(name, header.name(at))]
             named |= dict(zip(self._distinct(hits), hits, strict=True)) or {
                 part: self._locate(name)
             }
@@ -367,7 +432,7 @@ class _Choice:
                 left.setdefault(reason, []).append(self._header.name(at))
         # The names of a table's variables show in its report.
         is_told = told and (len(ats) == 1 or remedy != "--variable")
-        read = listing(map(self._header.name, ats)) if is_told else ""
+        read = listing(map(self._describe, ats)) if is_told else ""
         if others := "; left out ".join(f"{listing(names)} ({why})" for why, names in left.items()):
             first = read and f"read {read}; "
             self._remark(note("columns-chosen", _read=first, columns=others, option=remedy))

@@ -16,6 +16,9 @@ PART = "part"
 """The name of a column that no file needs to have: 1, and one more at each restart."""
 SOURCE = "source"
 
+FEW_LABELS = 5
+"""So many labels may be the variants of a test, or the values of a code."""
+
 _MAX_LABELS = 8
 _DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+|\d:\d\d|^\d+/\d+$")
 _WEIGHTS = {"weight", "weights", "wt", "wgt", "multiplicity", "mult"}
@@ -25,6 +28,8 @@ _WEIGHTS = {"weight", "weights", "wt", "wgt", "multiplicity", "mult"}
 class Watch:
     labels: Mapping[int, str] = field(default_factory=dict)
     """The names of the columns whose groups may differ in level."""
+    codes: Collection[int] = ()
+    """Those of them that hold a few whole numbers, and may be outcomes rather than labels."""
     counter: int | None = None
     """A column that rises within one series."""
     is_even: bool = False
@@ -51,11 +56,19 @@ def find_watch(
     rising = [at for at, role in free.items() if role in ("counter", "clock")]
     counter = next((at for at in rising if _orders_rows(header, at, has_units)), None)
     run = next((at for at, role in free.items() if role == "run" and by_run), None)
+    # A run of one row is a result, and no series.
+    if run is not None and len(set(runs := header.numbers(run).tolist())) == len(runs) > 10:
+        run = None
     others = {at: role for at, role in free.items() if not _holds_dates(header, at, role)}
     labels = [at for at in others if at not in (counter, run) and _is_label(header, at, roles[at])]
+    # A nameless code may have been taken for a variable, only because it is numeric.
+    data = [at for at, role in enumerate(roles) if role == "data" and at not in labels]
+    data = [at for at in data if at in free or not header.names[at]]
+    codes = [at for at in data if _is_code(header, at)]
     clocks = (at for at in rising if roles[at] == "clock" and _is_time(header.names[at]))
     return Watch(
-        {at: header.name(at) for at in labels[:_MAX_LABELS]},
+        {at: header.name(at) for at in (labels + codes)[:_MAX_LABELS]},
+        codes,
         counter,
         counter is not None and roles[counter] == "counter",
         run,
@@ -91,6 +104,12 @@ def _holds_dates(header: Header, at: int, role: Role) -> bool:
     if role == "text":
         return any(_DATE.search(str(cell)) for cell in header.cells(at)[:3])
     return role in ("counter", "clock") and bool(header.names[at]) and _is_time(header.names[at])
+
+
+def _is_code(header: Header, at: int) -> bool:
+    found = set(header.numbers(at).tolist())
+    is_small = not header.names[at] or all(-1 <= number <= 9 for number in found)
+    return len(found) <= FEW_LABELS and is_small and all(number % 1 == 0 for number in found)
 
 
 def _is_label(header: Header, at: int, role: Role) -> bool:

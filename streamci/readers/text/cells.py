@@ -159,6 +159,11 @@ def header_readings(line: str, delimiter: str) -> list[list[str]]:
     return [[_unquoted(name) for name in names] for names in readings]
 
 
+def is_setting(names: list[str]) -> bool:
+    """Whether these words are a line such as ``cpu: Intel Xeon``, and so name no columns."""
+    return any(name.endswith(":") for name in names) and not names[-1].endswith(":")
+
+
 def legend_names(lines: list[str]) -> list[str]:
     """Return the names that the axis label and the legends of an .xvg file give its columns."""
     return [match[1] for line in lines if (match := _LEGEND.match(line))]

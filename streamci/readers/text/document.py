@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, zip_longest
 from typing import Any
 
 from streamci.errors import InputError
@@ -155,12 +155,26 @@ class DocumentParser:
             values.append(value)
         return values[0] if len(values) == 1 else values
 
+    def _side_by_side(self, arrays: list[_Array]) -> _Array | None:
+        """Return one table of the arrays that were given as arms or variables, however long."""
+        names = [name for given in self._asked.chosen.get("value", ()) for name in given.split(",")]
+        found = [
+            [a.columns[at] for a in arrays if not a.is_nested for at in a.find(name)]
+            for name in names
+        ]
+        if len(names) < 2 or any(len(columns) != 1 for columns in found):
+            return None
+        rows = zip_longest(*(columns[0] for columns in found))
+        return _Array("", names, [list(column) for column in zip(*rows, strict=True)])
+
     def _choose(self, arrays: list[_Array]) -> tuple[_Array, list[str]]:
         """Return the array that is meant, with its wanted columns named as they were asked for."""
         asked = self._asked
         wanted = asked.given or asked.wanted
         found = [array for array in arrays if all(map(array.find, wanted))]
         found = _one_reading(found, lambda array: bool(asked.given))
+        if not found and (joined := self._side_by_side(arrays)):
+            return joined, joined.names
         if asked.given and not found:
             absent = next((x for x in wanted if not any(a.find(x) for a in arrays)), None)
             cause = f"no array has {absent}" if absent else "no one array has all those columns"
@@ -181,7 +195,7 @@ class DocumentParser:
             paths = [a.full_name(at) for a in found[:13] for x in named for at in a.find(x)]
             raise InputError(
                 f"several arrays match ({listing(paths) or _paths(found)}); choose one with"
-                " --column"
+                " --column" + ", or give that for each arm" * asked.spreads
             )
         names = list(found[0].names)
         for name in wanted:

@@ -77,7 +77,9 @@ class RowFilter:
     summaries: frozenset[str]
     """First cells such as ``Total``."""
     numbered: bool
-    """Below a column of times or ids, a row with anything else there is a footer."""
+    """Below a column of times or ids, a row with words there is a footer."""
+    has_blanks: bool
+    """Whether that column is empty in some of the first rows."""
     one_word: bool
     """``1 234`` is two numbers, unless the first rows or the name show it to be one."""
     no_shares: bool
@@ -85,7 +87,7 @@ class RowFilter:
 
     def passes(self, row: list[str]) -> bool:
         first = row[0]
-        if first in self.summaries or (self.numbered and not looks_numeric(first)):
+        if first in self.summaries or (self.numbered and cell_type(first) == "text"):
             return False
         if self.no_shares and "%" in first:
             return False
@@ -96,7 +98,8 @@ class RowFilter:
         if any(set(flat[at::width]) != {word} for at, word in self.keywords.items()):
             return False
         if self.numbered:
-            firsts = list(map(str.lstrip, flat[::width]))
+            firsts = [*filter(None, map(str.lstrip, flat[::width]))] if self.has_blanks else None
+            firsts = firsts or list(map(str.lstrip, flat[::width]))
             return min(firsts) >= "+" and max(firsts) < ":"
         return not self.summaries or self.summaries.isdisjoint(map(str.strip, flat[::width]))
 

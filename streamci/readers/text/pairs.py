@@ -4,14 +4,16 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 
+from streamci.readers.base.units import UNIT
+
 LINE = "line"
 """The name of the column that holds the words with which a record begins."""
 
 _WORD = r"(?:[^\W\d]|%|\d-\d)[^\s=:,;|\"]*+"
-_UNITS = "[nuµm]?s|sec|secs|seconds?|min|h|[kKMG]i?B|B|bytes"
 _PAIR = re.compile(
     rf"(?<![^\s,;|\[({{])(?P<name>(?:{_WORD} ){{0,3}}{_WORD})\s*+(?:=|:(?!//|:))\s*+"
-    rf"(?:(?P<number>[-+]?[\d.]++(?:,\d+)*+(?:[eEdD][-+]?\d+)?%?)[^\S\t]?(?P<unit>{_UNITS})?"
+    rf"(?:(?P<number>[-+]?[\d.]++(?:,\d+)*+(?:[eEdD][-+]?\d+)?%?)"
+    rf"(?:[^\S\t]?(?=[^\W\d]++(?!\s*+[=:])|°)(?P<unit>{UNIT}))?"
     r"(?![^\s,;|)\]}])(?![^\S ]*=)"
     r"|(?P<text>\"[^\"]*\"|[^\s,;|=]++)(?!\s*=)(?<!:))"
 )
@@ -44,7 +46,6 @@ class Records:
     def __init__(self, names: Collection[str], lead: str | None = None) -> None:
         self._names, self._lead = set(names), lead
         self._size = len(self._names - {LINE})
-        self._units: dict[str, str] = {}
         self.open: Record | None = None
 
     def pairs(self, line: str) -> list[re.Match[str]]:
@@ -66,7 +67,7 @@ class Records:
             if self.open and pair["name"] in self.open.cells:
                 done += self.close()
             self.open = self.open or Record(place, line)
-            self.open.cells[pair["name"]] = self._cell(pair)
+            self.open.cells[pair["name"]] = _cell(pair)
         return done + self.close() if self.open and len(self.open.cells) >= self._size else done
 
     def close(self) -> list[Record]:
@@ -76,10 +77,6 @@ class Records:
             record.cells.setdefault(LINE, " ".join(_LETTERS.findall(opening)))
         return [record] if record else []
 
-    def _cell(self, pair: re.Match[str]) -> str:
-        if pair["text"]:
-            return pair["text"].strip('"')
-        # A number in another unit than its name's first keeps it, and so is rejected.
-        unit = pair["unit"] or ""
-        same = self._units.setdefault(pair["name"], unit) == unit
-        return pair["number"] if same else f"{pair['number']} {unit or 'with no unit'}"
+
+def _cell(pair: re.Match[str]) -> str:
+    return pair["text"].strip('"') if pair["text"] else pair["number"] + (pair["unit"] or "")

@@ -7,6 +7,7 @@ from streamci.errors import InputError
 from streamci.readers.base.names import Names
 from streamci.readers.base.numbers import looks_numeric
 from streamci.readers.base.options import ReadOptions
+from streamci.readers.base.units import split_unit
 from streamci.readers.text import cells as line_cells
 from streamci.readers.text.cells import SPACES, WHOLE_LINE
 from streamci.readers.text.guess.preview import Preview
@@ -85,12 +86,18 @@ def _is_used(layout: Layout, row: str) -> bool:
 def _merit(layout: Layout, most: int) -> tuple[bool, ...]:
     # Among equals the first delimiter wins. "1 234" is two numbers unless the name says otherwise.
     single = layout.delimiter == WHOLE_LINE
-    spaced = single and all(" " in row[0] for row in layout.rows)
+    spaced = single and all(" " in split_unit(row[0])[0] for row in layout.rows)
+    # Tabs that do the work of any white space also show which cells are empty.
+    tabs = (
+        layout.delimiter == "\t" and len(layout.rows) == most and " " not in "".join(layout.rows[0])
+    )
     return (
         layout.named and not (single and not layout.numeric[0]),
         any(layout.numeric) and len(layout.rows) >= 0.8 * most,
         any(layout.names) and not spaced and not (single and _is_list(layout.names[0])),
-        all(layout.numeric) and layout.delimiter == SPACES and not _ends_in_commas(layout),
+        all(layout.numeric)
+        and (tabs or layout.delimiter == SPACES)
+        and not _ends_in_commas(layout),
         len(layout.rows) == most and single and not spaced and not _all_have_commas(layout),
     )
 

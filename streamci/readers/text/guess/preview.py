@@ -1,6 +1,6 @@
 """Finds a table's header and its first row, once the delimiter is given."""
 
-from collections import Counter
+from collections import defaultdict
 from dataclasses import replace
 from itertools import islice, pairwise
 
@@ -10,7 +10,14 @@ from streamci.readers.text import cells as line_cells
 from streamci.readers.text.cells import SPACES, header_readings
 from streamci.readers.text.guess.blocks import find_blocks
 from streamci.readers.text.guess.ragged import under_loose_header, with_other_widths
-from streamci.readers.text.layout import Layout, cell_type, fit, is_data, numeric_columns
+from streamci.readers.text.layout import (
+    Layout,
+    cell_type,
+    cell_types,
+    fit,
+    is_data,
+    numeric_columns,
+)
 
 _PROSE_LINES = 3
 """So many lines in a row that are not data set a stray number apart from the table."""
@@ -91,11 +98,16 @@ class Preview:
 
     def by_shape(self, header: bool | None) -> Layout | None:
         """Find the rows of the commonest shape, and the header above them."""
-        rows = [row for row in self._rows if "number" in map(cell_type, row[1])]
+        shares = {at: cell_types(cells).count("number") / len(cells) for at, cells in self._rows}
+        rows = [row for row in self._rows if shares[row[0]]]
         rows = rows or ([] if self._needs_numbers else self._rows)
         if not rows:
             return None
-        width = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
+        # Between spaces, a row of numbers outweighs a sentence or a setting that holds one.
+        weights = defaultdict[int, float](float)
+        for at, cells in rows:
+            weights[len(cells)] += shares[at] if self._delimiter == SPACES else 1
+        width = max(weights, key=weights.__getitem__)
         shaped = [(at, row) for at, cells in rows if (row := fit(cells, width))]
         above = [row for row in self._rows if row[0] < shaped[0][0] and len(row[1]) == width][-1:]
         while width > 1 and not any(cells[width - 1] for _, cells in above + shaped):
@@ -143,7 +155,7 @@ class Preview:
         start = layout.start
         for at, cells in reversed([row for row in self._rows if row[0] < start]):
             row = fit(cells, layout.width)
-            if row is None or at in layout.strays or _could_name(row, layout.numeric):
+            if row is None or at in layout.strays or self._is_header(row, layout):
                 break
             start = at
         return start
@@ -179,13 +191,20 @@ class Preview:
 
     def _names(self, at: int, layout: Layout) -> list[str] | None:
         for cells in header_readings(self._lines[at], self._delimiter):
+            if self._delimiter == SPACES and line_cells.is_setting(cells):
+                return None
             if self._has_row_names(at, cells, (layout.start, layout.rows[0])):
                 cells = ["", *cells]
             if self._delimiter != SPACES and len(cells) > layout.width > 1:
                 cells = cells[: layout.width]
-            if (names := fit(cells, layout.width)) and _could_name(names, layout.numeric):
+            if (names := fit(cells, layout.width)) and self._is_header(names, layout):
                 return names
         return None
+
+    def _is_header(self, cells: list[str], layout: Layout) -> bool:
+        """A lone word that keeps coming among the numbers, such as ``timeout``, is a bad value."""
+        again = sum(row == cells for _, row in self._rows) if layout.width == 1 else 0
+        return again <= max(2, len(self._rows) / 20) and _could_name(cells, layout.numeric)
 
 
 def _has(cells: list[str], wanted: list[str]) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from streamci.readers.columns.roles import is_step_name
-from streamci.readers.text.cells import SPACES, header_readings
+from streamci.readers.text.cells import SPACES, header_readings, is_setting
 from streamci.readers.text.layout import Layout, cell_type, form, numeric_columns, resized
 
 Row = tuple[int, list[str]]
@@ -58,7 +58,9 @@ def under_loose_header(layout: Layout, line: str, first_row: str, rows: list[Row
     readings = [
         names
         for names in header_readings(line, layout.delimiter)
-        if len(names) > 1 and all(cell_type(name) == "text" for name in names[:2])
+        if len(names) > 1
+        and all(cell_type(name) == "text" for name in names[:2])
+        and not is_setting(line.split())
     ]
     aligned = layout.delimiter == SPACES and bool(re.search(r"\s\s", line.strip()))
     for fits in (
@@ -82,7 +84,7 @@ def under_loose_header(layout: Layout, line: str, first_row: str, rows: list[Row
 
 def _stand_above(names: Sequence[str], line: str, row: str) -> bool:
     end = 0
-    for name, cell in zip(names[:2], re.finditer(r"\S+", row), strict=False):
+    for name, cell in zip(names, re.finditer(r"\S+", row), strict=False):
         start = line.find(name, end)
         end = start + len(name)
         if start < 0 or start >= cell.end() or end <= cell.start():

@@ -12,30 +12,20 @@ from streamci.readers.base.numbers import Numbers, is_missing_text, looks_numeri
 from streamci.readers.columns.roles import SUMMARIES, TOTALS, Header
 from streamci.readers.columns.selection import Chooser
 from streamci.readers.text.cells import SPACES, WHOLE_LINE
-from streamci.readers.text.guess.stan import warmup_rows
+from streamci.readers.text.guess.stan import no_draws
 from streamci.readers.text.layout import Layout, RowFilter, Table, form
 
 
 def describe_table(layout: Layout, lines: list[str], asked: Chooser) -> Table:
     fields, options = asked.fields, asked.options
-    # A named column that has only missing values so far may be the one that is meant.
-    candidates = [
-        numeric or (bool(name) and all(is_missing_text(row[at]) for row in layout.rows))
-        for at, (name, numeric) in enumerate(zip(layout.names, layout.numeric, strict=True))
-    ]
     shared = min(layout.widths) if layout.widths and layout.delimiter == SPACES else None
-    selection = asked.select(Header(layout.names, candidates, layout.rows, shared))
+    selection = asked.select(Header(layout.names, layout.numeric, layout.rows, shared))
     labels = {at for f in fields if f.type == "label" for at in selection.columns.get(f.name, ())}
     steps = _first_column_steps(layout)
     if selection.by_look and layout.delimiter == "," and layout.names == ["", ""]:
         _refuse_decimal_commas(layout, bool(options.delimiter or options.decimal))
     counts = len(steps) >= 2 and steps[0] > 0 and len(set(steps)) == 1
     counts &= selection.columns.get("value") == [0]
-    if counts and selection.guessed and any(layout.names):
-        raise InputError(
-            f"the only numeric column, {layout.names[0] or 1}, counts the rows; choose the data"
-            " with --column, or with --match if its numbers have units"
-        )
     numbers = Numbers(options.decimal)
     for columns in (selection.used - labels, [at for at, is_ in enumerate(layout.numeric) if is_]):
         numbers.learn(row[at] for row in layout.rows for at in columns)
@@ -43,14 +33,12 @@ def describe_table(layout: Layout, lines: list[str], asked: Chooser) -> Table:
     doubtful = layout.delimiter == WHOLE_LINE and not (options.decimal or layout.named)
     if doubtful and numbers.decimal == ",":
         remarks.append(note("decimal-commas"))
-    if layout.width > 1 and selection.guessed and (name := selection.names["value"][0]):
-        remarks.append(note("only-numeric-column", column=name))
-    elif layout.commented and counts:
+    if layout.commented and counts:
         remarks.append(note("counter-column", name=layout.names[0]))
     if layout.widths:
         remarks.append(note("rows-ragged"))
-    if warmup := warmup_rows(lines[: layout.start]):
-        remarks.append(note("stan-warmup", count=warmup))
+    warmup, why = no_draws(lines[: layout.start])
+    remarks += [why] * bool(warmup)
     # Cells may be left off the end of a row only where some of the first rows lack them.
     lengths = (len(list(dropwhile(not_, reversed(row)))) for row in layout.rows)
     shortest = sorted(lengths)[len(layout.rows) // 10 :][:2]
@@ -123,12 +111,14 @@ def _row_filter(layout: Layout, selected: set[int], labels: set[int], chosen: bo
     common = [cell.casefold().rstrip(":") for cell in firsts]
     words = [w for w in (TOTALS if 0 in labels else SUMMARIES) if common.count(w) < 2]
     forms = {form for w in words for form in (w, w.upper(), w.title(), w.capitalize())}
-    numbered = sum(map(looks_numeric, firsts)) >= 0.8 * len(firsts)
+    filled = [cell for cell in firsts if not is_missing_text(cell)]
+    numbered = sum(map(looks_numeric, filled)) >= 0.8 * len(filled)
     spaced = layout.named or any(" " in cell for cell in firsts)
     return RowFilter(
         _keywords(layout, selected, chosen),
         frozenset(forms | {f"{form}:" for form in forms} if layout.width > 1 else ()),
         numbered=numbered and layout.numeric[0] and 0 not in selected,
+        has_blanks=any(map(is_missing_text, firsts[:-3])),
         one_word=layout.delimiter == WHOLE_LINE and not spaced,
         no_shares=layout.width == 1 and 2 * sum("%" in c for c in firsts) < len(firsts),
     )

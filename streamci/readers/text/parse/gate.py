@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from streamci.notes import note
-from streamci.readers.base.numbers import loose_float
+from streamci.readers.base.numbers import is_missing_text, loose_float
 from streamci.readers.base.tally import Tally
 from streamci.readers.text.cells import is_rule, summary_word
 from streamci.readers.text.layout import DIGITS, Table
@@ -54,6 +54,8 @@ class Gate:
         self._wordings: set[str] = set()
         self._is_set_off = False
         """Whether those words look like a heading, and not like a message."""
+        self._is_numbered = table.filter.numbered and not table.filter.has_blanks
+        """Whether every row so far has a number in its first cell, which a last total may lack."""
 
     @property
     def is_idle(self) -> bool:
@@ -96,6 +98,8 @@ class Gate:
 
     def offer(self, row: Row, is_new: bool = False, may_stand_alone: bool = False) -> None:
         """``is_new`` tells of a shape not seen before."""
+        if self._is_numbered and self._aside is None and is_missing_text(row.cells[0]):
+            self._aside, self._is_set_off, self._quiet_since = [], True, row.place - 1
         ahead = loose_float(row.cells[0]) - loose_float(self.last) if self.last else 0.0
         step = self._table.step
         follows = step > 0 and (abs(ahead - step) < step / 10 if self._table.is_even else ahead > 0)
@@ -138,9 +142,16 @@ class Gate:
         in_a_row = sum(row.place > self._quiet_since for row in self._aside)
         # The first may begin with the number of steps, which looks like the next step.
         self._goes_on, twice = goes_on, goes_on and len(self._aside) > 1
-        if twice or in_a_row > _SUMMARY_ROWS or len(self._aside) > _LONG_RUN // 2:
+        is_back = is_missing_text(self._aside[0].cells[0]) and not is_missing_text(self.last)
+        if (
+            twice
+            or (is_back and self._is_numbered)
+            or in_a_row > _SUMMARY_ROWS
+            or len(self._aside) > _LONG_RUN // 2
+        ):
             self._take_aside()
 
     def _take_aside(self) -> None:
+        self._is_numbered &= not any(is_missing_text(row.cells[0]) for row in self._aside or ())
         self.passed += self._aside or ()
         self._aside = None

@@ -51,7 +51,7 @@ class TableParser:
         """The width of another table whose rows could not pass for whole ones of this."""
         self._comment_words = 0
         """The length of the comment above this line, which may be another table's header."""
-        self._gap = self._double_spaced = False
+        self._gap = self._double_spaced = self._after_text = False
         self._width = layout.width
         """The number of cells in the last row."""
         self._block_rows = self._block_size = 0
@@ -119,6 +119,7 @@ class TableParser:
     def _quick(self, block: Block, last_first: str) -> Rows | None:
         if rows := self._converter.quick(block):
             self._gate.last, self._gap, self._double_spaced = last_first, False, False
+            self._after_text = False
         return rows
 
     def _take(self, number: int, line: str) -> None:
@@ -133,7 +134,7 @@ class TableParser:
             number, line = self._quoted[0][0], " ".join(text for _, text in self._quoted)
             self._quoted = []
             self._settle_words(cells)
-            if self._repeats_header(line):
+            if self._repeats_header(number, line):
                 return
             if self._may_be_header(cells):
                 self._words = _Words(number, line, cells, self._gap and not self._double_spaced)
@@ -169,7 +170,7 @@ class TableParser:
         self._offer_records(self._records.close())
         self._tally.add("skipped", number, line)
         self._gate.interrupt(number, line)
-        self._gap = True
+        self._gap = self._after_text = True
 
     def _keep(self, number: int, line: str, cells: list[str]) -> None:
         section = self._section
@@ -211,7 +212,7 @@ class TableParser:
         gate.offer(row, is_new, row.shape > len(section.names) > 1 and self._delimiter != ",")
         if gate.passed and gate.passed[-1] is row:
             section.learn(row.line)
-            self._gap, self._double_spaced = False, self._gap
+            self._gap, self._double_spaced, self._after_text = False, self._gap, False
             if row.shape == len(section.names) or row.shape in gate.shapes:
                 self._width = row.shape
 
@@ -249,7 +250,7 @@ class TableParser:
                 self._tally.add("skipped", record.place, record.line)
 
     def _comment(self, number: int, line: str) -> None:
-        if self._repeats_header(line):
+        if self._repeats_header(number, line):
             return
         if line_cells.summary_word(line):
             self._offer_records(self._records.close())
@@ -262,7 +263,7 @@ class TableParser:
             if row and any(numeric) and is_data(row, numeric):
                 self._tally.add("skipped", number, line)
 
-    def _repeats_header(self, line: str) -> bool:
+    def _repeats_header(self, number: int, line: str) -> bool:
         """Follow the same names in any order, as in files that were joined, or with more."""
         section = self._section
         if not section.wanted or section.wanted[0] not in line:
@@ -270,13 +271,16 @@ class TableParser:
         for names in line_cells.header_readings(line, self._delimiter):
             row = fit(names, len(section.names))
             if row and sorted(row) == sorted(section.names):
-                return self._switch(row)
+                if len(row) == 1 and not line_cells.is_comment(line):
+                    # A lone word may as well stand for a value that could not be had.
+                    self._tally.add("skipped", number, line)
+                return self._switch(number, row)
             if (
                 line_cells.is_comment(line)
                 and names[:1] == section.names[:1]
                 and section.suits(names)
             ):
-                return self._switch(names)
+                return self._switch(number, names)
         return False
 
     def _may_be_header(self, cells: list[str]) -> bool:
@@ -296,7 +300,7 @@ class TableParser:
         if below is None or not self._heads_table(replace(words, cells=names), below, suits):
             self._keep(words.number, words.line, words.cells)
         elif suits:
-            self._switch(names)
+            self._switch(words.number, names)
         else:
             self._skip(words.number, words.line)
             if len(below) == len(self._section.names):
@@ -321,7 +325,8 @@ class TableParser:
         akin = same_start and len(set(names) & set(own)) > 1
         return akin or (words.after_gap and (same_start or not goes_on))
 
-    def _switch(self, names: list[str]) -> bool:
+    def _switch(self, number: int, names: list[str]) -> bool:
+        self._converter.headers += [number] * self._after_text
         self._offer_records(self._records.close())
         self._gate.restart()
         if names != self._section.names or self._table.layout.pairs:
