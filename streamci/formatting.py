@@ -1,5 +1,6 @@
 """Numbers and labels as streamci shows them. This is the public name of ``results.formatting``."""
 
+from streamci.results.forecast import progress
 from streamci.results.formatting import (
     MISSING,
     decision_line,
@@ -7,7 +8,6 @@ from streamci.results.formatting import (
     interval_line,
     percent,
     printable,
-    progress,
     rounded,
 )
 

@@ -15,7 +15,7 @@ from streamci.results.formatting import interval_line, listing
 from streamci.results.interval import Decision, Interval
 from streamci.spec import Spec
 
-_NOT_THE_SAMPLE = {"sources-disagree", "sources-balanced", "sources-repeat"}
+_NOT_THE_SAMPLE = {"sources-disagree", "sources-balanced", "sources-repeat", "spreads-differ"}
 _IF_SORTED = "; if the rows were sorted, use --shuffle, or --unit for what they are sorted by"
 _FEW = 1000
 """More values than this would have met an outlier that makes up 0.3% of all."""

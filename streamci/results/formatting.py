@@ -100,14 +100,6 @@ def units_suffix(details: Mapping[str, Any]) -> str:
     return f" units ({details['rows']:,} rows)" if {"unit", "rows"} <= details.keys() else ""
 
 
-def progress(report: Shown) -> float | None:
-    """Return the share of the needed observations that has arrived, if that is known."""
-    decision = report.decision
-    if decision and decision.action == "stop":
-        return 1.0
-    return min(0.99, decision.n / decision.needed) if decision and decision.needed else None
-
-
 def bar(share: float, width: int = 20) -> str:
     filled = int(share * width)
     return f"[{'#' * filled}{'.' * (width - filled)}] {int(100 * share)}%"

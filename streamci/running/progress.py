@@ -3,11 +3,12 @@
 import os
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any, Self
 
-from streamci.results.formatting import bar, duration, interval_line, printable, progress
+from streamci.results.forecast import expected_end, progress
+from streamci.results.formatting import bar, duration, interval_line, printable
 from streamci.results.report import Report
 from streamci.results.scenarios import tally
 
@@ -19,10 +20,15 @@ _CLEAR = "\r\x1b[K"
 
 
 class StatusLine:
-    """``is_wanted`` is None to show it only in a terminal or a notebook."""
+    """``options`` are the stream's. ``is_wanted`` is None for a terminal or a notebook only."""
 
-    def __init__(self, report: Callable[[], Report | None], is_wanted: bool | None = None) -> None:
-        self._report, self._notebook = report, _notebook()
+    def __init__(
+        self,
+        report: Callable[[], Report | None],
+        options: Mapping[str, Any],
+        is_wanted: bool | None = None,
+    ) -> None:
+        self._report, self._options, self._notebook = report, options, _notebook()
         self._is_live = bool(self._notebook or (sys.stderr and sys.stderr.isatty()))
         self._is_shown = self._is_live if is_wanted is None else is_wanted
         self._start = self._due = time.monotonic()
@@ -46,12 +52,12 @@ class StatusLine:
             parts.insert(0, scenarios)
         else:
             parts += map(interval_line, report.intervals[:1])
-        if (share := progress(report)) is not None:
+        if (share := progress(report, self._options)) is not None:
             parts.append(bar(share, 10))
-        if self._first_n is None:
+        if not self._first_n:
             self._first_n, self._start = report.n, now
         decision, gained = report.decision, report.n - self._first_n
-        if gained and decision and (left := (decision.needed or 0) - decision.n) > 0:
+        if gained and (left := (expected_end(report, self._options) or 0) - report.n) > 0:
             parts.append(f"{duration(left * (now - self._start) / gained)} left")
         elif decision and not decision.final and not decision.needed:
             parts.append(decision.reason.partition("; ")[2] if scenarios else decision.reason)

@@ -121,7 +121,9 @@ def replicate(
         ledger.sink = joined
         fixed = {arm: settings.fixed(arm) for arm in settings.arms}
         runs = None if log is None else stack.enter_context(RunLog(log, spec.grid, fixed, seed_key))
-        line = StatusLine(lambda: ledger.sink.recent_report() if ledger.sink else None, progress)
+        line = StatusLine(
+            lambda: ledger.sink.recent_report() if ledger.sink else None, options, progress
+        )
         driver = Driver(settings, spec.grid, ledger, seed_key, jobs)
         # Only after our own pool has gone, since a cancelled run keeps it from ending its workers.
         stack.callback(driver.cancel)

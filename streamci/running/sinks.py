@@ -213,7 +213,10 @@ class StreamSink(Sink):
 
 def declared_fields(spec: Spec) -> tuple[Field, ...]:
     """Return the fields of a stream. Its variables are fixed, so a file's header adds none."""
-    return tuple(f if f.type == "vector" else replace(f, is_open=False) for f in spec.input_fields)
+    return tuple(
+        f if f.type == "vector" else replace(f, is_open=False, names_option=None)
+        for f in spec.input_fields
+    )
 
 
 def distrust_stream(client: "Client", name: str, note: str) -> None:

@@ -48,7 +48,7 @@ _STATUS = Script(
     + """
 local meta = redis.call(
   'HMGET', KEYS[1], 'spec', 'lease', 'error', 'report', 'saved_at', 'covered', 'rate', 'rate_until',
-  'present', 'waiting')
+  'present', 'waiting', 'incarnation')
 local backlog = redis.pcall('XLEN', KEYS[2])
 if type(backlog) ~= 'number' then backlog = 0 end
 local current = 0
@@ -59,7 +59,8 @@ end
 local now = redis.call('TIME')
 local age = meta[5] and tostring(now[1] + now[2] / 1e6 - meta[5])
 local rate = tonumber(now[1]) <= (tonumber(meta[8]) or 0) and meta[7]
-return {meta[1], meta[2], meta[3], meta[4], age, backlog, current, rate, meta[9], meta[10]}
+return {meta[1], meta[2], meta[3], meta[4], age, backlog, current, rate,
+  meta[9], meta[10], meta[11]}
 """,
     "no-writes",
 )
@@ -109,6 +110,8 @@ class StreamStatus:
     """The options with which it was created."""
     change_waits: bool = False
     """Whether a change has been made that ``report`` does not cover yet."""
+    incarnation: str = ""
+    """Differs from that of any earlier stream of the same name."""
 
 
 def lease_owner(lease: bytes | None) -> str | None:
@@ -117,9 +120,8 @@ def lease_owner(lease: bytes | None) -> str | None:
 
 def read_status(connection: Connection, name: str) -> StreamStatus:
     keys = StreamKeys(name)
-    spec, lease, error, report, age, backlog, current, rate, present, waiting = connection.run(
-        _STATUS, [keys.meta, keys.input]
-    )
+    *usual, present, waiting, incarnation = connection.run(_STATUS, [keys.meta, keys.input])
+    spec, lease, error, report, age, backlog, current, rate = usual
     if spec is None:
         waiting = f" ({backlog} queued entries are waiting for it)" if backlog else ""
         raise UnknownStream(
@@ -138,6 +140,7 @@ def read_status(connection: Connection, name: str) -> StreamStatus:
         rate=float(rate or 0),
         first_spec=_json_object(spec) or {},
         change_waits=bool(waiting),
+        incarnation=(incarnation or b"").decode(errors="replace"),
     )
 
 

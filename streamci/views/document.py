@@ -1,6 +1,6 @@
 """What the page shows of one report, as JSON. Numbers come with their text, so all views agree."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from itertools import accumulate, groupby
 from os.path import commonprefix
@@ -9,7 +9,7 @@ from typing import Any
 from streamci.goal import allowed_half_width, reach
 from streamci.results import history
 from streamci.results.formatting import MISSING, percent, printable, rounded
-from streamci.results.interval import Interval
+from streamci.results.interval import Interval, Rejection
 from streamci.results.report import Report
 from streamci.results.rows import ResultRow
 from streamci.results.scenarios import scenario_label, statistic_of
@@ -21,10 +21,20 @@ from streamci.views.sweep import Sweep, by_statistic, find_sweep, shown_range
 from streamci.views.verdict import obstacle, verdict
 
 _CHART_POINTS = 300
+_WITHIN_TARGET = (
+    "An interval may be within its target for a while before the stop. A stop needs all that have"
+    " a target to be ok, and allows for one that is narrow only by luck."
+)
 _RANKS = {"unreliable": 0, "insufficient": 1, "ok": 2}
 
 
-def view(report: Report, spec: Spec, title: str, pace: Sequence[str] = ()) -> dict[str, Any]:
+def view(
+    report: Report,
+    spec: Spec,
+    title: str,
+    pace: Sequence[str] = (),
+    rejections: Sequence[Rejection] = (),
+) -> dict[str, Any]:
     """Return the verdict, the notes, the tables of final and live intervals, and any scenarios."""
     holder, _ = obstacle(report)
     tables = labelled(report)[::-1]
@@ -33,7 +43,8 @@ def view(report: Report, spec: Spec, title: str, pace: Sequence[str] = ()) -> di
     return {
         "title": printable(title),
         "kind": report.kind,
-        "verdict": verdict(report, pace),
+        "verdict": verdict(report, spec, pace, rejections),
+        "changes": [_change(item, spec) for item in report.details.get("changes", ())],
         "notes": [printable(note) for note in report.notes if note != doubt],
         "tables": [
             {
@@ -45,6 +56,30 @@ def view(report: Report, spec: Spec, title: str, pace: Sequence[str] = ()) -> di
         ],
         "scenarios": _scenarios(tables[0][2], spec, sweep) if spec.each else None,
     }
+
+
+def _change(change: Mapping[str, Any], spec: Spec) -> list[str]:
+    """Return when a change was made, what it was, and which decision it replaced."""
+
+    def shown(value: Any) -> str:
+        return (
+            ", ".join(map(str, value)) or "none" if isinstance(value, list) else str(value).lower()
+        )
+
+    if "drop_source" in change:
+        what = f"dropped {change['drop_source']!r}, with its {change['rows']:,} rows"
+    elif "trust" in change:
+        what = f"withdrew the doubts, such as: {change['trust'][0]}"
+    else:
+        pairs = ((x, change["previous"][x], new) for x, new in change["options"].items())
+        what = "; ".join(
+            f"{spec.flag(x)} from {shown(old)} to {shown(new)}" for x, old, new in pairs
+        )
+    last, replaced = change["decision"], ""
+    if last and last["action"] != "continue":
+        outcome = {"exhausted": "limit", "stop": last["verdict"] or "stop"}[last["action"]]
+        replaced = f"in place of the {outcome} at n = {last['n']:,}"
+    return [f"at n = {change['n']:,}", printable(what), replaced]
 
 
 def worst_first(rows: Sequence[ResultRow], spec: Spec, holder: str | None) -> list[ResultRow]:
@@ -67,20 +102,27 @@ def worst_first(rows: Sequence[ResultRow], spec: Spec, holder: str | None) -> li
 
 def _excess(interval: Interval, spec: Spec) -> float | None:
     """Return the half-width over the one that its target allows."""
-    target, width = spec.target(spec.bare_name(interval.name)), reach(interval)
-    allowed = allowed_half_width(target, interval.estimate or 0) if target else 0
+    allowed, width = _allowed(interval, spec), reach(interval)
     return width / allowed if allowed and width is not None else None
+
+
+def _allowed(interval: Interval, spec: Spec) -> float | None:
+    target = spec.target(spec.bare_name(interval.name))
+    return (allowed_half_width(target, interval.estimate or 0) if target else 0) or None
 
 
 def _table(rows: Sequence[ResultRow], spec: Spec, sweep: Sweep | None) -> dict[str, Any]:
     excesses = [_excess(row.interval, spec) for row in rows]
     keys = figure_keys(rows, True)
     has_target = any(excesses)
+    pairs = zip(rows, excesses, strict=True)
+    is_early = any(x is not None and x <= 1 and not row.standing.has_ended for row, x in pairs)
     shown = []
-    for row, excess in zip(rows, excesses, strict=True):
+    for row in rows:
         item = row.interval
         cells = list(zip(rounded(item), (item.estimate, item.low, item.high), strict=True))
-        cells += [(MISSING if excess is None else f"{excess:,.2f}", excess)] if has_target else []
+        widths = (reach(item), _allowed(item, spec)) if has_target else ()
+        cells += [(MISSING if width is None else f"{width:.3g}", width) for width in widths]
         cells += [figure(row, key) for key in keys]
         # Scenarios have a picture of their own, with a scale for each statistic.
         axis = None if spec.each else spec.axis(item.name)
@@ -96,8 +138,9 @@ def _table(rows: Sequence[ResultRow], spec: Spec, sweep: Sweep | None) -> dict[s
                 **({"scenario": _scenario(row, sweep)} if row.standing.at else {}),
             }
         )
-    headers = ["estimate", "low", "high", *["width / target"] * has_target]
-    return {"headers": [*headers, *(DIAGNOSTICS[key][0] for key in keys)], "rows": shown}
+    headers = ["estimate", "low", "high", *["within ±", "target ±"] * has_target]
+    headers += [DIAGNOSTICS[key][0] for key in keys]
+    return {"headers": headers, "rows": shown, "remarks": [_WITHIN_TARGET] * is_early}
 
 
 def _scenario(row: ResultRow, sweep: Sweep | None) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import json
+import os
 import re
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
@@ -12,7 +13,7 @@ from typing import Any
 from streamci.errors import InputError
 from streamci.results import history
 from streamci.results.formatting import printable
-from streamci.results.interval import plain
+from streamci.results.interval import Rejection, plain
 from streamci.results.report import Report
 from streamci.results.tables import as_html, labelled
 from streamci.results.trace import Trace
@@ -61,8 +62,15 @@ def save_html(
     points: list[history.Point],
     traces: Callable[[Sequence[str]], Mapping[str, Trace]],
     alarm: str | None = None,
+    *,
+    rejections: Sequence[Rejection] = (),
+    files: Sequence[str] = (),
 ) -> None:
-    """Write the view of ``report``, with the ``traces`` of the followed and the worst intervals."""
+    """Write the view of ``report``, with the ``traces`` of the followed and the worst intervals.
+
+    The page is made to be passed on, so it leaves out the folder that the ``files`` share, the
+    present one, and the user's home.
+    """
     named = spec.named_targets
     rows = worst_first(labelled(report)[0][2], spec, obstacle(report)[0])
     worst = [row.interval.name for row in rows]
@@ -74,15 +82,31 @@ def save_html(
     names = list(dict.fromkeys([*followed, *worst]))[:MAX_TRACES]
     found = traces(names)
     document = {
-        "view": {**view(report, spec, title), "alarm": alarm},
+        "view": {**view(report, spec, title, (), rejections), "alarm": alarm},
         "charts": [
             (printable(name), charts(name, points, report, spec, found.get(name))) for name in names
         ],
     }
     try:
-        path.write_text(_page(document, as_html(report)), encoding="utf-8")
+        parts = _without_folders([plain(document), as_html(report)], _folders(files))
+        path.write_text(_page(*parts), encoding="utf-8")
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}; choose another --html") from None
+
+
+def _folders(files: Sequence[str]) -> re.Pattern[str]:
+    shared = os.path.commonprefix(list(files)).rpartition(os.sep)[0]  # noqa: RUF071
+    folders = {shared, os.getcwd(), os.path.expanduser("~")} - {"", os.sep}
+    longest_first = (re.escape(x + os.sep) for x in sorted(folders, key=len, reverse=True))
+    return re.compile(rf"(?<![\w./\\<-])(?:{'|'.join(longest_first) or '(?!)'})")
+
+
+def _without_folders(item: Any, folders: re.Pattern[str]) -> Any:
+    if isinstance(item, dict):
+        return {key: _without_folders(value, folders) for key, value in item.items()}
+    if isinstance(item, list):
+        return [_without_folders(value, folders) for value in item]
+    return folders.sub("", item) if isinstance(item, str) else item
 
 
 def _page(document: dict[str, Any], table: str) -> str:
@@ -100,7 +124,7 @@ def _page(document: dict[str, Any], table: str) -> str:
         table=table,
         moment=f"saved {datetime.now().astimezone():%Y-%m-%d %H:%M %z}",
         # Without a <, no label can end the element or open a comment in it.
-        data=json.dumps(plain(document), separators=(",", ":")).replace("<", "\\u003c"),
+        data=json.dumps(document, separators=(",", ":")).replace("<", "\\u003c"),
     )
 
 

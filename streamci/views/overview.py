@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 from streamci.caching import cached_property
 from streamci.errors import StreamciError
 from streamci.results import history
-from streamci.results.formatting import duration, printable, progress
+from streamci.results.forecast import expected_end, progress
+from streamci.results.formatting import duration, printable
 from streamci.results.report import Report
 from streamci.results.rows import ResultRow, leading_row
 from streamci.results.scenarios import has_scenarios, standings, whole_standing
@@ -82,11 +83,12 @@ class Overview:
 
     @property
     def seconds_left(self) -> float | None:
-        decision = self.report.decision
-        if not (decision and decision.needed and self.rate) or decision.final:
-            return None
-        end = min(decision.needed, self.status.spec.get("max_n") or decision.needed)
-        return max(0, end - decision.n) / self.rate
+        end = expected_end(self.report, self.status.spec)
+        return max(0, end - self.report.n) / self.rate if end and self.rate else None
+
+    @property
+    def progress(self) -> float | None:
+        return progress(self.report, self.status.spec)
 
     def summary(self) -> dict[str, Any]:
         report, status, row = self.report, self.status, self.leading
@@ -103,7 +105,7 @@ class Overview:
             "error": status.error,
             "daemon": status.owner if self.served else None,
             "rate": self.rate,
-            "progress": progress(report),
+            "progress": self.progress,
             "seconds_left": self.seconds_left,
             "checkpoint_age": status.checkpoint_age,
             "leading": row and {**history.brief(row.interval), "n": row.n},
@@ -114,6 +116,7 @@ class Overview:
         """Return the rate, the backlog and the time left."""
         rate = f"{self.rate:,.0f}" if self.rate >= 100 else f"{self.rate:.2g}"
         parts = [f"{rate} a second", f"backlog {self.status.backlog:,}"]
+        parts += ["a change is waiting"] * self.status.change_waits
         if self.seconds_left is not None:
             parts.append(f"about {duration(self.seconds_left)} left")
         if self.state != "live" and self.status.checkpoint_age is not None:

@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
-from streamci.results.formatting import printable, progress, units_suffix
+from streamci.results.forecast import expected_end, progress
+from streamci.results.formatting import printable, units_suffix
+from streamci.results.interval import Rejection
 from streamci.results.report import Report
 from streamci.results.rows import live_rows
 from streamci.results.scenarios import statistic_of, tally
 from streamci.results.tables import decision_style, is_decision_doubted, labelled, listed_claims
+from streamci.spec import Spec
 
 _HEADLINES = {
     "continue": "Keep going",
@@ -17,6 +20,7 @@ _HEADLINES = {
     "fail": "Fail",
 }
 _DOUBTED = {"stop": "Stopped", "pass": "Passed", "fail": "Failed"}
+_REASONS = 3
 _NO_TARGET = "give --half-width, --relative or --require for a decision on when to stop"
 
 
@@ -56,22 +60,35 @@ def count_not_ok(report: Report) -> int:
     return sum(row.interval.status != "ok" for row in labelled(report)[0][2])
 
 
-def verdict(report: Report, pace: Sequence[str]) -> dict[str, Any]:
+def verdict(
+    report: Report, spec: Spec, pace: Sequence[str], rejections: Sequence[Rejection]
+) -> dict[str, Any]:
     """Return the head of the page. ``pace`` tells how fast a live stream goes."""
-    decision, (text, style), (holder, reason) = report.decision, headline(report), obstacle(report)
+    (text, style), (holder, reason) = headline(report), obstacle(report)
     facts, share = [f"n = {report.n:,}"], None
-    if decision and not decision.final and (share := progress(report)) is not None:
-        facts[0] += f" of about {float(f'{decision.needed:.2g}'):,.0f}"
+    if end := expected_end(report, options := dict(spec)):
+        share = progress(report, options)
+        if end in (spec.min_n, spec.max_n):
+            facts[0] += f" of at {'most' if end == spec.max_n else 'least'} {end:,}"
+        else:
+            facts[0] += f" of about {float(f'{end:.2g}'):,.0f}"
     facts[0] += units_suffix(report.details)
     facts += filter(None, [tally(report)])
-    problems = []
-    if doubtful := count_not_ok(report):
-        total = len(report.intervals)
+    problems, causes, (latest, *final) = [], [], labelled(report)
+    if doubtful := [row.interval for row in latest[2] if row.interval.status != "ok"]:
+        # The table on show is the final one, in which the interval may be ok.
+        total, live, first = len(report.intervals), "live " * bool(final), doubtful[0]
         problems.append(
-            f"{doubtful:,} of {total:,} intervals not ok"
+            f"{len(doubtful):,} of {total:,} {live}intervals not ok"
             if total > 1
-            else f"the interval is {labelled(report)[0][2][0].interval.status}"
+            else f"the {live}interval is {first.status}"
         )
+        if final and first.notes and first.notes[0] not in reason:
+            causes.append(
+                f"On the data up to now, {first.name} is {first.status}: {first.notes[0]}"
+            )
+    examples = {item.reason: item.observation for item in rejections}
+    causes += [f"Rejected {row}: {why}" for why, row in list(examples.items())[-_REASONS:]]
     problems += [f"{report.rejected:,} rejected"] if report.rejected else []
     problems += [f"{report.lost:,} queue entries lost"] if report.lost else []
     return {
@@ -82,6 +99,7 @@ def verdict(report: Report, pace: Sequence[str]) -> dict[str, Any]:
         "progress": share,
         "facts": [*facts, *pace],
         "problems": problems,
+        "causes": list(map(printable, causes)),
         "claims": [
             [item.verdict or "open", printable(item.claim), printable(item.reason)]
             for item in listed_claims(report)

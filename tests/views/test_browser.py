@@ -149,7 +149,7 @@ def test_a_saved_page_of_a_thousand_variables(tmp_path):
         assert names()[:3] == ["mean(v0)", "mean(v1)", "mean(v2)"]
         press(Keys.ENTER)
         assert "mean(</script><img src=x>)" in names()
-        press(Keys.ENTER, Keys.ENTER, Keys.TAB * 7, Keys.HOME, Keys.DOWN)
+        press(Keys.ENTER, Keys.ENTER, Keys.TAB * 8, Keys.HOME, Keys.DOWN)
         assert texts(page, "h3 span")[0] == "mean(v1)" == page.switch_to.active_element.text
         eventually(lambda: texts(page, "[aria-busy=false] svg .band"))
 

@@ -144,3 +144,13 @@ def test_history_saves_what_the_page_is_served(server, client, tmp_path):
 def test_a_page_goes_only_where_it_can_and_over_no_data(name, words, tmp_path):
     with pytest.raises(InputError, match=words):
         check_html_path(tmp_path / name)
+
+
+def test_a_saved_page_names_no_folder_of_the_files(tmp_path):
+    paths = [tmp_path / "private" / name / "out.csv" for name in "ab"]
+    for level, path in enumerate(paths):
+        path.parent.mkdir(parents=True)
+        path.write_text("x\nnone\n" + "\n".join(map(str, normal(2000) * (level + 1) + level)))
+    streamci("analyze", *paths, "--html", tmp_path / "page.html")
+    text = (tmp_path / "page.html").read_text()
+    assert "b/out.csv" in text and "private" not in text and str(tmp_path) not in text

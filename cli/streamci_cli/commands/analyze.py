@@ -113,7 +113,9 @@ def command(
     if plot:
         save_plot(points, report, accumulator.spec, plot)
     if html:
-        save_html(html, _title(files), report, accumulator.spec, points, accumulator.traces)
+        save_html(
+            html, _title(files), report, accumulator.spec, points, accumulator.traces, files=files
+        )
     if accumulator.spec.require:
         raise typer.Exit(report.exit_code)
 

@@ -47,7 +47,17 @@ def command(
 
             check_html_path(html)
             traces = partial(client.traces, name, timeout=_TRACE_SECONDS)
-            save_html(html, name, item.report, item.spec, points, traces, item.alarm)
+            rejections = client.rejections(name)
+            save_html(
+                html,
+                name,
+                item.report,
+                item.spec,
+                points,
+                traces,
+                item.alarm,
+                rejections=rejections,
+            )
     if plot:
         from streamci.views.plot import check_plot_path, save_plot
 

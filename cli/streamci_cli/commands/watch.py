@@ -10,7 +10,7 @@ from rich.live import Live
 
 from streamci.errors import ServerError, UnknownStream
 from streamci.results import history
-from streamci.results.formatting import bar, decision_line, interval_line, printable, progress
+from streamci.results.formatting import bar, decision_line, interval_line, printable
 from streamci.results.report import Report
 from streamci.results.scenarios import tally
 from streamci.results.tables import labelled
@@ -126,7 +126,7 @@ def _screen(client: Client, view: list[Overview], screen: Console) -> Iterator[R
 
 
 def _brief(item: Overview) -> str:
-    report, share = item.report, progress(item.report)
+    report, share = item.report, item.progress
     parts = [item.status.name, *([] if item.state == "live" else [item.state.upper()])]
     parts += [*_counts(report), *_interval_lines(report, 1)]
     if report.decision and (report.decision.final or report.decision.verdict or share is None):
@@ -137,7 +137,7 @@ def _brief(item: Overview) -> str:
 
 
 def _panel(item: Overview, max_rows: int) -> list[RenderableType]:
-    share, pace = progress(item.report), ", ".join(item.pace())
+    share, pace = item.progress, ", ".join(item.pace())
     pace = pace if share is None else f"{bar(share)}  {pace}"
     return [*map(block_view, item.blocks(max_rows)), text(pace)]
 

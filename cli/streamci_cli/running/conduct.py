@@ -25,7 +25,11 @@ def conduct(
     sink: S,
     display: Display,
 ) -> NoReturn:
-    line, stopping, failure = StatusLine(sink.recent_report), stop_on_signals(), None
+    line, stopping, failure = (
+        StatusLine(sink.recent_report, dict(sink.spec)),
+        stop_on_signals(),
+        None,
+    )
 
     def tell(message: str) -> None:
         line.clear()

@@ -7,13 +7,16 @@ from urllib.parse import unquote
 
 from starlette.datastructures import MutableHeaders
 from starlette.requests import Request
-from starlette.responses import JSONResponse, Response
+from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from streamci_daemon.web.address import is_loopback
+from streamci_daemon.web.refusals import refusal
 
 PROBES = ("/healthz", "/readyz")
 _COOKIE = "streamci"
+_DAEMONS = 16
+"""A browser has one cookie for all the ports of a host, so it lists the tokens of so many."""
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -31,6 +34,10 @@ def _digests_in_query(request: Request) -> list[str]:
     pasted = request.scope["query_string"].decode(errors="replace").partition("token=")[2]
     readings = (pasted, unquote(pasted), unquote(pasted.partition("&")[0]))
     return [_digest(token) for token in (request.query_params.get("token", ""), *readings)]
+
+
+def _digests_in_cookie(request: Request) -> list[str]:
+    return re.findall(r"[0-9a-f]{64}", request.cookies.get(_COOKIE, ""))
 
 
 def _forwarded(request: Request, name: str) -> str:
@@ -64,16 +71,18 @@ class Access:
         request, added = Request(scope), dict(_HEADERS)
         if self._digest and any(map(self._matches, _digests_in_query(request))):
             secure = "; Secure" if _forwarded(request, "proto") == "https" else ""
-            cookie = f"{_COOKIE}={self._digest}; HttpOnly; Path=/; SameSite=strict{secure}"
-            added["Set-Cookie"] = cookie
+            others = [item for item in _digests_in_cookie(request) if item != self._digest]
+            value = ".".join([self._digest, *others][:_DAEMONS])
+            # Lax lets another site's link in. Only a post changes anything, and that is checked.
+            added["Set-Cookie"] = f"{_COOKIE}={value}; HttpOnly; Path=/; SameSite=lax{secure}"
 
         async def answer(message: Message) -> None:
             if message["type"] == "http.response.start":
                 MutableHeaders(scope=message).update(added)
             await send(message)
 
-        refusal = None if scope["path"] in PROBES else self._refusal(request)
-        await (refusal or self._app)(scope, receive, answer)
+        refused = None if scope["path"] in PROBES else self._refusal(request)
+        await (refused or self._app)(scope, receive, answer)
 
     def _matches(self, digest: str) -> bool:
         return hmac.compare_digest(digest.encode(), str(self._digest).encode())
@@ -82,16 +91,16 @@ class Access:
         host = request.headers.get("host", "localhost")
         if request.method == "POST" and _is_from_another_site(request, host):
             error = "another site's page may not post here; a TLS proxy must send X-Forwarded-Host"
-            return JSONResponse({"error": error}, 403)
+            return refusal(request, 403, error)
         if self._digest is None:
             # Another site can point its own name at loopback, and then read the answers.
             name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
             if is_loopback(name):
                 return None
-            return JSONResponse({"error": "open the page as localhost, or set a token"}, 403)
+            return refusal(request, 403, "open the page as localhost, or set a token")
         bearer = request.headers.get("authorization", "").partition(" ")[2]
         offered = (_digest(bearer), *_digests_in_query(request))
-        if any(map(self._matches, (*offered, request.cookies.get(_COOKIE, "")))):
+        if any(map(self._matches, (*offered, *_digests_in_cookie(request)))):
             return None
         error = "send the header Authorization: Bearer TOKEN, or open /?token=TOKEN"
-        return JSONResponse({"error": error}, 401, {"WWW-Authenticate": "Bearer"})
+        return refusal(request, 401, error, {"WWW-Authenticate": "Bearer"})

@@ -27,6 +27,7 @@ from streamci_daemon.web.access import Access
 from streamci_daemon.web.bodies import TooLarge
 from streamci_daemon.web.ingest import Ingest
 from streamci_daemon.web.metrics import Metrics
+from streamci_daemon.web.refusals import refusal
 from streamci_daemon.web.turns import Turns
 
 _TRACE_SECONDS = 3
@@ -70,7 +71,8 @@ def create_app(client: Client, daemon: Daemon, token: str | None, ingest: bool) 
 
     def view(request: Request) -> Response:
         item = overview(request)
-        shown = document.view(item.report, item.spec, item.status.name, item.pace())
+        rejections = client.rejections(item.status.name) if item.report.rejected else ()
+        shown = document.view(item.report, item.spec, item.status.name, item.pace(), rejections)
         return _AsciiJSON({**shown, "alarm": item.alarm})
 
     def chart(request: Request) -> Response:
@@ -128,10 +130,15 @@ def _error(request: Request, error: Exception) -> Response:
         code = next((code for kind, code in _CODES.items() if isinstance(error, kind)), 503)
         text, headers = str(error), None
     retry = {"Retry-After": "1"} if code in (429, 503) else None
-    return _AsciiJSON({"error": text}, code, retry or headers)
+    return refusal(request, code, text, retry or headers)
 
 
 def _card(item: Overview) -> dict[str, Any]:
     text, style = headline(item.report)
     doubtful = count_not_ok(item.report)
-    return {**item.summary(), "headline": text, "style": style, "doubtful": doubtful}
+    # These two tell the page that what it has fetched is out of date, though the count is the same.
+    marks = {
+        "incarnation": item.status.incarnation,
+        "changes": len(item.report.details.get("changes", ())),
+    }
+    return {**item.summary(), "headline": text, "style": style, "doubtful": doubtful, **marks}

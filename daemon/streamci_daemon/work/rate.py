@@ -19,12 +19,15 @@ class RateMeter:
         where the daemon will ``rest`` for long before its next reading.
 
         >>> meter = RateMeter()
-        >>> [meter.measure(5 * second, second) for second in (0, 60, 120, 180)]
-        [(0.0, 0.0), (5.0, 2.0), (5.0, 2.0), (5.0, 122.0)]
-        >>> meter.measure(905, 181, rest=10)
+        >>> [meter.measure(5 * second, second) for second in (0, 60, 120, 180, 240)]
+        [(0.0, 0.0), (0.0, 0.0), (5.0, 2.0), (5.0, 2.0), (5.0, 122.0)]
+        >>> meter.measure(1205, 241, rest=10)
         (5.0, 12.0)
         """
         readings = self._readings
+        # The first rows may have been gathering for long before they came, as in a file's buffer.
+        if not n:
+            return 0.0, 0.0
         while len(readings) > 1 and now - readings[0][0] > _WINDOW_SECONDS:
             readings.popleft()
         readings.append((now, n))

@@ -27,3 +27,12 @@ function refill(node, data, build) {
 const badge = (style, text) => element("span", { class: `status ${style}` }, text);
 
 const count = (number) => number.toLocaleString("en");
+
+// A click is lost if its node is replaced between press and release, so updates wait for this.
+let released = Promise.resolve();
+addEventListener("pointerdown", () => {
+  released = new Promise((resolve) => {
+    for (const end of ["pointerup", "pointercancel"]) addEventListener(end, () => setTimeout(resolve), { once: true });
+    setTimeout(resolve, 3000);
+  });
+});

@@ -4,6 +4,12 @@
 
 const saved = JSON.parse(document.getElementById("data").textContent);
 const savedCharts = new Map(saved.charts);
-const view = new View(document.getElementById("view"), async (name) => savedCharts.get(name) ?? null);
-view.show(saved.view);
-view.loadCharts();
+const view = new View(document.getElementById("view"), "", async (name) => savedCharts.get(name) ?? null);
+
+function showSaved() {
+  view.show(saved.view, addressed().interval);
+  view.loadCharts();
+}
+
+addEventListener("hashchange", showSaved);
+showSaved();

@@ -120,7 +120,7 @@ class Table {
     const from = event.target.closest("tr").sectionRowIndex;
     const to = Math.max(0, Math.min(this.found.length - 1, from + MOVES[event.key]));
     this.limit = Math.max(this.limit, to + 1);
-    this.choose(this.found[to].name);
+    this.choose(this.found[to].name, true);
     this.body.children[to].scrollIntoView({ block: "nearest" });
   }
 }

@@ -19,9 +19,10 @@ function layOut(node, drawers, data, remark) {
 
 class View {
   // `fetchCharts` takes an interval's name, and gives its charts, or null if the source has none.
-  constructor(root, fetchCharts) {
-    this.fetchCharts = fetchCharts;
-    this.table = new Table((name) => this.choose(name));
+  constructor(root, stream, fetchCharts) {
+    Object.assign(this, { stream, fetchCharts });
+    this.table = new Table((name, isPassing) => this.choose(name, isPassing));
+    this.changes = element("section", { class: "changes", "aria-label": "Changes" });
     this.verdict = element("section", { class: "verdict", "aria-label": "Verdict" });
     this.tabs = element("div", { class: "tabs" });
     this.notes = element("div", { class: "notes" });
@@ -32,20 +33,25 @@ class View {
     this.scenarios = element("section", { class: "scenarios", "aria-label": "Scenarios" }, this.panels);
     const tools = element("div", { class: "tools" }, this.tabs, this.table.tally, this.table.search);
     const intervals = element("section", { "aria-label": "Intervals" }, tools, this.table.node, this.notes);
-    root.replaceChildren(this.verdict, this.scenarios, intervals, this.details);
+    root.replaceChildren(this.verdict, this.scenarios, intervals, this.details, this.changes);
     new ResizeObserver(() => requestAnimationFrame(() => this.drawFigures())).observe(this.figures);
     new ResizeObserver(() => requestAnimationFrame(() => this.drawScenarios())).observe(this.panels);
   }
 
-  show(data) {
+  // `wanted` is the interval that the address names. Without one, the worst at first sight stays.
+  show(data, wanted) {
     this.data = data;
-    document.title = `${data.verdict.headline} · ${data.title} · streamci`;
+    if (wanted || this.wanted) this.chosen = wanted;
+    this.wanted = wanted;
+    document.title = `${data.alarm ? "Stale" : data.verdict.headline} · ${data.title} · streamci`;
     this.drawVerdict();
+    this.drawChanges();
     this.draw();
   }
 
-  choose(name) {
-    this.chosen = name;
+  choose(name, isPassing = false) {
+    this.chosen = this.wanted = name;
+    remember(this.stream, name, isPassing);
     this.draw();
     this.loadCharts();
   }
@@ -62,12 +68,12 @@ class View {
 
   drawVerdict() {
     const { title, kind, alarm, verdict } = this.data;
-    const { headline, style, holder, reason, progress, facts, problems, claims } = verdict;
+    const { headline, style, holder, reason, progress, facts, problems, causes, claims } = verdict;
     this.verdict.dataset.style = alarm ? "alarm" : style;
     const culprit = holder && element("button", { class: "link" }, holder);
     if (culprit) culprit.onclick = () => this.choose(holder);
-    if (!this.verdict.children.length) this.verdict.append(...["h2", "div", "p", "ul"].map((tag) => element(tag)));
-    const [heading, line, pace, list] = this.verdict.children;
+    if (!this.verdict.children.length) this.verdict.append(...["h2", "div", "p", "div", "ul"].map((tag) => element(tag)));
+    const [heading, line, pace, reasons, list] = this.verdict.children;
     refill(heading, [title, kind], () => [title, element("span", { class: "aside" }, kind)]);
     refill(line, [alarm, headline, holder, reason, progress === null], () => [
       alarm && element("p", { class: "alarm", role: "alert" }, alarm),
@@ -87,12 +93,24 @@ class View {
       ...facts.map((fact) => element("span", {}, fact)),
       ...problems.map((problem) => badge("unreliable", problem)),
     ]);
+    refill(reasons, causes, () => causes.map((text) => element("p", { class: "note unreliable cause" }, text)));
     list.className = "claims";
     refill(list, claims, () =>
       claims.map(([state, claim, why]) =>
         element("li", {}, badge(state, state), element("b", {}, claim), why),
       ),
     );
+  }
+
+  drawChanges() {
+    const { changes } = this.data;
+    this.changes.hidden = !changes.length;
+    refill(this.changes, changes, () => [
+      element("h3", {}, "Changes"),
+      ...changes.map(([when, what, replaced]) =>
+        element("p", {}, element("span", { class: "aside" }, when), what, element("span", { class: "aside" }, replaced)),
+      ),
+    ]);
   }
 
   draw() {
@@ -105,7 +123,7 @@ class View {
     this.table.show(table, this.chosen);
     // The stream's notes are those of its latest report, also beside the final intervals.
     const moment = table === tables.at(-1) ? "" : `${tables.at(-1).caption}: `;
-    const remarks = this.data.notes.map((text) => moment + text);
+    const remarks = [...table.remarks, ...this.data.notes.map((text) => moment + text)];
     refill(this.notes, remarks, () => remarks.map(note));
     this.drawScenarios();
     this.details.hidden = !this.row;
