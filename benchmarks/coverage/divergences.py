@@ -15,7 +15,7 @@ TAU = 3.60
 RUNS = 10
 
 
-def fits(is_centred, target_accept):
+def fits(is_centred):
     with pymc.Model():
         mu, tau = pymc.Normal("mu", 0, 5), pymc.HalfCauchy("tau", 5)
         if is_centred:
@@ -25,12 +25,12 @@ def fits(is_centred, target_accept):
         pymc.Normal("y", theta, ERRORS, observed=EFFECTS)
         options = {"chains": 4, "cores": 1, "quiet": True, "compute_convergence_checks": False}
         for run in range(RUNS):
-            yield pymc.sample(target_accept=target_accept, random_seed=run, **options)
+            yield pymc.sample(random_seed=run, **options)
 
 
-def cells(*setting):
+def cells(is_centred):
     counts, doubted, wrong = [], 0, 0
-    for fit in fits(*setting):
+    for fit in fits(is_centred):
         series = Series(variables="tau")
         series.update_many(fit)
         (item,) = series.report().intervals
@@ -41,13 +41,9 @@ def cells(*setting):
 
 
 if __name__ == "__main__":
-    settings = {
-        "centred": (True, 0.8),
-        "non-centred": (False, 0.8),
-        "the same, 0.95": (False, 0.95),
-    }
+    settings = {"centred": True, "non-centred": False}
     print_table(
         f"Eight schools, {RUNS} fits of 4,000 draws.",
-        ["model, target_accept", "divergences", "unreliable for them", "ok and wrong"],
-        ([name, *cells(*setting)] for name, setting in settings.items()),
+        ["model", "divergences", "unreliable for them", "ok and wrong"],
+        ([name, *cells(is_centred)] for name, is_centred in settings.items()),
     )

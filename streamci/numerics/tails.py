@@ -53,11 +53,6 @@ class Tail:
         """Whether the sample shows that the variance does not exist."""
         return self.low > NO_VARIANCE and not self.is_cluster
 
-    @property
-    def may_have_no_variance(self) -> bool:
-        """Whether the sample suggests it, as a tenth of lognormal samples of 300 also do."""
-        return self.shape > NO_VARIANCE and not self.is_cluster
-
 
 def tail_size(count: int) -> int:
     """Return how many of the largest values ``fit_tail`` reads, from a sample of this size."""
