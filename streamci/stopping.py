@@ -111,6 +111,7 @@ def contradictions(
     if finding := refutation(decision, live):
         return [note("stop-premature", finding=finding)]
     if_sorted = _IF_SORTED * bool(spec and spec.row_options().are_independent)
+    remedy = {"count": 4 * decision.n, "_sorted": if_sorted}
     now = {item.name: item for item in live}
     final = {item.name: item for item in decision.intervals if item.name in now}
     if verdict := decision.verdict:
@@ -118,11 +119,7 @@ def contradictions(
         for item in deciding:
             if Claim.parse(item.claim).is_contradicted(verdict, now[item.interval]):
                 since = interval_line(now[item.interval])
-                return [
-                    note(
-                        "verdict-contradicted", claim=item.claim, interval=since, _sorted=if_sorted
-                    )
-                ]
+                return [note("verdict-contradicted", claim=item.claim, interval=since, **remedy)]
         judged = [item.interval for item in deciding]
     else:
         judged = [name for name in final if spec and spec.target(name)]
@@ -133,7 +130,7 @@ def contradictions(
         # Sums of unfinished units were expected to move on.
         fixed = (item for item in final.values() if "sums-so-far" not in item.codes)
         if names := [item.name for item in fixed if _are_apart(item, now[item.name])]:
-            return [note("stop-contradicted", intervals=listing(names, 1), _sorted=if_sorted)]
+            return [note("stop-contradicted", intervals=listing(names, 1), **remedy)]
         judged = judged or list(final)
     for later in (now[name] for name in judged if final[name].status == "ok"):
         if later.status == "unreliable" and later.notes:

@@ -65,6 +65,8 @@ class Remedies:
         if not spec.hints(name)["changeable"]:
             return ""
         is_switch = isinstance(getattr(spec, name), bool)
+        if not (value or is_switch):
+            return f"{flag} {spec.metavar(name)}"
         options = {name: not flag.startswith("--no-") if is_switch else value}
         try:
             if spec.changed(options, has_data=False) == spec:

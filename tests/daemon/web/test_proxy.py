@@ -70,7 +70,7 @@ def test_the_page_a_post_and_a_secure_cookie(server, client, tmp_path):
 
         assert ask("GET", "/").status == 401
         cookie, *attributes = ask("GET", "/?token=sesame").headers["Set-Cookie"].split("; ")
-        assert {"Secure", "HttpOnly", "SameSite=strict"} <= set(attributes)
+        assert {"Secure", "HttpOnly", "SameSite=lax"} <= set(attributes)
         assert "Secure" not in call(page, "GET", "/?token=sesame").headers["Set-Cookie"]
         assert ask("GET", "/page/cards", Cookie=cookie).status == 200
 
