@@ -109,5 +109,12 @@ def shape(values: Floats) -> tuple[Floats, Floats]:
     return skewness, kurtosis
 
 
+def excess_kurtosis(centred: Floats) -> Floats:
+    """Return that alone, of rows whose mean is 0."""
+    squares = centred * centred
+    ratio: Floats = np.vecdot(squares, squares) / np.vecdot(centred, centred) ** 2
+    return centred.shape[1] * ratio - 3
+
+
 def _span(cuts: Ints, batches: int) -> int:
     return max(1, round((len(cuts) - 1) / batches))

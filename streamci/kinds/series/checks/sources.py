@@ -1,7 +1,5 @@
 """Whether the sources show one distribution."""
 
-import math
-
 import numpy as np
 
 from streamci.kinds.series.state.panel import Panel, ValuePanel
@@ -35,14 +33,23 @@ def outlying_sources(influence: Influence, tests: int) -> dict[int, int]:
 
 def uneven_sources(panel: Panel, tests: int) -> dict[int, int]:
     """Return the same for the spread, by the logs of the pieces' mean squares about the mean."""
-    if (cuts := _pieces(panel.timeline)) is None:
+    timeline = panel.timeline
+    if len(timeline.sources) < 2:
         return {}
-    mass = panel.between(cuts[:-1], cuts[1:])
-    sums, squares = (np.add.reduceat(power, cuts[:-1], axis=1) for power in panel.powers)
-    mean = (sums.sum(axis=1) / panel.total)[:, None]
-    spreads = (squares - 2 * mean * sums) / mass + mean * mean
-    logs = np.log(np.maximum(spreads / spreads.mean(axis=1, keepdims=True), _NO_SPREAD))
-    return _farthest(panel.timeline, cuts, logs, tests, 2 * math.log(_LEAST_SPREAD_RATIO))
+    mean = (panel.powers[0].sum(axis=1) / panel.total)[:, None]
+
+    def spreads(cuts: Ints) -> Floats:
+        sums, squares = (np.add.reduceat(power, cuts[:-1], axis=1) for power in panel.powers)
+        return np.asarray(
+            (squares - 2 * mean * sums) / panel.between(cuts[:-1], cuts[1:]) + mean**2
+        )
+
+    own = spreads(timeline.bounds)
+    is_uneven = own.max(axis=1) > _LEAST_SPREAD_RATIO**2 * own.min(axis=1)
+    if not np.count_nonzero(is_uneven) or (cuts := _pieces(timeline)) is None:
+        return {}
+    logs = np.log(np.maximum(spreads(cuts) / own.mean(axis=1, keepdims=True), _NO_SPREAD))
+    return {row: x for row, x in _farthest(timeline, cuts, logs, tests).items() if is_uneven[row]}
 
 
 def _pieces(timeline: Timeline) -> Ints | None:
@@ -57,29 +64,23 @@ def _pieces(timeline: Timeline) -> Ints | None:
     return cuts if len(cuts) - 1 > len(lengths) else None
 
 
-def _farthest(
-    timeline: Timeline, cuts: Ints, levels: Floats, tests: int, least: float = 0
-) -> dict[int, int]:
-    """Make an analysis of variance of the pieces' ``levels``, between and within the sources.
-
-    A difference counts only if some source is ``least`` away from the mean of the others.
-    """
+def _farthest(timeline: Timeline, cuts: Ints, levels: Floats, tests: int) -> dict[int, int]:
+    """Make an analysis of variance of the pieces' ``levels``, between and within the sources."""
     lengths, sizes = timeline.lengths, np.diff(timeline.edges[cuts])
     freedom, firsts = len(sizes) - len(lengths), cuts.searchsorted(timeline.bounds[:-1])
     means = np.add.reduceat(levels * sizes, firsts, axis=1) / lengths
     owner = timeline.bounds.searchsorted(cuts[:-1], "right") - 1
     within = np.vecdot((levels - means[:, owner]) ** 2, sizes)
     means -= np.vecdot(means, lengths)[:, None] / timeline.n
-    between, others = lengths * means**2, 1 - lengths / timeline.n
+    between = lengths * means**2
     ratios = between.sum(axis=1) / (len(lengths) - 1) / (within / freedom)
-    is_apart = (ratios > _LEAST_RATIO) & ((abs(means) / others).max(axis=1) > least)
-    if not len(rows := np.flatnonzero(is_apart)):
+    if not len(rows := np.flatnonzero(ratios > _LEAST_RATIO)):
         return {}
     from scipy.special import fdtrc
 
     rows = rows[fdtrc(len(lengths) - 1, freedom, ratios[rows]) <= _FALSE_ALARM / tests]
     # Two sources are always equally far from each other, and rounding must not choose.
-    distance = between[rows] / others
+    distance = between[rows] / (1 - lengths / timeline.n)
     is_farthest = distance >= distance.max(axis=1, keepdims=True) * (1 - 1e-6)
     farthest = timeline.sources[::-1][is_farthest[:, ::-1].argmax(axis=1)]
     return dict(zip(rows.tolist(), farthest.tolist(), strict=True))

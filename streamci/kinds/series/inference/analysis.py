@@ -1,7 +1,7 @@
 """One statistic of a panel's variables at one moment: the estimates and their errors."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -98,19 +98,19 @@ class Analysis:
         """Why there can be no interval, for the rows where that is so."""
         statistic, length, lacks = self.statistic, self.batching.length(self.n), dict[int, Note]()
 
-        def add(rows: Mask | bool, lack: Note) -> None:
+        def add(rows: Mask | bool, lack: Callable[[], Note]) -> None:
             if np.count_nonzero(rows):
                 for row in true_rows(np.broadcast_to(rows, len(self.names))):
-                    lacks.setdefault(row, lack)
+                    lacks.setdefault(row, lack())
 
         if not statistic.takes_infinity:
-            add(self._infinite > 0, note("infinite-values"))
+            add(self._infinite > 0, lambda: note("infinite-values"))
         if self.n < LEAST_COUNT:
-            add(True, note("too-few", count=LEAST_COUNT, what="observations"))
+            add(True, lambda: note("too-few", count=LEAST_COUNT, what="observations"))
         elif length < max(statistic.least_batch, 2 if self.spec.method == "ob3" else 1):
-            add(True, note("batches-too-short", length=length))
-        add(self.is_constant, note("constant", subject="the data"))
-        add(self._has_cancelled, note("digits-lost"))
+            add(True, lambda: note("batches-too-short", length=length))
+        add(self.is_constant, lambda: note("constant", subject="the data"))
+        add(self._has_cancelled, lambda: note("digits-lost"))
         for row in self.thin_tails(_LEAST_TAIL):
             lacks.setdefault(row, self.thin_tail_note(row, _LEAST_TAIL))
         if len(lacks) < len(self.names):
@@ -185,7 +185,11 @@ class Analysis:
     @cached_property
     def unseen(self) -> Floats:
         """How far a heavy tail's values that are yet to come may move it, in the data's units."""
-        if not self.is_corrected or len(self.lacks) == len(self.names):
+        if (
+            not self.is_corrected
+            or self.statistic.has_bounded_pull
+            or len(self.lacks) == len(self.names)
+        ):
             return np.zeros(len(self.names))
         pull = unseen_pull(self.influence, self.effective_size)
         return np.where(pull > 0, pull * self.slope * self.statistic.unit, 0)

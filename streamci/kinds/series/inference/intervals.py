@@ -31,8 +31,8 @@ _EFFECTIVE_SIZE_PER_BATCH = 4
 _STATUS_SKEW = 25
 # Blocks in which a variable with gaps has values.
 _LEAST_CELLS = 50
-# What a cycle in the level is mistaken for.
-_LIKE_A_CYCLE = {"start-differs", "start-still-differs", "level-drifts", "run-too-short"}
+# What a cycle in the level, or a huge value or weight, is mistaken for.
+_SYMPTOMS = {"start-differs", "start-still-differs", "level-drifts", "run-too-short"}
 
 
 def outlines(analysis: Analysis, level: float) -> list[Interval]:
@@ -158,14 +158,14 @@ def _name_causes(analysis: Analysis, notes: Notes) -> None:
     is_in_order = len(timeline.sources) == 1 and not spec.weighted and not spec.by
     for row, found in notes.items():
         codes = {item.code for item in found}
-        if "tail-too-heavy" in codes:
-            found[:] = (item for item in found if item.code not in _LIKE_A_CYCLE)
-        elif is_in_order and codes & _LIKE_A_CYCLE and row not in analysis.lacks:
+        if codes & {"tail-too-heavy", "few-rows-weigh"}:
+            found[:] = (item for item in found if item.code not in _SYMPTOMS)
+        elif is_in_order and codes & _SYMPTOMS and row not in analysis.lacks:
             influence = analysis.value_influences[0]
             if length := period(influence, row):
                 rows = analysis.rows_to_grow(1 + length / influence.timeline.n)
                 cycle = note("level-cycles", rows=round(rows))
-                found[:] = cycle, *(item for item in found if item.code not in _LIKE_A_CYCLE)
+                found[:] = cycle, *(item for item in found if item.code not in _SYMPTOMS)
 
 
 def _jumps(
@@ -217,9 +217,10 @@ def _weaknesses(analysis: Analysis) -> Iterator[tuple[int, Note]]:
         for row, count in rare_events(analysis.influence, dependence.non_normality).items():
             if statistic.size[row] >= _LEAST_OK_COUNT:
                 first[row] = note("rare-events", count=count)
-    for row in rows_without_variance(analysis.influence, analysis.effective_size):
-        if statistic.size[row] >= _LEAST_OK_COUNT:
-            first[row] = note("tail-too-heavy", _weights=_on_weights(analysis, row))
+    if not statistic.has_bounded_pull:
+        for row in rows_without_variance(analysis.influence, analysis.effective_size):
+            if statistic.size[row] >= _LEAST_OK_COUNT:
+                first[row] = note("tail-too-heavy", _weights=_on_weights(analysis, row))
     if n < _LEAST_OK_COUNT:
         too_few = note("correlation-unknown", count=_LEAST_OK_COUNT)
         first = dict.fromkeys(rows, too_few) | first

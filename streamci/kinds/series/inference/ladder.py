@@ -16,7 +16,6 @@ from typing import Any, Self
 import numpy as np
 
 from streamci.kinds.series.checks.dependence import SHORT_BATCHES, Dependence, shape
-from streamci.kinds.series.state.timeline import running_total
 from streamci.kinds.series.statistics.base import Influence
 from streamci.numerics.arrays import Floats
 
@@ -60,10 +59,10 @@ class Ladder:
 
     @classmethod
     def of(cls, influence: Influence) -> Self:
-        n, totals = influence.timeline.n, running_total(influence.pieces)
+        n, totals = influence.timeline.n, influence.totals
         # In units of the largest running total, so that no square overflows.
         unit = np.abs(totals).max(axis=1)
-        totals /= unit[:, None]
+        totals = totals / unit[:, None]
         spans, strides, shares = _batches(totals.shape[1] - 1)
         variances = np.empty((len(totals), len(spans)))
         for column, (span, stride) in enumerate(zip(spans, strides, strict=True)):

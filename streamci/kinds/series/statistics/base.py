@@ -10,7 +10,7 @@ import numpy as np
 from streamci.caching import cached_property
 from streamci.kinds.series.state.panel import BlockPanel, Panel
 from streamci.kinds.series.state.retention import Need
-from streamci.kinds.series.state.timeline import Timeline
+from streamci.kinds.series.state.timeline import Timeline, running_total
 from streamci.notes import Note, note
 from streamci.numerics.arrays import Floats, Ints, Mask
 from streamci.stats import Syntax
@@ -56,6 +56,11 @@ class Influence:
         mean = sums.sum(axis=1, keepdims=True) / self.timeline.n
         pieces: Floats = sums - (edges[1:] - edges[:-1]) * mean
         return pieces
+
+    @cached_property
+    def totals(self) -> Floats:
+        """The running total of the ``pieces``, from 0."""
+        return running_total(self.pieces)
 
     def between(self, cuts: Ints) -> Floats:
         """Return the sums from each of these cell edges to the next. The last is the end."""
@@ -164,6 +169,11 @@ class Statistic(ABC):
     def tail_share(self) -> Any:
         """The share of the values that decides it."""
         return 1.0 if self.tail_count is None else self.tail_count / self.size
+
+    @property
+    def has_bounded_pull(self) -> bool:
+        """Whether no observation can pull on it far more than the others."""
+        return self.takes_infinity and not self.panel.weighted
 
     def masses(self) -> list[Floats]:
         """Return the weight of each cell in each average that it takes, where that is uneven."""
