@@ -156,6 +156,10 @@ class Trial:
         flags = " ".join(f"--{key.replace('_', '-')} {x}" for key, x in self.options.items())
         return self.model.name, self.stat, f"`{flags}`" if flags else "", f"{self.n:,}"
 
+    @property
+    def has_target(self):
+        return not self.options.keys().isdisjoint({"half_width", "relative"})
+
     def run(self, rng):
         """Return the interval of the stop or else the last one, whether it counts, and n."""
         series = Series(stats=self.stat, **self.options)
@@ -167,7 +171,7 @@ class Trial:
         if series.should_stop():
             return series.decision.intervals[0], True, series.decision.n
         interval = series.report().intervals[0]
-        return interval, series.decision is None and interval.status == "ok", self.n
+        return interval, not self.has_target and interval.status == "ok", self.n
 
     def shares(self, runs):
         found = [self.run(rng) for rng in generators(runs, "hard", *self.label)]
@@ -261,3 +265,9 @@ HELD_OUT = {
         Trial(Proposal(2.5), 100_000, "exceed:5", _WEIGHT),
     ],
 }
+
+
+def daily(rng, period, cycles, height, phi=0.0):
+    """Return values about a mean of 0 whose level has a cycle, with a sharper peak than trough."""
+    angles = 2 * np.pi * (np.arange(round(period * cycles)) / period + rng.random())
+    return height * (np.sin(angles) - 0.3 * np.cos(2 * angles)) + AR1(phi).sample(rng, len(angles))

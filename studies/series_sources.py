@@ -9,7 +9,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from streamci import Series
-from studies.series_models import AR1, MM1, Lognormal
+from studies.series_models import AR1, MM1, Lognormal, StudentAR
 from studies.series_trials import covers, generators
 
 
@@ -79,3 +79,23 @@ def shares(name, runs):
     found = [fed(make(rng)).report().intervals[0] for rng in generators(runs, name)]
     wrong = [item.status == "ok" and not covers(item, 0) for item in found]
     return Shares(np.mean(list(map(names_unit, found))), np.mean(wrong))
+
+
+def with_spreads(model, length, spreads):
+    return lambda rng: chains(model, len(spreads), length)(rng) * np.array(spreads)[:, None]
+
+
+SPREADS = {
+    "4 of 1,000, normal, one with 1/5 of the spread": with_spreads(AR1(0), 1000, [1, 1, 1, 0.2]),
+    "the same with 100 each": with_spreads(AR1(0), 100, [1, 1, 1, 0.2]),
+    "4 of 1,000, AR(1) 0.9, one with 1/3": with_spreads(AR1(0.9), 1000, [1, 1 / 3, 1, 1]),
+    "2 of 500, AR(1) 0.5, one with twice": with_spreads(AR1(0.5), 500, [1, 2]),
+    "8 of 500, t(3) noise, one with 1/4": with_spreads(StudentAR(0.5, 3), 500, [0.25, *[1] * 7]),
+}
+"""Chains with one mean that differ in spread."""
+
+
+def codes(name, runs):
+    """Return the codes of the notes on the mean, for each run."""
+    make = (SPREADS | SOUND)[name]
+    return [fed(make(rng)).report().intervals[0].codes for rng in generators(runs, name)]
