@@ -112,8 +112,8 @@ def shape(values: Floats) -> tuple[Floats, Floats]:
 def excess_kurtosis(centred: Floats) -> Floats:
     """Return that alone, of rows whose mean is 0."""
     squares = centred * centred
-    ratio: Floats = np.vecdot(squares, squares) / np.vecdot(centred, centred) ** 2
-    return centred.shape[1] * ratio - 3
+    ratio = np.vecdot(squares, squares) / np.vecdot(centred, centred) ** 2
+    return np.asarray(centred.shape[1] * ratio - 3)
 
 
 def _span(cuts: Ints, batches: int) -> int:
