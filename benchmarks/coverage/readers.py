@@ -1,6 +1,6 @@
 """How often the reader doubts a healthy file, and how often it finds groups that differ.
 
-Name `pooled`, `alarms` or `power` to print only that table.
+Name `pooled`, `codes`, `alarms` or `power` to print only that table.
 """
 
 import sys
@@ -8,7 +8,7 @@ import sys
 import numpy as np
 
 from benchmarks.tables import print_table
-from streamci import Series
+from streamci import Sequential, Series
 from streamci.readers.base.options import ReadOptions
 from streamci.readers.base.tally import Tally
 from streamci.readers.text.stream import TextReader
@@ -29,11 +29,12 @@ LABELS = {
 }
 
 
-def is_doubted(labels, values):
+def is_doubted(labels, values, spec=SPEC, row="g{},{}\n"):
     tally = Tally("f")
-    reader = TextReader(SPEC.fields, ReadOptions(rows=SPEC.row_options()), tally)
-    lines = map("g{},{}\n".format, labels.tolist(), values.tolist())
-    _ = [*reader.feed("".join(["label,value\n", *lines]).encode()), *reader.finish()]
+    reader = TextReader(spec.fields, ReadOptions(rows=spec.row_options()), tally)
+    lines = map(row.format, labels.tolist(), values.tolist())
+    header = "label,value\n" if row.startswith("g") else "c,value\n"
+    _ = [*reader.feed("".join([header, *lines]).encode()), *reader.finish()]
     return bool(tally.doubts())
 
 
@@ -50,6 +51,34 @@ def pooled():
     cases += [("normal", labels, 2) for labels in LABELS]
     headers = ("values", "labels", "one group's shift", "doubted")
     print_table(None, headers, (count(*case) for case in cases))
+
+
+def coded_file(random, case):
+    """Return a column of small whole numbers, and the values beside it."""
+    codes, z = random.integers(2, size=ROWS), random.normal(size=ROWS)
+    slow = AR1(0.99).sample(random, ROWS)
+    if isinstance(case, int):
+        return codes, z + case * codes
+    return {
+        "in blocks, beside AR(0.99)": (np.arange(ROWS) * 4 // ROWS, slow),
+        "a flag for the top 5%": ((z > 1.645) * 1, z),
+        "a flag for the top half of a lognormal": ((z > 0) * 1, np.exp(z)),
+        "bought, beside the revenue": (codes, codes * (50 + 3 * z)),
+    }[case]
+
+
+def codes():
+    """A case that is a number is the shift between two random codes, in standard deviations."""
+    cases = [0, 2, "in blocks, beside AR(0.99)", "a flag for the top 5%"]
+    cases += ["a flag for the top half of a lognormal", "bought, beside the revenue", 4, 5]
+    rows = []
+    for case in cases:
+        random = np.random.default_rng(4)
+        files = [coded_file(random, case) for _ in range(RUNS)]
+        specs = SPEC, Sequential().spec
+        found = (sum(is_doubted(*file, spec, "{},{:.4f}\n") for file in files) for spec in specs)
+        rows.append((case, *(f"{count} of {RUNS}" for count in found)))
+    print_table(None, ("code", "doubted in a series", "in sequential"), rows)
 
 
 def sized(units, rows):
@@ -131,6 +160,6 @@ def power():
 
 
 if __name__ == "__main__":
-    for study in (pooled, alarms, power):
+    for study in (pooled, codes, alarms, power):
         if study.__name__ in sys.argv[1:] or not sys.argv[1:]:
             study()

@@ -82,6 +82,21 @@ def test_a_column_and_the_files_after_it_have_one_unit(analyze, random, row):
     assert "converted to ms" in result.notes
 
 
+def test_a_header_has_one_name_for_a_number_and_its_unit(analyze, random):
+    times = random.integers(390, 410, (20, 2))
+    rows = (f"BM_deal {a:8d} ns {b:8d} ns {1749:12d}" for a, b in times)
+    result = analyze(
+        write("Benchmark      Time         CPU   Iterations", *rows), "--column", "CPU"
+    )
+    assert result.estimates == {"mean": pytest.approx(times[:, 1].mean())}
+
+
+def test_a_few_sizes_stay_labels(analyze, random):
+    times = random.random(9)
+    write_table("f", size=["1KB", "4KB", "1MB"] * 3, took=times)
+    assert analyze("f").estimates == {"mean": pytest.approx(times.mean())}
+
+
 @pytest.mark.parametrize("settings", [3, 40])
 def test_records_outweigh_the_settings_above_them(analyze, random, settings):
     times = random.normal(70, 9, 30).round(1)
@@ -135,6 +150,12 @@ def test_a_start_and_an_end_are_refused_with_their_difference(analyze, random, h
     assert str(starts[0]) in message
     result = analyze("f", *advice(message, "--define"))
     assert result.estimates["mean"] == pytest.approx(times.mean())
+
+
+def test_a_lone_clock_is_refused(analyze):
+    write(*(f"USER\tSTART\t{1_790_000_000_000 + at * at}" for at in range(30)))
+    assert "dates the rows" in refusal(analyze, "f")
+    assert analyze("f", "--column", 3).n == 30
 
 
 @pytest.mark.parametrize("label", ["version", "colour"])

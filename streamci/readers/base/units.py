@@ -13,6 +13,7 @@ _SIZES |= {f"{prefix}iB": ("B", 1024.0**power) for power, prefix in enumerate("K
 _SIZES |= dict.fromkeys(("sec", "secs", "second", "seconds"), _SIZES["s"])
 _SIZES |= {f"{prefix}sec": _SIZES[f"{prefix}s"] for prefix in "num"}
 _SIZES |= {"min": ("s", 60.0), "h": ("s", 3600.0), "bytes": _SIZES["B"], "cm": ("m", 0.01)}
+_SIZES |= {f"{prefix}Bytes": _SIZES[f"{prefix}iB"] for prefix in "KMG"}
 _SIZES |= {unit: (unit, 1.0) for unit in ("K", "°C", "°F", "atm", "dB", "fps", "tps", "cycles")}
 
 _RATE = r"[^\W\d_]+/(?:op|it|iter|step|call|req|mol|day|min|sec|second|h|[numµ]?s)"
@@ -26,7 +27,7 @@ def split_unit(cell: str) -> tuple[str, str]:
     >>> split_unit("414.1 ns/op"), split_unit("12ms"), split_unit("2nd")
     (('414.1', 'ns/op'), ('12', 'ms'), ('2nd', ''))
     """
-    match = _QUANTITY.fullmatch(cell)
+    match = _QUANTITY.fullmatch(cell) if cell.rstrip()[-1:].isalpha() else None
     return (match[1], match[2]) if match else (cell, "")
 
 

@@ -12,7 +12,7 @@ from streamci.errors import InputError
 from streamci.naming import words
 from streamci.readers.base.numbers import loose_floats
 from streamci.readers.base.units import split_unit
-from streamci.readers.columns.roles import Header, Role
+from streamci.readers.columns.roles import Header, Role, is_step_name
 from streamci.readers.columns.watch import FEW_LABELS, WATCHED_COLUMNS
 from streamci.results.formatting import listing
 
@@ -31,7 +31,7 @@ def with_candidates(header: Header) -> Header:
         numeric[at] = numeric[at] or (bool(name) and not header.has_values(at))
     for at, name in enumerate(names[:WATCHED_COLUMNS]):
         if numeric[at] and len(names) > 1 and (unit := header.unit(at)):
-            is_label = len(set(header.cells(at))) <= min(8, len(header.rows) / 4)
+            is_label = len(set(header.cells(at))) <= min(8, len(header.rows) / 2)
             numeric[at] = "/" in unit or not is_label or sum(numeric) == 1
         if numeric[at] and not name and header.rows:
             # Between spaces, a unit is a cell of its own.
@@ -70,6 +70,18 @@ def close_call(header: Header, roles: Sequence[Role], free: Sequence[int]) -> In
     )
 
 
+def check_sole(header: Header, at: int, roles: Sequence[Role]) -> None:
+    """Refuse to take the only numeric column, if it just counts the rows or dates them."""
+    role, name = roles[at] if at < len(roles) else "data", header.names[at]
+    is_sure = len(header.rows) >= 10 or is_step_name(name)
+    counts = role == "counter" and at == 0 and name and is_sure
+    if counts or (role in ("clock", "counter") and (header.numbers(at) > 1e9).any()):
+        raise InputError(
+            f"the only numeric column, {header.name(at)}, {'counts' if counts else 'dates'} the"
+            " rows; choose the data with --column, or pick it out of the lines with --match"
+        )
+
+
 def arm_labels(header: Header, taken: Collection[int]) -> list[int]:
     """Return the columns that have a few labels, as arms would, with the likeliest first."""
     found = []
@@ -83,7 +95,7 @@ def arm_labels(header: Header, taken: Collection[int]) -> list[int]:
 
 def check_arms(header: Header, ats: Sequence[int], taken: Collection[int], field: str) -> None:
     """Refuse to take columns for the arms, if they may be metrics of arms that a label gives."""
-    if not (labels := arm_labels(header, taken)):
+    if not (labels := arm_labels(header, taken)) or not all(len(header.numbers(x)) for x in ats):
         return
     lows, highs = np.transpose([np.quantile(header.numbers(at), (0.25, 0.75)) for at in ats])
     if lows.max() > highs.min() or _names_variants(header, labels[0]):

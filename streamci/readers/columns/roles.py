@@ -92,16 +92,17 @@ def roles(header: Header, count: int) -> list[Role]:
         return ["data" if numeric else "text" for numeric in header.numeric[:count]]
     ats = [at for at in range(count) if header.numeric[at]]
     table = loose_floats([row[at] for row in rows for at in ats]).reshape(len(rows), len(ats))
-    gaps: Any = np.isnan(table).sum(axis=0)
+    gaps: Any = (~np.isfinite(table)).sum(axis=0)
     even, found = _rise_evenly(table), list[Role](["text"] * count)
     for place, at in enumerate(ats):
         numbers = table[:, place]
         if gaps[place]:
-            numbers = numbers[~np.isnan(numbers)]
+            numbers = numbers[np.isfinite(numbers)]
             even[place] = _rise_evenly(numbers[:, None])[0]
         # Among very many columns, a few rows would rise evenly by chance.
         counts = even[place] and len(numbers) > (2 if at < 3 and not gaps[place] else 10)
-        found[at] = _role(header, at, numbers, counts) if len(numbers) else "empty"
+        is_empty = not len(numbers) and np.isnan(table[:, place]).all()
+        found[at] = "empty" if is_empty else _role(header, at, numbers, counts)
     data = [at for at in ats if found[at] == "data"]
     bare = [at for at in data[:STUDIED_ROWS] if not (header.names[at] or header.unit(at))]
     if bare and any(header.unit(at) or "/" in header.names[at] for at in data[:STUDIED_ROWS]):
@@ -128,16 +129,17 @@ def _role(header: Header, at: int, numbers: Floats, counts: bool) -> Role:
         return "data" if name == "lp__" else "sampler"
     if counts:
         return "counter"
-    if 1e9 < numbers[0] < 3e18 and is_epoch_time(numbers):
+    if len(numbers) and numbers[0] > 1e9 and _is_epoch_time(numbers, name):
         return "clock"
     if header.shared is not None and at >= header.shared:
         return "partial"
     parts = words(name)
     if parts and parts[0] in SUBJECTS and parts[-1] != "id" and names_unit(header, at):
-        return "data" if (numbers[np.isfinite(numbers)] % 1).any() else "id"
+        return "data" if (numbers % 1).any() else "id"
+    if at < 3 and not parts and len(numbers) >= 20 and _are_serial(numbers):
+        return "id"
     if at and _TIMES.isdisjoint(parts) and RUNS.isdisjoint(parts) and IDS.isdisjoint(parts):
         return "data"
-    numbers = numbers[np.isfinite(numbers)]
     steps = np.sign(np.diff(numbers / 2))
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
     whole, core = (numbers % 1 == 0).all(), core_of(name)
@@ -155,12 +157,20 @@ def _role(header: Header, at: int, numbers: Floats, counts: bool) -> Role:
     return "clock" if at == 0 and not falls and rises >= (50 if name else 10) else "data"
 
 
-def is_epoch_time(numbers: Floats) -> bool:
+def _are_serial(numbers: Floats) -> bool:
+    """Whether these number the rows in another order, as runs that finish out of turn do."""
+    is_dense = np.ptp(numbers / 2) < 0.6 * len(numbers) and not (numbers % 1).any()
+    return bool(is_dense) and len(set(numbers.tolist())) == len(numbers)
+
+
+def _is_epoch_time(numbers: Floats, name: str) -> bool:
     """Whether these are times since 1970, in seconds or in a thousandth, millionth or billionth."""
-    if not len(numbers) or not any(1e9 < numbers[0] / 1000.0**k < 2.2e9 for k in range(4)):
+    if not any(1e9 < numbers[0] / 1000.0**k < 2.2e9 for k in range(4)):
         return False
     spread = float(np.ptp(numbers)) / numbers[0]
-    return bool(0 < spread < 1e-5 or (spread < 0.02 and _climbs(numbers)))
+    # A process of 1.5 GB has a size that hardly changes either.
+    is_likely = numbers[0] > 1e12 or not name or not {*_TIMES, "seconds"}.isdisjoint(words(name))
+    return bool((is_likely and 0 < spread < 1e-5) or (spread < 0.02 and _climbs(numbers)))
 
 
 def _climbs(numbers: Floats) -> bool:

@@ -20,6 +20,7 @@ from streamci.readers.columns.choices import Condition, parse_choices, parse_con
 from streamci.readers.columns.defaults import (
     arm_labels,
     check_arms,
+    check_sole,
     close_call,
     offer,
     with_candidates,
@@ -324,16 +325,8 @@ class _Choice:
         elif verdicts := self._verdicts(several=bool(origin or value.is_open)):
             self._take("value", verdicts)
         elif len(free) == 1 or (len(header.names) == 1 and not self._columns):
-            if (
-                free
-                and free[0] == 0 < len(header.names) - 1
-                and header.names[0]
-                and roles(header, 1) == ["counter"]
-            ):
-                raise InputError(
-                    f"the only numeric column, {header.names[0]}, counts the rows; choose the data"
-                    " with --column or --match"
-                )
+            if free and len(header.names) > 1:
+                check_sole(header, free[0], roles(header, WATCHED_COLUMNS))
             self._take("value", free or [0])
             self._found = replace(self._found, guessed=True)
         elif not free:

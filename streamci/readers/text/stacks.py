@@ -36,14 +36,19 @@ class Stacks:
     """
 
     def __init__(self, names: Sequence[str]) -> None:
-        self._names, self._lead = set(names), names[0]
+        self._names, self._lead = dict.fromkeys(names), names[0]
         self._open: Record | None = None
         self._above: tuple[int, str] | None = None
         """The last line, which the next may show to be one of names."""
         self._title = ""
         """The line before that."""
-        self.done: list[Record] = []
-        self.skipped: list[tuple[int, str]] = []
+        self._done: list[tuple[int, list[str]]] = []
+        self._skipped: list[tuple[int, str]] = []
+
+    def drain(self) -> tuple[list[tuple[int, list[str]]], list[tuple[int, str]]]:
+        """Return the rows and the other lines since the last call, each with its line number."""
+        found, self._done, self._skipped = (self._done, self._skipped), [], []
+        return found
 
     def take(self, place: int, line: str) -> None:
         if is_filler(line):
@@ -75,9 +80,9 @@ class Stacks:
 
     def _skip_above(self) -> None:
         if self._above:
-            self.skipped.append(self._above)
+            self._skipped.append(self._above)
             self._title, self._above = self._above[1], None
 
     def _close(self) -> None:
-        self.done += [self._open] if self._open else []
+        self._done += [(self._open.place, self._open.row(self._names))] if self._open else []
         self._open = None

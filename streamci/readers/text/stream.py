@@ -17,9 +17,8 @@ from streamci.readers.text.decoding import LineDecoder
 from streamci.readers.text.document import DocumentParser, is_json, starts_document
 from streamci.readers.text.ending import COMPARED_LINES, is_cut
 from streamci.readers.text.guess.formats import MAX_SAMPLE_LINES, Guesser, Moment
-from streamci.readers.text.layout import Format, JsonLines, Stacked, Table
+from streamci.readers.text.layout import Format, JsonLines, Table
 from streamci.readers.text.parse.records import RecordParser
-from streamci.readers.text.parse.stacks import StackParser
 from streamci.readers.text.parse.table import TableParser
 
 PATIENCE_SECONDS = 0.3
@@ -53,7 +52,7 @@ class TextReader:
         self._asked = Chooser(fields, options, tally)
         self._guesser = Guesser(self._asked, names)
         self._decoder = LineDecoder(options.encoding, self._asked.wanted)
-        self._parser: TableParser | RecordParser | StackParser | DocumentParser | None = None
+        self._parser: TableParser | RecordParser | DocumentParser | None = None
         self._recent = ""
         """The end of the text so far."""
         self._delimiter = ""
@@ -159,7 +158,7 @@ class TextReader:
         held, self._held, self.sample = self._held, [], len(sample)
         yield from self._read("\n".join([*held[start:], ""]), range(start + 1, len(held) + 1))
 
-    def _parser_of(self, found: Format) -> TableParser | RecordParser | StackParser:
+    def _parser_of(self, found: Format) -> TableParser | RecordParser:
         doubt_points = isinstance(found, Table) and found.layout.delimiter == ";"
         numbers = Numbers(found.decimal, doubt_points)
         converter = Converter(self._asked, found.selection, numbers, found.warmup)
@@ -167,8 +166,6 @@ class TextReader:
             self._tally.remark(remark)
         if not isinstance(found, Table):
             self._delimiter = "" if isinstance(found, JsonLines) else SPACES
-            if isinstance(found, Stacked):
-                return StackParser(found, converter, self._tally)
             return RecordParser(found, converter, self._tally)
         self.names, self._delimiter = found.layout.names, found.layout.delimiter
         for at in found.layout.strays:

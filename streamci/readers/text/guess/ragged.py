@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+from streamci.readers.base.units import split_unit
 from streamci.readers.columns.roles import is_step_name
 from streamci.readers.text.cells import SPACES, header_readings, is_setting
 from streamci.readers.text.layout import Layout, cell_type, form, numeric_columns, resized
@@ -61,15 +62,24 @@ def under_loose_header(layout: Layout, line: str, first_row: str, rows: list[Row
         if len(names) > 1
         and all(cell_type(name) == "text" for name in names[:2])
         and not is_setting(line.split())
+        and "number" not in map(cell_type, names)
     ]
+    # Between spaces, a number's unit is a cell that has no name above it.
+    units = [at for at, cell in enumerate(layout.rows[0]) if at and split_unit(f"1 {cell}")[1]]
+    for names in (x for x in readings if units and len(x) + len(units) == layout.width):
+        rest = iter(names)
+        return replace(
+            layout, names=["" if at in units else next(rest) for at in range(layout.width)]
+        )
     aligned = layout.delimiter == SPACES and bool(re.search(r"\s\s", line.strip()))
-    for fits in (
-        lambda names: aligned and _stand_above(names, line, first_row),
-        lambda names: len(names) in widths,
-        lambda names: len(names) > layout.width and layout.numeric[0] and is_step_name(names[0]),
+    above = [own for x in readings if aligned and len(own := _above(x, line, first_row)) > 1]
+    for fitting in (
+        above,
+        [x for x in readings if len(x) in widths],
+        [x for x in readings if len(x) > layout.width and layout.numeric[0] and is_step_name(x[0])],
     ):
         # A name may have a space in it, so that fewer names are the likelier reading.
-        for names in sorted(filter(fits, readings), key=len)[:1]:
+        for names in sorted(fitting, key=len)[:1]:
             width = max(layout.width, len(names))
             padded = [resized(row, width) for row in layout.rows]
             return replace(
@@ -82,11 +92,12 @@ def under_loose_header(layout: Layout, line: str, first_row: str, rows: list[Row
     return None
 
 
-def _stand_above(names: Sequence[str], line: str, row: str) -> bool:
+def _above(names: Sequence[str], line: str, row: str) -> list[str]:
+    """Return the names if the first two stand above their cells, blank from a stray one on."""
     end = 0
-    for name, cell in zip(names, re.finditer(r"\S+", row), strict=False):
+    for at, (name, cell) in enumerate(zip(names, re.finditer(r"\S+", row), strict=False)):
         start = line.find(name, end)
         end = start + len(name)
         if start < 0 or start >= cell.end() or end <= cell.start():
-            return False
-    return len(row.split()) > 1
+            return resized([*names[:at]], len(names)) if at > 1 else []
+    return [*names] if len(row.split()) > 1 else []

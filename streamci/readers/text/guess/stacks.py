@@ -27,7 +27,7 @@ def find_stacks(lines: list[str], asked: Chooser) -> Stacked | None:
     stacks = Stacks(keys)
     for at, line in enumerate(lines):
         stacks.take(at, line)
-    rows = [record.row(keys) for record in stacks.done]
+    rows = [row for _, row in stacks.drain()[0]]
     numbers = Numbers(asked.options.decimal)
     numbers.learn(cell for row in rows for cell in row)
     return Stacked(

@@ -1,4 +1,4 @@
-"""Reads lines that stand alone: JSON Lines, and lines of a log picked by a pattern."""
+"""Reads records that are no rows of a table: JSON Lines, matches, and names above numbers."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -9,22 +9,30 @@ from streamci.readers.base.options import Rows
 from streamci.readers.base.tally import Tally
 from streamci.readers.conversion import Converter
 from streamci.readers.text.cells import is_comment, is_filler, json_record
-from streamci.readers.text.layout import Format, JsonLines, Matches
+from streamci.readers.text.layout import Format, JsonLines, Matches, Stacked
+from streamci.readers.text.stacks import Stacks
 
 
 class RecordParser:
     def __init__(self, found: Format, converter: Converter, tally: Tally) -> None:
         self._format, self._converter, self._tally = found, converter, tally
+        self._stacks = Stacks(found.keys) if isinstance(found, Stacked) else None
 
     def parse(self, lines: list[str], first: int) -> Iterator[Rows]:
         found: list[tuple[int, Any]] = []
         for number, line in enumerate(lines, first):
-            if isinstance(self._format, Matches):
+            if self._stacks:
+                self._stacks.take(number, line)
+            elif isinstance(self._format, Matches):
                 matches = self._format.pattern.finditer(line)
                 found += [(number, m.groups("") or (m[0],)) for m in matches if m[0]]
             elif (record := json_record(line)) is not None:
                 found.append((number, record))
             elif line.strip() not in ("[", "]") and not is_filler(line) and not is_comment(line):
+                self._tally.add("skipped", number, line)
+        if self._stacks:
+            found, skipped = self._stacks.drain()
+            for number, line in (item for item in skipped if not is_comment(item[1])):
                 self._tally.add("skipped", number, line)
         if found and isinstance(self._format, JsonLines):
             yield self._converter.convert(_block(self._format.keys, *zip(*found, strict=True)))
@@ -32,8 +40,10 @@ class RecordParser:
             yield self._converter.convert(from_rows(*zip(*found, strict=True)))
 
     def finish(self) -> Iterator[Rows]:
+        if self._stacks:
+            self._stacks.finish()
+            yield from self.parse([], 0)
         self._converter.finish()
-        return iter(())
 
 
 def _block(keys: list[str], places: Sequence[int], records: Sequence[dict[str, Any]]) -> Block:
