@@ -57,7 +57,12 @@ class Converter:
         if (definitions := asked.options.definitions) and definitions.estimated:
             self._definer = Definer(definitions)
             audited = replace(selection, names=selection.names | {"value": definitions.estimated})
-        self._cells = CellReader(numbers, asked.tally, self._units())
+        self._cells = CellReader(numbers, asked.tally)
+        for field, ats in (item for item in self._selected if item[0].type != "label"):
+            for place, at in enumerate(ats):
+                # The columns that are arms measure one thing, and so get one unit.
+                variable = f"{field.name} {place * (selection.shape != 'samples')}"
+                self._cells.expect(at, variable, selection.header.unit(at))
         each = [name for name in asked.options.rows.each if name in selection.columns]
         self._audit = (
             ScenarioAudit(asked, audited, each) if each else Audit(asked, audited, asked.tally)
@@ -75,16 +80,6 @@ class Converter:
             )
         for remark in selection.remarks:
             self._tally.remark(remark)
-
-    def _units(self) -> dict[int, str]:
-        """Return the unit of each column. Arms, and later inputs, take that of the first."""
-        selection, found = self._selection, {}
-        for field, ats in self._selected:
-            for place, at in enumerate(ats if field.type != "label" else ()):
-                if (unit := selection.header.unit(at)) is not None:
-                    key = f"{field.name} {place * (selection.shape != 'samples')}"
-                    found[at] = unit and self._tally.shared.units.setdefault(key, unit)
-        return found
 
     def quick(self, block: Block) -> Rows | None:
         """Return the rows if all are plain, and else None, with nothing changed."""

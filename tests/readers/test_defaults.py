@@ -80,6 +80,7 @@ def test_a_column_and_the_files_after_it_have_one_unit(analyze, random, row):
     result = analyze(write(*cells[:30]), "g")
     assert (result.n, result.estimates["mean"]) == (60, pytest.approx(times.mean()))
     assert "converted to ms" in result.notes
+    assert analyze("f", "g", "--match", r"[\d.]+ m?s").estimates == pytest.approx(result.estimates)
 
 
 def test_a_header_has_one_name_for_a_number_and_its_unit(analyze, random):

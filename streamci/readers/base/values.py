@@ -1,7 +1,7 @@
 """Cells to the columns of fields: quickly if all are plain, and else one by one."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
@@ -22,15 +22,22 @@ Problems = dict[int, tuple[Problem, str]]
 
 
 class CellReader:
-    """A bad cell is passed on in a form that an accumulator rejects, so that it is kept there.
+    """A bad cell is passed on in a form that an accumulator rejects, so that it is kept there."""
 
-    ``units`` has the unit in which to give each column's numbers, which is empty for plain ones.
-    Where the first rows did not show it, the column's first number does.
-    """
+    def __init__(self, numbers: Numbers, tally: Tally) -> None:
+        self._numbers, self._tally = numbers, tally
+        self._variables: dict[int, str] = {}
+        self._units: dict[int, str] = {}
+        """The unit in which to give each column's numbers, which is empty for plain ones."""
 
-    def __init__(self, numbers: Numbers, tally: Tally, units: Mapping[int, str]) -> None:
-        self._numbers, self._tally, self._units = numbers, tally, dict(units)
-        self._is_unsure = not units
+    def expect(self, at: int, variable: str, unit: str | None) -> None:
+        """Settle a column's unit, or with None leave that to its first number.
+
+        A variable has the unit that it had in the first input.
+        """
+        self._variables[at] = variable
+        if unit is not None:
+            self._units[at] = unit and self._tally.shared.units.setdefault(variable, unit)
 
     def plain(self, field: Field, block: Block, ats: list[int]) -> Any:
         """Return a field's column if every cell is plain and present, and else None."""
@@ -62,7 +69,7 @@ class CellReader:
         return None if numbers is None else self._shaped(field, numbers, ats)
 
     def _shaped(self, field: Field, numbers: Any, ats: list[int]) -> Any:
-        if self._is_unsure:
+        if not self._units.keys() >= self._variables.keys():
             self._units = dict.fromkeys(ats, "") | self._units
         if field.type == "table":
             table = numbers.astype(np.float64, copy=False).reshape(-1, len(ats))
@@ -132,7 +139,9 @@ class CellReader:
             if (number := self._numbers.parse(text, f"{self._tally.unit} {place}")) is not None:
                 if "%" in text:
                     self._tally.remark(note("percentages"))
-                if unit == (wanted := self._units.setdefault(at, unit)):
+                if at not in self._units:
+                    self.expect(at, self._variables.get(at, field.name), unit)
+                if unit == (wanted := self._units[at]):
                     return number
                 if scale := factor(unit, wanted):
                     self._tally.remark(note("units-converted", unit=wanted))

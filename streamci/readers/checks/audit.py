@@ -94,9 +94,7 @@ class Audit:
             units.difference(watch.codes) if self._takes_unit else (),
             "--by" if self._offers_by else "--each",
             watch.codes if self._offers_by else watched,
-            []
-            if self._offers_by
-            else [selection.columns[x][0] for x in labels if x not in (SOURCE, "pair")],
+            [selection.columns[name][0] for name in labels if name not in (SOURCE, "pair")],
             self._fits,
         )
 

@@ -109,9 +109,8 @@ class Survey:
         self._size += len(rows)
         if self._clock and wants_times:
             self._times += block.floats(self._clock[0], rows[: _FIRST_ROWS - before]).tolist()
-        self._within += map(
-            hash, zip(rows * 0, *(block.labels(at, rows) for at in self._strata), strict=True)
-        )
+        strata = [block.labels(at, rows) for at in self._strata]
+        self._within += map(hash, zip(*strata, strict=True)) if strata else [0] * len(rows)
         for at, groups in self._groups.items():
             labels = block.labels(at, rows)
             for text in dict.fromkeys(labels):
@@ -190,20 +189,14 @@ def level_gap(codes: Ints, values: Floats, far: bool = False) -> tuple[float, in
     if len(groups) < 2:
         return None
     kept = (counts[codes] >= _SMALLEST_GROUP) & ~np.isnan(values)
+    if far and not _lie_far_apart([values[kept & (codes == group)] for group in groups]):
+        return None
     ranked, sizes = ranks(values[kept]), counts[groups]
     members = np.split(ranked[np.argsort(codes[kept], kind="stable")], sizes.cumsum()[:-1])
     quartiles = np.array([np.sort(own)[[len(own) // 4, -1 - len(own) // 4]] for own in members])
     low, high = int(quartiles[:, 1].argmin()), int(quartiles[:, 0].argmax())
     if quartiles[low, 1] >= quartiles[high, 0]:
         return None
-    if far:
-        with np.errstate(all="ignore"):
-            a, b = (
-                np.quantile(values[kept & (codes == groups[x])], (0.25, 0.75)) for x in (low, high)
-            )
-            widths = a[1] - a[0], b[1] - b[0]
-            if not (min(widths) > 0 and b[0] - a[1] >= 2 * max(widths)):
-                return None
     within = np.concatenate([own - own.mean() for own in members])
     lag_one = max(0.0, float(within[1:] @ within[:-1]) / (float(within @ within) or 1))
     share = (1 - lag_one) / (1 + lag_one)
@@ -214,6 +207,14 @@ def level_gap(codes: Ints, values: Floats, far: bool = False) -> tuple[float, in
     spread = 2 / (9 * (len(groups) - 1))
     score = ((max(overall, 0) / (len(groups) - 1)) ** (1 / 3) - 1 + spread) / math.sqrt(spread)
     return (score, int(groups[low]), int(groups[high])) if score > 4 and pair > 10 else None
+
+
+def _lie_far_apart(groups: list[Floats]) -> bool:
+    lows, highs = np.transpose([np.sort(x)[[len(x) // 4, -1 - len(x) // 4]] for x in groups])
+    with np.errstate(all="ignore"):
+        widths = highs - lows
+        is_far = lows[:, None] - highs >= 2 * np.maximum.outer(widths, widths)
+    return bool((is_far & (np.minimum.outer(widths, widths) > 0)).any())
 
 
 def ranks(values: Floats) -> Floats:

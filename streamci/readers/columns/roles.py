@@ -8,7 +8,7 @@ import numpy as np
 
 from streamci.naming import IDS, ORDINAL, RUNS, STEPS, SUBJECTS, core_of, words
 from streamci.numerics.arrays import Floats
-from streamci.readers.base.numbers import is_missing_text, loose_floats
+from streamci.readers.base.numbers import is_missing_text, loose_floats, plain_floats
 from streamci.readers.base.units import split_unit
 
 Role = Literal[
@@ -52,12 +52,11 @@ class Header:
         """Return the first unit if most of a column's numbers have one, or None with no numbers."""
         if at >= len(self.names) or not self.rows:
             return None
-        texts = [cell for cell in self.cells(at) if type(cell) is str and cell[-1:].isalpha()]
-        units = [unit for cell in texts if (unit := split_unit(cell)[1])]
+        if plain_floats([self.rows[0][at], self.rows[-1][at]]) is not None:
+            return ""
+        units = [unit for x in self.cells(at) if type(x) is str and (unit := split_unit(x)[1])]
         if not units:
-            return (
-                "" if len(texts) < len(self.rows[:STUDIED_ROWS]) and self.has_values(at) else None
-            )
+            return "" if len(self.numbers(at)) else None
         return units[0] if 2 * len(units) >= len(self.numbers(at)) else ""
 
     def has_values(self, at: int) -> bool:

@@ -191,8 +191,12 @@ class _Choice:
     def _roles(self) -> list[Role]:
         return roles(self._header, len(self._header.names))
 
+    @cached_property
+    def _first_roles(self) -> list[Role]:
+        return roles(self._header, WATCHED_COLUMNS)
+
     def _watch(self, by_run: bool = False) -> Watch:
-        first = roles(self._header, WATCHED_COLUMNS)
+        first = self._first_roles
         rows, by_run = (
             self._asked.options.rows,
             by_run or self._found.by_look or bool(self._found.step),
@@ -200,11 +204,8 @@ class _Choice:
         has_units = rows.offers_unit or rows.unit in (SOURCE, PART)
         watch = find_watch(self._header, first, self._taken(), by_run, has_units)
         # With --column, a counter that starts again divides a series in place of a column of runs.
-        if (
-            rows.offers_by
-            and not by_run
-            and (watch.counter is None or "value" not in self._asked.chosen)
-        ):
+        is_free = watch.counter is None or "value" not in self._asked.chosen
+        if rows.offers_by and is_free and not by_run and "run" in first:
             return self._watch(by_run=True)
         # With --step, a counter that falls back begins no new series.
         return replace(watch, counter=None) if self._found.step else watch
@@ -326,7 +327,7 @@ class _Choice:
             self._take("value", verdicts)
         elif len(free) == 1 or (len(header.names) == 1 and not self._columns):
             if free and len(header.names) > 1:
-                check_sole(header, free[0], roles(header, WATCHED_COLUMNS))
+                check_sole(header, free[0], self._first_roles)
             self._take("value", free or [0])
             self._found = replace(self._found, guessed=True)
         elif not free:
