@@ -9,8 +9,8 @@ import numpy as np
 from streamci.core.columns import slice_columns
 from streamci.notes import Note, note
 
-# So many are put down to chance, and this share of the draws on top. A sound model has a few too, as
-# benchmarks.coverage.divergences shows for the non-centred form of the eight schools.
+# So many are put down to chance, and this share of the draws on top. A sound model has a few too,
+# as benchmarks.coverage.divergences shows for the non-centred form of the eight schools.
 _FEW, _SHARE = 3, 0.002
 
 
