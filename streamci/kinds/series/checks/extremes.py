@@ -38,17 +38,21 @@ def unseen_pull(influence: Influence, effective_size: Floats) -> Floats:
     """
     timeline, unseen = influence.timeline, np.zeros(len(effective_size))
     size = int(min(timeline.cells / 2, _TAIL_ROOTS * math.sqrt(timeline.cells)))
-    for row, pulls, run_length in _suspects(influence, effective_size):
+    # The sums of a queue's blocks are skewed throughout, so there only the far tail tells.
+    is_exact = timeline.is_exact
+    for row, pulls, run_length in _suspects(
+        influence, effective_size, _LEAST_LEAN * (not is_exact)
+    ):
         from streamci.numerics.tails import fit_tail
 
-        tail = fit_tail(pulls, run_length=run_length, size=size)
+        tail = fit_tail(pulls, run_length=run_length, size=size if is_exact else None)
         if tail and tail.shape > _HARMLESS_SHAPE and tail.cluster_chance > _PLAIN_CLUSTER:
             unseen[row] = tail.unseen * timeline.cells / timeline.n
     return unseen
 
 
 def _suspects(
-    influence: Influence, effective_size: Floats, least_lean: float = 0
+    influence: Influence, effective_size: Floats, least_lean: float
 ) -> Iterator[tuple[int, Floats, float]]:
     """Yield a row, its cells' distances from their median, and how many cells make one anew."""
     timeline, kurtosis = influence.timeline, excess_kurtosis(influence.pieces)

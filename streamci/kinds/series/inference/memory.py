@@ -49,7 +49,7 @@ _STRICTNESS = np.append(np.full(len(_PRIOR) - 1, -0.5 / _VARIANCE_ERROR**2), 0)
 _BURSTY = 3
 # The log of the odds on long memory starts to count at the first number, and in full at the second.
 # A stop falls where the slow swings happen to hide, so it takes less to convince.
-_LIVE_EVIDENCE, _STOP_EVIDENCE = (1.5, 4.5), (-1.5, 0.5)
+_LIVE_EVIDENCE, _STOP_EVIDENCE = (1.5, 4.5), (-1.0, 1.0)
 # The same for the count, since few values leave the odds near even whatever they are.
 _COUNTS = 150, 400
 
