@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from streamci.kinds.series.checks.stationarity import Stationarity
-from streamci.kinds.series.checks.warmup import transients
+from streamci.kinds.series.checks.warmup import outlasting_rows, transients
 from streamci.kinds.series.inference.adaptive import AdaptiveAnalysis
 from streamci.kinds.series.inference.analysis import LEAST_COUNT, Analysis, Setting
 from streamci.kinds.series.inference.batching import Batching
@@ -48,11 +48,11 @@ class Analyses:
         self.panels: list[Panel] = []
         if store.n:
             self._everything, self.panels = store.panels()
-        self._uncut = self.panels
+        self._uncut, self._unsettled = self.panels, set[int]()
         if spec.warmup == "auto":
             self.panels = [self._past_transient(panel) for panel in self.panels]
         tests = max(1, len(self._variables))
-        checks = Stationarity(sources, spec.warmup, tests, turns, spec.interleaved)
+        checks = Stationarity(sources, spec.warmup, tests, turns, spec.interleaved, self._unsettled)
         self._setting = Setting(spec, Batching.of(spec), checks, len(self.names), store.n)
 
     def __iter__(self) -> Iterator[Analysis]:
@@ -155,10 +155,10 @@ class Analyses:
         """Cut by the values themselves, so that all statistics share the cut, and by the worst."""
         if panel.timeline.n < LEAST_COUNT:
             return panel
-        if not (
-            heads := transients(Mean(panel).influence(), len(self._variables), is_expected=True)
-        ):
+        influence = Mean(panel).influence()
+        if not (heads := transients(influence, len(self._variables), is_expected=True)):
             return panel
+        self._unsettled.update(panel.columns[outlasting_rows(influence, list(heads))].tolist())
         cut, sources = np.max(list(heads.values()), axis=0), panel.timeline.sources
         before = self.dropped[sources]
         self.dropped[sources] = before + cut if self._spec.by else np.maximum(before, cut)

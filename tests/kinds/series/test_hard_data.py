@@ -42,9 +42,10 @@ def weighted(columns, **options):
         (Trial(Latencies(0.048), 1000, "quantile:0.95"), 0.07, 0.9),
         (Trial(Latencies(0, sigma=1), 2000, "quantile:0.99"), 0.05, 0.9),
         (Trial(Latencies(0, is_rounded=True), 2000, "quantile:0.5"), 0.05, 0.9),
-        (Trial(Settling(0.2, 2000), 10_000, options={"warmup": "auto"}), 0.15, 0.9),
+        (Trial(Settling(0.2, 2000), 10_000, options={"warmup": "auto"}), 0.15, 0.55),
+        (Trial(Pareto(1.3), 2000), 0.08, 0.2),
     ],
-    ids=["long memory", "gap", "thin tail", "ties", "slow transient"],
+    ids=["long memory", "gap", "thin tail", "ties", "slow transient", "heavy tail"],
 )
 def test_an_interval_copes(trial, most, trusted):
     assert assert_seldom_wrong(trial, 80, most).trusted > trusted
@@ -73,6 +74,12 @@ def test_long_memory_widens_the_interval_to_its_true_error_and_says_so(rng, n):
     assert found.half_width == pytest.approx(2.1 * n**-0.2, rel=0.5)
     assert "long-memory" in report.codes
     assert "hurst" not in interval_of(AR1(0.9).sample(rng, n)).details
+
+
+def test_a_transient_that_outlasts_half_the_run_asks_for_a_longer_one(rng):
+    values = Settling(2, 3000).sample(rng, 60_000)
+    assert "start-still-differs" in interval_of(values[:10_000], warmup="auto").codes
+    assert interval_of(values, warmup="auto").status == "ok"
 
 
 @both_forms

@@ -18,9 +18,14 @@ _LEAST_KURTOSIS = 10
 # It can show that there is no variance only if the largest pieces' mean excess is this many times
 # their median excess. That ratio is 1.44 for an exponential tail, and 2.41 at the edge.
 _LEAST_LEAN = 1.9
-# What a tail still holds back is judged by this many times √n values, if its shape is above the
-# second number, and unless its largest values are a cluster beyond the third, a chance.
-_TAIL_ROOTS, _HARMLESS_SHAPE, _PLAIN_CLUSTER = 10, 0.4, 1e-4
+# What a tail still holds back is judged by this many times √n values. It starts to count at the
+# first of these shapes, and counts in full at the second.
+_TAIL_ROOTS, _HEAVY = 10, (0.38, 0.45)
+# Below this chance the largest values are a cluster, such as cache misses, and hold nothing back.
+_PLAIN_CLUSTER = 1e-4
+# Before a stop, it is judged only with an effective size of this share of the count. The excursions
+# of dependent values pass for a heavy tail, and the correction for skewness allows for those.
+_INDEPENDENT = 1 / 3
 
 
 def rows_without_variance(influence: Influence, effective_size: Floats) -> Iterator[int]:
@@ -31,23 +36,25 @@ def rows_without_variance(influence: Influence, effective_size: Floats) -> Itera
             yield row
 
 
-def unseen_pull(influence: Influence, effective_size: Floats) -> Floats:
+def unseen_pull(influence: Influence, effective_size: Floats, at_stop: bool) -> Floats:
     """Return how far each row's mean would move if the run had met its share of large values.
 
-    A run looks most precise just when it has met too few, so a stop has to allow for them.
+    A run looks most precise just when it has met too few, so a stop allows for them on a weaker
+    sign. The sums of a queue's blocks are skewed throughout, so of blocks only the far tail tells.
     """
     timeline, unseen = influence.timeline, np.zeros(len(effective_size))
-    size = int(min(timeline.cells / 2, _TAIL_ROOTS * math.sqrt(timeline.cells)))
-    # The sums of a queue's blocks are skewed throughout, so there only the far tail tells.
-    is_exact = timeline.is_exact
-    for row, pulls, run_length in _suspects(
-        influence, effective_size, _LEAST_LEAN * (not is_exact)
-    ):
+    size = int(min(timeline.n / 2, _TAIL_ROOTS * math.sqrt(timeline.n))) * timeline.is_exact
+    is_judged = at_stop | (effective_size > _INDEPENDENT * timeline.n)
+    if not np.count_nonzero(is_judged):
+        return unseen
+    least_lean = 0 if at_stop and timeline.is_exact else _LEAST_LEAN
+    for row, pulls, run_length in _suspects(influence, effective_size, least_lean):
         from streamci.numerics.tails import fit_tail
 
-        tail = fit_tail(pulls, run_length=run_length, size=size if is_exact else None)
-        if tail and tail.shape > _HARMLESS_SHAPE and tail.cluster_chance > _PLAIN_CLUSTER:
-            unseen[row] = tail.unseen * timeline.cells / timeline.n
+        tail = fit_tail(pulls, run_length=run_length, size=size or None)
+        if is_judged[row] and tail and tail.cluster_chance > _PLAIN_CLUSTER:
+            share = np.interp(tail.shape, _HEAVY, (0, 1))
+            unseen[row] = share * tail.unseen * timeline.cells / timeline.n
     return unseen
 
 

@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from streamci.kinds.series.checks.drift import drifting_rows
 from streamci.kinds.series.checks.freezing import frozen_sources
 from streamci.kinds.series.checks.sources import balanced_sources, outlying_sources, uneven_sources
@@ -27,6 +29,8 @@ class Stationarity:
     turns: Callable[[], int]
     """Returns how many chains seem to take turns in one source, or 0."""
     interleaved: int | None
+    unsettled: set[int]
+    """The variables whose transient outlasts the automatic warm-up."""
 
     def of_stream(self) -> list[Note]:
         return [note("sources-flattened", turns=turns)] if (turns := self.turns()) else []
@@ -34,6 +38,8 @@ class Stationarity:
     def of_values(self, panel: Panel, influence: Influence) -> Notes:
         """Return the notes on the values themselves, whose mean has this ``influence``."""
         notes = self.of_influence(influence)
+        for row in true_rows(np.isin(panel.columns, [*self.unsettled])) if self.unsettled else ():
+            notes.setdefault(row, [note("start-still-differs")])
         # Balanced values look like a transient, since their first few have not cancelled yet.
         if notes and len(panel.timeline.sources) > 1:
             for row in notes.keys() & true_rows(balanced_sources(panel)):

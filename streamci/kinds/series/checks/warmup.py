@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from streamci.kinds.series.state.timeline import range_sums
 from streamci.kinds.series.statistics.base import ROUNDING, Influence
 from streamci.numerics.arrays import Floats, Ints, true_rows
 
@@ -24,6 +25,8 @@ _SLOW_SHARE, _SLOW_LENGTH, _SLOW_MARGIN = 1 / 16, 64, 3
 # Where a transient is expected, this t is enough for a slow one, in a run whose effective size is
 # too large for it to be an excursion. These were chosen on ``studies.series_hard.TUNING``.
 _SUSPECT, _CALM_SIZE = 2.8, 1000
+# The bias, in standard errors, that may be left in the second halves.
+_LASTING_BIAS = 0.6
 # Once a transient is certain, weaker evidence is enough for the stretch that follows it.
 _LIKELY = 2.0
 _LOOK_AHEAD = 2
@@ -37,6 +40,28 @@ def transients(influence: Influence, tests: int, is_expected: bool = False) -> d
     The ``tests`` of a report share one rate of false alarms.
     """
     return dict(_Heads(influence, tests, is_expected).transients())
+
+
+def outlasting_rows(influence: Influence, rows: list[int]) -> list[int]:
+    """Return those of these rows whose transient is likely to bias even the second halves.
+
+    That is too faint to be seen there, so the decay over the first two quarters is carried on.
+    In sources of a small effective size, an excursion would too often pass for it.
+    """
+    timeline = influence.timeline
+    cuts = timeline.snap(timeline.starts + timeline.lengths * np.arange(5)[:, None] / 4)
+    sums = range_sums(influence.sums[rows], cuts[:-1].ravel(), cuts[1:].ravel())
+    sizes = np.diff(timeline.edges[cuts], axis=0).sum(axis=1)
+    first, second, third, fourth = (sums.reshape(len(rows), 4, -1).sum(axis=2) / sizes).T
+    late, middles = (third + fourth) / 2, np.minimum(cuts[2], timeline.bounds[1:] - 1)
+    sigma = _late_sigma(influence, middles)[rows]
+    error = sigma / np.sqrt(sizes[2:].sum())
+    ratio = ((second - late) / (first - late)).clip(0, 1)
+    bias = abs(second - late) * ratio * (1 + ratio) / 2
+    # A start that ended abruptly leaves the last two quarters too much alike for that.
+    is_fading = np.sign(first - late) * (third - fourth) > bias - 4 * error
+    is_calm = timeline.lengths.max() * influence.variance[rows] > _CALM_SIZE * sigma**2
+    return [rows[at] for at in true_rows(is_calm & is_fading & (bias > _LASTING_BIAS * error))]
 
 
 class _Heads:

@@ -182,8 +182,7 @@ class Analysis:
         """The factor on the standard error for long memory."""
         return self.memory.widening(self.batch_length / self.n) if self.is_corrected else 1.0
 
-    @cached_property
-    def unseen(self) -> Floats:
+    def unseen(self, at_stop: bool = False) -> Floats:
         """How far a heavy tail's values that are yet to come may move it, in the data's units."""
         if (
             not self.is_corrected
@@ -191,8 +190,8 @@ class Analysis:
             or len(self.lacks) == len(self.names)
         ):
             return np.zeros(len(self.names))
-        pull = unseen_pull(self.influence, self.effective_size)
-        return np.where(pull > 0, pull * self.slope * self.statistic.unit, 0)
+        pull = unseen_pull(self.influence, self.effective_size, at_stop)
+        return pull * self.slope * self.statistic.unit if np.count_nonzero(pull) else pull
 
     @cached_property
     def tail_visits(self) -> Floats:

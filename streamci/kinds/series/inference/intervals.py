@@ -37,7 +37,7 @@ _SYMPTOMS = {"start-differs", "start-still-differs", "level-drifts", "run-too-sh
 
 def outlines(analysis: Analysis, level: float) -> list[Interval]:
     """Return the intervals without the costlier checks, and so without a final status."""
-    return _assemble(analysis, level, _bounds(analysis, level, None), {}, {})
+    return _assemble(analysis, level, _bounds(analysis, level, None, False), {}, {})
 
 
 def intervals(analysis: Analysis, level: float, limits: Floats | None = None) -> list[Interval]:
@@ -46,7 +46,7 @@ def intervals(analysis: Analysis, level: float, limits: Floats | None = None) ->
     At a stop, ``limits`` has two rows: the least and the greatest distance of each interval's
     bounds from its estimate.
     """
-    bounds = _bounds(analysis, level, limits)
+    bounds = _bounds(analysis, level, limits, True)
     if len(analysis.lacks) == len(analysis.names):
         return _assemble(analysis, level, bounds, {}, {})
     notes = _violations(analysis)
@@ -64,11 +64,16 @@ def intervals(analysis: Analysis, level: float, limits: Floats | None = None) ->
     return _assemble(analysis, level, bounds, notes, _details(analysis))
 
 
-def _bounds(analysis: Analysis, level: float, limits: Floats | None) -> tuple[Floats, Floats]:
+def _bounds(
+    analysis: Analysis, level: float, limits: Floats | None, with_tail: bool
+) -> tuple[Floats, Floats]:
     estimate, side = analysis.estimate, analysis.spec.side
     if len(analysis.lacks) == len(analysis.names):
         return estimate, estimate
     below, above = analysis.distances(level)
+    if with_tail and np.count_nonzero(unseen := analysis.unseen()):
+        is_upward = analysis.dependence.skewness > 0
+        below, above = below + unseen * ~is_upward, above + unseen * is_upward
     if limits is not None:
         below, above = np.clip([below, above], limits[0], limits[1])
     low, high = analysis.statistic.bounded(estimate, estimate - below, estimate + above)

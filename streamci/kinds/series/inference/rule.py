@@ -87,7 +87,11 @@ class Rule:
         for item in self._analyses:
             pairs = zip(item.names, item.estimate.tolist(), strict=True)
             limits = np.array([self._half_width_range(*pair, holder) for pair in pairs]).T
-            unseen = item.unseen if self._targets.keys() & item.names else np.zeros(len(item.names))
+            unseen = (
+                item.unseen(True)
+                if self._targets.keys() & item.names
+                else np.zeros(len(item.names))
+            )
             widths = np.array([self._widths.get(name, 0) for name in item.names]) + unseen
             limits[0] = np.where(unseen > 0, np.maximum(limits[0], widths), limits[0])
             found = intervals(item, self._level, limits)
