@@ -395,6 +395,13 @@ class Spec(pydantic.BaseModel):
         return str(cls.hints(name)["metavar"] or implied)
 
     @classmethod
+    def usage(cls, name: str) -> str:
+        """Return the flag of the option ``name``, with the word for its value if it takes one."""
+        if cls.model_fields[name].annotation in (bool, bool | None):
+            return f"--[no-]{cls.flag(name)[2:]}"
+        return f"{cls.flag(name)} {cls.metavar(name)}"
+
+    @classmethod
     def describe(cls, name: str) -> str:
         """Return the help of the option ``name`` in Markdown, with its choices and default."""
         declared = cls.model_fields[name]

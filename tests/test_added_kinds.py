@@ -120,7 +120,7 @@ def test_the_command_line_and_the_daemon_serve_it(installed, server, client):
 def test_the_help_shows_the_options_of_one_kind(installed):
     default, share = (
         streamci("analyze", *words, "--help", env=installed).stdout
-        for words in ([], ["--kind", "share"])
+        for words in (["--kind", "series"], ["--kind", "share"])
     )
     assert "--batch-fraction" in default and "--batch-fraction" not in share
     assert "--threshold" in share and "--threshold" not in default

@@ -1,7 +1,6 @@
 """The entry point: finds the command, and turns errors into a short message and an exit code."""
 
 import gc
-import inspect
 import io
 import os
 import sys
@@ -14,12 +13,18 @@ from typer.core import TyperGroup
 
 import streamci
 from streamci.errors import InputError, StreamciError
+from streamci_cli.help import HelpCommand, table
 from streamci_cli.output import BAD_INPUT, FAILURE, tolerate_closed_stderr, warn
 
 COMMANDS = (
     *("demo", "analyze", "run", "serve", "create", "set", "send", "query", "wait", "watch"),
     *("list", "history", "rejected", "delete", "export", "import"),
 )
+_START = """Examples:
+  streamci demo
+  streamci analyze waits.csv
+  streamci run --relative 0.02 -- ./simulate
+  streamci run --help"""
 # It is click's, or in later versions typer's own, and typer exports only this subclass.
 _UsageError: Any = typer.BadParameter.__base__
 
@@ -31,11 +36,12 @@ class _Commands(Mapping[str, Any]):
         if name not in COMMANDS:
             raise KeyError(name)
         module = import_module(f"streamci_cli.commands.{name}")
-        single = typer.Typer(add_completion=False, rich_markup_mode="markdown")
-        examples = "\n\n".join(f"`streamci {line}`" for line in module.EXAMPLE.splitlines())
-        help = f"{inspect.getdoc(module.command)}\n\n{examples}"
-        single.command(name, cls=getattr(module.command, "cls", None), help=help)(module.command)
-        return typer.main.get_command(single)
+        single = typer.Typer(add_completion=False)
+        single.command(name, cls=HelpCommand)(module.command)
+        command: Any = typer.main.get_command(single)
+        command.examples = module.EXAMPLE.splitlines()
+        command.main_flags = getattr(module, "MAIN", "").split()
+        return command
 
     def __iter__(self) -> Iterator[str]:
         return iter(COMMANDS)
@@ -48,12 +54,18 @@ class _Group(TyperGroup):
     def __init__(self, **settings: Any) -> None:
         super().__init__(**{**settings, "commands": _Commands()})
 
+    def get_help(self, ctx: Any) -> str:
+        commands = [(name, str(command.help)) for name, command in self.commands.items()]
+        options = [(item.opts[0], getattr(item, "help", "")) for item in self.params]
+        lines = [f"Usage: {ctx.command_path} COMMAND [OPTIONS]", "", str(self.help), "", _START]
+        return "\n".join(
+            [*lines, "", "Commands:", *table(commands), "", "Options:", *table(options)]
+        )
+
 
 app = typer.Typer(
     cls=_Group,
-    rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
-    epilog="Start with `streamci demo`, or `streamci analyze FILE`.",
 )
 
 

@@ -4,17 +4,18 @@ import inspect
 import typing
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Any
 
 import typer
-from typer.core import TyperCommand
 
 from streamci.errors import InputError
 from streamci.readers.documents import read_document
-from streamci.registry import DEFAULT_KIND, all_kinds, kind_for, spec_class
+from streamci.registry import all_kinds, kind_for, spec_class
 from streamci.spec import Spec
+from streamci_cli.help import EVERY_KIND, OWN_KIND
 from streamci_cli.signatures import Command, expand, keyword
+
+_USUAL_KINDS = ("series", "sequential", "arms")
 
 
 @dataclass(frozen=True)
@@ -55,42 +56,16 @@ class SpecOptions:
             return None
 
 
-class KindCommand(TyperCommand):
-    """A command whose help shows the options of one kind: that of ``--kind``, or the default."""
-
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        words = [part for word in args for part in word.split("=", 1)]
-        flags = [word for word in words if word.startswith("--")]
-        named = [after for word, after in pairwise(words) if word == "--kind"]
-        spec = all_kinds().get(named[0] if named else "") or spec_class(kind_for(flags))
-        for parameter in self.params:
-            option: Any = parameter
-            name = str(option.name).removeprefix("spec_")
-            if name in (option.name, "kind"):
-                continue
-            option.hidden = name not in spec.model_fields or (
-                self.name == "set" and not spec.hints(name)["changeable"]
-            )
-            if not (option.hidden or name in Spec.model_fields):
-                option.help, option.rich_help_panel = spec.describe(name), f"--kind {spec.kind}"
-                option.metavar = option.metavar and spec.metavar(name)
-        return super().parse_args(ctx, args)
-
-
 def takes_spec(command: Command) -> Command:
     """Replace the parameter ``spec`` of ``command`` by ``--kind`` and every kind's options."""
-    kinds = "\n".join(f"* **{name}**: {spec.purpose}" for name, spec in all_kinds().items())
+    others = ", ".join(f"`{name}`" for name in all_kinds() if name not in _USUAL_KINDS)
     help = (
-        f"What the data is. The default is {DEFAULT_KIND}, unless `--unit`, `--arm` or `--best`"
-        f" chooses another. Add `--help` for its options.\n\n{kinds}"
+        "`series` for one long run (the default), `sequential` for independent runs, or `arms` for"
+        f" a comparison. There are also {others}. Add `--help` for a kind's own options."
     )
-    added = [_parameter("kind", str, "--kind", "KIND", help)]
+    added = [_parameter("kind", str, "--kind", "KIND", help, EVERY_KIND)]
     added += [_declared(name, owners[0]) for name, owners in _owners().items()]
-    found = expand(
-        command, "spec", added, lambda given: SpecOptions(given.pop("kind", None), given)
-    )
-    vars(found)["cls"] = KindCommand
-    return found
+    return expand(command, "spec", added, lambda given: SpecOptions(given.pop("kind", None), given))
 
 
 def _owners() -> dict[str, list[type[Spec]]]:
@@ -109,16 +84,19 @@ def _declared(name: str, spec: type[Spec]) -> inspect.Parameter:
         value_type, flag = bool, f"{flag}/--no-{flag[2:]}"
     elif any(typing.get_origin(part) in (tuple, list, Sequence) for part in parts):
         value_type = list[str]
-    return _parameter(name, value_type, flag, spec.metavar(name), spec.describe(name))
+    panel = EVERY_KIND if name in Spec.model_fields else OWN_KIND
+    return _parameter(name, value_type, flag, spec.metavar(name), spec.describe(name), panel)
 
 
-def _parameter(name: str, value_type: Any, flag: str, metavar: str, help: str) -> inspect.Parameter:
+def _parameter(
+    name: str, value_type: Any, flag: str, metavar: str, help: str, panel: str
+) -> inspect.Parameter:
     # Values stay text here; the spec converts and checks them, as it does for Python callers.
     option = typer.Option(
         flag,
         metavar=None if value_type is bool else metavar,
         help=help,
-        rich_help_panel="Every kind",
+        rich_help_panel=panel,
         show_default=False,
     )
     return keyword(name, value_type, option)

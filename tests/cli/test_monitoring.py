@@ -134,9 +134,7 @@ def test_a_bad_config_is_explained(text, message, tmp_path):
         read_config(tmp_path / "f")
 
 
-def test_help_version_completion_and_an_option_of_another_kind():
-    help = streamci("analyze", "--help", env={"COLUMNS": 120}).stdout
-    assert all(word in help for word in ("--kind series", "markov:", "streamci analyze waits"))
+def test_version_completion_and_an_option_of_another_kind():
     assert re.fullmatch(r"streamci \d+\.\d+\.\d+\n", streamci("--version").stdout)
     request = {"_STREAMCI_COMPLETE": "complete_bash", "COMP_CWORD": 2}
     assert streamci(env=request | {"COMP_WORDS": "streamci query --le"}).stdout == "--level\n"

@@ -23,12 +23,7 @@ def _table(headers, rows):
 
 
 def _spec_table(spec, names):
-    def flag(name):
-        if spec.model_fields[name].annotation in (bool, bool | None):
-            return f"`--[no-]{spec.flag(name)[2:]}`"
-        return f"`{spec.flag(name)} {spec.metavar(name)}`"
-
-    rows = [(flag(name), f"`{name}`", spec.describe(name)) for name in names]
+    rows = [(f"`{spec.usage(name)}`", f"`{name}`", spec.describe(name)) for name in names]
     return _table(("option", "Python", "meaning"), rows)
 
 

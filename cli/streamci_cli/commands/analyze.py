@@ -44,6 +44,10 @@ analyze waits.csv --column wait --relative 0.05
 analyze latency.csv --require 'quantile:0.99 < 200'
 analyze --follow 'out/*.csv' --relative 0.01
 analyze latency.csv --kind grouped --column group=host --stat quantile:0.95"""
+MAIN = (
+    "--kind --stat --half-width --relative --require --level --max-n"
+    " --column --where --unit --each --warmup --follow --html --json"
+)
 
 # Someone has asked for the history, and waits for nothing else.
 _PATIENCE = 0.1

@@ -13,6 +13,10 @@ from streamci_cli.spec_options import SpecOptions, takes_spec
 
 EXAMPLE = """create waits --stat mean --half-width 0.2
 create chains --like chain1.csv --ess 1000"""
+MAIN = (
+    "--kind --stat --half-width --relative --require --level --max-n"
+    " --variable --unit --arm --each --warmup --like --url"
+)
 
 
 @takes_reading

@@ -33,7 +33,11 @@ EXAMPLE = """run --relative 0.02 --jobs 4 -- ./simulate --quiet
 run --ess 400 --follow 'output_*.csv' -- ./model sample num_chains=4 num_threads=4
 run --repeat --each nurses=2,3,4 --relative 0.05 --jobs 8 -- ./clinic {nurses} {seed}
 run --best min --repeat --wall-time --command ./old --command ./new
-run --repeat --wall-time --command ./main --command ./new --require 'ratio < 1.02 +- 0.01'"""
+run --repeat --wall-time --command ./old --command ./new --require 'ratio < 1.02 +- 0.01'"""
+MAIN = (
+    "--kind --stat --half-width --relative --require --level --max-n --max-time"
+    " --repeat --jobs --each --command --wall-time --column --follow --json"
+)
 
 
 @takes_spec

@@ -21,6 +21,7 @@ from streamci_cli.output import confirm, warn
 from streamci_cli.read_options import takes_reading
 
 EXAMPLE = "send waits run1.csv --column wait"
+MAIN = "--column --where --source --follow --step --finish --keep-repeats --url --json"
 
 
 @takes_reading

@@ -14,6 +14,10 @@ EXAMPLE = """set waits --relative 0.01 --max-n none
 set waits --warmup 500
 set waits --drop-source node-7
 set shop --trust"""
+MAIN = (
+    "--half-width --relative --require --level --min-n"
+    " --max-n --warmup --drop-source --trust --url --json"
+)
 
 
 @takes_spec
