@@ -1,5 +1,7 @@
 """Posteriors as plain arrays. Those of arviz and xarray are tested with the other tools."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -52,7 +54,8 @@ def test_the_client_passes_divergences_on(client, daemon):
     client.create("fit", variables=NAMES, ess=400)
     for start in range(0, 600, 50):
         client.send_many("fit", draws(20, start, start + 50))
-    assert_same_report(client.query("fit"), fed(draws(20), ess=400).report())
+    # A stream's own notes add how to withdraw the doubt.
+    assert_same_report(replace(client.query("fit"), notes=()), fed(draws(20), ess=400).report())
 
 
 def test_draws_on_the_first_axis_are_refused():
