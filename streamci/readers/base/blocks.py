@@ -1,6 +1,7 @@
 """Rows of cells, as every format hands them on."""
 
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
@@ -40,6 +41,8 @@ class Block:
         cells = found.tolist()
         if found.dtype.kind in "iu":
             return list(map(str, cells))
+        with suppress(TypeError):
+            return list(map(str.strip, cells))
         return [cell.strip() if type(cell) is str else label_text(cell) for cell in cells]
 
     def only(self, kept: Ints) -> "Block":
