@@ -171,6 +171,12 @@ class Analysis:
     @cached_property
     def memory(self) -> Memory:
         own = Memory.of(self.influence)
+        if self.statistic.tail_count is not None:
+            # A tail inherits the long memory of the values, which show it more clearly.
+            level = Memory.of(self.value_influences[0])
+            is_clearer = level.evidence > own.evidence
+            hurst = np.where(is_clearer, level.hurst, own.hurst)
+            return replace(own, evidence=np.fmax(own.evidence, level.evidence), hurst=hurst)
         if not self.statistic.needs_mixed_values:
             return own
         # Inputs with different short memories can look like one long one together.
