@@ -32,7 +32,7 @@ _STOP_SKEW = 0.18
 _MOST_STOP_SKEW = 0.3
 # A single bound on the side of the long tail takes all the misses that skewness causes. It grows by
 # this share more, as the short batches' skewness goes from chance to certain.
-_ONE_SIDED_SKEW, _SKEWED = 0.3, (0.3, 0.8)
+_ONE_SIDED_SKEW, _SKEWED = 0.5, (0.3, 1.0)
 # A stop needs an effective size of 100 plus this times the short batches' squared skewness. A
 # skewed run that has not yet met its large values looks precise, and would stop too early.
 _GUARD_SKEW = 220
