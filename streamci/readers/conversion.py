@@ -1,13 +1,13 @@
 """Blocks of cells to rows: keeps the wanted ones, converts them, and accounts for the others."""
 
 from bisect import bisect_right
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import compress, repeat
 from typing import Any
 
 import numpy as np
 
-from streamci.core.columns import pick_rows
 from streamci.core.defining import Definer
 from streamci.fields import Field
 from streamci.notes import note
@@ -19,12 +19,14 @@ from streamci.readers.base.options import Rows
 from streamci.readers.base.tally import Steps
 from streamci.readers.base.values import CellReader, Problems
 from streamci.readers.base.verdicts import are_verdicts, as_digit
+from streamci.readers.base.wide import Wide
 from streamci.readers.checks.audit import Audit
 from streamci.readers.checks.parts import Part, follow_counter, with_headers
 from streamci.readers.checks.scenarios import ScenarioAudit
 from streamci.readers.checks.steps import first_visits
 from streamci.readers.columns.choices import Condition
 from streamci.readers.columns.selection import Chooser, Selection
+from streamci.readers.columns.watch import SOURCE
 
 _VERDICT_CELLS = 400
 _STEP = Field("step", "number", rising=True)
@@ -34,9 +36,10 @@ class Converter:
     """``warmup`` rows at the start are dropped. The rows returned may be none."""
 
     def __init__(
-        self, asked: Chooser, selection: Selection, numbers: Numbers, warmup: int = 0
+        self, asked: Chooser, selection: Selection, numbers: Numbers | None = None, warmup: int = 0
     ) -> None:
-        self.numbers, self._selection, self._warmup = numbers, selection, warmup
+        self.numbers = numbers or Numbers(asked.options.decimal)
+        self._selection, self._warmup = selection, warmup
         self._fields, self._tally = asked.fields, asked.tally
         by_name = {field.name: field for field in asked.fields}
         if selection.shape != "plain":
@@ -57,7 +60,7 @@ class Converter:
         if (definitions := asked.options.definitions) and definitions.estimated:
             self._definer = Definer(definitions)
             audited = replace(selection, names=selection.names | {"value": definitions.estimated})
-        self._cells = CellReader(numbers, asked.tally)
+        self._cells = CellReader(self.numbers, asked.tally)
         for field, ats in (item for item in self._selected if item[0].type != "label"):
             for place, at in enumerate(ats):
                 # The columns that are arms measure one thing, and so get one unit.
@@ -68,6 +71,9 @@ class Converter:
             ScenarioAudit(asked, audited, each) if each else Audit(asked, audited, asked.tally)
         )
         self._part, self._records = Part(), 0
+        self._origin = next((f.name for f in asked.fields if f.from_origin), "")
+        is_wide = selection.shape == "samples"
+        self._wide = Wide(self._origin, selection.names["value"]) if is_wide else None
         self.headers: list[int] = []
         """The lines at which the header comes again after other text, and so a new run begins."""
         self._tally.names, self._tally.columns = selection.names, [*selection.told]
@@ -90,8 +96,13 @@ class Converter:
         assert rows
         return rows
 
-    def finish(self) -> None:
+    def read(self, blocks: Iterable[Block]) -> Iterator[Rows]:
+        """Yield the rows of an input's last blocks, and finish its account."""
+        yield from (rows for rows in map(self.convert, blocks) if rows[0])
         self._audit.finish()
+        if self._wide and (rows := self._wide.release())[0]:
+            self._tally.rows += rows[0]
+            yield rows
 
     def _convert(self, block: Block, careful: bool) -> Rows | None:
         selection, size, parts, part = self._selection, len(block.places), None, self._part
@@ -184,20 +195,23 @@ class Converter:
                 None if type(label) is str and label in MISSING_SPELLINGS else label
                 for label in units
             ]
-        if self._unit and self._selection.is_unit_local:
-            columns[self._unit] = labels_within(self._tally.unit_label, columns[self._unit])
+        tally = self._tally
+        if tally.walkers and (self._unit or SOURCE) not in columns:
+            walkers = (np.arange(size) + self._records) % tally.walkers
+            own = labels_within(tally.unit_label, walkers + 1) if self._unit else walkers
+            columns[self._unit or SOURCE] = own
+        elif self._unit and self._selection.is_unit_local:
+            columns[self._unit] = labels_within(tally.unit_label, columns[self._unit])
         elif self._unit:
-            columns.setdefault(self._unit, self._tally.unit_label)
-        origin = next((f.name for f in self._fields if f.from_origin and f.name not in columns), "")
-        if origin:
+            columns.setdefault(self._unit, tally.unit_label)
+        if self._origin and self._origin not in columns:
             for field in self._fields:
                 if field.from_row and field.name not in columns:
-                    columns[field.name] = np.arange(size) + self._records + self._tally.first_row
-            columns[origin] = self._tally.origin
+                    columns[field.name] = np.arange(size) + self._records + tally.first_row
+            columns[self._origin] = tally.origin
         self._records += size
-        if shape == "samples":
-            size, columns = _spread(columns, origin, self._selection.names["value"])
-        self._tally.rows += size
+        size, columns = self._wide.spread((size, columns)) if self._wide else (size, columns)
+        tally.rows += size
         return size, columns
 
 
@@ -207,15 +221,3 @@ def _passes(labels: list[str], condition: Condition) -> Mask:
     same = np.isin(loose_floats(distinct), loose_floats(list(condition.values)))
     hits = {*condition.values, *(label for label, hit in zip(distinct, same, strict=True) if hit)}
     return np.array([(label in hits) != condition.negated for label in labels], np.bool_)
-
-
-def _spread(columns: dict[str, Any], label: str, names: list[str]) -> Rows:
-    """Return an observation for each cell of ``value`` that holds a number."""
-    table: Floats = columns["value"]
-    rows, ats = np.nonzero(~np.isnan(table))
-    spread = {
-        name: pick_rows(column, rows)
-        for name, column in columns.items()
-        if name not in ("value", label)
-    }
-    return len(rows), spread | {"value": table[rows, ats], label: [names[at] for at in ats]}

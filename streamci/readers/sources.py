@@ -11,6 +11,7 @@ from streamci.core.columns import is_scalar, pick_rows, slice_columns
 from streamci.fields import Field
 from streamci.grid import Scenario
 from streamci.labels import label_text
+from streamci.readers.base.batches import as_list
 from streamci.readers.base.labels import as_label
 from streamci.readers.base.options import PART_KEY, Rows
 from streamci.scenarios.sorting import by_scenario
@@ -127,6 +128,5 @@ def _woven(batches: list[dict[str, Any]], count: int) -> dict[str, Any]:
             continue
         cells = woven[name] = [None] * (count * len(columns))
         for at, column in enumerate(columns):
-            own = column.tolist() if isinstance(column, np.ndarray) else column
-            cells[at :: len(columns)] = [own] * count if is_scalar(own) else own
+            cells[at :: len(columns)] = as_list(count, column)
     return woven

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from streamci import InputError
+from streamci.fields import Field
 from tests.readers.support import advice, read, write_table
 
 
@@ -261,3 +262,44 @@ def test_stans_arrays_and_its_variational_mean(analyze, random):
     assert "no draw" in result.notes
     one = analyze("f", "--variable", "theta[2]")
     assert [*one.estimates.values()] == pytest.approx([draws[1, 1:].mean()])
+
+
+@pytest.mark.parametrize("gaps", [1, 600])
+@pytest.mark.parametrize("piece", [7, 1 << 18])
+def test_arms_come_in_the_order_of_their_columns_though_the_first_begins_late(gaps, piece):
+    arm = Field("arm", "label", from_origin=True)
+    text = "old,new\n" + "".join(f",{x}\n" for x in range(gaps)) + "-1,-2\n-3,-4\n"
+    found, tally = read(text, "old,new", fields=(arm, Field("value", "number")), piece=piece)
+    assert found["arm"] == ["old", *["new"] * (gaps + 1), "old", "new"]
+    assert (found["value"], tally.rows) == ([-1, *range(gaps), -2, -3, -4], gaps + 4)
+
+
+def test_an_arm_that_stays_empty_loses_no_value_of_the_others(analyze):
+    result = analyze(write("a,b,c", ",1,2", ",3,5"), "--kind", "arms", "--column", "a,b,c")
+    assert (result.n, result.estimates["mean(c)-mean(b)"]) == (4, 1.5)
+
+
+@pytest.mark.parametrize(("first", "columns"), [("old,new", "old,new"), ("1,2", "1,2")])
+def test_a_list_of_columns_is_not_the_name_of_one(analyze, first, columns):
+    result = analyze(write(first, *["1,2", "1,2"] * 5), "--kind", "arms", "--column", columns)
+    assert (result.n, [*result.estimates.values()]) == (20 + 2 * (first == "1,2"), [1, 2, 1])
+
+
+def test_the_columns_of_an_array_have_the_same_walkers_as_units(analyze, random):
+    np.save("f.npy", random.normal(size=(20, 6, 2)))
+    result = analyze("f.npy", "--kind", "arms", "--column", "1,2", "--unit", "source")
+    assert [result.intervals[f"mean({at})"]["details"]["n"] for at in (1, 2)] == [6, 6]
+
+
+def test_a_first_row_of_another_kind_is_no_header_if_it_holds_a_value(analyze):
+    starts = 1_700_000_000_000 + 100 * np.arange(30)
+    rows = (f"REQUEST\t{start}\t{start + 180 + at % 3}" for at, start in enumerate(starts))
+    name = write(f"RUN\ts\t{starts[0]}", *rows)
+    result = analyze(name, *advice(refusal(analyze, name), "--define"))
+    assert (result.n, result.report["rejected"], result.estimates["mean"]) == (30, 1, 181)
+
+
+def test_a_sentence_that_begins_with_a_number_names_no_columns(analyze, random):
+    lines = [f"Latency {x:.1f} 0.89 12.9 93.6" for x in random.normal(600, 9, 12)]
+    result = analyze(write("2 threads and 10 connections", *lines))
+    assert (result.n, [*result.estimates]) == (12, [f"mean({at})" for at in range(2, 6)])

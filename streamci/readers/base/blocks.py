@@ -1,6 +1,6 @@
 """Rows of cells, as every format hands them on."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
@@ -92,5 +92,5 @@ def from_flat(places: Sequence[int], flat: list[Any], order: Sequence[int] | Non
     return Block(places, cells)
 
 
-def from_rows(places: Sequence[int], rows: Sequence[Sequence[Any]]) -> Block:
+def from_rows(places: Sequence[int], rows: Iterable[Sequence[Any]]) -> Block:
     return from_flat(places, list(chain.from_iterable(rows)))

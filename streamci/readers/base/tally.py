@@ -98,8 +98,8 @@ class Tally:
         """So many lines are an earlier run's, and serve only for their header."""
         self.steps = Steps()
         """Inputs that go on from each other are given the same one."""
-        self.walkers = False
-        """Whether the rows' sources are the walkers of an array."""
+        self.walkers = 0
+        """If the rows are the walkers of an array in turn, how many those are."""
         self.is_nested = False
         """Whether the rows come from an array of arrays, each of which is a run of its own."""
         self.variants: dict[str, list[str]] = {}

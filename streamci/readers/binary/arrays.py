@@ -11,9 +11,7 @@ from streamci.errors import InputError
 from streamci.extras import optional_module
 from streamci.notes import note
 from streamci.readers.base.blocks import Block, Cells, objects
-from streamci.readers.base.labels import labels_within
 from streamci.readers.base.names import Names
-from streamci.readers.base.numbers import Numbers
 from streamci.readers.base.options import Rows
 from streamci.readers.columns.roles import STUDIED_ROWS, Header
 from streamci.readers.columns.selection import Chooser
@@ -40,20 +38,20 @@ def read_numpy(path: str, asked: Chooser, progress: Progress) -> Iterator[Rows]:
     except (ValueError, EOFError, BadZipFile) as error:
         raise InputError(f"cannot read this array ({error}); save plain numbers") from None
     names = list(array.dtype.names or ())
-    unit = asked.options.rows.unit
-    has_sources = unit or any(field.name == "source" for field in asked.fields)
+    has_sources = asked.options.rows.unit or any(field.name == "source" for field in asked.fields)
     if array.ndim not in ((1,) if names else (1, 2, 3) if has_sources else (1, 2)):
         raise InputError(f"the array has shape {array.shape}; save one row per observation")
     if not array.size:
         return
     walkers = array.shape[1] if array.ndim == 3 else 1
-    asked.tally.walkers = array.ndim == 3
+    asked.tally.walkers = walkers if array.ndim == 3 else 0
     if array.ndim == 3 and walkers > len(array):
         asked.tally.remark(note("walkers-first", steps=len(array), walkers=walkers))
     width = len(names) or (array.shape[-1] if array.ndim > 1 else 1)
     numeric = [array[name].dtype.kind in "fiubm" for name in names]
 
     def block(start: int, steps: int) -> Block:
+        progress(start / len(array))
         part = array[start : start + steps]
         if names:
             return _block(start, len(part), lambda at: _typed(part[names[at]]))
@@ -64,20 +62,11 @@ def read_numpy(path: str, asked: Chooser, progress: Progress) -> Iterator[Rows]:
     studied = _studied(width)
     first = block(0, -(-studied // walkers)).cells(range(width), slice(studied)).tolist()
     header = Header(names or [""] * width, numeric or [array.dtype.kind in "fiubm"] * width, first)
-    converter = Converter(asked, asked.select(header), Numbers(asked.options.decimal))
+    converter = Converter(asked, asked.select(header))
     if array.ndim == 3 and asked.conditions:
         raise InputError("--where does not go with an array of three dimensions; slice it first")
     steps = max(1, min(_BATCH_ROWS, _BATCH_CELLS // width) // walkers)
-    for start in range(0, len(array), steps):
-        size, columns = converter.convert(block(start, steps))
-        if array.ndim == 3 and unit and unit not in asked.tally.names:
-            columns[unit] = labels_within(asked.tally.unit_label, np.arange(size) % walkers + 1)
-        elif array.ndim == 3 and not unit:
-            columns.setdefault("source", np.arange(size) % walkers)
-        if size:
-            yield size, columns
-        progress(start / len(array))
-    converter.finish()
+    yield from converter.read(block(start, steps) for start in range(0, len(array), steps))
 
 
 def _from_archive(archive: Any, asked: Chooser) -> Any:
@@ -122,16 +111,15 @@ def read_parquet(path: str, asked: Chooser, progress: Progress) -> Iterator[Rows
         top = next(file.iter_batches(_studied(len(names))), ())
         first = [_from_arrow(top, names, at).ravel().tolist() for at in range(len(names)) if top]
         selection = asked.select(Header(names, numeric, list(zip(*first, strict=True))))
-        converter, done = Converter(asked, selection, Numbers(asked.options.decimal)), 0
         needed = sorted(selection.used | selection.watch.columns)
         size = max(1, min(_BATCH_ROWS, _BATCH_CELLS // len(needed)))
-        for batch in file.iter_batches(size, columns=[names[at] for at in needed]):
-            rows = converter.convert(_block(done, len(batch), partial(_from_arrow, batch, names)))
-            if rows[0]:
-                yield rows
-            done += len(batch)
-            progress(done / file.metadata.num_rows)
-        converter.finish()
+
+        def blocks(done: int = 0) -> Iterator[Block]:
+            for batch in file.iter_batches(size, columns=[names[at] for at in needed]):
+                yield _block(done, len(batch), partial(_from_arrow, batch, names))
+                progress((done := done + len(batch)) / file.metadata.num_rows)
+
+        yield from Converter(asked, selection).read(blocks())
     except arrow.ArrowException as error:
         raise InputError(f"cannot read this Parquet file: {error}") from None
 

@@ -39,7 +39,7 @@ class Audit:
         grouping = {watch.run, *(selection.columns[name][0] for name in labels)} - {self._part}
         firsts = [list(map(str, header.cells(at)[:32])) for at in grouping if at is not None]
         mixed = any(sum(a != b for a, b in pairwise(cells)) > 2 for cells in firsts)
-        in_turns = rows.in_turns or self._tally.walkers
+        in_turns = rows.in_turns or tally.walkers > 0
         self._has_sources = not rows.unit and any(f.name == SOURCE for f in asked.fields)
         is_independent = rows.offers_unit or asked.spreads
         self._repeats = self._cycle = self._units = None

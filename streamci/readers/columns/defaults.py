@@ -57,7 +57,8 @@ def close_call(header: Header, roles: Sequence[Role], free: Sequence[int]) -> In
     clocks = [at for at in free if roles[at] in ("clock", "counter")][:_SHOWN]
     for pair in permutations(clocks, 2):
         start, end = (loose_floats(header.cells(at)) for at in pair)
-        if (end >= start).all() and len(end) > 2 and np.median(end - start) < np.ptp(start):
+        gaps = (end - start)[np.isfinite(end - start)]
+        if len(gaps) > 2 and gaps.min() >= 0 and np.median(gaps) < np.ptp(header.numbers(pair[0])):
             first, last = (
                 header.names[at] if header.names[at].isidentifier() else f"${at + 1}" for at in pair
             )

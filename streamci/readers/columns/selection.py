@@ -97,7 +97,9 @@ class Chooser:
         """The names of columns that the user typed."""
         own = [f.name for f in fields if f.required and f.name not in self.chosen]
         own = [name for name in own if name != options.rows.unit and not name.strip().isdecimal()]
-        self.wanted = self.given or own
+        # For arms or samples, a,b is two columns.
+        apart = ",".join(self.given).split(",") if self.spreads else self.given
+        self.wanted = [name for name in apart if name and not name.strip().isdecimal()] or own
         """The names by which to know the header. A number is none, as any row may hold it."""
 
     def select(self, header: Header) -> Selection:

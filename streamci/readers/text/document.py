@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import chain, zip_longest
+from itertools import chain, islice, zip_longest
 from typing import Any
 
 from streamci.errors import InputError
@@ -12,7 +12,6 @@ from streamci.notes import note
 from streamci.readers.base.blocks import from_rows
 from streamci.readers.base.labels import labels_within
 from streamci.readers.base.names import Names, name_key
-from streamci.readers.base.numbers import Numbers
 from streamci.readers.base.options import MAX_DOCUMENT_BYTES, TOO_LARGE, Rows
 from streamci.readers.checks.survey import unit_advice
 from streamci.readers.columns.roles import STUDIED_ROWS, Header
@@ -116,12 +115,11 @@ class DocumentParser:
         numeric = [may_be_numeric(column) for column in zip(*rows, strict=True)]
         numeric[1:] = [is_numeric and not array.is_nested for is_numeric in numeric[1:]]
         selection = self._asked.select(Header(names, numeric, rows))
-        converter = Converter(self._asked, selection, Numbers(self._asked.options.decimal))
-        step = max(1, _BATCH_CELLS // len(names))
-        for start in range(0, len(array.columns[0]), step):
-            rows = list(zip(*(c[start : start + step] for c in array.columns), strict=True))
-            yield converter.convert(from_rows(range(start + 1, start + len(rows) + 1), rows))
-        converter.finish()
+        step, size = max(1, _BATCH_CELLS // len(names)), len(array.columns[0])
+        places, records = range(1, size + 1), zip(*array.columns, strict=True)
+        yield from Converter(self._asked, selection).read(
+            from_rows(places[at : at + step], islice(records, step)) for at in range(0, size, step)
+        )
 
     def _with_runs(self, array: _Array, names: list[str]) -> tuple[_Array, list[str]]:
         """Add a column that makes each inner array a unit, or else a source."""

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
-from itertools import islice, pairwise
+from itertools import compress, islice, pairwise
 
 from streamci.readers.base.names import Names
 from streamci.readers.base.numbers import is_missing_text, looks_numeric
@@ -204,7 +204,7 @@ class Preview:
     def _is_header(self, cells: list[str], layout: Layout) -> bool:
         """A lone word that keeps coming among the numbers, such as ``timeout``, is a bad value."""
         again = sum(row == cells for _, row in self._rows) if layout.width == 1 else 0
-        return again <= max(2, len(self._rows) / 20) and _could_name(cells, layout.numeric)
+        return again <= max(2, len(self._rows) / 20) and _could_name(cells, layout)
 
 
 def _has(cells: list[str], wanted: list[str]) -> bool:
@@ -212,8 +212,16 @@ def _has(cells: list[str], wanted: list[str]) -> bool:
     return bool(words) and Names(words).has(wanted)
 
 
-def _could_name(cells: list[str], numeric: list[bool]) -> bool:
+def _could_name(cells: list[str], layout: Layout) -> bool:
     """Whether words stand above the numeric columns, where a mistyped number starts like one."""
-    above = [cell for cell, number in zip(cells, numeric, strict=True) if number]
+    # A long number that begins like the one below it is a value.
+    for cell, below in zip(cells, layout.rows[0], strict=True):
+        if len(cell) == len(below) > 8 and cell[:6] == below[:6] and looks_numeric(cell):
+            return False
+    above = list(compress(cells, layout.numeric))
+    # "2 threads and 10 connections" is a sentence.
+    opens_with_count = cells[0].isdecimal() and not layout.numeric[0]
+    if layout.delimiter == SPACES and opens_with_count and any(map(str.isdecimal, cells[1:])):
+        return False
     words = sum(cell_type(cell) == "text" and cell[0] not in "0123456789+-." for cell in above)
     return words > 0 and (cell_type(above[0]) == "text" or words >= sum(map(looks_numeric, above)))

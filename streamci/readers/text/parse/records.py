@@ -43,7 +43,7 @@ class RecordParser:
         if self._stacks:
             self._stacks.finish()
             yield from self.parse([], 0)
-        self._converter.finish()
+        yield from self._converter.read(())
 
 
 def _block(keys: list[str], places: Sequence[int], records: Sequence[dict[str, Any]]) -> Block:

@@ -97,7 +97,7 @@ class TableParser:
         self._offer_records(self._records.close())
         self._gate.finish()
         yield from self._converted()
-        self._converter.finish()
+        yield from self._converter.read(())
 
     @property
     def _is_idle(self) -> bool:
