@@ -47,27 +47,18 @@ class Names:
         >>> Names(["Step", "Potential Energy (kJ/mole)"]).find("potential energy")
         1
         """
-        for same in (str.strip, name_key, _loose_key):
-            key = _plain_key(name_key(wanted)) if same is _loose_key else same(wanted)
-            if len(found := self._index(same).get(key, ())) > 1:
-                both = " and ".join(str(at + 1) for at in found)
-                raise InputError(f"columns {both} are both called {wanted}; give --column a number")
-            if found:
-                return found[0]
-        return None
+        if len(found := self._all(wanted)) > 1:
+            both = " and ".join(str(at + 1) for at in found)
+            raise InputError(f"columns {both} are both called {wanted}; give --column a number")
+        return found[0] if found else None
 
     def first(self, wanted: str) -> int | None:
         """Return the position of a column, or of the first of several by that name."""
-        try:
-            return self.find(wanted)
-        except InputError:
-            return next(iter(self._index(name_key).get(name_key(wanted), ())), None)
+        found = self._all(wanted)
+        return next(iter(self._called(name_key, name_key(wanted)) if found[1:] else found), None)
 
     def has(self, wanted: Sequence[str]) -> bool:
-        try:
-            return all(self.find(name) is not None for name in wanted)
-        except InputError:
-            return True
+        return all(map(self._all, wanted))
 
     def place(self, wanted: str) -> int | None:
         """Return the position of a column, by its name or else by its number from 1."""
@@ -88,10 +79,17 @@ class Names:
             return f"the columns are {listing(self._names)}"
         return f"there is no header, so give a number from 1 to {len(self._names)}"
 
-    def _index(self, same: Callable[[str], str]) -> dict[str, list[int]]:
+    def _all(self, wanted: str) -> list[int]:
+        return (
+            self._called(str.strip, wanted.strip())
+            or self._called(name_key, name_key(wanted))
+            or self._called(_loose_key, _plain_key(name_key(wanted)))
+        )
+
+    def _called(self, same: Callable[[str], str], key: str) -> list[int]:
         if same not in self._indexes:
             index = self._indexes[same] = {}
             for at, name in enumerate(self._names):
                 if name:
                     index.setdefault(same(name), []).append(at)
-        return self._indexes[same]
+        return self._indexes[same].get(key, [])

@@ -1,7 +1,7 @@
 """Keeps count of everything in an input that did not become an observation."""
 
 import copy
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -17,16 +17,17 @@ Steps = dict[str, tuple[float, float]]
 """For ``--step``, by the labels of each series: the step it has reached, and its last leap."""
 
 _SHOWN = 5
-_CODES: dict[Problem, str] = {
-    "missing": "value-missing",
-    "unreadable": "value-unreadable",
-    "skipped": "lines-skipped",
-    "cut": "last-line-cut",
-    "gap": "cell-missing",
-    "spoilt": "cell-unreadable",
-    "replayed": "steps-replayed",
-    "stepless": "step-missing",
+_WORDS: dict[Problem, tuple[str, str]] = {
+    "missing": ("value-missing", "a value is missing"),
+    "unreadable": ("value-unreadable", "{} is not a finite number"),
+    "skipped": ("lines-skipped", "{} is not part of the data"),
+    "cut": ("last-line-cut", "{} looks half written"),
+    "gap": ("cell-missing", "a cell is missing"),
+    "spoilt": ("cell-unreadable", "{} is not a number"),
+    "replayed": ("steps-replayed", ""),
+    "stepless": ("step-missing", "the step is missing"),
 }
+"""The code of each problem's note, and the error, if any, that ``--strict`` makes of it."""
 
 
 @dataclass
@@ -135,16 +136,7 @@ class Tally:
 
     def add(self, problem: Problem, place: int, text: str) -> None:
         shown = repr(text if len(text) <= 60 else text[:57] + "...")
-        if self._strict and problem != "replayed":
-            what = {
-                "missing": "a value is missing",
-                "unreadable": f"{shown} is not a finite number",
-                "skipped": f"{shown} is not part of the data",
-                "cut": f"{shown} looks half written",
-                "gap": "a cell is missing",
-                "stepless": "the step is missing",
-                "spoilt": f"{shown} is not a number",
-            }[problem]
+        if self._strict and (what := _WORDS[problem][1].format(shown)):
             raise InputError(f"{self.unit} {place}: {what}; mend it, or leave out --strict")
         count = self._counts.setdefault(problem, _Count(shown if text else ""))
         count.total += 1
@@ -186,21 +178,20 @@ class Tally:
         stage = sum(len(own._remarks) + len(own._findings) for own in (self, *self._scenarios))
         stage += sum(len(str(count.total)) for count in self._counts.values())
         told, self._told = self._told, stage
-        return [*self.notes(), *named(self.name, self.doubts().values())] if stage > told else []
+        doubts = (text.about(self.name) for text in self.doubts().values())
+        return [*self.notes(), *doubts] if stage > told else []
 
     def notes(self) -> list[Note]:
-        return named(self.name, self.texts())
+        return [text.about(self.name) for text in self.texts()]
 
     def texts(self) -> list[Note]:
         """Return the notes without the input's name."""
         notes = []
         for problem, count in sorted(self._counts.items()):
-            places = ", ".join(map(str, sorted(count.places))) + (
-                ", ..." if count.total > _SHOWN else ""
-            )
+            places = ", ".join(map(str, sorted(count.places))) + ", ..." * (count.total > _SHOWN)
             example = f"; the first is {count.example}" if count.example else ""
             unit = self.unit + "s" * (count.total > 1)
-            notes.append(note(_CODES[problem], count=count, places=f"{unit} {places}{example}"))
+            notes.append(note(_WORDS[problem][0], count=count, places=f"{unit} {places}{example}"))
         if self.filtered and self.rows:
             total = self.filtered + self.rows
             notes.append(note("rows-filtered", count=self.filtered, total=total))
@@ -213,7 +204,3 @@ class Tally:
 
     def _told_of(self) -> list[Note]:
         return [text for text, is_doubt in self._findings.values() if not is_doubt] + self._remarks
-
-
-def named(name: str, texts: Iterable[Note]) -> list[Note]:
-    return [text.about(name) for text in texts]

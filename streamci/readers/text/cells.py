@@ -3,11 +3,12 @@
 import csv
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import repeat
 from typing import Any
 
 from streamci.errors import InputError
+from streamci.readers.base.names import name_key
 
 SPACES = " "
 """The delimiter that stands for any run of white space."""
@@ -135,6 +136,14 @@ def json_record(line: str) -> dict[str, Any] | None:
         return dict(leaves(data)) if isinstance(data, dict) else None
     except (ValueError, RecursionError):
         return None
+
+
+def respelt(records: Sequence[dict[str, Any]], keys: list[str]) -> Sequence[dict[str, Any]]:
+    """Return the records with ``keys`` in the place of their other spellings."""
+    known, others = {name_key(key): key for key in keys}, set().union(*records).difference(keys)
+    if not (new := {key: known[name_key(key)] for key in others if name_key(key) in known}):
+        return records
+    return [{new.get(key, key): x for key, x in record.items()} | record for record in records]
 
 
 def leaves(data: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from streamci.notes import Note
 from streamci.readers.base.numbers import is_missing_text, looks_numeric, plain_floats
 from streamci.readers.columns.selection import Selection
 
@@ -112,8 +111,6 @@ class Format:
     decimal: str | None
     start: int = 0
     """The index of the first line to parse."""
-    remarks: tuple[Note, ...] = ()
-    """Choices that the user may not expect."""
     warmup: int = 0
     """How many of the first rows the file itself declares to be warm-up."""
 

@@ -1,7 +1,7 @@
 """Logs of ``NAME = value`` and ``name: value``, gathered into records."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from streamci.readers.base.units import UNIT
@@ -48,26 +48,27 @@ class Records:
         self._size = len(self._names - {LINE})
         self.open: Record | None = None
 
-    def pairs(self, line: str) -> list[re.Match[str]]:
+    def pairs(self, line: str) -> list[tuple[str, str]]:
         """Return the line's part in a record. One such as ``Average: a=1`` has none."""
         pairs = [pair for pair in pairs_of(line) if pair["name"] in self._names]
-        return [] if pairs and _CLOSING.match(line, 0, pairs[0].start()) else pairs
+        is_closing = pairs and _CLOSING.match(line, 0, pairs[0].start())
+        return [] if is_closing else [(pair["name"], _cell(pair)) for pair in pairs]
 
     def spans(self, line: str) -> bool:
         """Whether the open record goes on past a line that has none of its names."""
         first = next(pairs_of(line), None) if self.open else None
         return bool(first and first["number"] and not line[: first.start()].strip())
 
-    def take(self, place: int, line: str, pairs: list[re.Match[str]]) -> list[Record]:
+    def take(self, place: int, line: str, pairs: Sequence[tuple[str, str]]) -> list[Record]:
         """Return the records that a line's pairs complete."""
-        names, done = {pair["name"] for pair in pairs}, []
+        names, done = {name for name, _ in pairs}, []
         if self.open and (self._lead in names or not names.isdisjoint(self.open.cells)):
             done += self.close()
-        for pair in pairs:
-            if self.open and pair["name"] in self.open.cells:
+        for name, cell in pairs:
+            if self.open and name in self.open.cells:
                 done += self.close()
             self.open = self.open or Record(place, line)
-            self.open.cells[pair["name"]] = _cell(pair)
+            self.open.cells[name] = cell
         return done + self.close() if self.open and len(self.open.cells) >= self._size else done
 
     def close(self) -> list[Record]:

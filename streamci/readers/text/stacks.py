@@ -1,12 +1,12 @@
 """Logs that print a line of names above each line of numbers, several such to a record."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
-from streamci.readers.text.cells import is_filler, summary_word
+from streamci.readers.text.cells import is_comment, is_filler, summary_word
 from streamci.readers.text.layout import cell_type, cell_types
-from streamci.readers.text.pairs import Record
+from streamci.readers.text.pairs import Record, Records
 
 
 def is_numbers(line: str) -> bool:
@@ -35,54 +35,33 @@ class Stacks:
     Numbers with no record to join, and those right below a summary's heading, are not data.
     """
 
-    def __init__(self, names: Sequence[str]) -> None:
-        self._names, self._lead = dict.fromkeys(names), names[0]
-        self._open: Record | None = None
+    def __init__(self, names: Sequence[str], skip: Callable[[int, str], None]) -> None:
+        self._names, self._lead, self._skip = set(names), names[0], skip
+        self._records = Records(names, names[0])
         self._above: tuple[int, str] | None = None
         """The last line, which the next may show to be one of names."""
         self._title = ""
         """The line before that."""
-        self._done: list[tuple[int, list[str]]] = []
-        self._skipped: list[tuple[int, str]] = []
 
-    def drain(self) -> tuple[list[tuple[int, list[str]]], list[tuple[int, str]]]:
-        """Return the rows and the other lines since the last call, each with its line number."""
-        found, self._done, self._skipped = (self._done, self._skipped), [], []
-        return found
-
-    def take(self, place: int, line: str) -> None:
+    def take(self, place: int, line: str) -> list[Record]:
+        """Return the records that a line completes."""
         if is_filler(line):
-            return
-        cells = stacked(self._above[1], line) if self._above else {}
-        if self._joins(place, line, {k: cell for k, cell in cells.items() if k in self._names}):
+            return []
+        records, cells = self._records, stacked(self._above[1], line) if self._above else {}
+        cells = {name: cell for name, cell in cells.items() if name in self._names}
+        is_again = records.open and not cells.keys().isdisjoint(records.open.cells)
+        done = records.close() if is_again else []
+        if cells and (records.open or (self._lead in cells and not summary_word(self._title))):
             self._above, self._title = None, ""
-            return
+            return done + records.take(place, line, [*cells.items()])
+        self._title, self._above = self._skip_above(), (place, line)
+        return done + records.close() if summary_word(line) else done
+
+    def finish(self) -> list[Record]:
         self._skip_above()
-        self._above = place, line
-        if summary_word(line):
-            self._close()
+        return self._records.close()
 
-    def finish(self) -> None:
-        self._skip_above()
-        self._close()
-
-    def _joins(self, place: int, line: str, cells: dict[str, str]) -> bool:
-        if self._open and not cells.keys().isdisjoint(self._open.cells):
-            self._close()
-        if self._lead in cells and not summary_word(self._title):
-            self._open = Record(place, line)
-        if not (cells and self._open):
-            return False
-        self._open.cells |= cells
-        if len(self._open.cells) == len(self._names):
-            self._close()
-        return True
-
-    def _skip_above(self) -> None:
-        if self._above:
-            self._skipped.append(self._above)
-            self._title, self._above = self._above[1], None
-
-    def _close(self) -> None:
-        self._done += [(self._open.place, self._open.row(self._names))] if self._open else []
-        self._open = None
+    def _skip_above(self) -> str:
+        if self._above and not is_comment(self._above[1]):
+            self._skip(*self._above)
+        return self._above[1] if self._above else ""

@@ -68,10 +68,10 @@ class TextReader:
         """The number of lines held back because their format is not yet plain."""
         return len(self._held)
 
-    def feed(self, data: bytes) -> Iterator[Rows]:
+    def feed(self, data: bytes, final: bool = False) -> Iterator[Rows]:
         """Yield the rows of the lines that ``data`` completes."""
         before = self._decoder.lines
-        text = self._decoder.feed(data)
+        text = self._decoder.feed(data, final)
         self._recent = (self._recent + text[-_RECENT:])[-_RECENT:]
         yield from self._read(text, range(before + 1, self._decoder.lines + 1))
 
@@ -87,16 +87,13 @@ class TextReader:
 
     def finish(self, complete: bool = True) -> Iterator[Rows]:
         """Yield the last rows. Unless the input is ``complete``, an unended line is half a line."""
-        lines = self._decoder.feed(b"", final=complete).split("\n")[:-1]
-        first = self._decoder.lines - len(lines) + 1
-        yield from self._take(lines, first)
+        yield from self.feed(b"", final=complete)
         rest, number = self._decoder.rest(), self._decoder.lines + 1
         last = [rest] if rest.strip() else []
         if self._parser is None:
             yield from self._decide(self._held + last * complete, "last")
-        if isinstance(self._parser, DocumentParser):
-            yield from self._take(last, number)
-        elif last and (not complete or self._is_cut(rest)):
+        is_document = isinstance(self._parser, DocumentParser)
+        if last and not is_document and (not complete or self._is_cut(rest)):
             self._tally.add("cut", number, rest)
         elif self._parser:
             yield from self._take(last, number)
@@ -162,8 +159,6 @@ class TextReader:
         doubt_points = isinstance(found, Table) and found.layout.delimiter == ";"
         numbers = Numbers(found.decimal, doubt_points)
         converter = Converter(self._asked, found.selection, numbers, found.warmup)
-        for remark in found.remarks:
-            self._tally.remark(remark)
         if not isinstance(found, Table):
             self._delimiter = "" if isinstance(found, JsonLines) else SPACES
             return RecordParser(found, converter, self._tally)

@@ -10,7 +10,7 @@ from streamci.errors import InputError
 from streamci.readers.base.names import name_key
 from streamci.readers.columns.roles import STUDIED_ROWS, Header
 from streamci.readers.columns.selection import Chooser
-from streamci.readers.text.cells import SPACES, is_comment, is_filler, json_record, split
+from streamci.readers.text.cells import SPACES, is_comment, is_filler, json_record, respelt, split
 from streamci.readers.text.guess.detection import find_layout
 from streamci.readers.text.guess.records import find_records, goes_on_as, prefers_records
 from streamci.readers.text.guess.stacks import find_stacks
@@ -78,9 +78,7 @@ class Guesser:
         self, lines: list[str], records: list[dict[str, Any]], moment: Moment
     ) -> JsonLines | None:
         keys = list({name_key(key): key for record in records for key in record}.values())
-        folded = [{name_key(key): item for key, item in record.items()} for record in records]
-        looked_up = list(map(name_key, keys))
-        rows = [list(map(record.get, looked_up)) for record in folded]
+        rows = [list(map(record.get, keys)) for record in respelt(records, keys)]
         numeric = [may_be_numeric(column) for column in zip(*rows, strict=True)]
         selection = self._asked.select(Header(keys, numeric, rows[:STUDIED_ROWS]))
         # The first record may be an announcement, with a seed as its only number.

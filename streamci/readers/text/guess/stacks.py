@@ -24,10 +24,8 @@ def find_stacks(lines: list[str], asked: Chooser) -> Stacked | None:
         return None
     if 2 * sum(counts[names] for names in often) < sum(map(is_numbers, lines)):
         return None
-    stacks = Stacks(keys)
-    for at, line in enumerate(lines):
-        stacks.take(at, line)
-    rows = [row for _, row in stacks.drain()[0]]
+    stacks = Stacks(keys, skip=lambda place, line: None)
+    rows = [record.row(keys) for item in enumerate(lines) for record in stacks.take(*item)]
     numbers = Numbers(asked.options.decimal)
     numbers.learn(cell for row in rows for cell in row)
     return Stacked(

@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter
+from dataclasses import replace
 from itertools import dropwhile, pairwise
 from operator import not_
 
@@ -47,10 +48,9 @@ def describe_table(layout: Layout, lines: list[str], asked: Chooser) -> Table:
     is_counter = len(trusted) >= 4 and trusted[len(trusted) // 20] >= 0
     step = trusted[len(trusted) // 2] if is_counter else 0
     return Table(
-        selection=selection,
+        selection=replace(selection, remarks=(*selection.remarks, *remarks)),
         decimal=numbers.decimal,
         start=layout.start,
-        remarks=tuple(remarks),
         warmup=warmup,
         layout=layout,
         filter=_row_filter(layout, selection.used, labels, bool(options.columns)),
