@@ -74,25 +74,21 @@ class Shared:
             own.checks = {}
 
 
+@dataclass(eq=False, repr=False)
 class Tally:
     """The account of one input. With ``strict``, the first problem is an error."""
 
-    def __init__(
-        self,
-        name: str,
-        strict: bool = False,
-        shared: Shared | None = None,
-        origin: str | None = None,
-        unit_label: str | None = None,
-        is_whole_arm: bool = False,
-    ) -> None:
-        self.name, self.shared = name, shared or Shared()
-        self.origin = origin
-        """The label of the rows, where inputs are the samples or arms to compare."""
-        self.unit_label = unit_label
-        """With ``--unit``, the unit of all these rows if no column gives it."""
-        self.is_whole_arm = is_whole_arm
-        """Whether ``origin`` has no other input, so that this one cannot be a single unit of it."""
+    name: str
+    strict: bool = False
+    shared: Shared = field(default_factory=Shared)
+    origin: str | None = None
+    """The label of the rows, where inputs are the samples or arms to compare."""
+    unit_label: str | None = None
+    """With ``--unit``, the unit of all these rows if no column gives it."""
+    is_whole_arm: bool = False
+    """Whether ``origin`` has no other input, so that this one cannot be a single unit of it."""
+
+    def __post_init__(self) -> None:
         self.first_row = 1
         """The number of the first record, where records with the same number make a pair."""
         self.old_lines = 0
@@ -118,7 +114,6 @@ class Tally:
         self.at: dict[str, str] = {}
         """The labels of the scenario that all these rows belong to, if they do."""
         self._scenarios: list[Tally] = []
-        self._strict = strict
         self._told = 0
         self._counts: dict[Problem, _Count] = {}
         self._remarks: list[Note] = []
@@ -136,7 +131,7 @@ class Tally:
 
     def add(self, problem: Problem, place: int, text: str) -> None:
         shown = repr(text if len(text) <= 60 else text[:57] + "...")
-        if self._strict and (what := _WORDS[problem][1].format(shown)):
+        if self.strict and (what := _WORDS[problem][1].format(shown)):
             raise InputError(f"{self.unit} {place}: {what}; mend it, or leave out --strict")
         count = self._counts.setdefault(problem, _Count(shown if text else ""))
         count.total += 1

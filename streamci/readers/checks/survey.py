@@ -3,6 +3,7 @@
 import math
 import shlex
 from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cache
 from itertools import repeat
 
@@ -64,6 +65,7 @@ def pooled_note(column: str, apart: tuple[str, str], kept: str, by: str, is_unit
     )
 
 
+@dataclass
 class Survey:
     """Judges at fixed sizes of its sample, and once more at the end.
 
@@ -73,25 +75,22 @@ class Survey:
     With ``fits``, what is compared is the first variable less its regression on the others.
     """
 
-    def __init__(
-        self,
-        labels: Mapping[int, str],
-        clock: tuple[int, str] | None,
-        variables: list[str],
-        tally: Tally,
-        units: Collection[int] = (),
-        by: str = "--by",
-        lenient: Collection[int] = (),
-        strata: Sequence[int] = (),
-        fits: bool = False,
-    ) -> None:
-        self._units, self._by, self._lenient, self._strata = units, by, lenient, strata
-        self._fits, self._within = fits, list[int]()
-        self._names, self._clock, self._variables, self._tally = labels, clock, variables, tally
-        self._groups: dict[int, dict[str, int]] = {at: {} for at in labels}
+    names: Mapping[int, str]
+    clock: tuple[int, str] | None
+    variables: list[str]
+    tally: Tally
+    units: Collection[int]
+    by: str
+    lenient: Collection[int]
+    strata: Sequence[int]
+    fits: bool
+
+    def __post_init__(self) -> None:
+        self._within: list[int] = []
+        self._groups: dict[int, dict[str, int]] = {at: {} for at in self.names}
         self._labels = dict(self._groups)
         """``_groups`` is emptied once they are known to differ."""
-        self._codes: dict[int, list[int]] = {at: [] for at in labels}
+        self._codes: dict[int, list[int]] = {at: [] for at in self.names}
         self._values: list[Floats] = []
         self._times: list[float] = []
         self._rows = self._size = 0
@@ -100,16 +99,16 @@ class Survey:
     def add(self, block: Block, values: Callable[[Ints], Floats]) -> None:
         """``values`` gives the variables in some of the rows, as the columns of a table."""
         before, self._rows = self._rows, self._rows + len(block.places)
-        wants_times = self._clock and before < _FIRST_ROWS
+        wants_times = self.clock and before < _FIRST_ROWS
         if not (self._groups or wants_times):
             return
         if not len(rows := sampled_rows(before, self._rows, _FIRST_ROWS, _THINNING)):
             return
         self._values.append(values(rows))
         self._size += len(rows)
-        if self._clock and wants_times:
-            self._times += block.floats(self._clock[0], rows[: _FIRST_ROWS - before]).tolist()
-        strata = [block.labels(at, rows) for at in self._strata]
+        if self.clock and wants_times:
+            self._times += block.floats(self.clock[0], rows[: _FIRST_ROWS - before]).tolist()
+        strata = [block.labels(at, rows) for at in self.strata]
         self._within += map(hash, zip(*strata, strict=True)) if strata else [0] * len(rows)
         for at, groups in self._groups.items():
             labels = block.labels(at, rows)
@@ -127,24 +126,21 @@ class Survey:
             self._judge(self._size)
         for at, codes in self._codes.items():
             counts = np.bincount(np.array(codes, np.int64))
-            if (
-                at not in self._lenient
-                and 1 < len(counts) <= FEW_LABELS
-                and counts.min() >= _SMALLEST_GROUP
-            ):
-                self._tally.variants[self._names[at]] = list(self._labels[at])
+            are_few = 1 < len(counts) <= FEW_LABELS and counts.min() >= _SMALLEST_GROUP
+            if are_few and at not in self.lenient:
+                self.tally.variants[self.names[at]] = list(self._labels[at])
 
     def _judge(self, size: int) -> None:
-        if not (self._clock or any(len(groups) > 1 for groups in self._groups.values())):
+        if not (self.clock or any(len(groups) > 1 for groups in self._groups.values())):
             return
         values = np.concatenate(self._values)[:size]
-        values = _residuals(values)[:, None] if self._fits else values
+        values = _residuals(values)[:, None] if self.fits else values
         times = np.array(self._times[:size])
-        for name, column in zip(self._variables, values.T, strict=True):
-            if self._clock and is_level_at_events(times, column[: len(times)], name):
-                clock = shlex.quote(self._clock[1])
-                self._tally.remark(note("level-at-events", column=name, clock=clock))
-                self._clock = None
+        for name, column in zip(self.variables, values.T, strict=True):
+            if self.clock and is_level_at_events(times, column[: len(times)], name):
+                clock = shlex.quote(self.clock[1])
+                self.tally.remark(note("level-at-events", column=name, clock=clock))
+                self.clock = None
         within = np.array(self._within[:size])
         strata = [within == key for key in list(dict.fromkeys(self._within[:size]))[:_STRATA]]
         found = [
@@ -154,16 +150,14 @@ class Survey:
             for own in [np.array(codes[:size])]
             for rows in strata
             for column in values[rows].T
-            if (gap := level_gap(own[rows], column, at in self._lenient))
+            if (gap := level_gap(own[rows], column, at in self.lenient))
         ]
-        if found and "levels" not in self._tally.doubts():
+        if found and "levels" not in self.tally.doubts():
             _, low, high, at = max(found)
-            labels, name = list(self._groups[at]), self._names[at]
-            by = "--column NAME " * (len(self._variables) > 1 and self._by == "--by") + self._by
-            text = pooled_note(
-                name, (labels[low], labels[high]), labels[low], by, at in self._units
-            )
-            self._tally.find("levels", text, is_doubt=True)
+            labels, name = list(self._groups[at]), self.names[at]
+            by = "--column NAME " * (len(self.variables) > 1 and self.by == "--by") + self.by
+            text = pooled_note(name, (labels[low], labels[high]), labels[low], by, at in self.units)
+            self.tally.find("levels", text, is_doubt=True)
             self._groups = {}
 
 

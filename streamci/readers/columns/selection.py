@@ -86,6 +86,7 @@ class Chooser:
         self.fields, self.options, self.tally = fields, options, tally
         self.spreads = any(field.from_origin for field in fields)
         """Whether the kind compares arms or samples, each of which may be a column."""
+        self.needs_numbers = any(field.type != "label" and field.required for field in fields)
         operands = {field.name: [field.name] for field in fields if field.is_operand}
         self.chosen = operands | parse_choices(fields, options.columns)
         self.conditions = parse_conditions(options.where)

@@ -41,6 +41,10 @@ def is_filler(line: str) -> bool:
     return bool(_EMPTY.fullmatch(line)) or is_rule(line)
 
 
+def is_content(line: str) -> bool:
+    return not is_filler(line) and not is_comment(line)
+
+
 def is_rule(line: str) -> bool:
     return len(line) < 1000 and bool(_RULE.fullmatch(line))
 

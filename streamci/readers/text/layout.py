@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from streamci.readers.base.numbers import is_missing_text, looks_numeric, plain_floats
+from streamci.readers.base.numbers import Numbers, is_missing_text, looks_numeric, plain_floats
 from streamci.readers.columns.selection import Selection
 
 DIGITS = re.compile(r"\d+")
 _WIDE = 32
+Row = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
@@ -53,8 +54,6 @@ class Layout:
     """The first rows."""
     named: bool = False
     """Whether the header was recognised by the names that were asked for."""
-    commented: bool = False
-    """Whether that header is a comment."""
     strays: tuple[int, ...] = ()
     """Lines above the table that look like its rows."""
     widths: frozenset[int] = frozenset()
@@ -108,7 +107,8 @@ class Format:
     """All that a parser needs to know."""
 
     selection: Selection
-    decimal: str | None
+    numbers: Numbers | None = None
+    """Their reader, if the first rows have taught it anything."""
     start: int = 0
     """The index of the first line to parse."""
     warmup: int = 0

@@ -7,12 +7,11 @@ from itertools import accumulate
 from streamci.errors import InputError
 from streamci.fields import Field
 from streamci.notes import note
-from streamci.readers.base.numbers import Numbers
 from streamci.readers.base.options import ReadOptions, Rows
 from streamci.readers.base.tally import Tally
 from streamci.readers.columns.selection import Chooser
 from streamci.readers.conversion import Converter
-from streamci.readers.text.cells import SPACES, is_comment, is_filler
+from streamci.readers.text.cells import SPACES, is_comment, is_content
 from streamci.readers.text.decoding import LineDecoder
 from streamci.readers.text.document import DocumentParser, is_json, starts_document
 from streamci.readers.text.ending import COMPARED_LINES, is_cut
@@ -48,7 +47,7 @@ class TextReader:
     ) -> None:
         self.sample = sample
         self.names = list(names)
-        self._fields, self._tally = fields, tally
+        self._tally = tally
         self._asked = Chooser(fields, options, tally)
         self._guesser = Guesser(self._asked, names)
         self._decoder = LineDecoder(options.encoding, self._asked.wanted)
@@ -99,7 +98,7 @@ class TextReader:
             yield from self._take(last, number)
         if self._parser:
             yield from _filled(self._parser.finish())
-        labels = {field.name for field in self._fields if field.type == "label"}
+        labels = {field.name for field in self._asked.fields if field.type == "label"}
         if self._decoder.guessed and labels & self._tally.names.keys():
             self._tally.remark(note("not-utf-8"))
 
@@ -137,7 +136,7 @@ class TextReader:
     def _is_cut(self, line: str) -> bool:
         before = self._recent.split("\n")[len(self._recent) == _RECENT : -1]
         before = [text for text in before if any(map(str.isdigit, text)) and not is_comment(text)]
-        if not self._delimiter or is_comment(line) or is_filler(line):
+        if not (self._delimiter and is_content(line)):
             return False
         return is_cut(line, before[-COMPARED_LINES:], self._delimiter)
 
@@ -156,9 +155,7 @@ class TextReader:
         yield from self._read("\n".join([*held[start:], ""]), range(start + 1, len(held) + 1))
 
     def _parser_of(self, found: Format) -> TableParser | RecordParser:
-        doubt_points = isinstance(found, Table) and found.layout.delimiter == ";"
-        numbers = Numbers(found.decimal, doubt_points)
-        converter = Converter(self._asked, found.selection, numbers, found.warmup)
+        converter = Converter(self._asked, found.selection, found.numbers, found.warmup)
         if not isinstance(found, Table):
             self._delimiter = "" if isinstance(found, JsonLines) else SPACES
             return RecordParser(found, converter, self._tally)

@@ -2,15 +2,13 @@
 
 import re
 
-from streamci.readers.text.layout import Blocks, form
+from streamci.readers.text.layout import Blocks, Row, form
 
 _ROWS_TRIED = 3
 _SAYS_SO = re.compile(r"\s*#.*number.of", re.IGNORECASE)
 
-Row = tuple[int, list[str]]
 
-
-def find_blocks(rows: list[Row], lines: list[str]) -> tuple[Blocks, set[int]] | None:
+def find_blocks(rows: list[Row], lines: list[str]) -> tuple[Blocks | None, set[int]]:
     """Return the form of the blocks' headers, and their lines. ``rows`` are those with numbers."""
     for begin, (line, head) in enumerate(rows[:_ROWS_TRIED]):
         declared = any(map(_SAYS_SO.match, lines[max(0, line - 3) : line]))
@@ -22,7 +20,7 @@ def find_blocks(rows: list[Row], lines: list[str]) -> tuple[Blocks, set[int]] | 
                 heads = _walk(blocks, rows[begin:])
                 if len(heads) >= (1 if declared and index is not None else 3):
                     return blocks, heads
-    return None
+    return None, set()
 
 
 def _walk(blocks: Blocks, rows: list[Row]) -> set[int]:
@@ -35,7 +33,7 @@ def _walk(blocks: Blocks, rows: list[Row]) -> set[int]:
         body = [cells for _, cells in rows[at + 1 : at + 1 + count]]
         if blocks.index is None:
             # Rows that are not numbered must look unlike the header.
-            alike = any(_forms(cells) == _forms(head) for cells in body)
+            alike = any([*map(form, cells)] == [*map(form, head)] for cells in body)
             fits = (count > 1 or bool(heads)) and not alike
         else:
             fits = all(cells[0] == str(number) for number, cells in enumerate(body, blocks.index))
@@ -44,7 +42,3 @@ def _walk(blocks: Blocks, rows: list[Row]) -> set[int]:
         heads.add(line)
         at += count + 1
     return heads
-
-
-def _forms(cells: list[str]) -> list[str]:
-    return list(map(form, cells))

@@ -8,6 +8,7 @@ from streamci.readers.base.names import Names
 from streamci.readers.base.numbers import looks_numeric
 from streamci.readers.base.options import ReadOptions
 from streamci.readers.base.units import split_unit
+from streamci.readers.columns.selection import Chooser
 from streamci.readers.text import cells as line_cells
 from streamci.readers.text.cells import SPACES, WHOLE_LINE
 from streamci.readers.text.guess.preview import Preview
@@ -17,27 +18,21 @@ _DELIMITERS = ("\t", ";", ",", "|", SPACES, WHOLE_LINE)
 _LONGEST_CELL = 1000
 
 
-def find_layout(
-    lines: list[str], wanted: list[str], needs_numbers: bool, options: ReadOptions
-) -> Layout | None:
-    """Return the likeliest reading of ``lines``, whose header should hold the ``wanted`` names."""
-    content = [
-        at
-        for at, line in enumerate(lines)
-        if not line_cells.is_filler(line) and not line_cells.is_comment(line)
-    ]
+def find_layout(lines: list[str], asked: Chooser) -> Layout | None:
+    """Return the likeliest reading of ``lines``, whose header should hold the wanted names."""
+    wanted, options = asked.wanted, asked.options
+    content = [at for at, line in enumerate(lines) if line_cells.is_content(line)]
     found = []
     for delimiter in [options.delimiter] if options.delimiter else _DELIMITERS:
         if not (options.delimiter or any(_has(delimiter, lines[at]) for at in content)):
             continue
         own = _untangled(lines, content) if delimiter == SPACES else lines
-        preview = Preview(own, content, delimiter, needs_numbers, bool(options.columns))
+        preview = Preview(own, content, delimiter, asked)
         layout = preview.by_names(wanted) if wanted and options.header is not False else None
         layout = layout or preview.by_shape(options.header)
         if layout and preview.blocks:
-            layout = replace(
-                layout, blocks=preview.blocks, start=min(layout.start, preview.first_head)
-            )
+            start = min(layout.start, preview.first_head)
+            layout = replace(layout, blocks=preview.blocks, start=start)
         if layout and layout.widths and wanted and Names(layout.names).has(wanted):
             layout = replace(layout, named=True)
         if not layout or not (
@@ -91,27 +86,19 @@ def _merit(layout: Layout, most: int) -> tuple[bool, ...]:
     tabs = (
         layout.delimiter == "\t" and len(layout.rows) == most and " " not in "".join(layout.rows[0])
     )
+    has_commas = all("," in row[0] for row in layout.rows)
+    ends_in_commas = all(row[0].endswith(",") for row in layout.rows)
     return (
         layout.named and not (single and not layout.numeric[0]),
         any(layout.numeric) and len(layout.rows) >= 0.8 * most,
         any(layout.names) and not spaced and not (single and _is_list(layout.names[0])),
-        all(layout.numeric)
-        and (tabs or layout.delimiter == SPACES)
-        and not _ends_in_commas(layout),
-        len(layout.rows) == most and single and not spaced and not _all_have_commas(layout),
+        all(layout.numeric) and (tabs or layout.delimiter == SPACES) and not ends_in_commas,
+        len(layout.rows) == most and single and not spaced and not has_commas,
     )
-
-
-def _ends_in_commas(layout: Layout) -> bool:
-    return all(row[0].endswith(",") for row in layout.rows)
 
 
 def _is_list(name: str) -> bool:
     return any(mark in name for mark in "\t;")
-
-
-def _all_have_commas(layout: Layout) -> bool:
-    return all("," in row[0] for row in layout.rows)
 
 
 def _refuse_guesses(layout: Layout, lines: list[str], options: ReadOptions) -> None:

@@ -10,7 +10,7 @@ from streamci.errors import InputError
 from streamci.readers.base.names import name_key
 from streamci.readers.columns.roles import STUDIED_ROWS, Header
 from streamci.readers.columns.selection import Chooser
-from streamci.readers.text.cells import SPACES, is_comment, is_filler, json_record, respelt, split
+from streamci.readers.text.cells import SPACES, is_content, json_record, respelt, split
 from streamci.readers.text.guess.detection import find_layout
 from streamci.readers.text.guess.records import find_records, goes_on_as, prefers_records
 from streamci.readers.text.guess.stacks import find_stacks
@@ -34,63 +34,58 @@ class Guesser:
 
     def __init__(self, asked: Chooser, names: Sequence[str]) -> None:
         self._asked, self._names = asked, list(names)
-        self._fields, self._options = asked.fields, asked.options
-        self._needs_numbers = any(f.type != "label" and f.required for f in self._fields)
 
     def given(self) -> Matches | None:
         """Return the format if the options leave nothing to guess."""
-        if self._options.match is None:
+        if self._asked.options.match is None:
             return None
-        pattern = re.compile(self._options.match)
+        pattern = re.compile(self._asked.options.match)
         by_number = {number: name for name, number in pattern.groupindex.items()}
         names = [by_number.get(number + 1, "") for number in range(pattern.groups or 1)]
         try:
             selection = self._asked.select(Header(names, [True] * len(names)))
         except InputError as error:
             raise InputError(f"the groups of --match are the columns: {error}") from None
-        return Matches(selection=selection, decimal=self._options.decimal, pattern=pattern)
+        return Matches(selection=selection, pattern=pattern)
 
     def guess(self, lines: list[str], moment: Moment) -> Format | None:
         """Before the ``last`` moment, doubt means waiting."""
-        found = self._guess(lines, moment)
-        # It takes some rows to tell a counter from data.
-        if found and found.selection.by_look and moment == "live":
-            return found if len(found.selection.header.rows) >= _ROWS_TO_LOOK else None
-        return found
-
-    def _guess(self, lines: list[str], moment: Moment) -> Format | None:
-        content = [line for line in lines if not is_filler(line) and not is_comment(line)]
+        content = [line for line in lines if is_content(line)]
         try:
+            found: Format | None
             if records := _json_sample(content):
-                return self._json_lines(lines, records, moment)
-            if stacks := find_stacks(lines, self._asked):
-                return stacks
-            if layout := self._layout(lines, content, moment):
-                return describe_table(layout, lines, self._asked)
+                found = self._json_lines(lines, records, moment)
+            elif not (found := find_stacks(lines, self._asked)):
+                layout = self._layout(lines, content, moment)
+                found = describe_table(layout, lines, self._asked) if layout else None
         except InputError:
             # Output that opens with a table of its settings may yet come to the wanted one.
             patient = MAX_SAMPLE_LINES // 16 if moment == "early" else 10 * _LIVE_ROWS
             if moment == "last" or len(content) >= patient:
                 raise
-        return None
+            return None
+        # It takes some rows to tell a counter from data.
+        if found and found.selection.by_look and moment == "live":
+            return found if len(found.selection.header.rows) >= _ROWS_TO_LOOK else None
+        return found
 
     def _json_lines(
         self, lines: list[str], records: list[dict[str, Any]], moment: Moment
     ) -> JsonLines | None:
+        asked = self._asked
         keys = list({name_key(key): key for record in records for key in record}.values())
         rows = [list(map(record.get, keys)) for record in respelt(records, keys)]
         numeric = [may_be_numeric(column) for column in zip(*rows, strict=True)]
-        selection = self._asked.select(Header(keys, numeric, rows[:STUDIED_ROWS]))
+        selection = asked.select(Header(keys, numeric, rows[:STUDIED_ROWS]))
         # The first record may be an announcement, with a seed as its only number.
         if selection.guessed and moment == "live" and len(records) < _FEW_ROWS:
             return None
         # An optional field may be absent from all of the first lines. Their positions leave room
         # for the column ``part``.
-        late = [f.name for f in self._fields if not f.required and f.name not in selection.columns]
+        late = [f.name for f in asked.fields if not f.required and f.name not in selection.columns]
         columns = {name: [at] for at, name in enumerate(late, len(keys) + 1)}
         return JsonLines(
             selection=replace(selection, columns=selection.columns | columns),
-            decimal=self._options.decimal,
             start=next(at for at, line in enumerate(lines) if json_record(line) is not None),
             keys=[*keys, "", *late],
         )
@@ -98,16 +93,16 @@ class Guesser:
     def _best_layout(self, lines: list[str]) -> Layout | None:
         asked, refusal, layout = self._asked, None, None
         try:
-            layout = find_layout(lines, asked.wanted, self._needs_numbers, self._options)
+            layout = find_layout(lines, asked)
         except InputError as error:
             refusal = error
         # A delimiter or a column's number speaks of a table.
         numbers = any(name.strip().isdecimal() for names in asked.chosen.values() for name in names)
-        records = None if numbers or self._options.delimiter else find_records(lines, asked)
+        records = None if numbers or asked.options.delimiter else find_records(lines, asked)
         if records and prefers_records(records, layout, lines):
             with suppress(InputError):
                 before = lines[: records.start]
-                above = find_layout(before, asked.wanted, self._needs_numbers, self._options)
+                above = find_layout(before, asked)
                 if above and goes_on_as(above, records):
                     return above
             return records
@@ -118,7 +113,7 @@ class Guesser:
     def _layout(self, lines: list[str], content: list[str], moment: Moment) -> Layout | None:
         layout = self._best_layout(lines)
         worded = None
-        if self._needs_numbers:
+        if self._asked.needs_numbers:
             worded = verdict_layout(lines, self._asked.wanted, self._best_layout)
         # A few numbers among the verdicts are such lines as "2 failed in 3.1 s".
         if worded and (layout is None or len(worded.rows) > 2 * len(layout.rows)):

@@ -6,12 +6,14 @@ from itertools import compress, islice, pairwise
 
 from streamci.readers.base.names import Names
 from streamci.readers.base.numbers import is_missing_text, looks_numeric
+from streamci.readers.columns.selection import Chooser
 from streamci.readers.text import cells as line_cells
 from streamci.readers.text.cells import SPACES, header_readings
 from streamci.readers.text.guess.blocks import find_blocks
 from streamci.readers.text.guess.ragged import under_loose_header, with_other_widths
 from streamci.readers.text.layout import (
     Layout,
+    Row,
     cell_type,
     cell_types,
     fit,
@@ -23,24 +25,18 @@ _PROSE_LINES = 3
 """So many lines in a row that are not data set a stray number apart from the table."""
 _ROWS_STUDIED = 100
 
-_Row = tuple[int, list[str]]
-
 
 class Preview:
     """The first lines, split by one delimiter."""
 
     def __init__(
-        self, lines: list[str], content: list[int], delimiter: str, needs_numbers: bool, asked: bool
+        self, lines: list[str], content: list[int], delimiter: str, asked: Chooser
     ) -> None:
-        self._lines = lines
-        self._delimiter = delimiter
-        self._needs_numbers = needs_numbers
-        self._asked = asked
+        self._lines, self._delimiter, self._asked = lines, delimiter, asked
         split = ((at, line_cells.split(lines[at], delimiter)) for at in content)
-        self._rows: list[_Row] = [(at, cells) for at, cells in split if cells]
+        self._rows: list[Row] = [(at, cells) for at, cells in split if cells]
         numbers = [row for row in self._rows if cell_type(row[1][0]) == "number"]
-        found = find_blocks(numbers, lines)
-        self.blocks, heads = found[0] if found else None, found[1] if found else set()
+        self.blocks, heads = find_blocks(numbers, lines)
         self._rows = [row for row in self._rows if row[0] not in heads]
         self.first_head = min(heads, default=len(lines))
 
@@ -72,7 +68,7 @@ class Preview:
         padded = [(i, cells + [""] * (len(names) - len(cells)) * short) for i, cells in after]
         rows = [(i, row) for i, cells in padded if (row := fit(cells, len(names)))]
         numeric = numeric_columns((row for _, row in rows[:_ROWS_STUDIED]), len(names))
-        if self._needs_numbers and not any(numeric):
+        if self._asked.needs_numbers and not any(numeric):
             return None
         data = (row for row in rows if is_data(row[1], numeric) and not _has(row[1], wanted))
         first = list(islice(data, _ROWS_STUDIED))
@@ -84,14 +80,12 @@ class Preview:
         above = [(i, fit(cells, len(names))) for i, cells in self._rows if i < at]
         strays = tuple(i for i, row in above if row and any(numeric) and is_data(row, numeric))
         # With rows right above it, a line of words such as "bad value" is a message.
-        if self._delimiter == SPACES and at - 1 in strays and not self._asked:
+        if self._delimiter == SPACES and at - 1 in strays and not self._asked.options.columns:
             return None
-        kept, commented = [cells for _, cells in first], line_cells.is_comment(self._lines[at])
-        return Layout(
-            self._delimiter, names, numeric, at + 1, kept, True, commented, strays
-        ), first[0][0]
+        kept = [cells for _, cells in first]
+        return Layout(self._delimiter, names, numeric, at + 1, kept, True, strays), first[0][0]
 
-    def _has_row_names(self, at: int, names: list[str], first: _Row) -> bool:
+    def _has_row_names(self, at: int, names: list[str], first: Row) -> bool:
         """R writes a quoted name before each row, and none for that column."""
         quoted = self._lines[at].startswith('"') and self._lines[first[0]].startswith('"')
         return quoted and len(first[1]) == len(names) + 1 and bool(first[1][-1])
@@ -100,7 +94,7 @@ class Preview:
         """Find the rows of the commonest shape, and the header above them."""
         shares = {at: cell_types(cells).count("number") / len(cells) for at, cells in self._rows}
         rows = [row for row in self._rows if shares[row[0]]]
-        rows = rows or ([] if self._needs_numbers else self._rows)
+        rows = rows or ([] if self._asked.needs_numbers else self._rows)
         if not rows:
             return None
         # Between spaces, a row of numbers outweighs a sentence or a setting that holds one.
@@ -129,7 +123,7 @@ class Preview:
             return replace(bare, names=kept[0], start=bare.start + 1, rows=kept[1:])
         return found or replace(bare, start=self._with_bad_rows(bare))
 
-    def _first_run(self, data: list[_Row]) -> int:
+    def _first_run(self, data: list[Row]) -> int:
         """Return where in ``data`` the table begins, past lone numbers in the prose above it."""
         prose = [at for at, cells in self._rows if not all(map(is_missing_text, cells))]
         rank = {at: number for number, at in enumerate(prose)}

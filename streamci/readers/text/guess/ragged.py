@@ -7,9 +7,7 @@ from dataclasses import replace
 from streamci.readers.base.units import split_unit
 from streamci.readers.columns.roles import is_step_name
 from streamci.readers.text.cells import SPACES, header_readings, is_setting
-from streamci.readers.text.layout import Layout, cell_type, form, numeric_columns, resized
-
-Row = tuple[int, list[str]]
+from streamci.readers.text.layout import Layout, Row, cell_type, form, numeric_columns, resized
 
 
 def with_other_widths(layout: Layout, rows: list[Row]) -> Layout:

@@ -30,7 +30,7 @@ def find_stacks(lines: list[str], asked: Chooser) -> Stacked | None:
     numbers.learn(cell for row in rows for cell in row)
     return Stacked(
         selection=asked.select(Header(keys, [True] * len(keys), rows)),
-        decimal=numbers.decimal,
+        numbers=numbers,
         start=next(at for at, names in found.items() if names == often[0]),
         keys=keys,
     )

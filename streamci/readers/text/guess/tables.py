@@ -12,7 +12,7 @@ from streamci.notes import note
 from streamci.readers.base.numbers import Numbers, is_missing_text, looks_numeric, loose_float
 from streamci.readers.columns.roles import SUMMARIES, TOTALS, Header
 from streamci.readers.columns.selection import Chooser
-from streamci.readers.text.cells import SPACES, WHOLE_LINE
+from streamci.readers.text.cells import SPACES, WHOLE_LINE, is_comment
 from streamci.readers.text.guess.stan import no_draws
 from streamci.readers.text.layout import Layout, RowFilter, Table, form
 
@@ -27,14 +27,14 @@ def describe_table(layout: Layout, lines: list[str], asked: Chooser) -> Table:
         _refuse_decimal_commas(layout, bool(options.delimiter or options.decimal))
     counts = len(steps) >= 2 and steps[0] > 0 and len(set(steps)) == 1
     counts &= selection.columns.get("value") == [0]
-    numbers = Numbers(options.decimal)
+    numbers = Numbers(options.decimal, doubt_points=layout.delimiter == ";")
     for columns in (selection.used - labels, [at for at, is_ in enumerate(layout.numeric) if is_]):
         numbers.learn(row[at] for row in layout.rows for at in columns)
     remarks = []
     doubtful = layout.delimiter == WHOLE_LINE and not (options.decimal or layout.named)
     if doubtful and numbers.decimal == ",":
         remarks.append(note("decimal-commas"))
-    if layout.commented and counts:
+    if counts and layout.named and not layout.pairs and is_comment(lines[layout.start - 1]):
         remarks.append(note("counter-column", name=layout.names[0]))
     if layout.widths:
         remarks.append(note("rows-ragged"))
@@ -49,7 +49,7 @@ def describe_table(layout: Layout, lines: list[str], asked: Chooser) -> Table:
     step = trusted[len(trusted) // 2] if is_counter else 0
     return Table(
         selection=replace(selection, remarks=(*selection.remarks, *remarks)),
-        decimal=numbers.decimal,
+        numbers=numbers,
         start=layout.start,
         warmup=warmup,
         layout=layout,

@@ -8,7 +8,7 @@ from streamci.readers.base.blocks import Block, Cells, from_rows, objects
 from streamci.readers.base.options import Rows
 from streamci.readers.base.tally import Tally
 from streamci.readers.conversion import Converter
-from streamci.readers.text.cells import is_comment, is_filler, json_record, respelt
+from streamci.readers.text.cells import is_content, json_record, respelt
 from streamci.readers.text.layout import Format, JsonLines, Matches, Stacked
 from streamci.readers.text.stacks import Stacks
 
@@ -29,7 +29,7 @@ class RecordParser:
                 found += [(number, m.groups("") or (m[0],)) for m in matches if m[0]]
             elif (record := json_record(line)) is not None:
                 found.append((number, record))
-            elif line.strip() not in ("[", "]") and not is_filler(line) and not is_comment(line):
+            elif line.strip() not in ("[", "]") and is_content(line):
                 self._skip(number, line)
         if found:
             block = self._block if isinstance(self._format, JsonLines) else from_rows
