@@ -25,16 +25,17 @@ class Block:
     places: Sequence[int]
     """The line or row number of each row."""
     cells: Take
-    numbers: Callable[[Sequence[int], Any], Cells | None] | None = None
+    numbers: Callable[[Sequence[int], Any], Cells | None] = lambda columns, rows: None
     """A quicker way to cells that are all plain numbers, if the format has one."""
+
+    def quickest(self, columns: Sequence[int], rows: Any) -> Cells:
+        found = self.numbers(columns, rows)
+        return self.cells(columns, rows) if found is None else found
 
     def floats(self, column: int, rows: Any) -> Floats:
         """Return a column that is only looked at, with NaN for whatever is no number."""
-        cells = self.numbers([column], rows) if self.numbers else None
-        cells = self.cells([column], rows) if cells is None else cells
-        if cells.dtype == object:
-            return loose_floats(cells.ravel().tolist())
-        return cells.ravel().astype(np.float64)
+        cells = self.quickest([column], rows).ravel()
+        return loose_floats(cells.tolist()) if cells.dtype == object else cells.astype(np.float64)
 
     def labels(self, column: int, rows: Any) -> list[str]:
         found = self.cells([column], rows).ravel()
@@ -47,7 +48,7 @@ class Block:
 
     def only(self, kept: Ints) -> "Block":
         def within(take: Any) -> Any:
-            return take and (lambda columns, rows: take(columns, kept[rows]))
+            return lambda columns, rows: take(columns, kept[rows])
 
         places = [self.places[row] for row in kept.tolist()]
         return Block(places, within(self.cells), within(self.numbers))
@@ -64,9 +65,7 @@ class Block:
 
     def with_column(self, at: int, added: Cells) -> "Block":
         def wider(take: Any) -> Any:
-            return take and (
-                lambda columns, rows: added[rows, None] if columns == [at] else take(columns, rows)
-            )
+            return lambda ats, rows: added[rows, None] if ats == [at] else take(ats, rows)
 
         return Block(self.places, wider(self.cells), wider(self.numbers))
 

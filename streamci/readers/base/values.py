@@ -41,34 +41,21 @@ class CellReader:
 
     def plain(self, field: Field, block: Block, ats: list[int]) -> Any:
         """Return a field's column if every cell is plain and present, and else None."""
-        if field.type != "label" and any(self._units.values()) and any(map(self._units.get, ats)):
-            return self._without_units(field, block, ats)
-        cells = block.numbers(ats, EVERY) if block.numbers and field.type != "label" else None
-        cells = block.cells(ats, EVERY) if cells is None else cells
-        numbers: Any = cells
-        if cells.dtype == object:
-            flat = cells.ravel().tolist()
-            if field.type == "label":
-                labels = [cell.strip() if type(cell) is str else cell for cell in flat]
+        numbers: Any
+        if field.type == "label":
+            numbers = block.cells(ats, EVERY)
+            if numbers.dtype == object:
+                labels = [x.strip() if type(x) is str else x for x in numbers.ravel().tolist()]
                 return None if field.required and ("" in labels or None in labels) else labels
-            numbers = self._numbers.quick(flat)
+        elif any(self._units.values()) and any(map(self._units.get, ats)):
+            numbers = self._without_units(block, ats)
+        elif (numbers := block.quickest(ats, EVERY)).dtype == object:
+            numbers = self._numbers.quick(flat := numbers.ravel().tolist())
             if numbers is None and field.type == "table":
                 with suppress(TypeError):
                     numbers = self._numbers.quick([MISSING_SPELLINGS.get(c, c) for c in flat])
-        return None if numbers is None else self._shaped(field, numbers, ats)
-
-    def _without_units(self, field: Field, block: Block, ats: list[int]) -> Any:
-        cells = block.cells(ats, EVERY).astype(object)
-        for place, unit in enumerate(map(self._units.get, ats)):
-            if unit:
-                text = "\n".join(map(str, cells[:, place].tolist())) + "\n"
-                if text.count(f"{unit}\n") != len(cells) or text.count("\n") != len(cells):
-                    return None
-                cells[:, place] = text.split(f"{unit}\n")[:-1]
-        numbers = self._numbers.quick(cells.ravel().tolist())
-        return None if numbers is None else self._shaped(field, numbers, ats)
-
-    def _shaped(self, field: Field, numbers: Any, ats: list[int]) -> Any:
+        if numbers is None:
+            return None
         if not self._units.keys() >= self._variables.keys():
             self._units = dict.fromkeys(ats, "") | self._units
         if field.type == "table":
@@ -78,6 +65,16 @@ class CellReader:
         if np.isnan(numbers).any() if field.takes_infinity else not np.isfinite(numbers).all():
             return None
         return numbers.reshape(-1, len(ats)) if field.type == "vector" else numbers.ravel()
+
+    def _without_units(self, block: Block, ats: list[int]) -> Floats | None:
+        cells = block.cells(ats, EVERY).astype(object)
+        for place, unit in enumerate(map(self._units.get, ats)):
+            if unit:
+                text = "\n".join(map(str, cells[:, place].tolist())) + "\n"
+                if text.count(f"{unit}\n") != len(cells) or text.count("\n") != len(cells):
+                    return None
+                cells[:, place] = text.split(f"{unit}\n")[:-1]
+        return self._numbers.quick(cells.ravel().tolist())
 
     def careful(self, field: Field, block: Block, ats: list[int], problems: Problems) -> Any:
         columns = list(zip(ats, block.cells(ats, EVERY).T.tolist(), strict=True))

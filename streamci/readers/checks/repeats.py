@@ -43,7 +43,9 @@ class Repeats:
             self._look(series[max(0, end - _LONG) : end], places[end - 1 - held], span)
         self._recent, self._rows = series[-_LONG:].copy(), self._rows + len(values)
         if self._first:
-            self._tell()
+            harmful = self._repeated >= HARMLESS_SHARE * self._rows
+            text = note("rows-repeat" if harmful else "few-rows-repeat", **self._first)
+            self._tally.find("repeats", text, is_doubt=harmful)
 
     def _look(self, last: Floats, place: int, rows: float) -> None:
         known, tally = self._tally.checked.stretches, self._tally
@@ -65,11 +67,6 @@ class Repeats:
                 "earlier": f"{tally.unit} {source[1]}{other}",
                 "_step": step_advice(self._counter, bool(other)) if self._counter else "",
             }
-
-    def _tell(self) -> None:
-        harmful = self._repeated >= HARMLESS_SHARE * self._rows
-        text = note("rows-repeat" if harmful else "few-rows-repeat", **self._first)
-        self._tally.find("repeats", text, is_doubt=harmful)
 
 
 def step_advice(counter: str, spans_files: bool = False) -> str:

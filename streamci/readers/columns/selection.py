@@ -46,7 +46,7 @@ _REASONS: dict[Role, str] = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass
 class Selection:
     header: Header
     columns: dict[str, list[int]]
@@ -64,7 +64,7 @@ class Selection:
     step: Sequence[int] = ()
     """The column of ``--step``, and then those whose labels say which series a row is in."""
     watch: Watch = field(default_factory=Watch)
-    remarks: tuple[Note, ...] = ()
+    remarks: list[Note] = field(default_factory=list)
     told: tuple[Note, ...] = ()
     """The note that names the columns that are read, unless a remark or the report does."""
 
@@ -117,9 +117,8 @@ class _Choice:
 
     def selection(self) -> Selection:
         asked, header = self._asked, self._header
-        conditions = [(self._locate(item.name), item) for item in asked.conditions]
-        step = [self._index.locate(asked.options.step)] if asked.options.step else []
-        self._found = replace(self._found, conditions=conditions, step=step)
+        self._found.conditions = [(self._locate(item.name), item) for item in asked.conditions]
+        step = self._found.step = [self._index.locate(x) for x in [asked.options.step] if x]
         others = [f for f in asked.fields if f.name != "value"]
         value = next((f for f in asked.fields if f.name == "value"), None)
         for item in others:
@@ -144,11 +143,12 @@ class _Choice:
         if asked.options.rows.offers_weights:
             weight = weight_column(header)
             if weight and self._found.names.get("value") != [weight]:
-                self._remark(note("weights-unused", column=weight, quoted=shlex.quote(weight)))
-        told = self._tell_columns()
-        return replace(
-            self._found, watch=self._watch(), step=step and step + self._series(), told=told
-        )
+                self._found.remarks.append(
+                    note("weights-unused", column=weight, quoted=shlex.quote(weight))
+                )
+        self._found.told, self._found.watch = self._tell_columns(), self._watch()
+        self._found.step = step and step + self._series()
+        return self._found
 
     def _tell_columns(self) -> tuple[Note, ...]:
         """Name what is read, unless there was no choice, or a remark or the report names it."""
@@ -166,7 +166,7 @@ class _Choice:
         if not texts or (is_plain and not any(map(header.unit, self._columns.get("value", ())))):
             return ()
         if found.guessed and known > 1 and found.names["value"][0] and len(texts) == 1:
-            self._remark(note("only-numeric-column", column=texts[0]))
+            self._found.remarks.append(note("only-numeric-column", column=texts[0]))
             return ()
         others = f", with {' and '.join(texts[1:])}" * (len(texts) > 1)
         return (note("columns-read", columns=texts[0] + others),)
@@ -199,11 +199,8 @@ class _Choice:
         return roles(self._header, WATCHED_COLUMNS)
 
     def _watch(self, by_run: bool = False) -> Watch:
-        first = self._first_roles
-        rows, by_run = (
-            self._asked.options.rows,
-            by_run or self._found.by_look or bool(self._found.step),
-        )
+        first, rows = self._first_roles, self._asked.options.rows
+        by_run = by_run or self._found.by_look or bool(self._found.step)
         has_units = rows.offers_unit or rows.unit in (SOURCE, PART)
         watch = find_watch(self._header, first, self._taken(), by_run, has_units)
         # With --column, a counter that starts again divides a series in place of a column of runs.
@@ -225,9 +222,6 @@ class _Choice:
     def _take(self, name: str, ats: Iterable[int], names: Sequence[str] = ()) -> None:
         self._columns[name], known = list(ats), [*self._header.names, PART]
         self._found.names[name] = list(names) or [known[at] for at in self._columns[name]]
-
-    def _remark(self, text: Note) -> None:
-        self._found = replace(self._found, remarks=(*self._found.remarks, text))
 
     def _locate(self, name: str) -> int:
         if name == PART and self._index.find(name) is None and self._watch().counter is not None:
@@ -256,7 +250,7 @@ class _Choice:
         watch = self._watch(by_run=unit == SOURCE)
         if watch.run is not None or watch.counter is not None:
             self._take(unit, [len(self._header.names) if watch.run is None else watch.run])
-            self._found = replace(self._found, is_unit_local=True)
+            self._found.is_unit_local = True
 
     def _input_as_unit(self, unit: str) -> None:
         """Check that the whole input can be one unit, since no column gives ``--unit``."""
@@ -320,7 +314,7 @@ class _Choice:
             # A header may spell an arm otherwise than the options do.
             given = {self._index.place(part): part for part in origin.parts} if origin else {}
             self._take("value", ats, list(map(given.get, ats, self._distinct(ats))))
-            self._found = replace(self._found, shape="samples" if origin else "table")
+            self._found.shape = "samples" if origin else "table"
 
     def _unnamed_value(self, value: Field, origin: Field | None, may_widen: bool) -> None:
         header, free = self._header, self._free()
@@ -332,7 +326,7 @@ class _Choice:
             if free and len(header.names) > 1:
                 check_sole(header, free[0], self._first_roles)
             self._take("value", free or [0])
-            self._found = replace(self._found, guessed=True)
+            self._found.guessed = True
         elif not free:
             self._missing(value)
         elif self._may_go_by_look(value.is_open and may_widen, origin):
@@ -374,7 +368,7 @@ class _Choice:
         numbered = any(part.isdecimal() or is_pattern(part) for part in parts) or moved
         if not any(header.names) and len(free) == len(parts) and not numbered:
             moved = {part: str(at + 1) for part, at in zip(parts, free, strict=True)}
-            self._remark(note("columns-by-position", columns=listing(parts)))
+            self._found.remarks.append(note("columns-by-position", columns=listing(parts)))
         for part in parts:
             name = moved.get(part, part)
             hits = []
@@ -390,7 +384,7 @@ class _Choice:
             more = self._by_look("--variable", told=False)
             named |= dict(zip(self._distinct(more), more, strict=True))
             self._take("value", named.values(), list(named))
-        self._found = replace(self._found, shape="table")
+        self._found.shape = "table"
 
     def _vector(self, item: Field) -> None:
         header = self._header
@@ -400,7 +394,7 @@ class _Choice:
         elif item.name not in self._columns and own is not None:
             self._take(item.name, [own])
             if rest := listing(list(map(header.name, self._data()))):
-                self._remark(note("columns-unused", columns=rest, field=item.name))
+                self._found.remarks.append(note("columns-unused", columns=rest, field=item.name))
         elif item.name not in self._columns:
             taken = self._taken()
             texts = [
@@ -409,7 +403,9 @@ class _Choice:
             if ats := self._by_look(f"--column {item.name}=NAME"):
                 self._take(item.name, ats)
             for name in list(map(header.name, texts))[:_TELLING_NAMES]:
-                self._remark(note("text-column", column=name, quoted=shlex.quote(name)))
+                self._found.remarks.append(
+                    note("text-column", column=name, quoted=shlex.quote(name))
+                )
         for at in self._columns.get(item.name, ()):
             cells = [str(cell).strip() for cell in header.cells(at)]
             if not header.numeric[at] and cells and all(cell[:1].isalpha() for cell in cells):
@@ -432,10 +428,12 @@ class _Choice:
         read = listing(map(self._describe, ats)) if is_told else ""
         if others := "; left out ".join(f"{listing(names)} ({why})" for why, names in left.items()):
             first = read and f"read {read}; "
-            self._remark(note("columns-chosen", _read=first, columns=others, option=remedy))
+            self._found.remarks.append(
+                note("columns-chosen", _read=first, columns=others, option=remedy)
+            )
         elif read:
-            self._remark(note("columns-read", columns=read))
-        self._found = replace(self._found, by_look=True)
+            self._found.remarks.append(note("columns-read", columns=read))
+        self._found.by_look = True
         return ats
 
     def _distinct(self, ats: Sequence[int]) -> list[str]:

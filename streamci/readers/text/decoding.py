@@ -63,7 +63,7 @@ class LineDecoder:
         self._open: list[str] = []
         self._open_size = 0
         self._returns = ""
-        self._after_return = self._hole = False
+        self._hole = False
 
     def feed(self, data: bytes, final: bool = False) -> str:
         """Return the lines that ``data`` completes, each ended by a newline."""
@@ -99,21 +99,16 @@ class LineDecoder:
 
     def _with_newlines(self, text: str) -> str:
         """Return the text with one newline for each CR, CR LF, and the CR CR LF of some writers."""
-        if self._after_return:
-            text, self._returns = self._returns + text, ""
-            if not text.strip("\r"):
-                self._returns = text[:100]
-                return ""
-            text = text.lstrip("\r")[1:] if text.lstrip("\r").startswith("\n") else text
-        self._after_return = text.endswith("\r")
+        # Of the CRs that end a piece, the first gives its newline at once. The rest must wait.
+        given, text = bool(self._returns), self._returns + text
         if "\r" not in text:
             return text
-        if self._after_return:
-            kept = text.rstrip("\r") + "\r"
-            text, self._returns = kept, text[len(kept) :][:100]
+        body = text.rstrip("\r")
+        self._returns = text[len(body) :][:100]
+        text = body + self._returns[:1]
         if "\r\r\n" in text:
             text = re.sub(r"(?<!\r)\r++\n", "\n", text)
-        return text.replace("\r\n", "\n").replace("\r", "\n")
+        return text.replace("\r\n", "\n").replace("\r", "\n")[given:]
 
     def _check_length(self, size: int, text: str) -> None:
         if size <= MAX_LINE_BYTES:

@@ -65,6 +65,10 @@ class Layout:
     def width(self) -> int:
         return len(self.names)
 
+    def forms(self) -> list[set[str]]:
+        """Return the ways in which the cells of the first columns are written."""
+        return [{form(row[at]) for row in self.rows[:100]} for at in range(min(8, self.width))]
+
 
 @dataclass(frozen=True)
 class RowFilter:
@@ -93,7 +97,7 @@ class RowFilter:
 
     def passes_all(self, flat: list[str], width: int) -> bool:
         """A quick test of rows given as one list of cells, which may fail rows that would pass."""
-        if any(set(flat[at::width]) != {word} for at, word in self.keywords.items()):
+        if any(at >= width or set(flat[at::width]) != {x} for at, x in self.keywords.items()):
             return False
         if self.numbered:
             firsts = [*filter(None, map(str.lstrip, flat[::width]))] if self.has_blanks else None
@@ -126,8 +130,6 @@ class Table(Format):
     step: float
     """Its usual rise if it is a counter or a clock, and else 0."""
     is_even: bool
-    forms: Sequence[set[str]]
-    """Those of the cells of the first columns."""
 
 
 @dataclass(frozen=True, kw_only=True)

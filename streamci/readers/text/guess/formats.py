@@ -83,9 +83,9 @@ class Guesser:
         # An optional field may be absent from all of the first lines. Their positions leave room
         # for the column ``part``.
         late = [f.name for f in asked.fields if not f.required and f.name not in selection.columns]
-        columns = {name: [at] for at, name in enumerate(late, len(keys) + 1)}
+        selection.columns |= {name: [at] for at, name in enumerate(late, len(keys) + 1)}
         return JsonLines(
-            selection=replace(selection, columns=selection.columns | columns),
+            selection=selection,
             start=next(at for at, line in enumerate(lines) if json_record(line) is not None),
             keys=[*keys, "", *late],
         )

@@ -12,7 +12,7 @@ from streamci.readers.text.layout import Layout, Row, cell_type, form, numeric_c
 
 def with_other_widths(layout: Layout, rows: list[Row]) -> Layout:
     """Return the layout begun at the rows of another width that lead up to its first, if any."""
-    forms = [{form(row[at]) for row in layout.rows[:100]} for at in range(min(8, layout.width))]
+    forms = layout.forms()
     above, gap = list[Row](), 0
     for at, cells in reversed([row for row in rows if row[0] < layout.start]):
         alike = all(form(cell) in known for cell, known in zip(cells, forms, strict=False))

@@ -3,7 +3,6 @@
 import math
 import re
 from collections import Counter
-from dataclasses import replace
 from itertools import dropwhile, pairwise
 from operator import not_
 
@@ -14,7 +13,7 @@ from streamci.readers.columns.roles import SUMMARIES, TOTALS, Header
 from streamci.readers.columns.selection import Chooser
 from streamci.readers.text.cells import SPACES, WHOLE_LINE, is_comment
 from streamci.readers.text.guess.stan import no_draws
-from streamci.readers.text.layout import Layout, RowFilter, Table, form
+from streamci.readers.text.layout import Layout, RowFilter, Table
 
 
 def describe_table(layout: Layout, lines: list[str], asked: Chooser) -> Table:
@@ -30,7 +29,7 @@ def describe_table(layout: Layout, lines: list[str], asked: Chooser) -> Table:
     numbers = Numbers(options.decimal, doubt_points=layout.delimiter == ";")
     for columns in (selection.used - labels, [at for at, is_ in enumerate(layout.numeric) if is_]):
         numbers.learn(row[at] for row in layout.rows for at in columns)
-    remarks = []
+    remarks = selection.remarks
     doubtful = layout.delimiter == WHOLE_LINE and not (options.decimal or layout.named)
     if doubtful and numbers.decimal == ",":
         remarks.append(note("decimal-commas"))
@@ -48,7 +47,7 @@ def describe_table(layout: Layout, lines: list[str], asked: Chooser) -> Table:
     is_counter = len(trusted) >= 4 and trusted[len(trusted) // 20] >= 0
     step = trusted[len(trusted) // 2] if is_counter else 0
     return Table(
-        selection=replace(selection, remarks=(*selection.remarks, *remarks)),
+        selection=selection,
         numbers=numbers,
         start=layout.start,
         warmup=warmup,
@@ -58,10 +57,6 @@ def describe_table(layout: Layout, lines: list[str], asked: Chooser) -> Table:
         rising=min(steps, default=-1) >= 0 or step > 0,
         step=step,
         is_even=sum(abs(other - step) < step / 10 for other in steps) >= 0.8 * len(steps) > 0,
-        forms=[
-            {form(row[at]) for row in layout.rows[:100] if row[at]}
-            for at in range(min(8, layout.width))
-        ],
     )
 
 

@@ -16,7 +16,8 @@ class Section:
     def __init__(self, table: Table, names: list[str] | None = None) -> None:
         layout, selection = table.layout, table.selection
         self._table, self._delimiter = table, layout.delimiter
-        self.names, self.numeric, self._forms = layout.names, layout.numeric, table.forms
+        self.names, self.numeric = layout.names, layout.numeric
+        self._forms = [own - {""} for own in layout.forms()] if names is None else []
         self._filter, self._shortest, self._used = table.filter, table.shortest, selection.used
         self.wanted = [layout.names[at] for at in sorted(selection.used) if layout.names[at]]
         self.last_used = max(selection.used | selection.watch.columns)
@@ -28,12 +29,9 @@ class Section:
             places = [index.first(name) for name in layout.names]
             self.order = [len(names) if at is None else at for at in places]
             was_numeric = dict(zip(self.order, layout.numeric, strict=True))
-            self.names, self.numeric = (
-                names,
-                [was_numeric.get(at, False) for at in range(len(names))],
-            )
+            self.names = names
+            self.numeric = [was_numeric.get(at, False) for at in range(len(names))]
             self._used, self._shortest = {self.order[at] for at in self._used}, len(names)
-            self._forms = ()
             if self.order[0] != 0:
                 self._filter = replace(self._filter, numbered=False, keywords={})
 
@@ -114,9 +112,7 @@ class Section:
 
     def takes_all(self, flat: list[str], width: int) -> bool:
         """A quick test of rows given as one list of cells, which may fail rows that would pass."""
-        if max(self._filter.keywords, default=0) >= width or not self._filter.passes_all(
-            flat, width
-        ):
+        if not self._filter.passes_all(flat, width):
             return False
         if self._delimiter != SPACES:
             return self._delimiter != WHOLE_LINE or width == 1
