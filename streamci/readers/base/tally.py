@@ -185,8 +185,8 @@ class Tally:
         for problem, count in sorted(self._counts.items()):
             places = ", ".join(map(str, sorted(count.places))) + ", ..." * (count.total > _SHOWN)
             example = f"; the first is {count.example}" if count.example else ""
-            unit = self.unit + "s" * (count.total > 1)
-            notes.append(note(_WORDS[problem][0], count=count, places=f"{unit} {places}{example}"))
+            unit, (code, _) = self.unit + "s" * (count.total > 1), _WORDS[problem]
+            notes.append(note(code, count=count, places=f"{unit} {places}{example}"))
         if self.filtered and self.rows:
             total = self.filtered + self.rows
             notes.append(note("rows-filtered", count=self.filtered, total=total))
