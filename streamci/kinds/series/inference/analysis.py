@@ -311,7 +311,11 @@ class Analysis:
         return multipliers.at_stop(self.batching, level) * widening
 
     def _stop_widening(self, fraction: Any) -> Any:
-        return self.memory.widening(fraction, at_stop=True) if self.is_corrected else 1.0
+        if not self.is_corrected:
+            return 1.0
+        # Among many variables some look like long memory by chance, and any one holds up the stop.
+        evidence = self.memory.evidence - math.log(max(1, self.setting.checks.tests / 2))
+        return replace(self.memory, evidence=evidence).widening(fraction, at_stop=True)
 
     @cached_property
     def _is_ranked(self) -> Any:
