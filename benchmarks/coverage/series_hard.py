@@ -37,7 +37,12 @@ def cycles(runs):
         named = [x.notes[0] for x in found if "level-cycles" in x.codes]
         periods = np.array([int(re.search(r"/(\d+)\)", text)[1]) for text in named])
         error = f"{np.quantile(abs(periods / period - 1), 0.95):.1%}" if period and named else ""
-        row(name, f"{np.mean([x.status != 'ok' for x in found]):.3f}", len(named) / runs, error)
+        row(
+            name,
+            f"{np.mean([x.status != 'ok' for x in found]):.3f}",
+            f"{len(named) / runs:.3f}",
+            error,
+        )
 
     header("process", "not `ok`", "names a cycle", "its error in 95%", title="cycles")
     for period, count, height, phi in [(1440, 3.5, 2, 0.5), (1440, 7.4, 5, 0), (288, 30, 3, 0.8)]:
