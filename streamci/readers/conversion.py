@@ -14,7 +14,7 @@ from streamci.notes import note
 from streamci.numerics.arrays import Floats, Ints, Mask
 from streamci.readers.base.blocks import EVERY, Block
 from streamci.readers.base.labels import labels_within
-from streamci.readers.base.numbers import MISSING_SPELLINGS, Numbers, loose_floats
+from streamci.readers.base.numbers import MISSING_SPELLINGS, Numbers, is_missing_text, loose_floats
 from streamci.readers.base.options import Rows
 from streamci.readers.base.tally import Steps
 from streamci.readers.base.values import CellReader, Problems
@@ -129,6 +129,8 @@ class Converter:
         if not fresh.all():
             block = block.only(np.flatnonzero(fresh))
             parts = None if parts is None else parts[fresh]
+        if changed := selection.header.unit_cells:
+            block = block.mapped(changed, _with_unit, width=2)
         block = self._with_digits(block) if len(block.places) else block
         columns: dict[str, Any] = {}
         problems: Problems = {}
@@ -213,6 +215,10 @@ class Converter:
         size, columns = self._wide.spread((size, columns)) if self._wide else (size, columns)
         tally.rows += size
         return size, columns
+
+
+def _with_unit(cell: Any, unit: Any) -> Any:
+    return cell if cell is None or is_missing_text(str(cell)) else f"{cell} {unit}"
 
 
 def _passes(labels: list[str], condition: Condition) -> Mask:

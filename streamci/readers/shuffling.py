@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from streamci.core.columns import pick_rows
+from streamci.core.columns import is_scalar, pick_rows
 from streamci.fields import Field, RowOptions
 from streamci.labels import label_text
 from streamci.numerics.arrays import Ints
@@ -25,6 +25,11 @@ def shuffled(batches: Iterable[Rows], options: RowOptions, seed: int) -> Iterato
     records = columns.pop(RECORD.name, None)
     groups = _groups(columns.get(options.unit or options.pairing or "", records), size)
     order = np.random.default_rng(seed).permutation(size)[groups].argsort(kind="stable")
+    if size and not is_scalar(arms := columns.get("arm")):
+        # The first arm to come is the control, so begin with a group that opens as the file does.
+        arms = as_list(size, arms)
+        fits = (at for at, row in enumerate(order) if groups[row] == row and arms[row] == arms[0])
+        order = np.roll(order, -next(fits, 0))
     for start in range(0, size, _BATCH):
         rows = order[start : start + _BATCH]
         yield len(rows), {name: pick_rows(column, rows) for name, column in columns.items()}

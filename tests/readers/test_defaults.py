@@ -303,3 +303,22 @@ def test_a_sentence_that_begins_with_a_number_names_no_columns(analyze, random):
     lines = [f"Latency {x:.1f} 0.89 12.9 93.6" for x in random.normal(600, 9, 12)]
     result = analyze(write("2 threads and 10 connections", *lines))
     assert (result.n, [*result.estimates]) == (12, [f"mean({at})" for at in range(2, 6)])
+
+
+@pytest.mark.parametrize("options", [(), ("--column", 2)])
+@pytest.mark.parametrize(("header", "delimiter"), [("", " "), ("name,time,unit", ",")])
+def test_a_unit_that_changes_in_a_cell_of_its_own_is_converted(analyze, header, delimiter, options):
+    rows = [f"a {900 + at} us" if at % 9 < 8 else f"a 1.0{at:02} ms" for at in range(36)]
+    name = write(header, *(row.replace(" ", delimiter) for row in rows))
+    result = analyze(name, "--kind", "sequential", *options)
+    assert (result.n, result.estimates["mean"]) == (36, pytest.approx(917.5 + 100 / 9))
+    assert "converted to us" in result.notes
+    alone = analyze(name, "--kind", "sequential", "--column", 2, "--where", "3=ms")
+    assert (alone.n, alone.estimates["mean"]) == (4, pytest.approx(1.0215))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_shuffling_keeps_the_control(analyze, seed):
+    name = write("a,b", *(f"{at % 7 if at % 5 == 4 else ''},{at % 3}" for at in range(50)))
+    result = analyze(name, "--kind", "arms", "--shuffle", "--seed", seed)
+    assert (result.n, [*result.estimates][-1]) == (60, "mean(b)-mean(a)")

@@ -53,12 +53,17 @@ class Block:
         places = [self.places[row] for row in kept.tolist()]
         return Block(places, within(self.cells), within(self.numbers))
 
-    def mapped(self, changed: Collection[int], change: Callable[[Any], Any]) -> "Block":
+    def mapped(
+        self, changed: Collection[int], change: Callable[..., Any], width: int = 1
+    ) -> "Block":
+        """``change`` makes a column's new cell from ``width`` cells, the first of them its own."""
+
         def cells(columns: Sequence[int], rows: Any) -> Cells:
             found = self.cells(columns, rows).astype(object)
             for place, at in enumerate(columns):
                 if at in changed:
-                    found[:, place] = objects(list(map(change, found[:, place])), 1)[:, 0]
+                    old = (self.cells([at + k], rows).ravel().tolist() for k in range(width))
+                    found[:, place] = objects(list(map(change, *old)), 1)[:, 0]
             return found
 
         return Block(self.places, cells)

@@ -1,7 +1,7 @@
 """Tells the columns that hold data from counters, clocks, ids and a sampler's own."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from streamci.naming import IDS, ORDINAL, RUNS, STEPS, SUBJECTS, core_of, words
 from streamci.numerics.arrays import Floats
 from streamci.readers.base.numbers import is_missing_text, loose_floats, plain_floats
-from streamci.readers.base.units import split_unit
+from streamci.readers.base.units import factor, split_unit
 
 Role = Literal[
     "data", "text", "empty", "counter", "clock", "run", "id", "sampler", "partial", "count"
@@ -44,20 +44,28 @@ class Header:
     """The first rows."""
     shared: int | None = None
     """If rows differ in length, how many columns all of them have."""
+    unit_cells: Mapping[int, str] = field(default_factory=dict)
+    """The columns that are read together with the unit in the next cell, and the first unit."""
 
     def name(self, at: int) -> str:
         return self.names[at] or str(at + 1)
 
     def unit(self, at: int) -> str | None:
         """Return the first unit if most of a column's numbers have one, or None with no numbers."""
-        if at >= len(self.names) or not self.rows:
-            return None
+        if at >= len(self.names) or not self.rows or at in self.unit_cells:
+            return self.unit_cells.get(at)
         if plain_floats([self.rows[0][at], self.rows[-1][at]]) is not None:
             return ""
         units = [unit for x in self.cells(at) if type(x) is str and (unit := split_unit(x)[1])]
         if not units:
             return "" if len(self.numbers(at)) else None
         return units[0] if 2 * len(units) >= len(self.numbers(at)) else ""
+
+    def changing_unit(self, at: int) -> str:
+        """Return the first unit, if a column holds several for one quantity, as ms and us are."""
+        is_text = at < len(self.names) and not self.numeric[at]
+        units = list(dict.fromkeys(str(x).strip() for x in self.cells(at) if x)) if is_text else []
+        return units[0] if units[1:] and all(factor(x, units[0]) for x in units) else ""
 
     def has_values(self, at: int) -> bool:
         cells = (row[at] for row in self.rows)

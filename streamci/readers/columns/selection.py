@@ -75,7 +75,7 @@ class Selection:
 
     @cached_property
     def used(self) -> set[int]:
-        ats = {at for columns in self.columns.values() for at in columns}
+        ats = {*chain(*self.columns.values()), *(at + 1 for at in self.header.unit_cells)}
         return {*ats, *self.step, *(at for at, _ in self.conditions)} - {len(self.header.names)}
 
 
@@ -146,6 +146,12 @@ class _Choice:
                 self._found.remarks.append(
                     note("weights-unused", column=weight, quoted=shlex.quote(weight))
                 )
+        # A unit that is asked for by itself, as by --where, converts nothing.
+        asked_for = {*self._taken(), *(at for at, _ in self._found.conditions)}
+        numbers = (self._columns.get(f.name, ()) for f in asked.fields if f.type != "label")
+        units = {x: header.changing_unit(x + 1) for x in chain(*numbers) if x + 1 not in asked_for}
+        units = {at: unit for at, unit in units.items() if unit and not header.unit(at)}
+        self._found.header = self._header = replace(header, unit_cells=units)
         self._found.told, self._found.watch = self._tell_columns(), self._watch()
         self._found.step = step and step + self._series()
         return self._found

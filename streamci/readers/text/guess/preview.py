@@ -118,7 +118,11 @@ class Preview:
         # pandas names columns 0, 1, ... and leaves the index without a name.
         numbered = width > 1 and kept[0] == ["", *map(str, range(width - 1))]
         bare = with_other_widths(bare, self._rows)
-        found = None if header is False or numbered else self._header_above(bare)
+        found = None if header is False else self._header_above(bare)
+        # Below a full line of names, though, that is a row whose first cell is empty.
+        if found and numbered:
+            is_full = found.names[0] and not line_cells.is_comment(self._lines[found.start - 1])
+            found = found if is_full else None
         if found is None and (header or (numbered and header is None)):
             return replace(bare, names=kept[0], start=bare.start + 1, rows=kept[1:])
         return found or replace(bare, start=self._with_bad_rows(bare))
