@@ -10,7 +10,6 @@ from streamci.fields import Field, RowOptions
 from streamci.labels import label_text
 from streamci.numerics.arrays import Ints
 from streamci.readers.base.batches import all_joined, as_list
-from streamci.readers.base.batches import joined as joined
 from streamci.readers.base.options import Rows
 
 RECORD = Field("#record", "label", required=False, from_row=True)

@@ -5,8 +5,8 @@ from typing import Any
 
 from streamci.core.columns import is_scalar
 from streamci.fields import Field
+from streamci.readers.base.batches import joined
 from streamci.readers.base.options import Rows
-from streamci.readers.shuffling import joined
 from streamci.running.calls import Result
 from streamci.running.sinks import Header
 
