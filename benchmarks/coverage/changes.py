@@ -46,7 +46,7 @@ def _compare(name, pairs):
 
 def cuts():
     header("taken out", *STATS, title="Share still ok, and the largest shift in half-widths")
-    sizes, rng = [200_000, 500_000, 1_500_000], np.random.default_rng(30)
+    sizes, rng = [200_000, 500_000, 1_500_000], np.random.default_rng(2)
     for name, fault in FAULTS.items():
         pairs = []
         for size, count, is_late in product(sizes, [2, 5, 20], [False, True]):
@@ -75,7 +75,7 @@ def false_repeats():
     shapes = [(2, 20, 500), (10, 100, 200), (1000, 25, 10), (1000, 200, 10)]
     names = [f"{sources} sources of {rows}" for sources, rows, _ in shapes]
     header("values", *names, "files with another's opening", title="Repeats found in error")
-    rng = np.random.default_rng(31)
+    rng = np.random.default_rng(3)
     for name, draw in COARSE.items():
         cells = []
         for sources, rows, runs in shapes:

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from streamci import Client
 from studies.cases import SWEEP, all_cases, first_cases
+from studies.rigs.changing import NAME, Changing
 from studies.rigs.processes import Server, daemon_threads
 
 QUEUED_ROWS = 300
@@ -38,6 +39,21 @@ def record(case, stem, server, client):
     stem.with_suffix(".json").write_text(json.dumps(reports) + "\n")
 
 
+def record_changed(stem, server, client):
+    """Store a series whose checkpoint has had changes, and whose queue holds another."""
+    stream = Changing(client, seed=0)
+    with daemon_threads(server.url):
+        for _ in range(4):
+            stream.call()
+    snapshot, saved = stream.twin.snapshot().to_bytes(), stream.twin.report()
+    stem.with_suffix(".snapshot.gz").write_bytes(gzip.compress(snapshot))
+    stream.queue()
+    stream.send()
+    client.export_stream(NAME, stem.with_suffix(".streamci"))
+    reports = {"snapshot": saved.to_dict(), "export": stream.twin.report().to_dict()}
+    stem.with_suffix(".json").write_text(json.dumps(reports) + "\n")
+
+
 if __name__ == "__main__":
     folder = Path(__file__).with_name(sys.argv[1])
     folder.mkdir(exist_ok=True)
@@ -47,3 +63,5 @@ if __name__ == "__main__":
             is_wanted = sys.argv[2:] in ([], ["first"]) or stem.name in sys.argv[2:]
             if is_wanted and not stem.with_suffix(".json").exists():
                 record(case, stem, server, client)
+        if sys.argv[2:] in ([], ["changed"]) and not (folder / "changed.json").exists():
+            record_changed(folder / "changed", server, client)

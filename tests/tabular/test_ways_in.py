@@ -41,7 +41,7 @@ def finished(visits):
 def test_analyze_needs_no_kind_and_looks_at_the_end(visits, finished, tmp_path):
     visits.to_csv(path := tmp_path / "visits.csv", index=False)
     options = ("--unit", "unit", "--per-unit", "sum", "--relative", 0.3)
-    assert_same_report(streamci_json("analyze", path, *options), finished)
+    assert_same_report(streamci_json("analyze", path, *options), finished, ("notes", "codes"))
     assert (
         streamci_json("analyze", path, "--unit", "unit", "--arm", 0, "--arm", 1)["kind"] == "arms"
     )

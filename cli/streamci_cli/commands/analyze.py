@@ -105,7 +105,9 @@ def command(
     accumulator.finish(withdraw=True)
     notes = rejection_notes(sink, inputs.tallies) + inputs.notes()
     if not accumulator.n:
-        raise InputError(f"no observation was counted: {[*notes, *accumulator.report().notes][0]}")
+        causes = [*notes, *accumulator.report().notes]
+        cause = min(causes, key=lambda text: codes_of([text]) == ("columns-read",))
+        raise InputError(f"no observation was counted: {cause}")
     report = with_notes(accumulator.report(), notes, doubts)
     if not (spec.kind or doubts) and _is_short(report) and spec.attempt(kind_for(["unit"])):
         report = with_notes(report, [note("few-rows")])
