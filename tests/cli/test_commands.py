@@ -13,6 +13,14 @@ from studies.rigs.processes import free_port, streamci, streamci_json
 from tests.support.shared import shared_file
 
 
+def analysed(*arguments):
+    """The report of ``analyze``, without the last note, on the columns that it read."""
+    report = streamci_json("analyze", *arguments)
+    if report["codes"][-1:] == ["columns-read"]:
+        del report["codes"][-1], report["notes"][-1]
+    return report
+
+
 def as_arguments(case, folder):
     """Return the case's spec as flags, and its data as a CSV file with the flags to read it."""
     spec, flags = spec_class(case.kind), ["--kind", case.kind]
@@ -41,7 +49,7 @@ def as_arguments(case, folder):
 @pytest.mark.long
 def test_every_kind_works_from_the_shell(case, server, daemon, tmp_path, monkeypatch):
     flags, reading = as_arguments(case, tmp_path)
-    assert_same_report(streamci_json("analyze", *reading, *flags), case.expected)
+    assert_same_report(analysed(*reading, *flags), case.expected)
     streamci("create", "s", *flags, "--url", server.url)
     assert streamci_json("send", "s", *reading, "--url", server.url)["sent"] == case.size
     assert "stop at n" in streamci("wait", "s", "--url", server.url).stdout
@@ -55,7 +63,7 @@ def test_a_stan_chain_gives_the_same_interval_by_either_route(server, daemon):
     streamci("send", "chain", path, "--column", "theta", env=env)
     report = streamci_json("query", "chain", env=env)
     assert report["n"] == 1000
-    assert_same_report(report, streamci_json("analyze", path, "--column", "theta"))
+    assert_same_report(report, analysed(path, "--column", "theta"))
 
 
 def test_wait_ends_with_3_without_the_precision(server, client, daemon):

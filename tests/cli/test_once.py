@@ -86,6 +86,7 @@ def test_a_cut_last_line_is_no_difference_but_an_edit_is_refused(client, send, t
     assert client.query("s").n == 600
 
 
+@pytest.mark.long
 def test_a_send_that_broke_off_is_finished_by_sending_again(client, send, tmp_path, monkeypatch):
     client.create("s")
     values = np.random.default_rng(1).normal(size=(2, 90_000)).round(3)

@@ -96,6 +96,7 @@ def test_the_ways_of_ending_early_are_told_apart(script, options, code, message,
     assert (json.loads(result.stdout)["n"] if result.stdout else None) == n
 
 
+@pytest.mark.long
 def test_a_buffering_program_shows_progress_and_ctrl_c_leaves_nothing(tmp_path):
     # Into a pipe, sed would hold these few lines back.
     script = f"(seq 50; echo $$ > {tmp_path}/pid; sleep 600) | sed s/a/b/"

@@ -152,6 +152,7 @@ def hanging(number, script="timeout 100 sh sim > /dev/null"):
     return "--command", f"[ $STREAMCI_SOURCE != run-{number} ] || {{ {script}; }}; echo 1"
 
 
+@pytest.mark.long
 def test_a_slow_run_is_named_once_and_still_counts(folder, monkeypatch):
     monkeypatch.setattr(repeats, "_SLOW_SECONDS", 0.1)
     monkeypatch.setattr(repeats, "_SLOW_FACTOR", 0)
@@ -233,6 +234,7 @@ def on_a_terminal(folder, *arguments, is_controlling):
         yield process, close
 
 
+@pytest.mark.long
 def test_closing_the_terminal_ends_the_run_with_its_report(folder):
     script = "trap 'echo $$ > asked; until [ -e go ]; do sleep 0.02; done; echo > saved' TERM;"
     arguments = ("--relative", 1e-6, "--grace", 60, "--", "sh", "-c", f"{script} sh sim; true")

@@ -54,6 +54,7 @@ def test_what_is_sent_before_create_keeps_the_fields_of_its_kind(server, client,
     assert client.query("s").n == 2
 
 
+@pytest.mark.long
 def test_an_error_in_any_file_sends_nothing(server, client, daemon, tmp_path):
     client.create("s")
     files = tmp_path / "good", tmp_path / "bad"

@@ -94,6 +94,7 @@ def test_every_kind_has_a_view(case):
     assert all(row["axis"] for row in rows) == (case.kind in ("markov", "arms"))
 
 
+@pytest.mark.long
 def test_analyze_saves_the_history_of_the_worst_and_the_named(tmp_path):
     rows = normal(2000, 30) * np.arange(1, 31)
     header = ",".join(f"v{at}" for at in range(30))
@@ -119,6 +120,7 @@ def test_the_page_says_that_it_counts_units(tmp_path):
     assert document["charts"][0][1]["course"]["counted"] == "units"
 
 
+@pytest.mark.long
 def test_history_saves_what_the_page_is_served(server, client, tmp_path):
     path, label = tmp_path / "s.html", "</script><!--" + HOSTILE
     client.create("s", half_width=0.1)
@@ -146,6 +148,7 @@ def test_a_page_goes_only_where_it_can_and_over_no_data(name, words, tmp_path):
         check_html_path(tmp_path / name)
 
 
+@pytest.mark.long
 def test_a_saved_page_names_no_folder_of_the_files(tmp_path):
     paths = [tmp_path / "private" / name / "out.csv" for name in "ab"]
     for level, path in enumerate(paths):

@@ -8,8 +8,8 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from streamci_cli.running.job import Job, Output
 
 # -S skips the installed packages, for a quick start; -P keeps this folder's modules off the path.
 _KEEPER = (sys.executable, "-S", "-P", str(Path(__file__).with_name("keeper.py")))
+_WAKE_SECONDS = 0.5
 
 
 class Launcher:
@@ -90,7 +91,7 @@ class Launcher:
         for job in self.running:
             job.was_stopped |= job.status is None
         try:
-            with self._channel:
+            with self._channel, self._cut_short():
                 with suppress(OSError):
                     self._channel.shutdown(socket.SHUT_WR)
                 self._await(lambda: False, self.running)
@@ -115,25 +116,31 @@ class Launcher:
         return self._replies.pop()
 
     def _await(self, is_done: Callable[[], bool], ending: Sequence[Job]) -> None:
-        """Wait for the keeper. A second Ctrl-C makes it kill the jobs at once."""
-        try:
+        with self._cut_short():
             while self._is_open and not is_done():
-                ready = self._wait(ending, None)
+                # A signal that reaches another thread is handled only once this one wakes.
+                ready = self._wait(ending, _WAKE_SECONDS)
                 # A job that saves its work as it ends must not block on output that nobody reads.
                 for job in ending:
                     if job.output in ready:
                         job.read()
+
+    @contextmanager
+    def _cut_short(self) -> Iterator[None]:
+        """Let a second Ctrl-C make the keeper kill the jobs at once."""
+        try:
+            yield
         except KeyboardInterrupt:
             self._keeper.send_signal(signal.SIGINT)
             raise
 
-    def _wait(self, jobs: Sequence[Job], seconds: float | None) -> set[int]:
+    def _wait(self, jobs: Sequence[Job], seconds: float) -> set[int]:
         """Take in the keeper's messages, and return the outputs of ``jobs`` that can be read."""
         waiting = select.poll()
         for number in (self._channel.fileno(), *(job.output for job in jobs)):
             if number is not None:
                 waiting.register(number, select.POLLIN)
-        ready = {number for number, _ in waiting.poll(seconds and 1000 * seconds)}
+        ready = {number for number, _ in waiting.poll(1000 * seconds)}
         if self._channel.fileno() in ready:
             data = b""
             with suppress(ConnectionError):

@@ -32,6 +32,7 @@ def metrics(page):
     }
 
 
+@pytest.mark.long
 def test_the_api_the_metrics_and_the_probes(server, client):
     with Serve("--url", server.url, "--http", 0, "--lease", 1.5) as serve:
         page = page_of(serve)

@@ -15,6 +15,7 @@ from studies.rigs.processes import streamci
 NAMES = [f"v{at}" for at in range(300)]
 
 
+@pytest.mark.long
 def test_a_wide_table_is_the_same_by_every_route(server, client, daemon):
     values, local = np.random.default_rng(0).normal(size=(400, 300)), Series(variables=NAMES)
     values[201, 7] = values[399, 0] = np.nan

@@ -34,6 +34,7 @@ def test_the_rows_of_a_wide_table_are_pairs_on_request(tmp_path):
     assert found["mean(A)-mean(C)"]["details"]["pairs"] == 100
 
 
+@pytest.mark.long
 def test_a_stop_in_a_sorted_file_is_doubted_and_shuffling_mends_it(tmp_path):
     marks = questions(np.random.default_rng(0), subjects=2, each=500, spread=0)["value"]
     marks = marks.reshape(-1, 2)
