@@ -13,6 +13,8 @@ from streamci.fields import Field
 
 Hashes = NDArray[np.uint64]
 
+ODD = 0x9E3779B97F4A7C15
+"""A multiplier that spreads neighbouring numbers over all 64 bits."""
 FEW_ROWS = 32
 """A file with fewer may be the next piece of whatever was last sent from its place."""
 OPENING_ROWS = 4096
@@ -46,7 +48,7 @@ class Fingerprint:
             salt, column = np.uint64(zlib.crc32(field.name.encode())), batch.columns[field.name]
             if field.type == "label":
                 named, keys = label_keys(column)
-                labels[named] += mixed(keys.view(np.uint64) + salt)
+                labels[named] += _mixed(keys.view(np.uint64) + salt)
             else:
                 cells = np.where(np.isnan(column), np.nan, column + 0.0).reshape(size, -1)
                 # One column only, since a table's others may be settings that never change.
@@ -54,10 +56,10 @@ class Fingerprint:
                 is_fraction = np.isfinite(first) & (first != np.floor(first))
                 rows = (self.rows + is_fraction.nonzero()[0]).tolist()
                 self._fractions += zip(rows, first[is_fraction].tolist(), strict=True)
-                places = mixed(np.arange(cells.shape[1], dtype=np.uint64) + salt)
-                numbers += mixed(cells.view(np.uint64) + places).sum(axis=1)
-        places = mixed(np.arange(self.rows, self.rows + size, dtype=np.uint64))
-        digests: Hashes = mixed(numbers + labels + places).cumsum() + self._total
+                places = _mixed(np.arange(cells.shape[1], dtype=np.uint64) + salt)
+                numbers += _mixed(cells.view(np.uint64) + places).sum(axis=1)
+        places = np.arange(self.rows, self.rows + size, dtype=np.uint64) * np.uint64(ODD)
+        digests: Hashes = _mixed(numbers + labels + places).cumsum() + self._total
         has_numbers = any(field.required and field.type != "label" for field in fields)
         if self.key is None:
             self._look_for_key(numbers if has_numbers else numbers + labels, digests)
@@ -80,7 +82,7 @@ class Fingerprint:
                 return
 
 
-def mixed(numbers: Hashes) -> Hashes:
+def _mixed(numbers: Hashes) -> Hashes:
     """The last step of the SplitMix64 generator, under which every bit moves every other."""
     numbers = (numbers ^ numbers >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     numbers = (numbers ^ numbers >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from streamci.transport.fingerprint import Hashes, mixed
+from streamci.transport.fingerprint import ODD, Hashes
 
 _STRETCH, _LEAST_DISTINCT = 16, 12
 """The rows of a stretch, and how many of them must differ for chance to be ruled out."""
@@ -45,11 +45,15 @@ class Overlap:
     def _pick(self, hashes: Hashes, before: int) -> Iterator[tuple[int, str]]:
         sums, width = hashes, 1
         while width < _STRETCH:
-            sums, width = mixed(sums[:-width]) + sums[width:], 2 * width
-        ends = before + _STRETCH + np.arange(len(sums))
-        for at in np.flatnonzero(sums * (ends / _DENSITY) < 2.0**64).tolist():
-            if len(set(hashes[at : at + _STRETCH].tolist())) >= _LEAST_DISTINCT:
-                yield int(ends[at]), f"stretch {sums[at]:016x}"
+            sums, width = (
+                sums[:-width] * np.uint64(pow(ODD, width, 2**64)) + sums[width:],
+                2 * width,
+            )
+        first = before + _STRETCH
+        for at in np.flatnonzero(sums <= np.uint64((2**64 - 1) * _DENSITY // first)).tolist():
+            is_picked = int(sums[at]) * (first + at) < _DENSITY * 2**64
+            if is_picked and len(set(hashes[at : at + _STRETCH].tolist())) >= _LEAST_DISTINCT:
+                yield first + at, f"stretch {sums[at]:016x}"
 
     def store(self, rows: int, label: str) -> None:
         """Make the stretches known that lie within the first ``rows``, which the stream now has."""
