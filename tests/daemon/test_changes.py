@@ -1,5 +1,6 @@
 """A stream on a server is changed once, in order with its data, and only by those who may."""
 
+import inspect
 import json
 import subprocess
 import sys
@@ -7,6 +8,7 @@ from dataclasses import asdict
 
 import numpy as np
 import pytest
+from redis import Redis
 from redis.exceptions import NoPermissionError
 
 from streamci import InputError, Series, StreamciError
@@ -186,6 +188,8 @@ def test_the_daemon_of_the_last_release_sets_a_changed_stream_aside(client, serv
     tree = subprocess.run(["git", "archive", "dda35dd"], cwd=ROOT, capture_output=True)
     if tree.returncode:
         pytest.skip("the history does not reach back to the last release")
+    if "driver_info" not in inspect.signature(Redis.__init__).parameters:
+        pytest.skip("the last release needs a later redis package")
     subprocess.run(["tar", "x", "-C", tmp_path], input=tree.stdout, check=True)
     paths = {
         "PYTHONPATH": f"{tmp_path}:{tmp_path}/cli:{tmp_path}/daemon",
