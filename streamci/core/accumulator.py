@@ -501,8 +501,13 @@ class Accumulator(Kind[S]):
         # The buffer never reaches past a look, so the decision is exact without a flush.
         room = min(BUFFER_ROWS, self._slice_rows, min(self._look_at, self.capacity) - self._n)
         own = self._definer.preview(row, self._rows_given + 1) if self._definer else row
-        is_sure = own is not None and is_plain(self._fields, own) and self._is_sure(own)
-        if room > 0 and is_sure and not (self._dropped and own and self._may_be_dropped(own)):
+        if (
+            room > 0
+            and own is not None
+            and is_plain(self._fields, own)
+            and self._is_sure(own)
+            and not (self._dropped and own and self._may_be_dropped(own))
+        ):
             # Under a definition, one good value does not show that the next will be.
             self._buffer.append(row, 0 if self._definer else room)
             if len(self._buffer.rows) >= room:
