@@ -20,7 +20,7 @@ from studies.rigs.web import page_of
 from tests.support.docstrings import python_reference
 from tests.support.reference import with_current_tables
 
-PAGES = [ROOT / "README.md", ROOT / "deploy/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "deploy/README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^(<!-- printed -->\n)?```(\w+)(?: title=(\S+))?\n(.*?)^```", re.M | re.S)
 STALE = "run `make docs` (python -m tests.support.reference), and commit what it writes"
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -92,7 +92,7 @@ def test_the_tables_of_options_are_current(page):
 
 
 def test_the_python_reference_is_current():
-    assert (ROOT / "docs/reference.md").read_text() == python_reference(), STALE
+    assert (ROOT / "docs/reference/python.md").read_text() == python_reference(), STALE
 
 
 def test_the_python_reference_has_every_public_name():

@@ -1,4 +1,4 @@
-"""Makes docs/reference.md from the docstrings.
+"""Makes docs/reference/python.md from the docstrings.
 
 It shows no annotations, whose printed form differs between versions of Python and pydantic.
 """

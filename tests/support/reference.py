@@ -89,6 +89,6 @@ def with_current_tables(text):
 
 
 if __name__ == "__main__":
-    (ROOT / "docs/reference.md").write_text(python_reference())
-    for page in (ROOT / "docs").glob("*.md"):
+    (ROOT / "docs/reference/python.md").write_text(python_reference())
+    for page in (ROOT / "docs").rglob("*.md"):
         page.write_text(with_current_tables(page.read_text()))
