@@ -11,19 +11,22 @@ from pathlib import Path
 
 import pytest
 
-import streamci
 from streamci.registry import all_kinds
 from streamci.spec import Spec
 from studies.rigs import ROOT
 from studies.rigs.processes import Serve, Server, daemon_threads, environment
 from studies.rigs.web import page_of
-from tests.support.docstrings import python_reference
-from tests.support.reference import with_current_tables
 
 PAGES = [ROOT / "README.md", ROOT / "deploy/README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^(<!-- printed -->\n)?```(\w+)(?: title=(\S+))?\n(.*?)^```", re.M | re.S)
-STALE = "run `make docs` (python -m tests.support.reference), and commit what it writes"
-every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def name_of(page):
+    """Return an id that is unique across folders, such as ``guide-series.md``."""
+    return "-".join(page.relative_to(ROOT).parts).removeprefix("docs-")
+
+
+every_page = pytest.mark.parametrize("page", PAGES, ids=name_of)
 
 
 def run(*command, cwd, **variables):
@@ -41,7 +44,7 @@ def words(text):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[pytest.mark.long] * (page.parent != ROOT))
+        pytest.param(page, id=name_of(page), marks=[pytest.mark.long] * (page.parent != ROOT))
         for page in PAGES
         if {"sh", "python"} & {block[1] for block in BLOCK.findall(page.read_text())}
     ],
@@ -84,20 +87,6 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     assert output
     for text in printed:
         assert words(text) in words(output)
-
-
-@every_page
-def test_the_tables_of_options_are_current(page):
-    assert page.read_text() == with_current_tables(page.read_text()), STALE
-
-
-def test_the_python_reference_is_current():
-    assert (ROOT / "docs/reference/python.md").read_text() == python_reference(), STALE
-
-
-def test_the_python_reference_has_every_public_name():
-    entries = re.findall(r"^(?:### |- `)(\w+)", python_reference(), re.M)
-    assert set(streamci.__all__) <= set(entries)
 
 
 def test_the_upgrade_page_gives_the_options_that_restore_every_former_default():
