@@ -8,9 +8,14 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from streamci.claims import beside
 from streamci.results.interval import Decision, Interval
 
 MAX_FORECAST = 10**15
+_HOLDS_ZERO = (
+    "the interval holds zero, so a relative target cannot be met; if the true value may be zero,"
+    " give --half-width"
+)
 
 
 @dataclass(frozen=True)
@@ -121,11 +126,11 @@ class Goal:
         if decision.action == "stop" and doubts:
             decision = decision.put_off(doubts[0])
         if decision.action == "stop" and n < (self.min_n or 0):
-            decision = decision.put_off(f"--min-n is {self.min_n}", self.min_n)
+            decision = decision.put_off(f"--min-n asks for at least {self.min_n:,}", self.min_n)
         limit, name = self.limit(capacity)
         if decision.final or n < limit:
             return decision
-        reason = f"{name} of {limit} came first: {decision.reason}"
+        reason = f"{name} of {limit:,} came first: {decision.reason}"
         return replace(decision, action="exhausted", reason=reason)
 
     def limit(self, capacity: int) -> tuple[int, str]:
@@ -159,9 +164,10 @@ def _obstacle(
     high = interval.estimate + width if interval.high is None else interval.high
     holds_zero = low <= 0 <= high
     if holds_zero and not target.half_width:
-        return math.inf, "the interval holds zero, so a relative target cannot be met"
+        return math.inf, _HOLDS_ZERO
     allowed = allowed_half_width(target, 0.0 if holds_zero else interval.estimate)
     if width > allowed:
         ratio = min(width / allowed, 1e9) if allowed else math.inf
-        return n * ratio**2, f"half-width {width:.3g} is above the target {allowed:.3g}"
+        now, wanted = beside(width, allowed), beside(allowed, width)
+        return n * ratio**2, f"the estimate is known to ±{now}, and the target is ±{wanted}"
     return None if interval.status == "ok" else (math.inf, doubt)

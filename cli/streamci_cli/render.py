@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from streamci.results.formatting import printable
-from streamci.results.tables import NUMERIC, Block
+from streamci.results.layout import Block
+from streamci.results.tables import NUMERIC
 
 if TYPE_CHECKING:
     from rich.console import Console, JustifyMethod, RenderableType
@@ -20,6 +21,8 @@ STYLES = {
     "ok": "green",
     "unreliable": "yellow",
     "insufficient": "dim",
+    "none": "bold",
+    "continue": "bold",
     "stop": "bold green",
     "pass": "bold green",
     "fail": "bold red",

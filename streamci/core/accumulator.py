@@ -87,7 +87,10 @@ class Accumulator(Kind[S]):
     def _declare(self, spec: S) -> None:
         """Take ``spec`` as the options, while there are no observations."""
         spec.check_new()
-        self.__class__ = class_for(type(self), _SCENARIOS if spec.each else spec.wrapper)
+        wanted = class_for(type(self), _SCENARIOS if spec.each else spec.wrapper)
+        # Setting the class, even to itself, makes Python look up every attribute more slowly.
+        if wanted is not type(self):
+            self.__class__ = wanted
         self.spec, self._goal = spec, spec.to_goal()
         self._expect_rows()
         self._start()
@@ -100,7 +103,7 @@ class Accumulator(Kind[S]):
         self._names = dict.fromkeys(name for f in self._inputs for name in f.keys)
         widths = (len(field.parts) for field in self._fields if field.type != "label")
         self._slice_rows = _SLICE_NUMBERS // max([1, len(spec.define), *widths])
-        self._buffer, self._is_binary = Buffer(), any(field.is_binary for field in self._fields)
+        self._buffer = Buffer(any(field.is_binary for field in self._fields))
 
     @property
     def n(self) -> int:
@@ -150,7 +153,11 @@ class Accumulator(Kind[S]):
         """
         buffer = self._buffer
         is_bare = not fields and isinstance(value, float) and -_PLAIN < value < _PLAIN
-        if is_bare and len(buffer.rows) < buffer.spare and (not self._is_binary or value in (0, 1)):
+        if (
+            is_bare
+            and len(buffer.rows) < buffer.spare
+            and (not buffer.is_binary or value in (0, 1))
+        ):
             buffer.rows.append(value)
         elif isinstance(value := self._by_name(value), Mapping):
             self._update_row(self._own_fields([value], fields)[0] | fields)
@@ -610,7 +617,7 @@ class Accumulator(Kind[S]):
         self._decision, self._look_at = None, NEVER
         if self._goal.can_end:
             self._plan_look()
-            first = f"the first look is at n = {self.next_look}"
+            first = f"the data are first checked at n = {self.next_look:,}"
             claims = tuple(ClaimResult(claim.text, claim.name) for claim in self.spec.claims)
             self._decision = Decision("continue", self.n, None, "", claims=claims).put_off(first)
 

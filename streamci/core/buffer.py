@@ -12,7 +12,9 @@ BUFFER_ROWS = 8192
 class Buffer:
     """Holds only rows that are sure to be accepted, so that the count is exact without a flush."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_binary: bool = False) -> None:
+        self.is_binary = is_binary
+        """Whether a value must be 0 or 1."""
         self.rows: list[Any] = []
         """Each is a bare value, or a dict of fields."""
         self.spare = 0

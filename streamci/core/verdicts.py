@@ -41,7 +41,8 @@ class _Case:
     def result(self) -> ClaimResult:
         claim, item, verdict = self.claim, self.interval, self.verdict
         reason = claim.finding(verdict, item) if verdict else self.obstacle and self.obstacle.reason
-        return ClaimResult(claim.text, item.name, verdict, item.low, item.high, str(reason))
+        edge = claim.shown(verdict)[1] if verdict else None
+        return ClaimResult(claim.text, item.name, verdict, item.low, item.high, str(reason), edge)
 
 
 def look_after(n: int, min_n: int | None) -> int:

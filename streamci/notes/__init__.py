@@ -23,6 +23,13 @@ _FILES = (
 )
 """In the order of the manual."""
 
+_BACKGROUND = {
+    *("claim-bounds", "joint-level", "scenarios-joint", "intervals-joint", "intervals-separate"),
+    *("provisional", "after-the-stop", "stages-fixed", "effective-size", "warmup-not-needed"),
+    *("versus-iid", "versus-fixed-sizes", "gap-widened", "ties-widened", "stop-widened"),
+    *("actions-tied-allowed",),
+}
+
 
 class Note(str):
     """The text of a note, which also carries the ``code`` of its case."""
@@ -70,6 +77,11 @@ def catalogue() -> dict[str, dict[str, list[str]]]:
 
 def codes_of(notes: Iterable[str]) -> tuple[str, ...]:
     return tuple(getattr(text, "code", OTHER) for text in notes)
+
+
+def is_background(text: str) -> bool:
+    """Whether a note only explains the method, so that it is printed only under ``--verbose``."""
+    return getattr(text, "code", OTHER) in _BACKGROUND
 
 
 def with_codes(texts: Iterable[str], codes: Sequence[str] = ()) -> tuple[Note, ...]:

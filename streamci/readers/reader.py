@@ -25,7 +25,7 @@ from streamci.readers.binary.arrays import read_numpy, read_parquet
 from streamci.readers.binary.workbook import sheet_text
 from streamci.readers.columns.selection import Chooser
 from streamci.readers.text.stream import PATIENCE_SECONDS, TextReader
-from streamci.results.formatting import listing
+from streamci.results.formatting import listing, printable
 
 _COMPRESSED: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -38,6 +38,7 @@ _NPY, _PARQUET, _ZIP, _XLS = b"\x93NUMPY", b"PAR1\x15", b"PK\x03\x04", b"\xd0\xc
 @contextmanager
 def naming(name: str) -> Iterator[None]:
     """Put the input's name before the message of whatever goes wrong in reading it."""
+    name = printable(name)
     try:
         yield
     except InputError as error:

@@ -6,10 +6,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any, Protocol
 
-from streamci.results.interval import ClaimResult, Decision, Interval
+from streamci.results.interval import Decision, Interval
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _FORMULA = re.compile(r"(?![-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\Z)\s*[-+=@']")
+_MORE_DIGITS = 5
 MISSING = "-"
 
 
@@ -22,6 +23,8 @@ class Shown(Protocol):
     def title(self) -> str: ...
     @property
     def n(self) -> int: ...
+    @property
+    def rejected(self) -> int: ...
     @property
     def stale(self) -> bool: ...
     @property
@@ -72,23 +75,50 @@ def nearest(name: str, known: Sequence[str]) -> str:
     return f"the nearest are {', '.join(get_close_matches(name, known, 4, 0))}"
 
 
-def rounded(interval: Interval) -> tuple[str, str, str]:
+def rounded(interval: Interval, lines: Iterable[float] = ()) -> tuple[str, str, str]:
     """Return the estimate and the bounds, to the second digit of the half-width.
+
+    A bound gets the further digits that it needs to stay on its side of 0, and of any ``lines``
+    that it is held against. An estimate without bounds gets four digits.
 
     >>> rounded(Interval("mean", 4.02345, 3.61234, 4.5512, 0.95, "ob1"))
     ('4.02', '3.61', '4.55')
+    >>> rounded(Interval("mean", 0.51, 0.0004, 1.02, 0.95, "ob1"))
+    ('0.51', '0.0004', '1.02')
+    >>> rounded(Interval("mean", 4.842105263, None, None, 0.95, "ob1"))
+    ('4.842', '-', '-')
     """
     numbers = (interval.estimate, interval.low, interval.high)
     present = [number for number in numbers if number is not None]
     spread = (max(present) / 2 - min(present) / 2) if present else 0
     if spread <= 0:
-        estimate, low, high = (MISSING if x is None else f"{x:.10g}" for x in numbers)
-    else:
-        place = math.floor(math.log10(spread)) - 1
-        top = math.floor(math.log10(max(map(abs, present))))
-        style = f"z.{max(0, -place)}f" if -9 <= place <= 3 else f"z.{min(16, max(1, top - place))}e"
-        estimate, low, high = (MISSING if x is None else format(x, style) for x in numbers)
+        # Bounds that have closed on one value give it exactly.
+        show = "{:.10g}".format if len(present) > 1 else _rough
+        estimate, low, high = (MISSING if x is None else show(x) for x in numbers)
+        return estimate, low, high
+    place = math.floor(math.log10(spread)) - 1
+    top = math.floor(math.log10(max(map(abs, present))))
+    digits, form = (
+        (max(0, -place), "f") if -9 <= place <= 3 else (min(16, max(1, top - place)), "e")
+    )
+    lines = (0.0, *lines)
+    estimate, low, high = (
+        MISSING if x is None else _apart(x, digits, form, own)
+        for x, own in zip(numbers, ((), lines, lines), strict=True)
+    )
     return estimate, low, high
+
+
+def _rough(number: float) -> str:
+    return f"{number:.0f}" if 1e3 <= abs(number) < 1e15 else f"{number:z.4g}"
+
+
+def _apart(number: float, digits: int, form: str, lines: Sequence[float]) -> str:
+    for more in range(_MORE_DIGITS + 1):
+        shown = float(text := f"{number:z.{digits + more}{form}}")
+        if all(number == x or (shown != x and (shown < x) == (number < x)) for x in lines):
+            return text
+    return f"{number:.2g}" if shown == 0 else repr(number)
 
 
 def percent(level: float) -> str:
@@ -120,10 +150,6 @@ def duration(seconds: float) -> str:
 def interval_line(interval: Interval) -> str:
     estimate, low, high = rounded(interval)
     return f"{interval.name} {estimate} [{low}, {high}] {interval.status}"
-
-
-def claim_line(item: ClaimResult) -> str:
-    return f"{item.verdict or 'open'}: {item.claim}: {item.reason}"
 
 
 def decision_line(decision: Decision) -> str:

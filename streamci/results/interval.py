@@ -110,6 +110,7 @@ class ClaimResult:
 
     ``verdict`` is ``pass``, ``fail``, or None while the claim is open. ``low`` and ``high`` are the
     bounds that it was held against, and ``reason`` says in words what they show or what is missing.
+    ``edge`` is the number that the verdict puts the true value below or above.
     """
 
     claim: str
@@ -118,6 +119,7 @@ class ClaimResult:
     low: float | None = None
     high: float | None = None
     reason: str = ""
+    edge: float | None = None
 
 
 @dataclass(frozen=True)
@@ -166,7 +168,7 @@ class Decision:
 
     def put_off(self, reason: str, needed: int | None = None) -> Self:
         """Return the decision to go on after all, with every claim open again for this reason."""
-        claims = tuple(replace(item, verdict=None, reason=reason) for item in self.claims)
+        claims = tuple(replace(x, verdict=None, reason=reason, edge=None) for x in self.claims)
         return type(self)("continue", self.n, needed, reason, claims=claims)
 
     def to_dict(self) -> dict[str, Any]:

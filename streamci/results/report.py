@@ -8,9 +8,9 @@ from typing import Any, Self
 
 from streamci.extras import optional_module
 from streamci.notes import codes_of
-from streamci.results import tables
 from streamci.results.formatting import units_suffix
 from streamci.results.interval import Decision, Interval, known_keys, plain, stored_notes
+from streamci.results.layout import Layout
 from streamci.results.rows import columns
 
 _DISCREDITING = ("stop-premature", "stop-contradicted", "stop-doubted", "verdict-contradicted")
@@ -29,7 +29,7 @@ class Report:
     before the daemon could read them. ``stale`` is true when no daemon was running, so that this
     is the last report that one stored.
 
-    A report prints as a table, also in a notebook.
+    A report prints as one sentence, one table and its notes, also in a notebook.
     """
 
     stream: str | None
@@ -85,10 +85,18 @@ class Report:
         return f"{name}: n = {self.n:,}{units_suffix(self.details)}{rejected}"
 
     def __repr__(self) -> str:
-        return tables.as_text(self)
+        return self.to_text()
 
     def _repr_html_(self) -> str:
-        return tables.as_html(self)
+        return Layout().as_html(self)
+
+    def to_text(self, verbose: bool = False) -> str:
+        """Return the report as it prints: the answer, the table to quote, and the notes to act on.
+
+        ``verbose`` adds each interval's confidence level and method, the notes that only explain
+        the method, and after a stop the intervals on all the data.
+        """
+        return Layout(is_verbose=verbose).as_text(self)
 
     def to_frame(self) -> Any:
         """Return a pandas frame with a row for each interval, which is the final one after a stop.

@@ -1,6 +1,7 @@
 """The intervals to quote, a row for each. Every table, frame and picture is made from these."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -28,6 +29,13 @@ class ResultRow:
     interval: Interval
     standing: Standing
     is_final: bool = False
+    edges: Sequence[float] = ()
+    """The numbers that verdicts put the true value below or above."""
+
+    @property
+    def lines(self) -> Sequence[float]:
+        """The numbers that rounding must not move a bound onto. A ratio of arms has 1."""
+        return [*self.edges, *[1.0] * ("arm" in self.interval.details)]
 
     @property
     def n(self) -> int:
@@ -53,12 +61,14 @@ def quoted_rows(report: Shown) -> list[ResultRow]:
     A final interval is ``unreliable`` here if later data discredit the stop that gave it.
     """
     rows, whole = {row.interval.name: row for row in live_rows(report)}, whole_standing(report)
-    final = {}
+    final, edges = {}, defaultdict[str, list[float]](list)
+    for claim in report.decision.claims if report.decision else ():
+        edges[claim.interval] += [] if claim.edge is None else [claim.edge]
     for item in report.decision.intervals if report.decision else ():
         standing = rows[item.name].standing if item.name in rows else whole
         if standing.doubt and item.status == "ok":
             item = replace(item, status="unreliable")
-        final[item.name] = ResultRow(item, standing, is_final=True)
+        final[item.name] = ResultRow(item, standing, True, edges[item.name])
     # Scenarios stay in their order as they end. Otherwise the order is that of the stop.
     order = rows | final if has_scenarios(report) else final | rows
     return [final.get(name) or rows[name] for name in order]

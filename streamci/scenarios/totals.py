@@ -36,7 +36,7 @@ def total_decision(own: Sequence[tuple[str, Decision]], wait: str | None, n: int
         words, first = (failed or limited)[0]
         reason = f"{len(failed or limited):,} of {total} {outcome}; {words}: {first.reason}"
     else:
-        reason = f"{total}, and each has {'passed' if claims else 'met its goal'}"
+        reason = f"{total}, and each has {'passed' if claims else 'met its target'}"
     n = n if action == "continue" else sum(item.n for item in decisions)
     more = sum((item.needed or math.inf) - item.n for _, item in going)
     needed = None if wait and not going else forecast(n + more)

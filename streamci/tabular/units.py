@@ -209,7 +209,7 @@ class Units(Variables):
         last = replace(self._decision, n=n)
         if n < _FIRST_LOOK:
             return last.put_off(self._more_units(f"a stop takes {max(least, _FIRST_LOOK)} units"))
-        return last.put_off(self._more_units(f"--min-n is {least}"), least)
+        return last.put_off(self._more_units(f"--min-n asks for at least {least:,}"), least)
 
     def _wait(self, part: Part) -> str | None:
         return self._arrival.wait(part.metric, self._n)

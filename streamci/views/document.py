@@ -8,12 +8,13 @@ from typing import Any
 
 from streamci.goal import allowed_half_width, reach
 from streamci.results import history
+from streamci.results.answer import is_decision_doubted
 from streamci.results.formatting import MISSING, percent, printable, rounded
 from streamci.results.interval import Interval, Rejection
 from streamci.results.report import Report
 from streamci.results.rows import ResultRow
 from streamci.results.scenarios import scenario_label, statistic_of
-from streamci.results.tables import DIAGNOSTICS, figure, figure_keys, is_decision_doubted, labelled
+from streamci.results.tables import DIAGNOSTICS, figure, figure_keys, labelled
 from streamci.results.trace import Trace
 from streamci.spec import Spec
 from streamci.stopping import target_edges
@@ -120,7 +121,9 @@ def _table(rows: Sequence[ResultRow], spec: Spec, sweep: Sweep | None) -> dict[s
     shown = []
     for row in rows:
         item = row.interval
-        cells = list(zip(rounded(item), (item.estimate, item.low, item.high), strict=True))
+        cells = list(
+            zip(rounded(item, row.lines), (item.estimate, item.low, item.high), strict=True)
+        )
         widths = (reach(item), _allowed(item, spec)) if has_target else ()
         cells += [(MISSING if width is None else f"{width:.3g}", width) for width in widths]
         cells += [figure(row, key) for key in keys]

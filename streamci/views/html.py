@@ -14,8 +14,10 @@ from streamci.errors import InputError
 from streamci.results import history
 from streamci.results.formatting import printable
 from streamci.results.interval import Rejection, plain
+from streamci.results.layout import Layout
+from streamci.results.paths import shortener
 from streamci.results.report import Report
-from streamci.results.tables import as_html, labelled
+from streamci.results.tables import labelled
 from streamci.results.trace import Trace
 from streamci.spec import Spec
 from streamci.views.document import charts, view, worst_first
@@ -68,8 +70,8 @@ def save_html(
 ) -> None:
     """Write the view of ``report``, with the ``traces`` of the followed and the worst intervals.
 
-    The page is made to be passed on, so it leaves out the folder that the ``files`` share, the
-    present one, and the user's home.
+    The page is made to be passed on, so it gives the ``files`` short names, and leaves out the
+    present folder and the user's home.
     """
     named = spec.named_targets
     rows = worst_first(labelled(report)[0][2], spec, obstacle(report)[0])
@@ -87,26 +89,30 @@ def save_html(
             (printable(name), charts(name, points, report, spec, found.get(name))) for name in names
         ],
     }
+    table, short, folders = (
+        Layout(files=files).as_html(report),
+        shortener(report, files),
+        _own_folders(),
+    )
     try:
-        parts = _without_folders([plain(document), as_html(report)], _folders(files))
+        parts = _reworded([plain(document), table], lambda text: folders.sub("", short(text)))
         path.write_text(_page(*parts), encoding="utf-8")
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}; choose another --html") from None
 
 
-def _folders(files: Sequence[str]) -> re.Pattern[str]:
-    shared = os.path.commonprefix(list(files)).rpartition(os.sep)[0]  # noqa: RUF071
-    folders = {shared, os.getcwd(), os.path.expanduser("~")} - {"", os.sep}
+def _own_folders() -> re.Pattern[str]:
+    folders = {os.getcwd(), os.path.expanduser("~")} - {"", os.sep}
     longest_first = (re.escape(x + os.sep) for x in sorted(folders, key=len, reverse=True))
     return re.compile(rf"(?<![\w./\\<-])(?:{'|'.join(longest_first) or '(?!)'})")
 
 
-def _without_folders(item: Any, folders: re.Pattern[str]) -> Any:
+def _reworded(item: Any, reword: Callable[[str], str]) -> Any:
     if isinstance(item, dict):
-        return {key: _without_folders(value, folders) for key, value in item.items()}
+        return {key: _reworded(value, reword) for key, value in item.items()}
     if isinstance(item, list):
-        return [_without_folders(value, folders) for value in item]
-    return folders.sub("", item) if isinstance(item, str) else item
+        return [_reworded(value, reword) for value in item]
+    return reword(item) if isinstance(item, str) else item
 
 
 def _page(document: dict[str, Any], table: str) -> str:

@@ -9,10 +9,11 @@ from streamci.errors import StreamciError
 from streamci.results import history
 from streamci.results.forecast import expected_end, progress
 from streamci.results.formatting import duration, printable
+from streamci.results.layout import Block, Layout
 from streamci.results.report import Report
 from streamci.results.rows import ResultRow, leading_row
 from streamci.results.scenarios import has_scenarios, standings, whole_standing
-from streamci.results.tables import STALE, Block, blocks
+from streamci.results.tables import STALE
 from streamci.transport.catalog import StreamStatus
 from streamci.transport.client import Client
 
@@ -123,8 +124,9 @@ class Overview:
             parts.append(f"last saved {duration(self.status.checkpoint_age)} ago")
         return parts
 
-    def blocks(self, max_rows: int) -> list[Block]:
-        title, *rest = blocks(self.report, max_rows, "; `streamci query --all` shows them", True)
+    def blocks(self, max_rows: int, is_verbose: bool) -> list[Block]:
+        layout = Layout(max_rows, "; `streamci query --all` shows them", is_verbose, is_headed=True)
+        title, *rest = layout.blocks(self.report)
         return [title, *([Block(str(self.alarm), "failed")] if self.status.error else []), *rest]
 
     def course(self, client: Client) -> list[history.Point]:

@@ -3,36 +3,24 @@
 from collections.abc import Sequence
 from typing import Any
 
+from streamci.results.answer import (
+    decision_style,
+    headline,
+    is_decision_doubted,
+    later_trouble,
+    listed_claims,
+)
 from streamci.results.forecast import expected_end, progress
 from streamci.results.formatting import printable, units_suffix
 from streamci.results.interval import Rejection
 from streamci.results.report import Report
 from streamci.results.rows import live_rows
 from streamci.results.scenarios import statistic_of, tally
-from streamci.results.tables import decision_style, is_decision_doubted, labelled, listed_claims
+from streamci.results.tables import labelled
 from streamci.spec import Spec
 
-_HEADLINES = {
-    "continue": "Keep going",
-    "stop": "You can stop",
-    "exhausted": "Limit reached",
-    "pass": "Pass",
-    "fail": "Fail",
-}
-_DOUBTED = {"stop": "Stopped", "pass": "Passed", "fail": "Failed"}
 _REASONS = 3
 _NO_TARGET = "give --half-width, --relative or --require for a decision on when to stop"
-
-
-def headline(report: Report) -> tuple[str, str]:
-    """Return the verdict, and the word that styles it."""
-    if (decision := report.decision) is None:
-        return "No target", "none"
-    outcome = decision.verdict or decision.action
-    if outcome in _DOUBTED and is_decision_doubted(report):
-        return f"{_DOUBTED[outcome]}, but later data disagree", decision_style(report)
-    going_on = ", while other scenarios go on" if decision.verdict and not decision.final else ""
-    return _HEADLINES[outcome] + going_on, decision_style(report)
 
 
 def obstacle(report: Report) -> tuple[str | None, str]:
@@ -64,7 +52,7 @@ def verdict(
     report: Report, spec: Spec, pace: Sequence[str], rejections: Sequence[Rejection]
 ) -> dict[str, Any]:
     """Return the head of the page. ``pace`` tells how fast a live stream goes."""
-    (text, style), (holder, reason) = headline(report), obstacle(report)
+    holder, reason = obstacle(report)
     facts, share = [f"n = {report.n:,}"], None
     if end := expected_end(report, options := dict(spec)):
         share = progress(report, options)
@@ -83,17 +71,15 @@ def verdict(
             if total > 1
             else f"the {live}interval is {first.status}"
         )
-        if final and first.notes and first.notes[0] not in reason:
-            causes.append(
-                f"On the data up to now, {first.name} is {first.status}: {first.notes[0]}"
-            )
+    if trouble := later_trouble(report):
+        causes.append(trouble[0].upper() + trouble[1:])
     examples = {item.reason: item.observation for item in rejections}
     causes += [f"Rejected {row}: {why}" for why, row in list(examples.items())[-_REASONS:]]
     problems += [f"{report.rejected:,} rejected"] if report.rejected else []
     problems += [f"{report.lost:,} queue entries lost"] if report.lost else []
     return {
-        "headline": text,
-        "style": style,
+        "headline": headline(report),
+        "style": decision_style(report),
         "holder": holder and printable(holder),
         "reason": printable(reason),
         "progress": share,

@@ -9,7 +9,9 @@ from tests.test_docs import BLOCK, run
 
 @pytest.mark.long
 def test_the_step_comments_and_then_fails(tmp_path):
-    (step,) = yaml.safe_load(BLOCK.findall((ROOT / "docs/how-to/gate-a-benchmark.md").read_text())[-1][-1])
+    (step,) = yaml.safe_load(
+        BLOCK.findall((ROOT / "docs/how-to/gate-a-benchmark.md").read_text())[-1][-1]
+    )
     for name, body in {"main": "sleep 0.01", "new": "sleep 0.05", "gh": 'cp "$5" comment'}.items():
         (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
         (tmp_path / name).chmod(0o755)

@@ -16,7 +16,6 @@ from streamci.notes import Note, codes_of, note
 from streamci.readers.base.options import ReadOptions
 from streamci.readers.columns.labels import GROUPS
 from streamci.readers.columns.watch import PART
-from streamci.registry import DEFAULT_KIND, kind_for
 from streamci.results import history
 from streamci.results.formatting import listing, nearest
 from streamci.results.report import Report
@@ -39,26 +38,28 @@ from streamci_cli.options import Html, Plot
 from streamci_cli.read_options import takes_reading
 from streamci_cli.spec_options import SpecOptions, takes_spec
 
-EXAMPLE = """analyze chain1.csv chain2.csv --html chains.html
+EXAMPLE = """analyze waits.csv
 analyze waits.csv --column wait --relative 0.05
 analyze latency.csv --require 'quantile:0.99 < 200'
-analyze --follow 'out/*.csv' --relative 0.01
-analyze latency.csv --kind grouped --column group=host --stat quantile:0.95"""
+analyze chain1.csv chain2.csv --html chains.html
+analyze old.csv new.csv --arm old --arm new"""
 MAIN = (
     "--kind --stat --half-width --relative --require --level --max-n"
-    " --column --where --unit --each --warmup --follow --html --json"
+    " --column --where --unit --each --warmup --follow --html --verbose --json"
 )
 
 # Someone has asked for the history, and waits for nothing else.
 _PATIENCE = 0.1
-_FEWEST_HINTED = 5
 
 
 @takes_reading
 @takes_spec
 @takes_display
 def command(
-    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Files, or - for input.")],
+    files: Annotated[
+        list[str],
+        typer.Argument(metavar="FILE...", help="The data files, or - for standard input."),
+    ],
     spec: SpecOptions,
     reading: ReadOptions,
     display: Display,
@@ -67,15 +68,17 @@ def command(
     source: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="The files are parts of one run of this name, in the order given."
+            metavar="NAME",
+            help="Treat the files as consecutive parts of one run, and give that run this name."
+            " Without it, each file is a run or a chain of its own.",
         ),
     ] = None,
     follow: Annotated[
         bool,
         typer.Option(
             "--follow",
-            help="Go on reading as the files grow and new ones match a quoted pattern. Exit at the"
-            " decision, with the exit codes of `run`.",
+            help="Keep reading while other programs write the files, and exit once the target is"
+            " met or the claims are decided. Quote a pattern to include files that appear later.",
         ),
     ] = False,
     max_time: Annotated[
@@ -83,7 +86,7 @@ def command(
         typer.Option(metavar="TIME", help="With `--follow`: give up after this long, such as 2h."),
     ] = None,
 ) -> None:
-    """Report on files, with no server. Each file is a source."""
+    """Give confidence intervals for the data in files, and say whether they are enough."""
     if follow:
         if plot or html or source or "-" in files:
             raise InputError(
@@ -109,12 +112,10 @@ def command(
         cause = min(causes, key=lambda text: codes_of([text]) == ("columns-read",))
         raise InputError(f"no observation was counted: {cause}")
     report = with_notes(accumulator.report(), notes, doubts)
-    if not (spec.kind or doubts) and _is_short(report) and spec.attempt(kind_for(["unit"])):
-        report = with_notes(report, [note("few-rows")])
     if not spec.kind:
         report = with_notes(report, _hint_at_arms(inputs))
     _check_claimed(report, accumulator.spec)
-    display.show(report)
+    display.show(report, files=files)
     points = _course(recorder.points, report, bool(doubts)) if recorder else []
     if plot:
         save_plot(points, report, accumulator.spec, plot)
@@ -212,14 +213,6 @@ def _hint_at_arms(inputs: Inputs) -> list[Note]:
         )
         for name in ranked[:1]
     ]
-
-
-def _is_short(report: Report) -> bool:
-    """Whether a series lacks rows that independent values would not need."""
-    codes = set(codes_of(chain(report.notes, *(item.notes for item in report.intervals))))
-    is_short = not codes.isdisjoint({"too-few", "correlation-unknown"})
-    is_short &= codes.isdisjoint({"sources-disagree", "column-as-source", "counter-restarts"})
-    return is_short and report.kind == DEFAULT_KIND and report.n >= _FEWEST_HINTED
 
 
 def _course(points: list[history.Point], report: Report, is_doubted: bool) -> list[history.Point]:

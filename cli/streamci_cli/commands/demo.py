@@ -22,21 +22,29 @@ from streamci_daemon.server.service import running
 from streamci_daemon.settings import Settings
 from streamci_daemon.web.address import listen
 
-EXAMPLE = "demo --open"
+EXAMPLE = "demo\ndemo --open"
 
 _ARRIVAL_RATE = 0.8
 _TRUE_WAIT = 4
 _HALF_WIDTH = 0.15
 _BAR = 31
+_OPENING = f"""\
+Customers queue for one server, until their mean wait is known to within ±{_HALF_WIDTH}.
+The bar (===) is the confidence interval after n customers. The true mean (|) is {_TRUE_WAIT}.
+"""
 
 
 def command(
-    seed: Annotated[int, typer.Option(help="Seed of the simulation.")] = 0,
+    seed: Annotated[
+        int, typer.Option(metavar="N", help="Another seed gives other simulated customers.")
+    ] = 0,
     http: Http = None,
-    browse: Annotated[bool, typer.Option("--open", help="Show the page in a browser.")] = False,
+    browse: Annotated[
+        bool, typer.Option("--open", help="Also show the run in your web browser, with charts.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Simulate a queue through a private server and daemon, until its mean wait is known."""
+    """See streamci at work: simulate a queue of customers until their mean wait is known."""
     stopping = stop_on_signals()
     with ExitStack() as stack:
         listener = stack.enter_context(listen(http or "0", None)) if http or browse else None
@@ -53,7 +61,7 @@ def command(
             if browse:
                 threading.Thread(target=webbrowser.open, args=[page], daemon=True).start()
         if not as_json:
-            print(f"An M/M/1 queue whose true mean wait (|) is {_TRUE_WAIT}, to ± {_HALF_WIDTH}:\n")
+            print(_OPENING)
         # Paced for the eye; unpaced, the run takes about a second.
         for report in _simulate(client, seed):
             if not as_json:

@@ -17,7 +17,7 @@ from streamci_cli.options import AsJson, Html, Name, Plot, Url
 from streamci_cli.output import print_json, warn
 from streamci_cli.render import console, table
 
-EXAMPLE = "history waits --plot waits.png\nhistory waits --html waits.html"
+EXAMPLE = "history waits\nhistory waits --plot waits.png\nhistory waits --html waits.html"
 
 _HEADERS = ("time", "n", "name", "estimate", "low", "high", "status", "decision")
 _TABLE_ROWS = 30
@@ -28,15 +28,23 @@ def command(
     name: Name,
     count: Annotated[
         int | None,
-        typer.Option("--points", min=2, help="Thin to this many. Default: all, or a screenful."),
+        typer.Option(
+            "--points",
+            metavar="N",
+            min=2,
+            help="Show only this many moments of the run, spread over its length. Without it, a"
+            " table fills one screen, and CSV and JSON have every recorded moment.",
+        ),
     ] = None,
-    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
+    as_csv: Annotated[
+        bool, typer.Option("--csv", help="Print a row of CSV for each moment and interval.")
+    ] = False,
     plot: Plot = None,
     html: Html = None,
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show how the intervals have moved over the whole run."""
+    """Show how a stream's intervals have narrowed and moved since it began."""
     if as_csv and as_json:
         raise InputError("--csv and --json exclude each other; give one")
     with Client(url, timeout=1) as client:

@@ -8,11 +8,11 @@ from streamci_cli.options import AsJson, Url
 from streamci_cli.output import print_json, warn
 from streamci_cli.render import console, table
 
-EXAMPLE = "list --json"
+EXAMPLE = "list\nlist --json"
 
 
 def command(url: Url = None, as_json: AsJson = False) -> None:
-    """List the streams with their leading estimates, and any queue that has no stream."""
+    """List the streams on the server, each with its decision and its main estimate."""
     with Client(url, timeout=1) as client:
         items = overviews(client)
         served = items[0].served if items else bool(client.daemons())

@@ -17,12 +17,13 @@ from streamci.results.tables import labelled
 from streamci.transport.client import Client
 from streamci.views.overview import Overview, overviews
 from streamci_cli.chart import band_chart
+from streamci_cli.display import VERBOSE
 from streamci_cli.options import AsJson, Url
 from streamci_cli.output import print_json, warn
 from streamci_cli.render import block_view, console, text
 from streamci_cli.signals import stop_on_signals
 
-EXAMPLE = "watch waits"
+EXAMPLE = "watch\nwatch waits --interval 10"
 
 _NO_STREAMS = "no streams yet; declare one with `streamci create NAME`"
 _LINES_FOR_A_PANEL = 11
@@ -30,14 +31,20 @@ _LINES_FOR_A_PANEL = 11
 
 def command(
     names: Annotated[
-        list[str] | None, typer.Argument(metavar="[NAME...]", help="Default: every stream.")
+        list[str] | None,
+        typer.Argument(
+            metavar="[NAME...]", help="The streams to show. Without a name, all are shown."
+        ),
     ] = None,
-    interval: Annotated[float, typer.Option(metavar="SECONDS", min=0.05, help="Refresh.")] = 1.0,
-    once: Annotated[bool, typer.Option("--once", help="Show one view and exit.")] = False,
+    interval: Annotated[
+        float, typer.Option(metavar="SECONDS", min=0.05, help="The time between two updates.")
+    ] = 1.0,
+    once: Annotated[bool, typer.Option("--once", help="Show the streams once, and exit.")] = False,
+    verbose: Annotated[bool, typer.Option("--verbose", help=VERBOSE)] = False,
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show streams live, until Ctrl-C. In a pipe, print a line for each change."""
+    """Show streams as their data arrive, until Ctrl-C. In a pipe, print a line for each change."""
     stopping = stop_on_signals()
     with Client(url, timeout=0) as client:
         views = _views(client, names or [], None if once or as_json else interval, stopping)
@@ -49,7 +56,7 @@ def command(
             screen = console()
             with Live(console=screen, auto_refresh=False) as live:
                 for view in views:
-                    live.update(Group(*_screen(client, view, screen)), refresh=True)
+                    live.update(Group(*_screen(client, view, screen, verbose)), refresh=True)
         else:
             _print_changes(views)
 
@@ -105,7 +112,9 @@ def _interval_lines(report: Report, count: int) -> list[str]:
     ]
 
 
-def _screen(client: Client, view: list[Overview], screen: Console) -> Iterator[RenderableType]:
+def _screen(
+    client: Client, view: list[Overview], screen: Console, is_verbose: bool
+) -> Iterator[RenderableType]:
     if not view:
         yield text(_NO_STREAMS)
         return
@@ -118,7 +127,7 @@ def _screen(client: Client, view: list[Overview], screen: Console) -> Iterator[R
             continue
         if number:
             yield text("")
-        parts = _panel(item, max_rows=max(1, min(8, room // 6)))
+        parts = _panel(item, max(1, min(8, room // 6)), is_verbose)
         used = len(screen.render_lines(Group(*parts))) + 3
         yield from parts
         if room - used >= 3 and item.report.intervals:
@@ -136,10 +145,10 @@ def _brief(item: Overview) -> str:
     return "  ".join([*parts, ", ".join(item.pace())])
 
 
-def _panel(item: Overview, max_rows: int) -> list[RenderableType]:
+def _panel(item: Overview, max_rows: int, is_verbose: bool) -> list[RenderableType]:
     share, pace = item.progress, ", ".join(item.pace())
     pace = pace if share is None else f"{bar(share)}  {pace}"
-    return [*map(block_view, item.blocks(max_rows)), text(pace)]
+    return [*map(block_view, item.blocks(max_rows, is_verbose)), text(pace)]
 
 
 def _chart(client: Client, item: Overview, width: int, height: int) -> list[str]:

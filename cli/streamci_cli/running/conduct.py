@@ -46,7 +46,8 @@ def conduct(
     remarks = runner.remarks + (sink.close() if isinstance(sink, OnceSink) and not failure else [])
     report = with_notes(sink.report(), rejection_notes(sink, runner.counted) + remarks)
     if not isinstance(failure, InputError) or (report.n and options.jobs == 1):
-        display.show(with_notes(report, runner.notes.lines(), runner.doubts.found.values()))
+        noted = with_notes(report, runner.notes.lines(), runner.doubts.found.values())
+        display.show(noted, files=[tally.name for tally in runner.counted if options.patterns])
     if failure:
         raise failure
     if (decision := report.decision) and decision.action != "stop":

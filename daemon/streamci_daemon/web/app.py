@@ -15,13 +15,14 @@ from starlette.routing import Route
 from starlette.staticfiles import StaticFiles
 
 from streamci.errors import InputError, StreamciError, UnknownStream
+from streamci.results.answer import decision_style, headline
 from streamci.results.formatting import printable
 from streamci.results.interval import plain
 from streamci.transport.client import Client
 from streamci.views import document
 from streamci.views.html import STATIC
 from streamci.views.overview import Overview, overviews
-from streamci.views.verdict import count_not_ok, headline
+from streamci.views.verdict import count_not_ok
 from streamci_daemon.daemon import Daemon
 from streamci_daemon.web.access import Access
 from streamci_daemon.web.bodies import TooLarge
@@ -134,7 +135,7 @@ def _error(request: Request, error: Exception) -> Response:
 
 
 def _card(item: Overview) -> dict[str, Any]:
-    text, style = headline(item.report)
+    text, style = headline(item.report), decision_style(item.report)
     doubtful = count_not_ok(item.report)
     # These two tell the page that what it has fetched is out of date, though the count is the same.
     marks = {

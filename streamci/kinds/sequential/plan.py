@@ -41,16 +41,10 @@ class Plan:
         """The stage under way, from 1. A fully sequential rule has one after its first."""
         return max(1, len(self.sizes)) + (not stages and self.sizes[:1] not in ([], [self.until]))
 
-    def advice(self, n: int, stages: int | None, limit: int, limit_name: str) -> str:
+    def advice(self, n: int, limit: int, limit_name: str) -> str:
         """Return the reason to go on at count ``n``, where no more than ``limit`` can be taken."""
-        if self.obstacle:
-            state = self.obstacle
-        elif not self.sizes:
-            state = f"the pilot of stage 1 ends at n = {self.until:,}"
-        elif stages:
-            state = f"stage {len(self.sizes)} of {stages} ends at {_count(self.until)}"
-        else:
-            state = f"the next look is at {_count(self.until)}"
+        which = "next" if self.sizes else "first"
+        state = self.obstacle or f"the data are {which} checked at {_count(self.until)}"
         if n >= limit:
             return state
         if self.until > limit and not (self.obstacle and self.needed is None):

@@ -161,4 +161,4 @@ class PlannedLocation(LiveLocation):
             needed = ideal_size(self._student_point(level) * self._fit.sigma, d)
             yield Guard(needed, "the last stage met an outlier, so the size is planned again")
         needed = skew.size_for_skew(standardized, self._student_point(level), self._fit.sigma / d)
-        yield Guard(needed, "the data look skewed, so the mean needs more than sigma suggests")
+        yield Guard(needed, "the data look skewed, so the mean needs more values")

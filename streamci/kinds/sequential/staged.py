@@ -337,9 +337,8 @@ class Staged(Accumulator[S]):
             self._plan.put_off(self._n, BEYOND_FLOATS)
             return None
         intervals = self._describe(bounds, self.spec.level, self.spec.method, ())
-        reason = f"the {self.spec.method} procedure is complete, with d = {d:.3g}"
         final = tuple(replace(item, details={**item.details, "d": d}) for item in intervals)
-        return Decision("stop", self._n, self._n, reason, final)
+        return Decision("stop", self._n, self._n, "the precision target is met", final)
 
     @property
     def decision(self) -> Decision | None:
@@ -352,7 +351,7 @@ class Staged(Accumulator[S]):
     def _going_on(self, n: int, holder: str | None) -> Decision:
         plan, limit = self._plan, self._goal.limit(self.capacity)
         needed = plan.needed and max(plan.needed, plan.until)
-        return Decision("continue", n, needed, plan.advice(n, self.spec.stages, *limit), (), holder)
+        return Decision("continue", n, needed, plan.advice(n, *limit), (), holder)
 
     def _remarks(self, intervals: Sequence[Interval]) -> Remarks:
         if not self._goal.is_judged:

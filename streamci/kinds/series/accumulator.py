@@ -30,8 +30,10 @@ from streamci.kinds.series.state.store import Store
 from streamci.notes import Note, note
 from streamci.numerics.arrays import Floats
 from streamci.results.interval import Interval
+from streamci.results.paths import short_label
 from streamci.results.trace import Trace
 
+_FEWEST_HINTED, _TOO_SHORT = 5, {"too-few", "correlation-unknown"}
 _NOTED_WIDENING = 1.3
 
 
@@ -177,7 +179,7 @@ class Series(Accumulator[SeriesSpec]):
         if not copies:
             return []
         others = f", and {len(copies) - 1:,} more repeat another too" * (len(copies) > 1)
-        source, earlier = names[copies[0]], names[found[copies[0]]]
+        source, earlier = (short_label(names[at], names) for at in (copies[0], found[copies[0]]))
         text = note("sources-repeat", source=source, earlier=earlier, _others=others)
         return [text.blaming(*(names[copy] for copy in copies))]
 
@@ -273,6 +275,7 @@ class Series(Accumulator[SeriesSpec]):
             notes.append(note("long-memory", interval=widest.name, factor=factor, hurst=hurst))
         if spec.joint and len(intervals) > 1:
             notes.append(note("joint-level", count=len(intervals)))
+        notes += [note("few-rows")] if self._may_be_runs(intervals, details["sources"]) else []
         notes += intake.sources.look_alikes("source")
         notes += intake.variables.look_alikes(spec.by) if spec.by else []
         if spec.warmup_time:
@@ -291,6 +294,15 @@ class Series(Accumulator[SeriesSpec]):
     @np.errstate(all="ignore")
     def _traces(self, names: Sequence[str]) -> Mapping[str, Trace]:
         return self._analyses().traces(names)
+
+    def _may_be_runs(self, intervals: Sequence[Interval], sources: int) -> bool:
+        """Whether there are too few values for a series, and they might be independent results."""
+        spec = self.spec
+        if self._n < _FEWEST_HINTED or 1 < sources < self._n or self._distrust:
+            return False
+        is_short = any(_TOO_SHORT.intersection(item.codes) for item in intervals)
+        needs_series = spec.weighted or spec.by or spec.warmup or spec.ess or spec.interleaved
+        return is_short and not needs_series and tuple(spec.stats) in {("mean",), ("median",)}
 
     def _gap_notes(self, intervals: Sequence[Interval]) -> list[Note]:
         counts = {x.name: x.details["n"] for x in intervals if "standard_error" in x.details}

@@ -15,6 +15,7 @@ from streamci.kinds.series.state.panel import Panel
 from streamci.kinds.series.statistics.base import Influence
 from streamci.notes import Note, note
 from streamci.numerics.arrays import true_rows
+from streamci.results.paths import short_label
 
 Notes = dict[int, list[Note]]
 """By the row of a variable."""
@@ -45,10 +46,9 @@ class Stationarity:
             for row in notes.keys() & true_rows(balanced_sources(panel)):
                 notes[row] = [note("sources-balanced", **self._unit)]
         for row, source in uneven_sources(panel, self.tests).items():
-            name = self.sources[source]
-            notes.setdefault(row, [note("spreads-differ", source=name, **self._unit).blaming(name)])
+            notes.setdefault(row, [self._blaming("spreads-differ", source)])
         for row, (source, length) in frozen_sources(panel).items():
-            which = f"source {self.sources[source]!r}" if len(self.sources) > 1 else "the series"
+            which = f"source {self._name(source)!r}" if len(self.sources) > 1 else "the series"
             stuck = note("source-stuck", source=which, count=length)
             notes[row] = [stuck.blaming(self.sources[source]) if len(self.sources) > 1 else stuck]
         return notes
@@ -63,9 +63,14 @@ class Stationarity:
         for row, dropped in heads.items():
             notes[row].append(self._transient(int(dropped.max())))
         for row, source in outlying_sources(influence, self.tests).items():
-            name = self.sources[source]
-            notes[row].append(note("sources-disagree", source=name, **self._unit).blaming(name))
+            notes[row].append(self._blaming("sources-disagree", source))
         return dict(notes)
+
+    def _blaming(self, code: str, source: int) -> Note:
+        return note(code, source=self._name(source), **self._unit).blaming(self.sources[source])
+
+    def _name(self, source: int) -> str:
+        return short_label(self.sources[source], self.sources)
 
     @property
     def _unit(self) -> dict[str, str]:
