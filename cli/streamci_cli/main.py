@@ -13,6 +13,7 @@ from typer.core import TyperGroup
 
 import streamci
 from streamci.errors import InputError, StreamciError
+from streamci.results.formatting import printable
 from streamci_cli.help import HelpCommand, table
 from streamci_cli.output import BAD_INPUT, FAILURE, tolerate_closed_stderr, warn
 
@@ -97,25 +98,32 @@ def main() -> None:
 
 def execute(arguments: list[str]) -> int:
     """Run one command, and return its exit code."""
+
+    def complain(message: str) -> None:
+        # A message may have two lines of its own, but a word that it quotes must not add any.
+        for word in (part for word in arguments for part in word.split("=", 1) if "\n" in part):
+            message = message.replace(word, printable(word))
+        warn(f"error: {message}")
+
     try:
         code = typer.main.get_command(app).main(arguments, "streamci", standalone_mode=False)
         sys.stdout.flush()
     except InputError as error:
-        warn(f"error: {error.in_shell}")
+        complain(error.in_shell)
         code = BAD_INPUT
     except StreamciError as error:
-        warn(f"error: {error}")
+        complain(str(error))
         code = FAILURE
     except typer.Abort:
         code = FAILURE
     except _UsageError as error:
         path = getattr(getattr(error, "ctx", None), "command_path", "streamci")
-        warn(f"error: {error.format_message()}\nSee `{path} --help`.")
+        complain(f"{error.format_message()}\nSee `{path} --help`.")
         code = BAD_INPUT
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         code = FAILURE
     except OSError as error:
-        warn(f"error: {error}")
+        complain(str(error))
         code = FAILURE
     return int(code or 0)

@@ -139,7 +139,11 @@ def _too_wide(claim: Claim, item: Interval, n: int) -> Guard:
         return bool(scale * boundary(item.level, n * growth) < distance * growth**0.5)
 
     needed = n * _GROWTH ** bisect_left(range(_MOST_LOOKS), True, 1, key=decides)
-    reason = f"{item.name} lies between {beside(low, line)} and {beside(high, line)} so far"
+    # The aside tells why these bounds are not those of the table beside them.
+    reason = (
+        f"{item.name} lies between {beside(low, line)} and {beside(high, line)} so far (with"
+        " room for repeated checks)"
+    )
     if needed > _TOO_NEAR * n:
         remedy = "widen the margin after +-" if claim.margin else "add a margin with +-"
         reason += (

@@ -60,9 +60,7 @@ def _without_decision(report: Shown) -> tuple[str, str]:
         item, (_, low, high) = leading.interval, rounded(leading.interval, leading.lines)
         if item.half_width is not None:
             return "Result", f"the confidence interval of {item.name} is {low} to {high}"
-    return "Result", "the interval is ok" if len(
-        rows
-    ) == 1 else f"all {len(rows):,} intervals are ok"
+    return "Result", f"all {len(rows):,} intervals are ok" if rows[1:] else "the interval is ok"
 
 
 def _counts(report: Shown) -> list[str]:

@@ -3,14 +3,17 @@
 Only text for people is shortened. The label itself, as JSON and options spell it, stays the path.
 """
 
+import os
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 
 from streamci.results.formatting import Shown, printable
 
-_PATH = re.compile(r"\S*[/\\][^\s/\\]+\.[A-Za-z]\w{0,7}(#\d+)?")
-_AFTER_SEPARATOR = re.compile(r"(?<=[/\\])(?=[^/\\])")
+# Only where it separates folders does a backslash count: elsewhere it may spell a control code.
+_SEPARATORS = re.escape(f"/{os.sep}")
+_PATH = re.compile(rf"[^ ]*[{_SEPARATORS}][^ {_SEPARATORS}]+\.[A-Za-z]\w{{0,7}}(#\d+)?")
+_AFTER_SEPARATOR = re.compile(rf"(?<=[{_SEPARATORS}])(?=[^{_SEPARATORS}])")
 
 
 def short_names(paths: Iterable[str]) -> dict[str, str]:

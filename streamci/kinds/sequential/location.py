@@ -38,7 +38,7 @@ class Sequential(PlannedLocation):
     >>> rng = np.random.default_rng(1)
     >>> runs = Sequential(half_width=0.25)
     >>> runs.decision.reason
-    'the first look is at n = 10; collect 10 more'
+    'the data are first checked at n = 10; collect 10 more'
     >>> while not runs.decision.final:
     ...     runs.update_many(rng.normal(10, 2, runs.report().details["collect"]))
     >>> interval = runs.decision.intervals[0]
@@ -68,7 +68,8 @@ class Sequential(PlannedLocation):
         if last is None or last.final or not (self._adapts and self._goal.has_precision):
             return last
         warning = limit_warning(last.needed, *self._goal.limit(self.capacity))
-        reason = f"{last.reason}; collect {self._look_at - last.n:,} more{warning}"
+        why = " for the next check" if (last.needed or 0) > self._look_at else ""
+        reason = f"{last.reason}; collect {self._look_at - last.n:,} more{why}{warning}"
         return replace(last, reason=reason)
 
     @property
