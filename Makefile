@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 UV_PIP := VIRTUAL_ENV=.venv/lowest $(BIN)/uv pip
 
-.PHONY: demo test test-all compiled test-lowest test-tools lint faults bench docs picture
+.PHONY: demo test test-all compiled test-lowest test-tools lint faults bench docs site picture
 
 demo: .venv/.runtime
 	$(BIN)/streamci demo
@@ -41,6 +41,10 @@ bench: .venv/.bench
 
 docs: .venv/.dev
 	$(BIN)/python -m tests.support.reference
+
+# The manual, in site/. A broken link or anchor fails the build.
+site: .venv/.site
+	$(BIN)/zensical build --clean --strict
 
 picture: .venv/.dev
 	$(BIN)/python -m tests.support.picture
