@@ -18,7 +18,7 @@ from studies.rigs.processes import Serve, Server, daemon_threads, environment
 from studies.rigs.web import page_of
 
 PAGES = [ROOT / "README.md", ROOT / "deploy/README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-BLOCK = re.compile(r"^(<!-- printed -->\n)?```(\w+)(?: title=(\S+))?\n(.*?)^```", re.M | re.S)
+BLOCK = re.compile(r'^(<!-- printed -->\n)?```(\w+)(?: title="?([^\s"]+)"?)?\n(.*?)^```', re.M | re.S)
 
 
 def name_of(page):
