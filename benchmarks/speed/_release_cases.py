@@ -79,20 +79,18 @@ def data(name):
     return STREAMS[name][1]()
 
 
-def load(name):
-    stream, columns = STREAMS[name][0](), data(name)
+def load(stream, columns):
     for start in range(0, len(next(iter(columns.values()))), CHUNK):
         stream.update_many(**{key: own[start : start + CHUNK] for key, own in columns.items()})
     return stream
 
 
 def intake(name):
-    data(name)
-    return partial(load, name)
+    return partial(load, STREAMS[name][0](), data(name))
 
 
 def report(name):
-    return load(name).report
+    return intake(name)().report
 
 
 def singles():
@@ -119,6 +117,7 @@ def analyze(rows, width):
 
 
 CASES = {
+    "making an empty `Sequential`": lambda: Sequential,
     "`update`, 300,000 single values": singles,
     **{f"{name}: {x.__name__}": partial(x, name) for name in STREAMS for x in (intake, report)},
     "`analyze`, 1,000,000 rows of 1": partial(analyze, 1_000_000, 1),

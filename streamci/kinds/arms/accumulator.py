@@ -168,7 +168,9 @@ class Arms(Accumulator[ArmsSpec]):
         reading = self._reading(spec.level)
         if delay := reading.checks.delay():
             return Decision("continue", n, None, delay)
-        decision, active = select(reading, n, self._active) if spec.best else settle(reading, n)
+        decision, active = (
+            select(reading, n, self._active) if spec.best else settle(reading, self._goal, n)
+        )
         # An open claim may still need an arm whose sign is known.
         if not (self._distrust or spec.require):
             self._resting = set(range(len(arms))) - set(active)

@@ -94,36 +94,34 @@ def means(moments: Moments) -> Estimates:
     return Estimates(moments.mean, variance, third, n - 1, n, is_ready, np.zeros(len(n), np.bool_))
 
 
-def means_beside(store: Store, arms: Ints, others: Ints) -> Estimates:
-    """Return the means of ``arms``, each allowing for a long tail that the other arm has shown.
+def means_beside(own: Moments, other: Moments, is_binary: bool) -> Estimates:
+    """Return the means of ``own``, each allowing for a long tail that the other arm has shown.
 
     An arm that has not yet met its rare large values has both too low a mean and too low a
     variance, and nothing in it says so. It borrows what its variance lacks of the other's: all of
     it while it is small for the other's skewness, and then a share that falls as 1/n.
     """
-    own, other = store.moments[arms], store.moments[others]
     found, n = means(own), np.maximum(own.count, 1)
-    if store.is_binary:
+    if is_binary:
         return found
     share = np.fmin(1, _TAIL_VALUES * (other.third / other.variance**1.5) ** 2 / n)
     borrowed = share * np.maximum(other.variance - own.variance, 0)
     return replace(found, variance=found.variance + borrowed / n)
 
 
-def _compared(store: Store, arms: Ints, others: Ints) -> tuple[Estimates, Mask]:
-    """Return the means of ``arms`` for a comparison, and which may be compared though constant.
+def _compared(own: Moments, other: Moments, is_binary: bool) -> tuple[Estimates, Mask]:
+    """Return the means of ``own`` for a comparison, and which may be compared though constant.
 
     A coarse timer can give one arm the same value every time. That arm is then taken to vary as
     much as the other does. But a constant may also mean that a rare event has not come yet, and
     nothing shows how large that event will be. So it must be neither 0 nor the other arm's usual
     value. (A value that half of an arm has lies within one standard deviation of that arm's mean.)
     """
-    own, other = store.moments[arms], store.moments[others]
-    found = means_beside(store, arms, others)
+    found = means_beside(own, other, is_binary)
+    if is_binary or found.is_ready.all():
+        return found, np.zeros(len(own), np.bool_)
     is_steady = (own.mean != 0) & ~_is_spread(own, np.abs(own.mean))
-    is_steady &= (np.minimum(own.count, other.count) >= LEAST_VALUES) & (not store.is_binary)
-    if not is_steady.any():
-        return found, is_steady
+    is_steady &= np.minimum(own.count, other.count) >= LEAST_VALUES
     gap, spread = np.abs(own.mean - other.mean), np.sqrt(other.variance)
     is_far = np.minimum(gap, np.abs(other.mean)) > _FAR * spread
     is_steady &= (
@@ -154,14 +152,13 @@ def differences(store: Store, first: Ints, second: Ints) -> Estimates:
 
     It comes from the pairs alone where those hold at least half of the smaller arm.
     """
-    (base, is_base_steady), (arm, is_steady) = (
-        _compared(store, *sides) for sides in ((first, second), (second, first))
-    )
+    one, other = store.moments[first], store.moments[second]
+    base, is_base_steady = _compared(one, other, store.is_binary)
+    arm, is_steady = _compared(other, one, store.is_binary)
     apart = combined(base, arm)
     apart = replace(apart, is_ready=apart.is_ready | is_base_steady | is_steady)
     if not store.pairs.count:
         return apart
-    one, other = store.moments[first], store.moments[second]
     cells = cell(np.minimum(first, second), np.maximum(first, second))
     gaps, sign = store.pairs.matched.differences[cells], np.sign(second - first)
     # Arms that move together only make that variance too large, but not so those that move apart.

@@ -110,7 +110,9 @@ class Reading:
         unit, names, found = self.store.unit, self.names["own"], []
         arms, by_size = np.arange(len(names)), np.argsort(-self._means.count, kind="stable")
         largest_other = np.where(arms == by_size[:1], by_size[:2][-1:], by_size[:1])
-        own = means_beside(self.store, arms, largest_other).shifted(self._shift)
+        moments = self.store.moments
+        own = means_beside(moments, moments[largest_other], self.store.is_binary)
+        own = own.shifted(self._shift)
         critical = own.critical(self._share(max(len(names), 2)), self.spec.anytime_n, arms=1)
         bounds = np.array([own.value + side * own.reach(critical, side) for side in (-1, 1)]) * unit
         for arm, name in enumerate(names):

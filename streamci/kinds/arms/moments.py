@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from streamci.caching import cached_property
 from streamci.numerics.arrays import Floats, Ints
 
 _ROWS = 6
@@ -69,7 +70,7 @@ class Moments:
     def mean(self) -> Floats:
         return self._row(1)
 
-    @property
+    @cached_property
     def variance(self) -> Floats:
         return self._row(2) / np.maximum(self.count - 1, 1)
 

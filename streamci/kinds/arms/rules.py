@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamci.goal import Evidence, Guard, forecast
+from streamci.goal import Evidence, Goal, Guard, forecast
 from streamci.kinds.arms.estimates import Estimates
 from streamci.kinds.arms.intervals import Reading
 from streamci.numerics.arrays import Floats, Ints, Mask
@@ -24,19 +24,19 @@ class Outcome(NamedTuple):
     active: list[int]
 
 
-def settle(reading: Reading, n: int) -> Outcome:
+def settle(reading: Reading, goal: Goal, n: int) -> Outcome:
     """Judge the targets and, with ``stop_on_sign``, the signs of the differences."""
     judges_own = reading.spec.targets_for(reading.arms).keys() & reading.names["own"]
-    outcome = _settle(reading, n, (reading.own if judges_own else []) + reading.comparisons)
+    outcome = _settle(reading, goal, n, (reading.own if judges_own else []) + reading.comparisons)
     # The checks cost more than all else, and can only hold something back.
     if outcome.decision.final or len(outcome.active) < len(reading.arms):
-        return _settle(reading, n, reading.intervals())
+        return _settle(reading, goal, n, reading.intervals())
     return outcome
 
 
-def _settle(reading: Reading, n: int, intervals: list[Interval]) -> Outcome:
+def _settle(reading: Reading, goal: Goal, n: int, intervals: list[Interval]) -> Outcome:
     spec, arms = reading.spec, reading.arms
-    goal, targets = spec.to_goal(), spec.targets_for(arms)
+    targets = spec.targets_for(arms)
     if not spec.stop_on_sign:
         return Outcome(
             goal.judge(n, Evidence(intervals, (), reading.measure, targets)), list(range(len(arms)))

@@ -45,6 +45,8 @@ class Strays:
         self, first: int, second: int, keys: Ints, arms: Ints, values: Floats
     ) -> tuple[Floats, Floats]:
         """Return the values of two arms that share a pair, here or among these waiting ones."""
+        if not len(self.keys):
+            return self.values, self.values
         is_partner = np.isin(keys, self.keys)
         keys, arms = np.append(self.keys, keys[is_partner]), np.append(self.arms, arms[is_partner])
         values = np.append(self.values, values[is_partner])

@@ -49,7 +49,10 @@ class Scaled:
             unit, estimator = spread(some)[0] or unit, Median()
         scaled = values - centre
         scaled /= unit
-        return cls(np.clip(scaled, -_FAR, _FAR, out=scaled), centre, unit, estimator)
+        # A mean's unit is the distance to the farthest value, so there is nothing to clip.
+        if name != "mean":
+            np.clip(scaled, -_FAR, _FAR, out=scaled)
+        return cls(scaled, centre, unit, estimator)
 
     def fit(self) -> tuple[float, float]:
         (estimate,), (sigma,) = self.estimator.fit(self.values[None])
