@@ -169,5 +169,5 @@ def _obstacle(
     if width > allowed:
         ratio = min(width / allowed, 1e9) if allowed else math.inf
         now, wanted = beside(width, allowed), beside(allowed, width)
-        return n * ratio**2, f"the estimate is known to ±{now}, and the target is ±{wanted}"
+        return n * ratio**2, f"the margin of error is up to ±{now}, and the target is ±{wanted}"
     return None if interval.status == "ok" else (math.inf, doubt)

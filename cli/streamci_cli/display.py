@@ -50,13 +50,15 @@ class Display:
             flags = " and ".join(_OPTIONS[key][0] for key in forms)
             raise InputError(f"{flags} do not go together; give one")
 
-    def show(self, *reports: Report, files: Sequence[str] = ()) -> None:
+    def show(self, *reports: Report, files: Sequence[str] = (), is_cut_off: bool = False) -> None:
         """Print the reports. Several make one list in JSON, and one table in CSV.
 
-        Text for people gives short names to the ``files`` that the data came from.
+        Text for people gives short names to the ``files`` that the data came from. If the input
+        ``is_cut_off`` at the decision, it leaves out the count of what was still on its way.
         """
         max_rows, are_several = None if self.every else MAX_ROWS, len(reports) > 1
-        layout = Layout(max_rows, "; --all shows them", self.is_verbose, are_several, files)
+        more = "; --all shows them"
+        layout = Layout(max_rows, more, self.is_verbose, are_several, files, is_cut_off)
         if self.as_json:
             documents = [report.to_dict() for report in reports]
             print_json(documents if are_several else documents[0])
@@ -66,7 +68,7 @@ class Display:
             # The notes should follow the table, also where both go to one file.
             sys.stdout.flush()
             for report in reports:
-                said, rows = "".join(sentence(report)), quoted_rows(report)
+                said, rows = "".join(sentence(report, is_cut_off)), quoted_rows(report)
                 for line in [said, *remarks(report, rows, said, max_rows, self.is_verbose)]:
                     warn(printable(f"{report.stream}: {line}" if are_several else line))
         elif self.as_markdown:

@@ -101,8 +101,8 @@ def execute(arguments: list[str]) -> int:
 
     def complain(message: str) -> None:
         # A message may have two lines of its own, but a word that it quotes must not add any.
-        for word in (part for word in arguments for part in word.split("=", 1) if "\n" in part):
-            message = message.replace(word, printable(word))
+        for part in (part for word in arguments for part in word.split("=", 1) if "\n" in part):
+            message = message.replace(part, printable(part))
         warn(f"error: {message}")
 
     try:

@@ -29,6 +29,10 @@ _BACKGROUND = {
     *("versus-iid", "versus-fixed-sizes", "gap-widened", "ties-widened", "stop-widened"),
     *("actions-tied-allowed",),
 }
+"""The notes that only explain the method, and call for no action."""
+
+_SAID_ONCE = {"outliers-unseen"}
+"""A caution that every scenario of an ordinary sweep has, each with slightly different figures."""
 
 
 class Note(str):
@@ -79,9 +83,14 @@ def codes_of(notes: Iterable[str]) -> tuple[str, ...]:
     return tuple(getattr(text, "code", OTHER) for text in notes)
 
 
-def is_background(text: str) -> bool:
-    """Whether a note only explains the method, so that it is printed only under ``--verbose``."""
-    return getattr(text, "code", OTHER) in _BACKGROUND
+def foreground(notes: Sequence[str]) -> list[str]:
+    """Return the notes that are printed without ``--verbose``."""
+    codes = codes_of(notes)
+    return [
+        text
+        for at, (text, code) in enumerate(zip(notes, codes, strict=True))
+        if code not in _BACKGROUND and not (code in _SAID_ONCE and code in codes[:at])
+    ]
 
 
 def with_codes(texts: Iterable[str], codes: Sequence[str] = ()) -> tuple[Note, ...]:

@@ -29,8 +29,12 @@ def headline(report: Shown) -> str:
     return _HEADLINES[outcome] + (_UNDECIDED.get(outcome, "") if decision.claims else "")
 
 
-def sentence(report: Shown) -> tuple[str, str]:
-    """Return the opening words of the answer, and the rest of its sentence."""
+def sentence(report: Shown, is_cut_off: bool = False) -> tuple[str, str]:
+    """Return the opening words of the answer, and the rest of its sentence.
+
+    ``is_cut_off`` says that the input was ended at the decision, so that any data beyond it were
+    merely on their way.
+    """
     if (decision := report.decision) is None:
         opening, finding = _without_decision(report)
     elif report.doubt and is_decision_doubted(report):
@@ -39,7 +43,7 @@ def sentence(report: Shown) -> tuple[str, str]:
         opening, finding = headline(report), "every claim holds"
     else:
         opening, finding = headline(report), decision.reason
-    return opening, f" ({', '.join(_counts(report))}): {finding}."
+    return opening, f" ({', '.join(_counts(report, is_cut_off))}): {finding}."
 
 
 def _without_decision(report: Shown) -> tuple[str, str]:
@@ -60,15 +64,19 @@ def _without_decision(report: Shown) -> tuple[str, str]:
         item, (_, low, high) = leading.interval, rounded(leading.interval, leading.lines)
         if item.half_width is not None:
             return "Result", f"the confidence interval of {item.name} is {low} to {high}"
-    return "Result", f"all {len(rows):,} intervals are ok" if rows[1:] else "the interval is ok"
+    few = {1: "the interval is ok", 2: "both intervals are ok"}
+    return "Result", few.get(len(rows), f"all {len(rows):,} intervals are ok")
 
 
-def _counts(report: Shown) -> list[str]:
+def _counts(report: Shown, is_cut_off: bool) -> list[str]:
     decision, has_units = report.decision, {"unit", "rows"} <= report.details.keys()
-    counts = [_counted(report.n, "unit" if has_units else "observation")]
+    thing = "unit" if has_units else "observation"
+    counts = [_counted(report.n, thing)]
     if decision and decision.final and decision.n != report.n:
-        counts[0] = f"at {decision.n:,} of {counts[0]}"
-    if has_units:
+        counts = [
+            _counted(decision.n, thing) if is_cut_off else f"at {decision.n:,} of {counts[0]}"
+        ]
+    elif has_units:
         counts[0] += f" with {_counted(report.details['rows'], 'row')}"
     counts += [tally(report)] * (not decision and has_scenarios(report))
     counts += [f"{_counted(report.rejected, 'row')} rejected"] * bool(report.rejected)
@@ -118,10 +126,10 @@ def listed_claims(report: Shown) -> list[ClaimResult]:
 
 
 def later_trouble(report: Shown) -> str | None:
-    """Say why an interval that is shown as it was at the stop is not ok on the data since."""
+    """Say why an interval that is shown as it was at the stop is unreliable on all the data."""
     sound = {x.interval.name for x in quoted_rows(report) if x.interval.status == "ok"}
     for item in (row.interval for row in live_rows(report)):
-        is_faulty = item.name in sound and item.status != "ok" and item.notes
+        is_faulty = item.name in sound and item.status == "unreliable" and item.notes
         if is_faulty and item.notes[0] not in (report.doubt or ""):
-            return f"on the data up to now, {item.name} is {item.status}: {item.notes[0]}"
+            return f"on the data up to now, {item.name} is unreliable: {item.notes[0]}"
     return None

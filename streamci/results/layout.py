@@ -41,6 +41,7 @@ class Layout:
 
     ``is_verbose`` adds each interval's level and method, the notes that only explain the method,
     and after a stop the intervals on all the data. The paths of ``files`` get short names.
+    ``is_cut_off`` says that the input was ended at the decision.
     """
 
     max_rows: int | None = MAX_ROWS
@@ -48,6 +49,7 @@ class Layout:
     is_verbose: bool = False
     is_headed: bool = False
     files: Iterable[str] = ()
+    is_cut_off: bool = False
 
     def blocks(self, report: Shown) -> list[Block]:
         short = shortener(report, self.files)
@@ -59,7 +61,7 @@ class Layout:
     def _blocks(self, report: Shown) -> Iterator[Block]:
         if self.is_headed or self.is_verbose:
             yield Block(", ".join(filter(None, [report.title, tally(report)])), "title")
-        yield Block(said := "".join(sentence(report)), decision_style(report))
+        yield Block(said := "".join(sentence(report, self.is_cut_off)), decision_style(report))
         if report.stale:
             yield Block(STALE, "stale")
         rows, others = quoted_rows(report), []

@@ -24,7 +24,7 @@ def as_markdown(report: Shown, layout: Layout) -> str:
     def row(cells: Iterable[str]) -> str:
         return f"| {' | '.join(map(plain, cells))} |"
 
-    opening, rest = sentence(report)
+    opening, rest = sentence(report, layout.is_cut_off)
     shown = first_rows(rows := quoted_rows(report), layout.max_rows)
     cells = table_cells(report, shown, layout.is_verbose)
     aligned = "|".join("--:" if name in NUMERIC else ":--" for name in cells)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from streamci.notes import is_background
+from streamci.notes import foreground
 from streamci.results.answer import later_trouble, listed_claims
 from streamci.results.formatting import MISSING, Shown, percent, rounded
 from streamci.results.rows import ResultRow, live_rows, quoted_rows
@@ -86,9 +86,8 @@ def interval_notes(rows: Sequence[ResultRow], said: str, is_verbose: bool) -> li
     """Return each of the intervals' notes once, after the names of those that have it."""
     notes: dict[str, list[str]] = {}
     for interval in (row.interval for row in rows):
-        for note in interval.notes:
-            if is_verbose or not is_background(note):
-                notes.setdefault(note, []).append(interval.name)
+        for note in interval.notes if is_verbose else foreground(interval.notes):
+            notes.setdefault(note, []).append(interval.name)
     lines = []
     for note, names in notes.items():
         about = names[0] + (f" and {len(names) - 1} more" if len(names) > 1 else "")
@@ -100,7 +99,7 @@ def interval_notes(rows: Sequence[ResultRow], said: str, is_verbose: bool) -> li
 def report_notes(report: Shown, said: str, is_verbose: bool) -> list[str]:
     """Return the notes on the report as a whole that have not been ``said``, any doubt first."""
     notes = [report.doubt, None if is_verbose else later_trouble(report)]
-    notes += [x for x in report.notes if is_verbose or not is_background(x)]
+    notes += report.notes if is_verbose else foreground(report.notes)
     return [text for text in dict.fromkeys(notes) if text and text not in said]
 
 

@@ -47,12 +47,13 @@ def conduct(
     report = with_notes(sink.report(), rejection_notes(sink, runner.counted) + remarks)
     if not isinstance(failure, InputError) or (report.n and options.jobs == 1):
         noted = with_notes(report, runner.notes.lines(), runner.doubts.found.values())
-        display.show(noted, files=[tally.name for tally in runner.counted if options.patterns])
+        files = [tally.name for tally in runner.counted if options.patterns]
+        display.show(noted, files=files, is_cut_off=True)
     if failure:
         raise failure
-    if (decision := report.decision) and decision.action != "stop":
+    if (decision := report.decision) and not decision.final:
         ended = "--max-time ran out" if runner.is_late else "the command ended"
-        ended = "gave up" if decision.final else "interrupted" if stopping.is_set() else ended
+        ended = "interrupted" if stopping.is_set() else ended
         awaited = "there was a verdict" if decision.claims else "the precision was reached"
         awaited += " in every scenario" * bool(sink.spec.each)
         warn(f"{ended} before {awaited}")

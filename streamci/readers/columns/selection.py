@@ -174,6 +174,8 @@ class _Choice:
         if found.guessed and known > 1 and found.names["value"][0] and len(texts) == 1:
             self._found.remarks.append(note("only-numeric-column", column=texts[0]))
             return ()
+        if is_told:
+            return (note("columns-read", columns=f"{' and '.join(texts)} as well"),)
         others = f", with {' and '.join(texts[1:])}" * (len(texts) > 1)
         return (note("columns-read", columns=texts[0] + others),)
 

@@ -17,6 +17,8 @@ _BALANCED_RATIO = 0.2
 _LEAST_SPREAD_RATIO = 1.4
 # A piece whose mean square is below this share of all the pieces' counts as having that.
 _NO_SPREAD = 1e-6
+# Fewer values than this often lie so near the mean by chance that they seem to have no spread.
+_FEWEST_SPREAD = 10
 
 
 def outlying_sources(influence: Influence, tests: int) -> dict[int, int]:
@@ -34,7 +36,7 @@ def outlying_sources(influence: Influence, tests: int) -> dict[int, int]:
 def uneven_sources(panel: Panel, tests: int) -> dict[int, int]:
     """Return the same for the spread, by the logs of the pieces' mean squares about the mean."""
     timeline = panel.timeline
-    if len(timeline.sources) < 2:
+    if np.count_nonzero(is_long := timeline.lengths >= _FEWEST_SPREAD) < 2:
         return {}
     mean = (panel.powers[0].sum(axis=1) / panel.total)[:, None]
 
@@ -44,11 +46,12 @@ def uneven_sources(panel: Panel, tests: int) -> dict[int, int]:
             (squares - 2 * mean * sums) / panel.between(cuts[:-1], cuts[1:]) + mean**2
         )
 
-    own = spreads(timeline.bounds)
+    own = spreads(timeline.bounds)[:, is_long]
     is_uneven = own.max(axis=1) > _LEAST_SPREAD_RATIO**2 * own.min(axis=1)
     if not np.count_nonzero(is_uneven) or (cuts := _pieces(timeline)) is None:
         return {}
     logs = np.log(np.maximum(spreads(cuts) / own.mean(axis=1, keepdims=True), _NO_SPREAD))
+    logs[:, ~is_long[timeline.bounds.searchsorted(cuts[:-1], "right") - 1]] = 0
     return {row: x for row, x in _farthest(timeline, cuts, logs, tests).items() if is_uneven[row]}
 
 

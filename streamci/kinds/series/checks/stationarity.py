@@ -70,7 +70,7 @@ class Stationarity:
         return note(code, source=self._name(source), **self._unit).blaming(self.sources[source])
 
     def _name(self, source: int) -> str:
-        return short_label(self.sources[source], self.sources)
+        return short_label(self.sources[source], self.sources) or "(unnamed)"
 
     @property
     def _unit(self) -> dict[str, str]:
