@@ -1,8 +1,8 @@
 """The notes of a report. Each is a named case, whose words stand in a TOML file in this folder.
 
 A case is written ``code = ["what was found", "what to do about it"]``. ``{name}`` is filled in by
-the caller of ``note``. ``make docs`` lists the cases in the manual, and leaves out a ``{_name}``,
-which is often empty.
+the caller of ``note``, and a ``{_name}`` is a clause that is often empty. ``make docs`` lists the
+cases in the manual, with the examples and explanations in ``tests/support/note_*.toml``.
 
 People read a note's text, and programs read its code. So a code never changes, and nothing should
 ever search the text, which may be reworded in any release.

@@ -56,7 +56,7 @@ def test_a_gate_over_benchmarks_in_any_order_counts_them_and_has_one_control(tmp
     options = ("--kind", "arms", "--each", "name", "--joint", "--require", "ratio < 1.1")
     report = streamci_json("analyze", one, other, *options, code=4)
     assert [own["verdict"] for own in report["details"]["scenarios"]] == ["pass", "pass", "fail"]
-    assert "the level holds for all 3 scenarios together" in report["notes"]
+    assert "the confidence level holds for all 3 scenarios together" in report["notes"]
 
 
 def test_a_file_is_checked_scenario_by_scenario(tmp_path):

@@ -259,7 +259,7 @@ def test_stans_arrays_and_its_variational_mean(analyze, random):
     result = analyze("f", "--variable", "theta")
     means = {"mean(theta.1)": draws[0, 1:].mean(), "mean(theta.2)": draws[1, 1:].mean()}
     assert (result.n, result.estimates) == (50, pytest.approx(means))
-    assert "no draw" in result.notes
+    assert "not a draw" in result.notes
     one = analyze("f", "--variable", "theta[2]")
     assert [*one.estimates.values()] == pytest.approx([draws[1, 1:].mean()])
 

@@ -110,7 +110,7 @@ def test_limits_rejections_live_doubts_and_changes_are_in_view(browser, site, cl
     client.send_many("s", x=RNG.normal(size=3000), y=np.linspace(0, 3, 3000), source="a")
     eventually(lambda: len(texts(browser, ".cause")) == 2)
     live, rejected = texts(browser, ".cause")
-    assert "is unreliable: the level drifts" in live and "'n/a'" in rejected
+    assert "is unreliable: the values drift" in live and "'n/a'" in rejected
     assert "in place of the stop at n = 4,000" in texts(browser, ".changes p")[2]
     screenshot(browser, "changes")
     on_a_phone(browser)

@@ -83,7 +83,7 @@ def test_groups_of_one_give_about_the_iid_interval_and_a_note():
     report = fed(np.arange(500), np.arange(500.0)).report()
     assert report.intervals[0].details["variance"] == 0.25
     assert report.details == {"groups": 500, "groups_of_one": 500, "largest_group": 1}
-    assert "500 groups have one value" in report.notes[1]
+    assert "500 groups have only one value" in report.notes[1]
 
 
 @pytest.mark.parametrize(("stat", "side"), [("quantile:0.99", "upper"), ("quantile:0.01", "lower")])

@@ -48,7 +48,7 @@ def test_states_out_of_reach_and_actions_not_allowed_do_not_matter():
 def test_a_rival_action_whose_rare_payoff_may_be_unseen_is_named():
     text = "a safe a 0.1, a safe a 0.12, a risky a 0, b safe b 50, b risky b 50"
     item = logged(text, 30, discount=0).report()["V[optimal](a)"]
-    assert "rests on few outcomes: collect more of (a,risky)" in item.notes[0]
+    assert item.codes[0] == "few-outcomes" and "collect more of (a,risky)" in item.notes[0]
 
 
 def test_a_probability_with_a_handful_of_hits_is_unreliable():
@@ -78,7 +78,7 @@ def test_terminal_states_are_recognised_or_declared(rng):
     assert len(declared.notes) == 1
     denied = fitted(columns, model={"terminal": []}, **options).report()
     assert "collect more of (4,0)" in denied["J[optimal]"].notes[0]
-    assert "states never left: 4, 5" in denied.notes[-1]
+    assert "not declared terminal: 4, 5" in denied.notes[-1]
 
 
 def test_the_last_state_of_a_log_is_not_taken_for_terminal():

@@ -42,7 +42,7 @@ def test_constant_data_wait_for_variation(procedure, estimator):
 def test_a_tied_pilot_falls_back_to_another_spread(estimator):
     x = np.round(NOISE * 0.6)
     report = run(x, half_width=0.1, estimator=estimator)
-    assert "MAD 0" in report.notes[-1]
+    assert report.codes[-1] == "pilot-tied"
     assert report.details["scale"] == pytest.approx(np.mean(abs(x[:20])) * np.sqrt(np.pi / 2))
     assert report.decision.intervals[0].low < 0 < report.decision.intervals[0].high
 

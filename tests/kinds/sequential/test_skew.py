@@ -49,7 +49,7 @@ def test_the_report_says_what_share_of_outliers_could_have_been_missed():
     share, n = report.details["unseen"], report.decision.n
     assert (1 - share) ** n == pytest.approx(0.05)
     assert f"{100 * share:.2g}% of all" in report.notes[1]
-    assert report.notes[1].endswith("--min-n 300 would meet those of 1%")
+    assert report.notes[1].endswith("--min-n 300 would catch any that make up 1%")
     assert run(100 + 5 * NOISE, half_width=1.5, min_n=300).details["unseen"] < 0.01
 
 

@@ -123,7 +123,7 @@ def test_small_batches_on_correlated_data_are_flagged():
 @pytest.mark.parametrize("unit", [0.01, 1e6])
 def test_drift_is_seen_at_any_scale(n, unit):
     for change in (np.linspace(0, 1, n), 0.5 * (np.arange(n) > 0.7 * n)):
-        assert "drifts" in interval_of(unit * (normal(n) + change)).notes[0]
+        assert "values drift" in interval_of(unit * (normal(n) + change)).notes[0]
 
 
 def test_the_screen_passes_whatever_adwin_would_cut_and_little_steady_data():

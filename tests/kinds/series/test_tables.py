@@ -63,7 +63,7 @@ def test_a_missing_cell_costs_only_its_own_variable(n):
     values[: n // 2, 1] = np.nan
     whole = report_of(values, variables=list("abc"), stats=STATS)
     assert (whole.n, whole.rejected) == (n, 0)
-    assert f"rests on {n // 2:,} of {n:,} rows" in whole.notes[0]
+    assert f"uses {n // 2:,} of the {n:,} rows" in whole.notes[0]
     for column, name in zip(values.T, "abc", strict=True):
         for alone in report_of(column[~np.isnan(column)], stats=STATS).intervals:
             assert_near(whole[f"{alone.name}({name})"], alone, 1e-9 if n < 65_536 else 0.05)

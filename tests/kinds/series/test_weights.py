@@ -75,7 +75,7 @@ def test_a_row_holds_until_the_next_of_its_source_after_the_warmup_time(by):
         timed = Series.restore(timed.snapshot().to_bytes())
     expected = report_of(values, {"w": spans, field: lanes}, weight="w", stats=WEIGHED, **options)
     assert_same_report(timed.report(), expected, ignore=["notes", "codes"])
-    assert "first 50.5 of time" in timed.report().notes[-1]
+    assert "first 50.5 time units" in timed.report().notes[-1]
 
 
 def test_a_negative_weight_or_an_earlier_time_rejects_its_row_singly_or_in_bulk():
