@@ -14,6 +14,7 @@ from streamci.notes import Note, catalogue, note
 from studies.cases import all_cases, over
 from studies.rigs import ROOT
 from studies.rigs.processes import streamci, streamci_json
+from tests.support.note_reference import EXAMPLES, MANUAL, entry
 
 CASES = {code: words for cases in catalogue().values() for code, words in cases.items()}
 SOURCES = [
@@ -94,3 +95,12 @@ def test_a_readers_notes_keep_their_codes_also_through_the_queue(tmp_path, serve
     streamci("send", "s", path, "--url", server.url)
     report = streamci_json("query", "s", "--url", server.url)
     assert report["intervals"][0]["codes"][0] == "groups-differ"
+
+
+def test_the_manual_gives_every_note_a_meaning_and_a_remedy():
+    for code, words in CASES.items():
+        meaning, remedy = entry(code, words)
+        assert re.search(r"“.*\w+.*”", meaning) and remedy, code
+    without_remedy = {code for code, words in CASES.items() if len(words) == 1}
+    assert MANUAL["remedies"].keys() == without_remedy
+    assert MANUAL["meanings"].keys() | EXAMPLES["own"].keys() <= CASES.keys()

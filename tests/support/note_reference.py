@@ -1,32 +1,70 @@
-"""The page that lists every note, made from the catalogue of notes."""
+"""Makes docs/reference/notes.md, in which each note is quoted with made-up facts.
+
+The notes' words come from the catalogue, the facts from note_examples.toml, and all else from
+note_manual.toml.
+"""
 
 import re
+import tomllib
+from pathlib import Path
 from string import Formatter
 
-from streamci.notes import catalogue
-from studies.rigs import ROOT
+from streamci.notes import Note, catalogue, is_background
 from tests.support.markdown import table
 
-_MARKED = re.compile(r"(<!-- options: notes -->\n).*?(<!-- end -->)", re.DOTALL)
+EXAMPLES, MANUAL = (
+    tomllib.loads(Path(__file__).with_name(f"note_{name}.toml").read_text("utf-8"))
+    for name in ("examples", "manual")
+)
+
+_ITALIC = "\0"
+"""Stands around a fact until it is known whether that lies within an option's code span."""
+_PROSE = "a|and|chooses|counts|declares|for|gives|if|left|makes|names|that|was|were|with"
+"""Words that follow an option without being its value."""
+_VALUE = rf"(?!(?:{_PROSE})\b|--|\()(?:'.*?'|\S*[^\s,.;)])"
+_CODE = re.compile(rf"`.*?`|--delimiter ,|--[a-z][a-z-]*(?: {_VALUE})?")
 
 
-def _shown(template):
-    """Return a note's text with a word in italics for each fact."""
-    parts = []
-    for text, name, form, _ in Formatter().parse(template):
-        parts.append(re.sub(r"--[a-z][a-z-]*", r"`\g<0>`", text))
-        if name and not name.startswith("_"):
-            parts.append(f"*{name}*" + (" " + form.partition("|")[2]) * ("|" in form))
-    return "".join(parts)
+class _Example(Formatter):
+    """Fills a note with its example's facts, each marked for italics."""
+
+    def __init__(self, code: str) -> None:
+        self._facts = EXAMPLES["any"] | EXAMPLES["own"].get(code, {})
+
+    def get_value(self, key, args, kwargs):
+        return self._facts.get(key, "") if key.startswith("_") else self._facts[key]
+
+    def format_field(self, value, format_spec):
+        if "|" in format_spec:
+            return f"{_ITALIC}{value}{_ITALIC} {format_spec.split('|')[value > 1]}"
+        text = format(value, format_spec)
+        is_clause = not text or "--" in text or text != text.strip(" ,")
+        return text if is_clause else _ITALIC + text + _ITALIC
 
 
-def _note_tables():
-    for heading, cases in catalogue().items():
-        rows = [(f"`{code}`", *map(_shown, [*words, ""][:2])) for code, words in cases.items()]
-        yield f"\n## {heading}\n\n" + table(("code", "what it says", "what to do"), rows)
+def _as_code(match: re.Match[str]) -> str:
+    return f"`{match[0].replace(_ITALIC, '').strip('`')}`"
 
 
-def note_reference():
+def _shown(code: str, template: str) -> str:
+    return _CODE.sub(_as_code, _Example(code).format(template)).replace(_ITALIC, "*")
+
+
+def entry(code: str, words: list[str]) -> tuple[str, str]:
+    """Return what a note means, and what to do about it, which is empty if nothing says."""
+    cause, *remedy = (_shown(code, template) for template in words)
+    meaning = [f"“{cause}”.", MANUAL["meanings"].get(code, "")]
+    meaning += ["Printed only with `--verbose`."] * is_background(Note("", code))
+    advice = [f"{text[0].upper()}{text[1:]}." for text in remedy]
+    return " ".join(meaning), " ".join(advice) or MANUAL["remedies"].get(code, "")
+
+
+def note_reference() -> str:
     """Return the text that docs/reference/notes.md should have."""
-    text = (ROOT / "docs/reference/notes.md").read_text()
-    return _MARKED.sub(lambda match: match[1] + "".join(_note_tables()) + match[2], text)
+    parts = [MANUAL["opening"] + "\n"]
+    for heading, cases in catalogue().items():
+        title, introduction = MANUAL["sections"][heading]
+        rows = [(f"`{code}`", *entry(code, words)) for code, words in cases.items()]
+        parts += [f"## {title}\n", introduction + "\n"]
+        parts.append(table(("code", "what it says and means", "what to do"), rows))
+    return "\n".join(parts)
