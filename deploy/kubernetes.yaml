@@ -24,7 +24,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: daemon
-          image: streamci:0.1.0
+          image: streamci:0.3.0
           args: [serve, --http, "0.0.0.0:8080"]
           env:
             - name: STREAMCI_PASSWORD

@@ -7,7 +7,7 @@ numpy or scipy.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 if TYPE_CHECKING:
     from streamci.core.accumulator import Accumulator as Accumulator

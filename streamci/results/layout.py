@@ -71,12 +71,12 @@ class Layout:
         yield from self._table(report, rows, said)
         verdicts = (item.verdict or "" for item in listed_claims(report))
         yield from map(Block, claim_lines(report, said), verdicts)
-        for text in report_notes(report, said, self.is_verbose):
-            is_doubt = text == report.doubt
-            yield Block(f"IN DOUBT: {text}", "exhausted") if is_doubt else Block(f"note: {text}")
         for word, caption, rows in others:
             yield Block(f"{word} intervals, {caption}:", "aside")
             yield from self._table(report, rows, said)
+        for text in report_notes(report, said, self.is_verbose):
+            is_doubt = text == report.doubt
+            yield Block(f"IN DOUBT: {text}", "exhausted") if is_doubt else Block(f"note: {text}")
 
     def _table(self, report: Shown, rows: Sequence[ResultRow], said: str) -> Iterator[Block]:
         if shown := first_rows(rows, self.max_rows):
