@@ -87,7 +87,7 @@ class Arms(Accumulator[ArmsSpec]):
             return f"arm {labels.names[labels.codes[row]]!r} {cause}"
 
         if not self.spec.arms:
-            late = "came after the first look, which closed the set of arms"
+            late = "came after the arms had been fixed from the first rows"
             cause = late if self._is_closed else f"came after the limit of {MAX_ARMS} arms"
             doubt = note("arm-rejected", cause=cause)
             return [Refusal(rows, explain, doubt)]

@@ -27,7 +27,7 @@ from streamci.numerics.independence import (
     spoils_difference,
 )
 
-GIVE_PAIRS = "give the field pair, --paired, or the same --unit"
+GIVE_PAIRS = "label each value's pair in the field pair, or give --paired, or use the same --unit"
 SEND_CLOSER = (
     f"send the values of a pair less than {MAX_WAITING:,} rows apart, or read the file with"
     " --shuffle"

@@ -151,7 +151,7 @@ class PlannedLocation(LiveLocation):
         elif self.spec.skew_correction:
             # Where the density slopes, a median that errs toward the peak also looks precise.
             needed = ideal_size((high / 2 - low / 2) * math.sqrt(self._n), _SIGN_SLACK * d)
-            yield Guard(needed, "the sign test's interval is still well above the target")
+            yield Guard(needed, "the median's exact interval is still well above the target")
 
     def _skew_guards(self, d: float) -> Iterator[Guard]:
         plan, level, standardized = self._plan, self.spec.level, self._standardized()

@@ -13,7 +13,7 @@ from streamci.numerics.independence import thinned
 # interval may close on the wrong one. They share the error rate.
 _LOOKS = 20
 
-UNSETTLED = "the values are tied, and the sign test does not yet keep the median within the target"
+UNSETTLED = "the values are tied, and the median's exact interval is not yet within the target"
 
 
 def is_coarse(values: Floats, median: float, d: float) -> bool:

@@ -48,7 +48,7 @@ def _all_sampled(first: int, thinning: float) -> Ints:
 
 def unit_advice(column: str) -> str:
     """Return an ending for a note which says that ``column`` divides the rows into runs."""
-    return f"; if each has a level of its own, --unit {shlex.quote(column)} counts it once"
+    return f"; if each has a mean of its own, --unit {shlex.quote(column)} counts it once"
 
 
 def pooled_note(column: str, apart: tuple[str, str], kept: str, by: str, is_unit: bool) -> Note:
