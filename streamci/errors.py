@@ -2,7 +2,7 @@
 
 
 class StreamciError(Exception):
-    """Base of all streamci errors."""
+    """The base class of all the errors that streamci raises. Catch it to catch any of them."""
 
 
 class InputError(StreamciError, ValueError):
@@ -21,7 +21,7 @@ class UnknownStream(InputError):
 
 
 class StateError(StreamciError):
-    """A snapshot, checkpoint or chunk that is damaged."""
+    """A snapshot, or a stream's saved state or queued data, is damaged and cannot be read."""
 
 
 class NewerFormat(StateError):
@@ -33,19 +33,19 @@ class ServerError(StreamciError):
 
 
 class ServerUnavailable(ServerError):
-    """A server error that may pass: no connection, a failover, a refused login, no memory left."""
+    """A server error that may go away: no connection, a failover, a refused login, no memory."""
 
 
 class ForeignKey(ServerError):
-    """A key of a stream holds another type of value than streamci keeps there."""
+    """Another program has stored something else under one of a stream's Redis keys."""
 
 
 class NoDaemon(StreamciError):
-    """No daemon is serving the stream."""
+    """No daemon is serving the stream. Start one with ``streamci serve``."""
 
 
 class StreamFailed(StreamciError):
-    """The daemon has set the stream aside, with its input intact."""
+    """The daemon cannot work on the stream, and has set it aside with its input intact."""
 
 
 class Timeout(StreamciError, TimeoutError):

@@ -53,7 +53,19 @@ _TAKEN_AS_GIVEN = (type(None), float, int, list, np.ndarray, np.generic, Mapping
 
 
 class Accumulator(Kind[S]):
-    """The base of every kind. It takes observations, and gives intervals and a stopping decision.
+    """The base class of ``Series``, ``Sequential``, ``Arms`` and the other kinds of analysis.
+
+    An accumulator takes observations as they arrive, and at any time gives confidence intervals
+    and a decision on whether to stop. It runs in your own process and needs no server.
+
+    >>> from streamci import Sequential
+    >>> rng = np.random.default_rng(1)
+    >>> runs = Sequential(half_width=0.5)
+    >>> while not runs.should_stop():
+    ...     runs.update(rng.normal(10, 2))
+    >>> interval = runs.decision.intervals[0]
+    >>> interval.low < 10 < interval.high
+    True
 
     The result depends only on the observations and their order. It is the same whether they come
     one at a time or in arrays, and however often you ask for a report.
@@ -107,7 +119,7 @@ class Accumulator(Kind[S]):
 
     @property
     def n(self) -> int:
-        """The number of observations counted."""
+        """The number of observations counted so far, without the rejected ones."""
         return self._n + len(self._buffer.rows)
 
     @property
@@ -117,7 +129,10 @@ class Accumulator(Kind[S]):
 
     @property
     def decision(self) -> Decision | None:
-        """The stopping decision, or None without a target. Cheap to ask after every update."""
+        """The ``Decision`` on whether to stop, or None if no target, claim or limit was set.
+
+        It is cheap enough to read after every observation.
+        """
         last = self._decision
         if last is None or last.action != "continue":
             return last
@@ -125,13 +140,31 @@ class Accumulator(Kind[S]):
         return Decision("continue", self.n, needed, last.reason, (), last.holder, last.claims)
 
     def should_stop(self, at: Mapping[str, Any] | None = None) -> bool:
-        """Whether the decision is final. With ``each``, ``at`` asks that of one scenario."""
+        """Return True once the decision is final, so that no more data are needed.
+
+        That is when the target is met, a claim is decided, or a limit such as ``max_n`` is reached.
+        ``decision.action`` tells whether it was a limit.
+
+        Parameters
+        ----------
+        at
+            If the accumulator was made with ``each``, the one scenario to ask about, as in
+            ``at={"nurses": 3}``. By default the answer is for all of them.
+        """
         if at is not None:
             self.spec.grid.find(at)
         return self._decision is not None and self._decision.final
 
     def scenario(self, at: Mapping[str, Any]) -> "Accumulator[Any]":
-        """With ``each``, return the accumulator of one scenario, to read but not to add to."""
+        """Return the accumulator of one scenario, if this one was made with ``each``.
+
+        Read its report or its decision, but do not add observations to it.
+
+        Parameters
+        ----------
+        at
+            The scenario's labels, as in ``{"nurses": 3}``.
+        """
         raise InputError("at names a scenario, but the stream was made without each")
 
     @property
@@ -145,11 +178,17 @@ class Accumulator(Kind[S]):
         return None
 
     def update(self, /, value: Any = None, **fields: Any) -> None:
-        """Add one observation: a value with its other fields by keyword, or a mapping of fields.
+        """Add one observation, as in ``update(3.2)`` or ``update(3.2, arm="new")``.
 
-        A mapping's other keys are ignored. If the kind takes ``variables`` and none were named,
-        the keys of the first mapping that hold numbers become the variables. A named tuple, a
-        dataclass and a data frame's row count as mappings.
+        Parameters
+        ----------
+        value
+            The observed number, or a whole row as a mapping from the names of fields to their
+            values. A named tuple, a dataclass and a data frame's row count as mappings. Keys that
+            name no field are ignored. If the kind takes ``variables`` and none were named, the keys
+            of the first mapping that hold numbers become the variables.
+        fields
+            The observation's other fields, such as ``source`` or ``arm``.
         """
         buffer = self._buffer
         is_bare = not fields and isinstance(value, float) and -_PLAIN < value < _PLAIN
@@ -165,12 +204,18 @@ class Accumulator(Kind[S]):
             self._update_row(fields if value is None else {**fields, "value": value})
 
     def update_many(self, /, value: Any = None, **fields: Any) -> None:
-        """Add many observations, given as arrays, lists, or pandas or polars columns.
+        """Add many observations, with the same result as ``update`` for each, but faster.
 
-        Fields other than ``value`` go by keyword, and a scalar stands for every row. The first
-        argument may also be a mapping or data frame whose columns are named like the fields, a
-        list of rows that are mappings as for ``update``, or for a table a matrix of rows by
-        variables.
+        Parameters
+        ----------
+        value
+            The observed numbers, as an array, a list, or a pandas or polars column. It may also be
+            a whole table: a mapping or data frame whose columns are named like the fields, a list
+            of rows that are mappings as for ``update``, or a matrix with a column for each of the
+            ``variables``.
+        fields
+            A column for each other field. A single value, as in ``arm="new"``, stands for every
+            row.
         """
         value = listed(value)
         if isinstance(value, list) and value and self._by_name(value[0]) is not value[0]:
@@ -202,16 +247,22 @@ class Accumulator(Kind[S]):
         self._ingest(size, columns)
 
     def finish(self, *, withdraw: bool = False, at: Mapping[str, Any] | None = None) -> None:
-        """Say that every ``unit`` so far has given all its rows, and look whether to stop.
+        """Say that the input so far is complete, and check whether to stop.
 
-        Call it at the end of the input, or after each replication that is one unit. More rows
-        may follow. Without ``unit`` every row is complete when it comes, so it only gives open
-        claims a look at the latest rows. With ``each``, it also says that no other scenario is to
-        come, which a stream needs to know if the labels were not listed. Give ``at`` to finish only
-        the units of one scenario.
+        With ``unit``, this says that every unit so far has given all its rows. Call it at the end
+        of the input, or after each replication that is one unit. More rows may follow. Without
+        ``unit``, it only checks the undecided claims against the latest rows.
 
-        If nobody has seen the decision yet, pass ``withdraw``. A stop is then taken back if a fault
-        has come to light since, and made again if its units have had more rows.
+        With ``each``, it also says that no other scenario is to come. If you did not list the
+        scenarios' labels, the whole cannot stop before that.
+
+        Parameters
+        ----------
+        withdraw
+            Pass True only if nobody has seen the decision yet. A stop is then taken back if a fault
+            has come to light since, and made again if its units have had more rows.
+        at
+            Finish only the units of this scenario, as in ``at={"nurses": 3}``.
         """
         if at is not None:
             self.spec.grid.find(at)
@@ -252,10 +303,12 @@ class Accumulator(Kind[S]):
     def set(self, **options: Any) -> None:
         """Change options and keep the data, as in ``set(relative=0.01, max_n=None)``.
 
-        Targets, claims, the level and the limits can change, and whatever else the kept state can
-        answer, such as a higher ``warmup``. Anything else raises InputError and changes nothing.
-        A final decision is reopened and judged again at once, so a tighter target lets the run go
-        on, and a looser one may stop it.
+        You can change targets, claims, the confidence level and the limits, and other options that
+        need no data beyond what was kept, such as a higher ``warmup``. Any other change raises
+        ``InputError`` and changes nothing.
+
+        A final decision is reopened and made again at once. So a tighter target lets the run go on,
+        and a looser one may stop it.
         """
         self._flush()
         old, has_data = self.spec, bool(self._rows_given)
@@ -270,10 +323,16 @@ class Accumulator(Kind[S]):
         self._changes.append(change)
 
     def drop_source(self, source: str | int) -> None:
-        """Take out a source, or with ``unit`` a unit, and reject its later rows.
+        """Take out all the rows of one source, such as a stuck chain, and reject its later rows.
 
-        The intervals are then as if it had never sent, and the decision is made again. The report
-        keeps saying that it was dropped. An unknown name raises InputError.
+        The intervals are then as if it had never sent any, and the decision is made again. The
+        report keeps saying that it was dropped.
+
+        Parameters
+        ----------
+        source
+            The label of the source, or with ``unit`` of a unit. An unknown one raises
+            ``InputError``.
         """
         self._flush()
         self.spec.check_has_sources()
@@ -289,10 +348,10 @@ class Accumulator(Kind[S]):
         self._changes.append(change_at(*before, drop_source=label, rows=rows - self._n))
 
     def trust(self) -> None:
-        """Withdraw the doubts that past input raised, and make the decision again.
+        """Withdraw the warnings in ``doubts``, once you have checked that they are harmless.
 
-        These are the ``doubts``, such as rejected rows that may bias the result. What the counted
-        values show by themselves, such as a drift, stays. Later faults raise new doubts.
+        The decision is then made again. A warning about what the counted values show by themselves,
+        such as a drift, stays. A later fault in the input raises a new warning.
         """
         if doubts := list(map(str, self.doubts)):
             self._changes.append(change_at(self.n, self.decision, trust=doubts))
@@ -345,7 +404,10 @@ class Accumulator(Kind[S]):
 
     @property
     def doubts(self) -> Sequence[str]:
-        """The notes on faults in the input that make the intervals unreliable, until ``trust``."""
+        """The notes on faults in the input, such as rejected rows that may bias the result.
+
+        While there are any, no interval is ``ok`` and there is no stop. ``trust`` withdraws them.
+        """
         self._flush()
         return self._distrust
 
@@ -354,7 +416,14 @@ class Accumulator(Kind[S]):
         return self._faults.doubts(self._n)
 
     def report(self, level: float | None = None) -> Report:
-        """Return the current intervals and the decision. ``level`` changes only the intervals."""
+        """Return a ``Report`` with the current intervals, their notes and the decision.
+
+        Parameters
+        ----------
+        level
+            The confidence level of this report's intervals, such as 0.99. By default it is the
+            accumulator's own, which the decision uses in any case.
+        """
         level = self.spec.level if level is None else level
         check_level(level)
         self._flush()
@@ -380,23 +449,53 @@ class Accumulator(Kind[S]):
         )
 
     def traces(self, names: Sequence[str]) -> Mapping[str, Trace]:
-        """Return, for each named interval, the course of its data, if the kind keeps that."""
+        """Return the data for a plot of how the values moved over the run, such as a trace plot.
+
+        Each trace has a line for each source, with the means of successive blocks of its values.
+        Only ``Series`` keeps traces.
+
+        Parameters
+        ----------
+        names
+            The names of the intervals whose data you want, as in ``["mean"]``.
+        """
         self._flush()
         return self._traces(names)
 
     def observe(self, at: int, observer: Callable[[], int]) -> None:
-        """Call ``observer`` at the count ``at``, and at the final decision, even inside a chunk.
+        """Have a function called at sample sizes of your choice, as for recording the progress.
 
-        It may ask for a report, and returns the count at which to call it next.
+        The call comes at exactly that size, even in the middle of an ``update_many``. There is also
+        a call when the decision becomes final.
+
+        Parameters
+        ----------
+        at
+            The sample size of the first call.
+        observer
+            A function of no arguments. It may ask for a report, and returns the sample size at
+            which to call it next.
         """
         self._flush()
         self._observer, self._observe_at = observer, max(at, self._n + 1)
 
     def snapshot(self, *, shared: bool = False) -> Snapshot:
-        """Return a copy of the whole state, from which ``restore`` can continue.
+        """Return a ``Snapshot`` of the whole state, from which ``restore`` can continue later.
 
-        A ``shared`` snapshot copies nothing, which saves memory, but is valid only until the
-        next call to the accumulator. An accumulator that holds a Python function cannot be saved.
+        An accumulator that holds a Python function, as one of its ``stats``, cannot be saved.
+
+        >>> from streamci import Series
+        >>> series = Series()
+        >>> series.update_many([4.1, 3.9, 4.4])
+        >>> saved = series.snapshot().to_bytes()
+        >>> Series.restore(saved).n
+        3
+
+        Parameters
+        ----------
+        shared
+            Copy nothing, to save memory. The snapshot is then valid only until the next call to the
+            accumulator.
         """
         self._flush()
         state = self._state()
@@ -418,9 +517,17 @@ class Accumulator(Kind[S]):
 
     @classmethod
     def restore(cls, snapshot: Snapshot | bytes, *, shared: bool = False) -> Self:
-        """Continue from a snapshot or its bytes. ``Accumulator.restore`` takes any kind.
+        """Return an accumulator that continues from where a snapshot was taken.
 
-        With ``shared`` the accumulator takes over the snapshot's arrays and goes on to change them.
+        This is a class method. ``Accumulator.restore`` takes a snapshot of any kind.
+
+        Parameters
+        ----------
+        snapshot
+            A ``Snapshot``, or the result of its ``to_bytes``.
+        shared
+            Copy nothing, to save memory. The accumulator then takes over the snapshot's arrays and
+            goes on to change them.
         """
         if not isinstance(snapshot, Snapshot):
             snapshot = Snapshot.from_bytes(snapshot)

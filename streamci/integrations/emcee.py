@@ -34,10 +34,7 @@ class Watch(Feed):
         self._open(names)
 
     def sample(self, start: Any, steps: int | None, **keywords: Any) -> Iterator[Any]:
-        """Yield each state until the decision is final. The keywords go to ``sampler.sample``.
-
-        As in ``run_mcmc``, a ``start`` of None goes on from the last step that either has made.
-        """
+        """Like ``run``, but yield the sampler's state after each step, for a loop of your own."""
         sampler = self._sampler
         if (start := sampler._previous_state if start is None else start) is None:
             raise InputError("the sampler has made no step to go on from; give a start")
@@ -53,7 +50,18 @@ class Watch(Feed):
             _trim(sampler.backend)
 
     def run(self, start: Any, steps: int | None, **keywords: Any) -> Report:
-        """Sample until the decision, or for ``steps`` at most, and return the report."""
+        """Run the sampler until the decision is final, and return the report.
+
+        Parameters
+        ----------
+        start
+            The walkers' first positions. As in ``run_mcmc``, None goes on from the last step that
+            the sampler has made.
+        steps
+            The most steps to make, even if the target is not met by then.
+        keywords
+            Further keywords of ``sampler.sample``.
+        """
         for _ in self.sample(start, steps, **keywords):
             pass
         return self.report()

@@ -61,7 +61,15 @@ class Watch(Feed):
         self.reporter = _Reporter(self, every, list(include if quantities else ["energy"]))
 
     def run(self, simulation: Any, steps: int) -> Report:
-        """Step until the decision, or ``steps`` times at most, and return the report."""
+        """Step the simulation until the decision is final, and return the report.
+
+        Parameters
+        ----------
+        simulation
+            The ``openmm.app.Simulation``.
+        steps
+            The most steps to make, even if the target is not met by then.
+        """
         simulation.reporters.append(self.reporter)
         try:
             with suppress(Stop):
@@ -71,7 +79,10 @@ class Watch(Feed):
         return self.report()
 
     def report(self, level: float | None = None) -> Report:
-        """Return the intervals and the decision, with each unit in a note and in ``details``."""
+        """Return the intervals and the decision, with each quantity's physical unit.
+
+        The units are in a note, and in ``details["measured_in"]``.
+        """
         report = super().report(level)
         if not (units := {name: unit.get_symbol() for name, unit in self._units.items()}):
             return report

@@ -46,7 +46,15 @@ class Watch(Feed):
         self._next_event, env.step = env.step, self._step
 
     def tally(self, name: str, value: float) -> None:
-        """Count one value, such as a customer's wait."""
+        """Record one observation, as in ``tally("wait", env.now - arrival)``.
+
+        Parameters
+        ----------
+        name
+            What was measured. Each name gets its own intervals. It must not be one of ``levels``.
+        value
+            The measurement.
+        """
         if name in self._levels:
             raise InputError(f"{name} is one of the levels; give the tally another name")
         if self._env.now >= self._start:

@@ -49,6 +49,9 @@ def stored_notes(notes: Sequence[str]) -> dict[str, list[str]]:
 class Interval:
     """A confidence interval for one statistic: ``estimate``, between ``low`` and ``high``.
 
+    ``name`` says which statistic it is, such as ``mean(wait)``. ``level`` is the confidence level,
+    such as 0.95, and ``method`` is a short name for how the bounds were computed.
+
     Look at ``status`` before you use the bounds. ``ok`` means that no check found a fault.
     ``unreliable`` means that the data seem to break an assumption of the method, and one of the
     ``notes`` says which and what to do. ``insufficient`` means that there are no usable bounds
@@ -106,11 +109,14 @@ class Interval:
 
 @dataclass(frozen=True)
 class ClaimResult:
-    """Where one ``claim`` stands, for the one ``interval`` of that name.
+    """Whether one claim that you gave as ``require`` has been shown to be true or false.
 
-    ``verdict`` is ``pass``, ``fail``, or None while the claim is open. ``low`` and ``high`` are the
-    bounds that it was held against, and ``reason`` says in words what they show or what is missing.
-    ``edge`` is the number that the verdict puts the true value below or above.
+    ``claim`` is its text, such as ``mean < 200``, and ``interval`` names the interval that it is
+    about. ``verdict`` is ``pass``, ``fail``, or None while the data do not decide it yet.
+
+    ``low`` and ``high`` are the confidence bounds that the claim was checked against, and
+    ``reason`` says in words what they show or what is missing. ``edge`` is the number that the
+    verdict shows the true value to be below or above: the claim's limit, moved by any margin.
     """
 
     claim: str
@@ -130,12 +136,13 @@ class Decision:
     ``max_n`` came first). The last two are final. They keep the count ``n`` and the ``intervals``
     of that moment, and those are the intervals to quote, even if more data arrive.
 
-    ``needed`` forecasts the total count at the stop, or is None if there is no forecast.
-    ``holder`` is the name of the interval that holds up the stop. It is None after a stop, before
-    the first look, and when the cause lies in no single interval.
+    ``reason`` explains the action in words. ``needed`` forecasts the total sample size at the stop,
+    or is None if there is no forecast. ``holder`` is the name of the interval that holds up the
+    stop. It is None after a stop, before the data are first checked, and when the cause lies in no
+    single interval.
 
     With ``require``, ``claims`` has a result for each claim and each interval that it names, as of
-    the latest look. The action is then ``stop`` once all hold and any target is met, or once one
+    the latest check. The action is then ``stop`` once all hold and any target is met, or once one
     fails, and ``verdict`` says which.
 
     With ``each``, this sums up the scenarios' own decisions, and a final ``n`` is the total of
@@ -194,7 +201,10 @@ class Decision:
 
 @dataclass(frozen=True)
 class Rejection:
-    """An observation that was not counted, as text, and why."""
+    """An observation that could not be counted.
+
+    ``observation`` shows it as text, and ``reason`` says why, such as "value is not a number".
+    """
 
     observation: str
     reason: str

@@ -97,21 +97,23 @@ class StreamStatus:
     owner: str | None
     """The daemon that last claimed the stream, which may have gone since."""
     error: str | None
-    """Why the stream was set aside, if it was."""
+    """Why the daemon cannot work on the stream and has set it aside, if it has."""
     report: Report | None
+    """The last report that a daemon stored, if any has."""
     checkpoint_age: float | None
+    """The seconds since a daemon last saved the stream's state, if any has."""
     backlog: int
-    """Queue entries that no checkpoint covers yet."""
+    """The number of queue entries, each of one or more rows, that the saved state lacks."""
     current: bool
     """Whether ``report`` covers everything ever sent."""
     rate: float
-    """Observations counted per second of late."""
+    """How many observations a second the daemon has counted recently."""
     first_spec: dict[str, Any] = field(default_factory=dict)
     """The options with which it was created."""
     change_waits: bool = False
     """Whether a change has been made that ``report`` does not cover yet."""
     incarnation: str = ""
-    """Differs from that of any earlier stream of the same name."""
+    """An id that tells this stream from any earlier, deleted one of the same name."""
 
 
 def lease_owner(lease: bytes | None) -> str | None:

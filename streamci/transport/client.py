@@ -39,24 +39,32 @@ _EXIT_SECONDS = 2
 
 
 class Client:
-    """Sends observations to streams and asks for their reports.
+    """Sends observations to streams on a server, and asks for their reports.
+
+    A stream is a named analysis that the daemon, ``streamci serve``, keeps up to date. Use one if
+    several programs produce the data, or if the result must outlive them. To analyse data in the
+    same process, with no server, use an accumulator such as ``Series`` instead.
+
+    In every method, ``name`` is the name of the stream. Threads may share a client, and worker
+    processes may inherit one or get it as an argument. A ``with`` block closes it at the end.
 
     When sending fails, the client keeps the observations: call ``flush`` to try again, and do
     not send them a second time. Only those for a deleted stream are discarded, with
-    ``UnknownStream``. Threads may share a client, and worker processes may inherit one or get it
-    as an argument. To analyse data in the same process, with no server, use an accumulator such
-    as ``Series`` instead.
+    ``UnknownStream``.
 
     Parameters
     ----------
     url
-        The server. Without it STREAMCI_URL, and then the embedded server.
-    flush_size, flush_interval
-        Single observations are sent once there are so many, or after so many seconds.
+        The server's address, such as ``redis://host:6379``. The default is the environment variable
+        ``STREAMCI_URL``, and without that the server that ``streamci serve`` starts by itself.
+    flush_size
+        ``send`` collects observations in a buffer, which goes out once it holds this many.
+    flush_interval
+        The buffer also goes out after this many seconds.
     max_backlog
-        Sending waits while a stream has more bytes than this queued.
+        Sending waits while the daemon has more than this many bytes of a stream left to count.
     timeout
-        The seconds that a call waits for that, or for a server that has gone away or is full.
+        How many seconds a call waits for that, or for a server that has gone away or is full.
     """
 
     def __init__(
@@ -88,11 +96,19 @@ class Client:
         _clients[id(self)] = self
 
     def create(self, name: str, kind: str | None = None, **options: Any) -> bool:
-        """Declare a stream with the keywords of its kind's class. Return whether it is new.
+        """Create a stream, as in ``create("queue", relative=0.05)``. Return True if it is new.
 
-        Its first options again, or its present ones, do nothing; others raise InputError, and are
-        for ``set``. Without ``kind`` it is a series, unless ``unit`` chooses the sequential kind,
-        or ``arms`` or ``best`` the arms kind.
+        Creating it again, with its first options or its present ones, does nothing. So every
+        producer may make the same call. Other options raise ``InputError``; use ``set`` for those.
+
+        Parameters
+        ----------
+        kind
+            The kind of analysis, such as ``"sequential"``. The default is ``"series"``, except that
+            the option ``unit`` chooses ``"sequential"``, and ``arms`` or ``best`` chooses
+            ``"arms"``.
+        options
+            The keywords of that kind's class, such as those of ``Series``.
         """
         from streamci.registry import kind_for, spec_class
 
@@ -102,12 +118,19 @@ class Client:
         return is_new
 
     def send(self, name: str, /, value: Any = None, **fields: Any) -> None:
-        """Buffer one observation: a value with other fields by keyword, or a mapping of fields.
+        """Send one observation, as in ``send("queue", 3.2, source="run1")``.
 
-        A table's row may be a list.
+        The observation goes into a buffer, and the call usually returns at once. A worker process
+        can be ended without notice, so there the call returns only once the server has the
+        observation, unless the worker has opened a ``with`` block on the client.
 
-        A worker process can be ended without notice, so there it returns only once the server has
-        the observation, unless the worker has opened a ``with`` block on the client.
+        Parameters
+        ----------
+        value
+            The observed number, or a mapping from the names of fields to their values. If the
+            stream has several ``variables``, it may be a list with a number for each.
+        fields
+            The observation's other fields, such as ``source`` or ``arm``.
         """
         producer = self._producers.get(name) or self._producer(name)
         if fields or not isinstance(value, float):
@@ -120,7 +143,10 @@ class Client:
             self._start_timer()
 
     def send_many(self, name: str, /, value: Any = None, **fields: Any) -> None:
-        """Send columns, given as for ``update_many``, and return once the server has them."""
+        """Send many observations, and return once the server has them.
+
+        ``value`` and ``fields`` are columns, as for ``Accumulator.update_many``.
+        """
         from streamci.core.columns import gather_columns
         from streamci.core.divergences import Divergences
         from streamci.core.posterior import read_posterior
@@ -149,17 +175,24 @@ class Client:
     def set(self, name: str, /, **options: Any) -> Report | None:
         """Change a stream's options and keep its data, as ``Accumulator.set`` does.
 
-        The change follows everything acknowledged so far. Return the report after it, or None if
-        no daemon is serving the stream; the change then waits for one, in its place.
+        The change takes effect after all the observations that the server has by now. Return the
+        report after the change. If no daemon is serving the stream, return None; the next daemon
+        then makes the change, at the same place among the observations.
         """
         return self.change(name, options)
 
     def drop_source(self, name: str, source: str | int) -> Report | None:
-        """Take out a source or a unit, and reject its later rows. It returns as ``set`` does."""
+        """Take out the rows of one source or unit, as ``Accumulator.drop_source`` does.
+
+        Return the report after that, or None if no daemon is serving the stream.
+        """
         return self.change(name, sources=[source])
 
     def trust(self, name: str) -> Report | None:
-        """Withdraw the doubts that past input has raised. It returns as ``set`` does."""
+        """Withdraw the warnings about faults in past input, as ``Accumulator.trust`` does.
+
+        Return the report after that, or None if no daemon is serving the stream.
+        """
         return self.change(name, trust=True)
 
     def change(
@@ -169,7 +202,19 @@ class Client:
         sources: Sequence[str | int] = (),
         trust: bool = False,
     ) -> Report | None:
-        """Do ``set``, ``drop_source`` and ``trust`` in one, with no stop seen between them."""
+        """Make several changes in one step, so that nobody sees a stop that lies between them.
+
+        Return the report after them, or None if no daemon is serving the stream.
+
+        Parameters
+        ----------
+        options
+            The options to change, as for ``set``.
+        sources
+            The sources or units to take out, as for ``drop_source``.
+        trust
+            Whether to withdraw the warnings about past input, as ``trust`` does.
+        """
         from streamci.registry import load_spec
 
         self._flush_stream(name)
@@ -198,11 +243,11 @@ class Client:
         return None
 
     def finish(self, name: str) -> None:
-        """Say that every unit sent so far has given all its rows, as ``Accumulator.finish``."""
+        """Say that the input sent so far is complete. See ``Accumulator.finish``."""
         self.send_many(name, {FINISHED: [1]})
 
     def flush(self) -> None:
-        """Return once the server has acknowledged everything sent so far."""
+        """Send what is in the buffers, and return once the server has all of it."""
         errors: list[StreamciError] = []
         for producer in self._producers.copy().values():
             # One stream's trouble must not hold back the others, nor be waited for again.
@@ -217,12 +262,17 @@ class Client:
             raise errors[0]
 
     def should_stop(self, name: str, at: Mapping[str, Any] | None = None) -> bool:
-        """Whether the stream's decision is final. Cheap enough to ask after every observation.
+        """Return True once the stream's decision is final, so that no more data are needed.
 
-        With ``each``, ``at`` asks it of one scenario, as in ``at={"temperature": 2.2}``.
+        It is cheap enough to call after every observation, since it asks the server at most every
+        50 ms. The answer lags a little: it does not reflect observations that are still in the
+        buffer, or that the daemon has not counted yet.
 
-        It asks the server at most every 50 ms, and the answer lags the data by the flush interval
-        and the daemon's backlog.
+        Parameters
+        ----------
+        at
+            If the stream was made with ``each``, the one scenario to ask about, as in
+            ``at={"temperature": 2.2}``. By default the answer is for all of them.
         """
         producer = self._producers.get(name) or self._producer(name)
         if time.monotonic() - producer.action_time > _STOP_POLL_SECONDS:
@@ -235,9 +285,19 @@ class Client:
         return producer.ended.includes(at)
 
     def query(self, name: str, level: float | None = None, timeout: float | None = None) -> Report:
-        """Return the report, covering everything acknowledged or sent by this client so far.
+        """Return the stream's ``Report``, once the daemon has counted the data sent so far.
 
-        With no daemon running, return the last report with ``stale`` set, at its own level.
+        That covers all that this client has sent, and all that the server has from others. If no
+        daemon is running, return the last stored report, which has ``stale`` set.
+
+        Parameters
+        ----------
+        level
+            The confidence level of this report's intervals. By default, and in a stale report, it
+            is the stream's own.
+        timeout
+            Raise ``Timeout`` if the daemon has not answered after this many seconds. By default
+            there is no limit.
         """
         self._flush_stream(name)
         report = self._persist(lambda: self._queries.query(name, level, timeout))
@@ -245,18 +305,24 @@ class Client:
         return report
 
     def wait(self, name: str, timeout: float | None = None) -> Report:
-        """Return the report once its decision is final, or raise Timeout after so many seconds."""
+        """Wait until the stream's decision is final, and return its ``Report``.
+
+        Parameters
+        ----------
+        timeout
+            Raise ``Timeout`` after this many seconds. By default there is no limit.
+        """
         self._flush_stream(name)
         return self._queries.wait(name, timeout, self.timeout)
 
     def status(self, name: str) -> StreamStatus:
-        """Return what the server holds about a stream, without asking a daemon."""
+        """Return a ``StreamStatus``: what the server holds about a stream. It needs no daemon."""
         status = self._persist(lambda: catalog.read_status(self.connection, name))
         self._known.add(name)
         return status
 
     def streams(self) -> list[StreamStatus]:
-        """Return the status of every stream, by name."""
+        """Return the ``StreamStatus`` of every stream, in the order of their names."""
         found = []
         for name in self._persist(lambda: catalog.stream_names(self.connection)):
             with suppress(UnknownStream):
@@ -268,32 +334,54 @@ class Client:
         return self._persist(lambda: catalog.live_daemons(self.connection))
 
     def rejections(self, name: str) -> list[Rejection]:
-        """Return the latest rejected observations that a checkpoint covers, oldest first."""
+        """Return the latest observations that were rejected, oldest first, with the reasons.
+
+        The list is as of the last time that the daemon saved the stream's state.
+        """
         items = self._read_list(name, StreamKeys(name).rejected)
         return [Rejection(item["observation"], item["reason"]) for item in items]
 
     def history(self, name: str) -> list[dict[str, Any]]:
-        """Return brief reports that span the whole run, a dozen or more to a tenfold of n."""
+        """Return short reports from over the whole run, as for a plot of how an interval shrank.
+
+        There are a dozen or more for each tenfold growth of the sample size.
+        """
         return self._read_list(name, StreamKeys(name).history)
 
     def traces(self, name: str, intervals: Sequence[str], timeout: float = 10) -> dict[str, Trace]:
-        """Return the block means behind these intervals, by source, as the page draws them.
+        """Return the data for a plot of how the values moved, as ``Accumulator.traces`` does.
 
-        There are none for a kind that keeps none, or if no daemon answers within ``timeout``.
+        Parameters
+        ----------
+        intervals
+            The names of the intervals whose data you want, as in ``["mean"]``.
+        timeout
+            If no daemon answers within this many seconds, the result is empty.
         """
         return self._persist(lambda: self._queries.traces(name, list(intervals), timeout))
 
     def export_stream(self, name: str, path: str | os.PathLike[str]) -> None:
-        """Write a stream's spec, state, queue and reports, as of one moment, to a file."""
+        """Write a stream to the file ``path``, as a backup or to move it to another server.
+
+        The file has the stream's options, state, uncounted observations and reports, all as of one
+        moment. ``import_stream`` reads it.
+        """
         from streamci.transport.backup import export_stream
 
         self._flush_stream(name)
         export_stream(self.connection, name, Path(path), self.timeout)
 
     def import_stream(self, path: str | os.PathLike[str], name: str | None = None) -> str:
-        """Create a stream from an exported file, under ``name`` if given, and return its name.
+        """Create a stream from a file that ``export_stream`` wrote, and return its name.
 
         The stream appears whole or not at all. Repeating a finished import does nothing.
+
+        Parameters
+        ----------
+        path
+            The file.
+        name
+            A name for the stream. By default it keeps the one that it had.
         """
         from streamci.transport.restore import import_stream
 
@@ -302,7 +390,7 @@ class Client:
         return name
 
     def delete(self, name: str) -> None:
-        """Remove a stream with its queue, its state and its reports."""
+        """Remove a stream for good, with all its data and its reports."""
         # The buffer is given up only once the stream is gone, since deleting can fail.
         if producer := self._producers.get(name):
             producer.offer()
@@ -313,9 +401,10 @@ class Client:
             raise UnknownStream(f"there is no stream {name}; see `streamci list`")
 
     def close(self) -> None:
-        """Flush, and release the connections. A closed client reconnects if used again.
+        """Send what is in the buffers, and close the connections.
 
-        It is safe while other threads are sending, and in a signal handler.
+        A closed client connects again if it is used. It is safe to call this while other threads
+        are sending, and in a signal handler.
         """
         try:
             self.flush()

@@ -15,9 +15,10 @@ _RANK_TOLERANCE = 1e-10
 
 @dataclass(frozen=True)
 class Ellipsoid:
-    """A region of coefficients: {θ: (θ - centre)′ matrix (θ - centre) ≤ radius²}.
+    """A confidence region for all the coefficients of a regression together.
 
-    This is (6.5) of Hlávka's thesis.
+    It holds the vectors θ for which (θ - centre)′ matrix (θ - centre) ≤ radius², where ``centre``
+    has the estimated coefficients. This is equation (6.5) of Hlávka (2000).
 
     >>> Ellipsoid(np.zeros(2), np.diag([1.0, 2.0]), 1.0).contains([0.0, 0.6])
     False
@@ -30,7 +31,7 @@ class Ellipsoid:
 
     @property
     def matrix(self) -> Floats:
-        """X′X/n, for the design X."""
+        """The matrix that gives the region its shape: X′X/n, for the n rows of predictors X."""
         return self.root.T @ self.root
 
     def contains(self, coefficients: ArrayLike) -> bool:
