@@ -21,13 +21,29 @@ from streamci.transport.catalog import StreamStatus
 
 _OPENING = """# Python reference
 
-`make docs` writes this page from the docstrings, whose examples run in the tests; in them `np` is
-numpy. [The Python API](python.md) is the introduction. Classes are imported from `streamci` unless
-their heading says otherwise, and those marked as returned need no import."""
+This page lists every public class, method and keyword. If you are new to streamci, start with
+[the Python API](../guide/python.md). The [glossary](glossary.md) explains the words.
+
+| to do this | use |
+|---|---|
+| analyse one long run, such as a simulation or an MCMC chain | [`Series`](#series) |
+| analyse independent runs | [`Sequential`](#sequential) |
+| compare variants, as in an A/B test | [`Arms`](#arms) |
+| have streamci call your function until the result is precise enough | [`replicate`](#replicate) |
+| read a result | [`Report`](#report) |
+| send data to the daemon | [`Client`](#client) |
+| stop SimPy, emcee, PyMC, OpenMM or Locust | the [integrations](#streamciintegrations) |
+
+Import a class from `streamci`, unless its section names another module. Those marked "returned"
+come from methods, and need no import. In the examples, `np` is numpy. `make docs` writes this page
+from the docstrings, and the tests run their examples."""
+
+_FIRST_KINDS = ("series", "sequential", "arms")
 
 # Public only so that other parts of streamci can call them.
 _PLUMBING = {"ingest", "has_field", "reject", "distrust", "analysis", "parts", "put"}
-_PLUMBING |= {"holding", "held", "next_look", "ended_scenarios", "refusal"}
+_PLUMBING |= {"holding", "held", "next_look", "ended_scenarios", "refusal", "put_off"}
+_PLUMBING |= {"send_claimed"}
 _WORDING = {"Repeatable": "Takes a list", ": on.": ": `True`.", ": off.": ": `False`."}
 _PARAMETERS = "\n\nParameters\n----------\n"
 
@@ -86,10 +102,12 @@ def _members(cls, inherited=()):
             member.fget if isinstance(member, property) else getattr(member, "__func__", member)
         )
         if not is_hidden and inspect.isfunction(function) and function.__doc__:
-            yield name if isinstance(member, property) else _call(name, function), function.__doc__
+            doc = inspect.cleandoc(function.__doc__)
+            yield f"#### `{name if isinstance(member, property) else _call(name, function)}`"
+            yield from (*_prose(doc), _bullets(_parameters(doc)))
 
 
-def _section(cls, title=None):
+def _section(cls, title=None, keywords=()):
     doc = inspect.cleandoc(cls.__doc__)
     yield f"### {title or cls.__name__}"
     if parameters := _parameters(doc):
@@ -98,8 +116,7 @@ def _section(cls, title=None):
     if dataclasses.is_dataclass(cls):
         yield from _fields(cls)
     yield _bullets(parameters)
-    if members := _bullets(_members(cls)):
-        yield from ("Members:", members)
+    yield from (*keywords, *_members(cls))
 
 
 def _kind(spec):
@@ -107,11 +124,13 @@ def _kind(spec):
     yield f"### {cls.__name__}"
     yield from _prose(inspect.cleandoc(cls.__doc__))
     fields = ", ".join(f"`{f.name}`" + " (optional)" * (not f.required) for f in spec.fields)
-    yield f"This is the kind [`{spec.kind}`]({spec.kind}.md). Fields by default: {fields}."
-    yield "Keywords, besides those of [every kind](#accumulator):"
+    yield f"By default an observation has these fields: {fields}."
+    yield (
+        f"This is the kind `{spec.kind}`, which has [a guide](../guide/{spec.kind}.md). It has the"
+        " keywords and methods of every [`Accumulator`](#accumulator), and these keywords:"
+    )
     yield _bullets(_keywords(spec, [n for n in spec.model_fields if n not in Spec.model_fields]))
-    if members := _bullets(_members(cls, inherited=dir(streamci.Accumulator))):
-        yield from ("Members:", members)
+    yield from _members(cls, inherited=dir(streamci.Accumulator))
 
 
 def _river():
@@ -122,7 +141,7 @@ def _river():
     yield f"`{_call(statistics[0].__name__, shared.__init__)}`"
     yield from _prose(doc)
     yield _bullets((cls.__name__, cls.__doc__.partition("\n")[0]) for cls in statistics)
-    yield from ("Each takes:", _bullets(_parameters(doc)), "Members:", _bullets(_members(shared)))
+    yield from ("Each takes:", _bullets(_parameters(doc)), *_members(shared))
     yield from _section(metric)
 
 
@@ -134,10 +153,11 @@ def _errors():
 
 
 def _parts():
-    yield from (_OPENING, "## Accumulators", *_section(streamci.Accumulator))
-    yield from ("Every kind takes these keywords:", _bullets(_keywords(Spec, Spec.model_fields)))
-    for spec in all_kinds().values():
-        yield from _kind(spec)
+    shared = ("Every kind takes these keywords:", _bullets(_keywords(Spec, Spec.model_fields)))
+    yield from (_OPENING, "## Accumulators", *_section(streamci.Accumulator, keywords=shared))
+    kinds = all_kinds()
+    for name in dict.fromkeys([*_FIRST_KINDS, *kinds]):
+        yield from _kind(kinds[name])
     yield from ("## Running a function", *_section(streamci.replicate))
     yield "## Results"
     for cls in (
