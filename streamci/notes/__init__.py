@@ -83,13 +83,18 @@ def codes_of(notes: Iterable[str]) -> tuple[str, ...]:
     return tuple(getattr(text, "code", OTHER) for text in notes)
 
 
+def is_background(code: str) -> bool:
+    """Whether the note of this code is printed only under ``--verbose``."""
+    return code in _BACKGROUND
+
+
 def foreground(notes: Sequence[str]) -> list[str]:
     """Return the notes that are printed without ``--verbose``."""
     codes = codes_of(notes)
     return [
         text
         for at, (text, code) in enumerate(zip(notes, codes, strict=True))
-        if code not in _BACKGROUND and not (code in _SAID_ONCE and code in codes[:at])
+        if not is_background(code) and not (code in _SAID_ONCE and code in codes[:at])
     ]
 
 

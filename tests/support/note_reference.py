@@ -9,7 +9,7 @@ import tomllib
 from pathlib import Path
 from string import Formatter
 
-from streamci.notes import Note, catalogue, is_background
+from streamci.notes import catalogue, is_background
 from tests.support.markdown import table
 
 EXAMPLES, MANUAL = (
@@ -54,7 +54,7 @@ def entry(code: str, words: list[str]) -> tuple[str, str]:
     """Return what a note means, and what to do about it, which is empty if nothing says."""
     cause, *remedy = (_shown(code, template) for template in words)
     meaning = [f"“{cause}”.", MANUAL["meanings"].get(code, "")]
-    meaning += ["Printed only with `--verbose`."] * is_background(Note("", code))
+    meaning += ["Printed only with `--verbose`."] * is_background(code)
     advice = [f"{text[0].upper()}{text[1:]}." for text in remedy]
     return " ".join(meaning), " ".join(advice) or MANUAL["remedies"].get(code, "")
 

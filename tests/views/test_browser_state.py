@@ -1,5 +1,8 @@
 """The page shows the stream and the interval that its address names, and nothing out of date."""
 
+import re
+import time
+
 import numpy as np
 import pytest
 from selenium.webdriver import ActionChains
@@ -7,6 +10,7 @@ from selenium.webdriver import ActionChains
 from studies.rigs.processes import Serve, eventually
 from studies.rigs.web import page_of
 from tests.support.browser import chromium
+from tests.support.in_process import streamci
 from tests.views.test_browser import click, on_a_phone, screenshot, texts
 
 pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore::DeprecationWarning")]
@@ -117,6 +121,32 @@ def test_limits_rejections_live_doubts_and_changes_are_in_view(browser, site, cl
     eventually(lambda: browser.execute_script("return document.documentElement.scrollWidth") == 360)
     screenshot(browser, "changes-phone")
     browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+
+
+def test_the_first_time_left_of_a_slow_run_ignores_the_rows_that_came_at_once(
+    browser, site, client
+):
+    def time_left():
+        client.send_many("s", RNG.normal(size=1))
+        time.sleep(0.1)
+        return re.search(r"about [\d.,]+ (\w+) left", shown(browser))
+
+    client.create("s", half_width=1e-6, max_n=40_000)
+    browser.get(page_of(site))
+    eventually(lambda: "n = 0" in shown(browser))
+    client.send_many("s", RNG.normal(size=20_000))
+    assert eventually(time_left)[1] in ("min", "h")
+
+
+def test_a_saved_page_shows_files_without_their_folders(browser, tmp_path):
+    paths = [tmp_path / "private" / name / "out.csv" for name in "ab"]
+    for level, path in enumerate(paths):
+        path.parent.mkdir(parents=True)
+        path.write_text("x\nnone\n" + "\n".join(map(str, RNG.normal(level, size=2000))))
+    streamci("analyze", *paths, "--html", tmp_path / "page.html")
+    browser.get((tmp_path / "page.html").as_uri())
+    eventually(lambda: "b/out.csv" in shown(browser))
+    assert "private" not in browser.page_source and "private" not in browser.title
 
 
 def test_signing_in_lasts_beside_another_daemon_and_through_a_link(browser, server):

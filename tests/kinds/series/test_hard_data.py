@@ -171,6 +171,14 @@ def test_a_chain_with_another_spread_is_named_and_holds_up_the_stop(rng, n):
     assert ("rank_rhat" in found.details) == report.details["exact"]
 
 
+@pytest.mark.parametrize("rows", [1, 3])
+def test_a_source_of_a_few_rows_at_the_mean_does_not_differ_in_spread(rng, rows):
+    series, values = Series(), rng.normal(size=2000)
+    series.update_many(values, source="file")
+    series.update_many([values.mean()] * rows, source="by hand")
+    assert series.report()["mean"].status == "ok"
+
+
 @pytest.mark.parametrize("name", SPREADS | SOUND)
 @pytest.mark.long
 def test_spreads_are_told_apart(name):
