@@ -6,6 +6,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tomllib
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -17,8 +18,11 @@ from studies.rigs import ROOT
 from studies.rigs.processes import Serve, Server, daemon_threads, environment
 from studies.rigs.web import page_of
 
-PAGES = [ROOT / "README.md", ROOT / "deploy/README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-BLOCK = re.compile(r'^(<!-- printed -->\n)?```(\w+)(?: title="?([^\s"]+)"?)?\n(.*?)^```', re.M | re.S)
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", ROOT / "deploy/README.md", *sorted(DOCS.rglob("*.md"))]
+BLOCK = re.compile(
+    r'^(<!-- printed -->\n)?```(\w+)(?: title="?([^\s"]+)"?)?\n(.*?)^```', re.M | re.S
+)
 
 
 def name_of(page):
@@ -37,18 +41,38 @@ def run(*command, cwd, **variables):
     return result.stdout
 
 
-def words(text):
-    return " ".join(text.split())
+def shows(output, text):
+    """Return whether the output holds the text, in which ``...`` stands for a part of one line."""
+    parts = [
+        r"\s+".join(map(re.escape, re.split(r"\s+", part))) for part in text.strip().split("...")
+    ]
+    return re.search(".*".join(parts), output) is not None
+
+
+def commands_of(page):
+    """Return the blocks of a page that are run. One with a title is only saved."""
+    blocks = BLOCK.findall(page.read_text())
+    return [
+        body for _, language, title, body in blocks if language in {"sh", "python"} and not title
+    ]
+
+
+def test_a_printed_block_may_differ_from_the_output_only_in_spacing_and_at_its_dots():
+    output = "Pass (52 runs): it is below 1.03.\nname   status\nratio  ok\n"
+    assert shows(output, "Pass (... runs): it is\nbelow 1.03.\nname status\n")
+    assert not shows(output, "Pass (... runs): it is below 1.02.")
+    assert not shows(output, "Pass ... ok")
 
 
 @pytest.mark.parametrize(
-    "page",
-    [
-        pytest.param(page, id=name_of(page), marks=[pytest.mark.long] * (page.parent != ROOT))
-        for page in PAGES
-        if {"sh", "python"} & {block[1] for block in BLOCK.findall(page.read_text())}
-    ],
+    "page", [DOCS / "tutorial.md", *sorted(DOCS.glob("how-to/*"))], ids=name_of
 )
+def test_a_walk_through_has_commands_that_are_run_and_output_that_is_checked(page):
+    assert any(re.search(r"^streamci \w", body, re.M) for body in commands_of(page))
+    assert any(marked for marked, *_ in BLOCK.findall(page.read_text()))
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if commands_of(page)], ids=name_of)
 @pytest.mark.long
 def test_the_examples_run(page, tmp_path, monkeypatch):
     """A block with a title is a file. One that starts ``serve`` is the page's daemon."""
@@ -86,7 +110,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         output += run(sys.executable, "-c", code["python"], cwd=tmp_path, **variables)
     assert output
     for text in printed:
-        assert words(text) in words(output)
+        assert shows(output, text), f"the page has\n{text}\nbut the output is\n{output}"
 
 
 def test_the_upgrade_page_gives_the_options_that_restore_every_former_default():
@@ -108,12 +132,38 @@ def test_the_upgrade_page_gives_the_options_that_restore_every_former_default():
         assert re.search(rf"^\| all \|.*\| `{restoring(Spec, *former)}` \|$", text, re.M)
 
 
+def anchors_of(page):
+    """Return the anchors that a page has on GitHub, and so on the site."""
+    text = BLOCK.sub("", page.read_text())
+    headings = re.findall(r"^#+ (.*)", text, re.M)
+    slugs = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+    return slugs + re.findall(r'<a id="([^"]+)"', text)
+
+
 @every_page
 def test_links_lead_somewhere(page):
     prose = re.sub(r"`[^`]*`", "", BLOCK.sub("", page.read_text()))
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
-        path = page.parent / target if target else page
+        path = (page.parent / target).resolve() if target else page
         assert path.exists(), target
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
-            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+        assert not anchor or anchor in anchors_of(path), f"{target}#{anchor}"
+        # The site's build does not notice a link to a file beside docs/, such as an example.
+        assert DOCS in path.parents or DOCS not in page.parents, f"{target} is not on the site"
+
+
+@every_page
+def test_the_site_can_read_every_fence(page):
+    """Without a warning, it shows a block as prose if the title has no quotes."""
+    for fence in re.findall(r"^```.*", page.read_text(), re.M):
+        assert re.fullmatch(r'```(\w+( title="\S+")?)?', fence)
+
+
+def test_the_navigation_has_every_page_once():
+    def pages(entry):
+        if isinstance(entry, str):
+            return [DOCS / entry]
+        inner = entry.values() if isinstance(entry, dict) else entry
+        return [page for each in inner for page in pages(each)]
+
+    navigation = tomllib.loads((ROOT / "zensical.toml").read_text())["project"]["nav"]
+    assert sorted(pages(navigation)) == sorted(DOCS.rglob("*.md"))
