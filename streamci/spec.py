@@ -52,9 +52,15 @@ def option(
     metavar: str | None = None,
     from_file: bool = False,
     changeable: bool = False,
+    is_variant: bool = False,
     **bounds: Any,
 ) -> Any:
     """Declare an option of a spec, with its default and its help text.
+
+    The first paragraph of ``help`` says in a sentence or two what the option does, and is all that
+    ``--help`` shows. Further paragraphs, on when to use it, are for ``--help-all`` and the manual.
+    Set ``is_variant`` if the option mainly serves to tune or reproduce a published method, which
+    keeps it out of ``--help``.
 
     Its flag is its name with hyphens, unless ``flag`` gives another. An option that takes a list
     may be repeated on the command line, and one that takes a bool also gets a ``--no-`` form.
@@ -64,7 +70,7 @@ def option(
     keep, so that ``set`` can change it. ``bounds`` are pydantic's ``gt``, ``le`` and so on.
     """
     extra: dict[str, Any] = {"flag": flag, "metavar": metavar, "from_file": from_file}
-    extra["changeable"] = changeable
+    extra |= {"changeable": changeable, "is_variant": is_variant}
     return pydantic.Field(default, description=help, json_schema_extra=extra, **bounds)
 
 
@@ -130,7 +136,7 @@ class Spec(pydantic.BaseModel):
     kind: ClassVar[str]
     """The value of ``--kind``."""
     purpose: ClassVar[str]
-    """What the kind is for, in one line."""
+    """What the kind is for, in a few words that can follow "for"."""
     accumulator: ClassVar[str]
     """The accumulator class, as ``module:Class``."""
     fields: ClassVar[tuple[Field, ...]]
@@ -143,66 +149,133 @@ class Spec(pydantic.BaseModel):
     takes_anytime: ClassVar[bool] = False
     """Whether the kind has ``--anytime`` intervals and stops on them. If not, it is refused."""
 
-    level: float = option(0.95, "Confidence level.", gt=0, lt=1, changeable=True)
-    seed: int = option(0, "Seed of every random draw.", ge=0, lt=2**63, changeable=True)
+    level: float = option(
+        0.95,
+        "The confidence level of the intervals."
+        "\n\nAt 0.95, about 95 of 100 intervals contain the true value. A higher level, such as"
+        " 0.99, gives wider intervals, and so needs more data for the same precision.",
+        gt=0,
+        lt=1,
+        changeable=True,
+    )
+    seed: int = option(
+        0,
+        "The seed of all the random numbers that streamci draws, so that a result can be"
+        " repeated."
+        "\n\nIt fixes the bootstrap's resamples, the order of shuffled rows, and the seeds that"
+        " are handed to your runs. Give another, such as `1`, to get a fresh set of runs.",
+        ge=0,
+        lt=2**63,
+        changeable=True,
+    )
     half_width: float | None = option(
-        None, "Stop once the estimate is known to within ± D.", metavar="D", changeable=True, gt=0
+        None,
+        "Stop once the estimate is known to within ± D, in the units of the data."
+        "\n\nD is half the width of the confidence interval: `0.5` asks for a result such as 12.3"
+        " ± 0.5. Halving D takes about four times as much data. Every interval must be that"
+        " precise, and have the status `ok`. If you give `--relative` too, it is enough to meet"
+        " either one.",
+        metavar="D",
+        changeable=True,
+        gt=0,
     )
     relative: float | None = option(
         None,
-        "Stop once the estimate is known to within this share of itself.",
+        "Stop once the estimate is known to within this share of itself: `0.05` means ± 5%."
+        "\n\nUse it when you do not know beforehand how large the values are. It is never met"
+        " while the confidence interval includes 0, so give `--half-width` too if the true value"
+        " may be near 0.",
         metavar="R",
         changeable=True,
         gt=0,
     )
     targets: Annotated[Sequence[str] | Mapping[str, float | str], Repeatable] = option(
         (),
-        "The target of one interval: a half-width, or a relative one with %. Repeatable.",
+        "The precision wanted for one interval, such as `mean=0.1` for ± 0.1 or `median=5%` for ±"
+        " 5%. Repeatable."
+        "\n\nNAME is the interval's name in the report. Use it when several estimates need"
+        " different precisions, or when only some of them should decide the stop. For that"
+        " interval it takes the place of `--half-width` and `--relative`.",
         flag="--target",
         metavar="NAME=D|NAME=R%",
         changeable=True,
     )
     require: Annotated[Sequence[str], Repeatable] = option(
         (),
-        "A claim to decide, such as `'mean < 200'` or `'ratio < 1.02 +- 0.01'`, where either"
-        " verdict will do within 0.01 of 1.02. Stop once all hold or one fails. Repeatable.",
+        "A claim to test, such as `'mean < 200'`. Stop once the data show that all claims are"
+        " true, or that one is false. Repeatable."
+        "\n\nA claim is `NAME < X` or `NAME > X`, where NAME is a statistic or an interval's"
+        " name. In a comparison it can also be `difference` or `ratio`, which compare each variant"
+        " with the control. The exit code is 0 if the claims pass, 4 if one fails, and 3 if the"
+        " data do not decide."
+        "\n\nIf the true value is right at X, no amount of data decides. A margin prevents that:"
+        " `'ratio < 1.02 +- 0.01'` accepts either verdict for a true ratio between 1.01 and 1.03.",
         metavar="CLAIM",
         changeable=True,
     )
     min_n: int | None = option(
-        None, "Never stop before this many observations.", changeable=True, ge=1, le=10**15
+        None,
+        "The smallest sample size: do not stop before N observations."
+        "\n\nUse it when something rare or slow could be missing from a short run. If one request"
+        " in 1,000 may be very slow, give `5000`, say. With `--unit` it counts units, and not"
+        " rows.",
+        changeable=True,
+        ge=1,
+        le=10**15,
     )
     max_n: int | None = option(
-        None, "Give up at this many observations.", changeable=True, ge=1, le=10**15
+        None,
+        "The largest sample size: give up after N observations."
+        "\n\nUse it as a budget, such as `100000`. A run that reaches it before its target ends"
+        " with the decision `exhausted`. With `--unit` it counts units, and not rows.",
+        changeable=True,
+        ge=1,
+        le=10**15,
     )
     anytime: bool = option(
-        False, "Wider intervals that hold however often they are read.", changeable=True
+        False,
+        "Give confidence intervals that stay valid however often you look at them. They are"
+        " nearly twice as wide."
+        "\n\nAn ordinary interval is valid for one look. Turn this on if you watch the interval"
+        " and decide by eye when to stop. You do not need it when a target or a claim stops the"
+        " run, or in the `arms` kind, whose intervals are always of this type.",
+        changeable=True,
     )
     anytime_n: int | None = option(
         None,
-        "Make `--anytime` intervals a little narrower near this count, and far wider in a much"
-        " shorter run. Without it they suit a run of any length.",
+        "With `--anytime`: the sample size at which you expect to decide, such as `10000`."
+        "\n\nThe intervals are then a little narrower near that size, and far wider in a much"
+        " shorter run. Without it, they suit a run of any length.",
         ge=1,
         le=10**15,
         changeable=True,
     )
     define: Annotated[Sequence[str] | Mapping[str, str], Repeatable] = option(
         (),
-        "A field computed from each row's others, such as `ms=end-start`. If nothing else uses it,"
-        " it is what is estimated. Repeatable.",
+        "Compute a new column from the others in each row, such as `ms=end-start`. Repeatable."
+        "\n\nThe expression may use arithmetic, comparisons (which give 1 or 0), `abs`, `floor`,"
+        " `log`, `exp`, `sqrt`, and `row`, the row's number. Other options can name the new"
+        " column. If none does, it is what is estimated, so `'slow=ms>200'` gives the share of"
+        " slow requests.",
         metavar="NAME=EXPR",
     )
     each: Sequence[str] | Mapping[str, Any] = option(
         (),
-        "A field whose labels are scenarios. Each scenario gets its own intervals and its own"
-        " stop. List the labels, as in `nurses=2,3,4`, for the stream to stop once all have."
-        " Repeat it for every combination of several fields.",
+        "Give a separate result and stop for each value of a column or a setting, such as"
+        " `nurses=2,3,4`. Repeatable."
+        "\n\nEach value is called a scenario. If you list the values, the whole run stops once"
+        " every scenario has. If you give only the name, a new value may always come, so the"
+        " decision is final only when the input ends. With several names, every combination of"
+        " their values is a scenario.",
         metavar="FIELD[=A,B,...]",
     )
     joint_over: int = option(
         0,
-        "With `--each`: the level holds for this many scenarios together. `--joint` sets it where"
-        " the scenarios can be counted beforehand.",
+        "With `--each`: make the confidence level hold for N scenarios together, and not for each"
+        " by itself."
+        "\n\nUse it for a gate over many benchmarks, of which one might otherwise fail by chance:"
+        " for 50 benchmarks, give `50`. Where the scenarios can be counted beforehand, `--joint`"
+        " does the same without a number. 0 turns it off.",
         ge=0,
         le=MAX_SCENARIOS,
         changeable=True,
@@ -402,19 +475,26 @@ class Spec(pydantic.BaseModel):
         return f"{cls.flag(name)} {cls.metavar(name)}"
 
     @classmethod
-    def describe(cls, name: str) -> str:
-        """Return the help of the option ``name`` in Markdown, with its choices and default."""
+    def describe(cls, name: str, brief: bool = False) -> str:
+        """Return the help of the option ``name`` in Markdown, or if ``brief`` its first paragraph.
+
+        That paragraph ends with the default, and with the choices unless the help names them all.
+        """
         declared = cls.model_fields[name]
         text, default = declared.description or "", declared.default
+        first, *others = text.split("\n\n")
         for part in (declared.annotation, *get_args(declared.annotation)):
-            if get_origin(part) is Literal and len(choices := get_args(part)) > 1:
-                text += f" One of {', '.join(f'`{choice}`' for choice in choices)}."
-        if isinstance(default, bool):
-            return f"{text} Default: {'on' if default else 'off'}."
+            choices = [f"`{x}`" for x in get_args(part)] if get_origin(part) is Literal else []
+            if len(choices) > 1 and not all(choice in text for choice in choices):
+                first += f" One of {', '.join(choices)}."
         if isinstance(default, tuple):
             default = " ".join(map(str, default)) or None
-        shown = f"{default:.4g}" if isinstance(default, float) else default
-        return text if default is None else f"{text} Default: `{shown}`."
+        if isinstance(default, bool):
+            first += f" Default: {'on' if default else 'off'}."
+        elif default is not None:
+            shown = f"{default:.4g}" if isinstance(default, float) else default
+            first += f" Default: `{shown}`."
+        return first if brief else "\n\n".join([first, *others])
 
     @classmethod
     def parse(cls, options: Mapping[str, Any], before_header: bool = False) -> Self:

@@ -15,6 +15,7 @@ from streamci.results.report import Report
 from streamci.results.rows import columns, quoted_rows
 from streamci.results.spreadsheet import write_csv
 from streamci.results.tables import MAX_ROWS, remarks
+from streamci_cli.options import JSON
 from streamci_cli.output import print_json, warn
 from streamci_cli.render import block_view, console
 from streamci_cli.signatures import Command, expand, keyword
@@ -32,7 +33,7 @@ _OPTIONS = {
         " to standard error.",
     ),
     "as_markdown": ("--markdown", "Print the report as Markdown, for a comment on a pull request."),
-    "as_json": ("--json", "Print everything as one JSON document, for a program to read."),
+    "as_json": ("--json", JSON),
 }
 
 

@@ -14,18 +14,23 @@ from typer.core import TyperGroup
 import streamci
 from streamci.errors import InputError, StreamciError
 from streamci.results.formatting import printable
-from streamci_cli.help import HelpCommand, table
+from streamci_cli.help import HelpCommand, Row, first_paragraph, page
 from streamci_cli.output import BAD_INPUT, FAILURE, tolerate_closed_stderr, warn
 
 COMMANDS = (
     *("demo", "analyze", "run", "serve", "create", "set", "send", "query", "wait", "watch"),
     *("list", "history", "rejected", "delete", "export", "import"),
 )
-_START = """Examples:
-  streamci demo
-  streamci analyze waits.csv
-  streamci run --relative 0.02 -- ./simulate
-  streamci run --help"""
+_EXAMPLE = """\
+# See it at work
+demo
+# Estimate the mean of the numbers in a file, with a confidence interval
+analyze waits.csv
+# Stop a simulation once the mean of what it prints is known to within 2%
+run --relative 0.02 -- ./simulate
+# Find out which of two programs is faster
+run --repeat --wall-time --best min --command ./old --command ./new"""
+_SERVERLESS = ("demo", "analyze", "run")
 # It is click's, or in later versions typer's own, and typer exports only this subclass.
 _UsageError: Any = typer.BadParameter.__base__
 
@@ -40,7 +45,7 @@ class _Commands(Mapping[str, Any]):
         single = typer.Typer(add_completion=False)
         single.command(name, cls=HelpCommand)(module.command)
         command: Any = typer.main.get_command(single)
-        command.examples = module.EXAMPLE.splitlines()
+        command.examples = module.EXAMPLE
         command.main_flags = getattr(module, "MAIN", "").split()
         return command
 
@@ -56,12 +61,16 @@ class _Group(TyperGroup):
         super().__init__(**{**settings, "commands": _Commands()})
 
     def get_help(self, ctx: Any) -> str:
-        commands = [(name, str(command.help)) for name, command in self.commands.items()]
-        options = [(item.opts[0], getattr(item, "help", "")) for item in self.params]
-        lines = [f"Usage: {ctx.command_path} COMMAND [OPTIONS]", "", str(self.help), "", _START]
-        return "\n".join(
-            [*lines, "", "Commands:", *table(commands), "", "Options:", *table(options)]
-        )
+        sections: dict[str, list[Row]] = {}
+        for name, command in self.commands.items():
+            title = "Commands" + " for collecting data from many programs" * (
+                name not in _SERVERLESS
+            )
+            sections.setdefault(title, []).append((name, first_paragraph(command.help or "")))
+        sections["Options"] = [(item.opts[0], getattr(item, "help", "")) for item in self.params]
+        closing = f"`{ctx.command_path} COMMAND --help` has a command's examples and options."
+        usage = f"{ctx.command_path} COMMAND [OPTIONS]"
+        return page(usage, str(self.help), _EXAMPLE, sections, closing)
 
 
 app = typer.Typer(

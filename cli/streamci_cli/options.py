@@ -5,32 +5,59 @@ from typing import Annotated
 
 import typer
 
-Name = Annotated[str, typer.Argument(metavar="NAME", help="The stream's name.", show_default=False)]
+JSON = "Print everything as one JSON document, for a program to read."
+
+Name = Annotated[
+    str,
+    typer.Argument(metavar="NAME", help="The stream's name, such as `waits`.", show_default=False),
+]
 Url = Annotated[
     str | None,
     typer.Option(
         "--url",
         envvar="STREAMCI_URL",
         metavar="URL",
-        help="The server. Without it, the embedded one in STREAMCI_HOME.",
+        help="The address of the Valkey or Redis server, such as `redis://host:6379`."
+        "\n\nWithout it, the address is taken from the environment variable `STREAMCI_URL`."
+        " If that is not set either, commands use the private server that `streamci serve`"
+        " starts on this machine, in the folder `STREAMCI_HOME`.",
     ),
 ]
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+AsJson = Annotated[bool, typer.Option("--json", help=JSON)]
 Plot = Annotated[
     Path | None,
     typer.Option(
-        metavar="FILE", help="Draw the band against n, or the scenarios, as .png, .svg or .pdf."
+        metavar="FILE",
+        help="Save a chart of the confidence intervals as a .png, .svg or .pdf file."
+        "\n\nIt shows how the intervals narrow as the sample grows, or with `--each` how the"
+        " scenarios compare. It needs matplotlib, which the extra `streamci[plot]` installs.",
     ),
 ]
 Html = Annotated[
     Path | None,
-    typer.Option(metavar="FILE", help="Write the page as one .html file that needs nothing else."),
+    typer.Option(
+        metavar="FILE",
+        help="Save the report with its charts as a web page, such as `report.html`."
+        "\n\nThe page is one file that needs no server and no network, so you can send it to"
+        " someone.",
+    ),
 ]
 Http = Annotated[
     str | None,
-    typer.Option(metavar="[HOST:]PORT", help="Serve the page, the JSON API and the metrics."),
+    typer.Option(
+        metavar="[HOST:]PORT",
+        help="Show the results as a live web page on this port, such as `8080`."
+        "\n\nThe same port has a JSON API and metrics for Prometheus. Only this machine can"
+        " reach it, unless you give a host too, as in `0.0.0.0:8080`, which `serve` allows"
+        " with a `--token`.",
+    ),
 ]
 Timeout = Annotated[
     float | None,
-    typer.Option("--timeout", metavar="SECONDS", min=0, help="Give up after this long."),
+    typer.Option(
+        "--timeout",
+        metavar="SECONDS",
+        min=0,
+        help="Give up after this many seconds, such as `600`. By default there is no limit.",
+    ),
 ]

@@ -10,12 +10,11 @@ import typer
 
 from streamci.errors import InputError
 from streamci.readers.documents import read_document
-from streamci.registry import all_kinds, kind_for, spec_class
+from streamci.registry import kind_for, spec_class
 from streamci.spec import Spec
 from streamci_cli.help import EVERY_KIND, OWN_KIND
+from streamci_cli.kinds import USUAL_KINDS, in_order
 from streamci_cli.signatures import Command, expand, keyword
-
-_USUAL_KINDS = ("series", "sequential", "arms")
 
 
 @dataclass(frozen=True)
@@ -58,19 +57,27 @@ class SpecOptions:
 
 def takes_spec(command: Command) -> Command:
     """Replace the parameter ``spec`` of ``command`` by ``--kind`` and every kind's options."""
-    others = ", ".join(f"`{name}`" for name in all_kinds() if name not in _USUAL_KINDS)
-    help = (
-        "`series` for one long run (the default), `sequential` for independent runs, or `arms` for"
-        f" a comparison. There are also {others}. Add `--help` for a kind's own options."
-    )
-    added = [_parameter("kind", str, "--kind", "KIND", help, EVERY_KIND)]
+    added = [_parameter("kind", str, "--kind", "KIND", _kind_help(), EVERY_KIND)]
     added += [_declared(name, owners[0]) for name, owners in _owners().items()]
     return expand(command, "spec", added, lambda given: SpecOptions(given.pop("kind", None), given))
 
 
+def _kind_help() -> str:
+    uses = [f"`{spec.kind}` for {spec.purpose}" for spec in in_order()]
+    usual, others = "; ".join(uses[: len(USUAL_KINDS)]), "; ".join(uses[len(USUAL_KINDS) :])
+    return (
+        f"The kind of data, which decides the statistical method: {usual}."
+        "\n\nYou seldom have to name it. `--arm`, `--best`, `--stop-on-sign`, `--split`,"
+        " `--covariate` or several `--command` choose `arms`. `--unit` chooses `sequential`, and so"
+        " does `run --repeat` with `--each` or `--require` where the other options allow."
+        " Otherwise it is `series`, which is also valid for independent values but needs more."
+        f"\n\nThe specialised kinds must be named: {others}."
+    )
+
+
 def _owners() -> dict[str, list[type[Spec]]]:
     owners: dict[str, list[type[Spec]]] = {}
-    for spec in all_kinds().values():
+    for spec in in_order():
         for name in spec.model_fields:
             owners.setdefault(name, []).append(spec)
     return owners

@@ -30,7 +30,8 @@ def keywords_of(
     lines = ["Parameters", "----------"]
     for name in names:
         text = declared.in_keywords(declared.describe(name))
-        lines += [name, textwrap.indent(textwrap.fill(text, 88), "    ")]
+        filled = "\n\n".join(textwrap.fill(paragraph, 88) for paragraph in text.split("\n\n"))
+        lines += [name, textwrap.indent(filled, "    ")]
 
     def decorate(init: Callable[..., None]) -> Callable[Concatenate[Any, P], None]:
         vars(init)["__signature__"] = inspect.Signature(parameters, return_annotation=None)

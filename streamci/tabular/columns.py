@@ -16,14 +16,19 @@ class ColumnsSpec(Spec):
 
     variables: Annotated[Sequence[str], Repeatable] = option(
         (),
-        "A numeric field to estimate, or with a header at hand a pattern such as `theta*`."
-        " Repeatable.",
+        "A column of numbers to estimate, such as `wait`. Repeatable."
+        "\n\nUse it when a row has several numbers. Each variable gets its own confidence"
+        " intervals. Where the input has a header, a pattern such as `'theta*'` picks all the"
+        " columns that match.",
         flag="--variable",
     )
     optional_variables: Annotated[Sequence[str], Repeatable] = option(
         (),
-        "A variable that does not hold up the stop while it is constant, or `*` for all. Variables"
-        " found automatically in a header are optional by default. Repeatable.",
+        "A variable that need not prevent a stop if it never changes, or `'*'` for all."
+        " Repeatable."
+        "\n\nA constant variable has no confidence interval, so the run would otherwise wait for"
+        " it for ever. Use it for a column such as `errors`, which may always be 0. Variables"
+        " found automatically in a header are optional by default.",
         flag="--optional-variable",
         changeable=True,
     )

@@ -48,18 +48,36 @@ class TabularSpec(ColumnsSpec):
 
     unit: str | None = option(
         None,
-        "The field that says which rows belong together, such as a user, a question or a launch."
-        " All the rows with one label in it count as one observation.",
+        "Count all rows with the same value in this column, such as `user`, as one observation."
+        "\n\nUse it when one user, question or benchmark launch gives several rows. Such rows"
+        " resemble each other, so counting them one by one would make the confidence interval too"
+        " narrow. If no column has this name, each file or run is one unit. The sample size then"
+        " counts units.",
         metavar="FIELD",
     )
     per_unit: Annotated[Sequence[str] | Mapping[str, str], Repeatable] = option(
         (),
-        "With `--unit`: whether a unit's value is the `mean` (the default), the `sum` or the `max`"
-        " of its rows, for every variable or for the one named. Repeatable.",
+        "With `--unit`: take the `mean` (the default), `sum` or `max` of each unit's rows."
+        " Repeatable."
+        "\n\nGive `sum` for the revenue per user, or `max` for whether a user ever bought. To"
+        " choose for one variable only, put its name first, as in `revenue=sum`.",
         metavar="[NAME=]mean|sum|max",
     )
-    warmup: int = option(0, "With `--unit`: rows to drop from the start of each unit.", ge=0)
-    joint: bool = option(False, "The level holds for all the variables together.", changeable=True)
+    warmup: int = option(
+        0,
+        "With `--unit`: leave out the first N rows of each unit."
+        "\n\nUse it when each launch of a benchmark starts slowly: `5` leaves out its first five"
+        " timings.",
+        ge=0,
+    )
+    joint: bool = option(
+        False,
+        "Make the confidence level hold for all the variables together, and not for each by"
+        " itself."
+        "\n\nWithout it, about one in 20 intervals at the level 0.95 misses its true value. With"
+        " it, the intervals are wider, and the chance that any of them misses is at most 5%.",
+        changeable=True,
+    )
 
     _per_unit_from_mapping = field_validator("per_unit", mode="before")(as_assignments)
 

@@ -3,9 +3,15 @@
 from studies.rigs import ROOT
 from tests.support.docstrings import python_reference
 from tests.support.note_reference import note_reference
+from tests.support.option_reference import command_reference, option_reference
 
 FOLDER = ROOT / "docs/reference"
-PAGES = {"notes.md": note_reference, "python.md": python_reference}
+PAGES = {
+    "commands.md": command_reference,
+    "options.md": option_reference,
+    "notes.md": note_reference,
+    "python.md": python_reference,
+}
 """For each page, the function that returns its text."""
 
 if __name__ == "__main__":

@@ -38,14 +38,20 @@ from streamci_cli.options import Html, Plot
 from streamci_cli.read_options import takes_reading
 from streamci_cli.spec_options import SpecOptions, takes_spec
 
-EXAMPLE = """analyze waits.csv
+EXAMPLE = """\
+# Estimate the mean, with a confidence interval
+analyze waits.csv
+# Is the mean of one column known to within 5% yet?
 analyze waits.csv --column wait --relative 0.05
+# Is the 99th percentile below 200? The exit code is 0 if it is
 analyze latency.csv --require 'quantile:0.99 < 200'
-analyze chain1.csv chain2.csv --html chains.html
+# Independent results, such as one from each run of an experiment
+analyze yields.csv --kind sequential
+# Compare two variants, of which the first is the control
 analyze old.csv new.csv --arm old --arm new"""
 MAIN = (
-    "--kind --stat --half-width --relative --require --level --max-n"
-    " --column --where --unit --each --warmup --follow --html --verbose --json"
+    "--stat --half-width --relative --require --level --column --where --arm --unit --each"
+    " --warmup --follow --html --verbose --json"
 )
 
 # Someone has asked for the history, and waits for nothing else.
@@ -58,7 +64,7 @@ _PATIENCE = 0.1
 def command(
     files: Annotated[
         list[str],
-        typer.Argument(metavar="FILE...", help="The data files, or - for standard input."),
+        typer.Argument(metavar="FILE...", help="The data files, or `-` for standard input."),
     ],
     spec: SpecOptions,
     reading: ReadOptions,
@@ -70,23 +76,33 @@ def command(
         typer.Option(
             metavar="NAME",
             help="Treat the files as consecutive parts of one run, and give that run this name."
-            " Without it, each file is a run or a chain of its own.",
+            "\n\nUse it when a job has written `part1.csv`, `part2.csv` and so on. Without"
+            " it, each file is a run or a chain of its own.",
         ),
     ] = None,
     follow: Annotated[
         bool,
         typer.Option(
             "--follow",
-            help="Keep reading while other programs write the files, and exit once the target is"
-            " met or the claims are decided. Quote a pattern to include files that appear later.",
+            help="Keep reading while other programs write the files, until the target is met or"
+            " the claims are decided."
+            "\n\nUse it for jobs on a cluster that share a folder. Quote a pattern, such as"
+            " `'out/*.csv'`, to include files that appear later.",
         ),
     ] = False,
     max_time: Annotated[
         str | None,
-        typer.Option(metavar="TIME", help="With `--follow`: give up after this long, such as 2h."),
+        typer.Option(
+            metavar="TIME",
+            help="With `--follow`: give up after this long, such as `10m` or `2h`, and report"
+            " what is known.",
+        ),
     ] = None,
 ) -> None:
-    """Give confidence intervals for the data in files, and say whether they are enough."""
+    """Give confidence intervals for the data in files, and say whether they are enough.
+
+    It reads CSV and other tables, JSON, logs and NumPy files, and needs no server.
+    """
     if follow:
         if plot or html or source or "-" in files:
             raise InputError(

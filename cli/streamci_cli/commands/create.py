@@ -11,11 +11,16 @@ from streamci_cli.output import confirm, warn
 from streamci_cli.read_options import takes_reading
 from streamci_cli.spec_options import SpecOptions, takes_spec
 
-EXAMPLE = """create waits --stat mean --half-width 0.2
-create chains --like chain1.csv --ess 1000"""
+EXAMPLE = """\
+# Estimate the mean wait to within ± 0.2
+create waits --half-width 0.2
+# Check every column of a sampler's output, up to an effective sample size
+create chains --like chain1.csv --ess 1000
+# An A/B test that counts each user once, and stops when one page is ahead
+create shop --arm old --arm new --unit user --stop-on-sign"""
 MAIN = (
-    "--kind --stat --half-width --relative --require --level --max-n"
-    " --variable --unit --arm --each --warmup --like --url"
+    "--stat --half-width --relative --require --level --max-n --variable --arm --unit --each"
+    " --warmup --like --url"
 )
 
 
@@ -26,12 +31,24 @@ def command(
     spec: SpecOptions,
     reading: ReadOptions,
     like: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Take the variables from this file's header.")
+        str | None,
+        typer.Option(
+            metavar="FILE",
+            help="Take the names of the variables from the header of this file, such as"
+            " `chain1.csv`."
+            "\n\nUse it for a table with many columns, since a stream must know its"
+            " variables when it is created. The file's rows are not sent. The options for"
+            " reading files apply to this file only.",
+        ),
     ] = None,
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
-    """Declare a stream. The same options again do nothing; to change them, use `set`."""
+    """Create a stream, to which programs can send data, and say when it should stop.
+
+    A stream is a named sequence of observations that the daemon (`streamci serve`) analyses.
+    Creating it again with the same options does nothing. To change them, use `streamci set`.
+    """
     if like is None and reading != ReadOptions():
         raise InputError("the reading options go with --like FILE; give them to `send` instead")
     parsed = spec.parse() if like is None else _like(like, spec.parse(before_header=True), reading)

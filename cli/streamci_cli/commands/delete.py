@@ -6,7 +6,10 @@ EXAMPLE = "delete waits"
 
 
 def command(name: Name, url: Url = None, as_json: AsJson = False) -> None:
-    """Remove a stream with its queue, its state and its reports."""
+    """Delete a stream, with all its data and reports.
+
+    This cannot be undone. To keep a copy, run `streamci export` first.
+    """
     with Client(url) as client:
         client.delete(name)
     confirm(as_json, {"stream": name, "deleted": True}, f"deleted {name}")

@@ -22,7 +22,11 @@ from streamci_daemon.server.service import running
 from streamci_daemon.settings import Settings
 from streamci_daemon.web.address import listen
 
-EXAMPLE = "demo\ndemo --open"
+EXAMPLE = """\
+# Watch the confidence interval narrow until the run stops
+demo
+# The same, with live charts in your web browser
+demo --open"""
 
 _ARRIVAL_RATE = 0.8
 _TRUE_WAIT = 4
@@ -36,7 +40,7 @@ The bar (===) is the confidence interval after n customers. The true mean (|) is
 
 def command(
     seed: Annotated[
-        int, typer.Option(metavar="N", help="Another seed gives other simulated customers.")
+        int, typer.Option(metavar="N", help="Another seed, such as `1`, gives other customers.")
     ] = 0,
     http: Http = None,
     browse: Annotated[
@@ -44,7 +48,10 @@ def command(
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """See streamci at work: simulate a queue of customers until their mean wait is known."""
+    """See streamci at work: simulate a queue of customers until their mean wait is known.
+
+    It needs no files and no server, and leaves nothing behind.
+    """
     stopping = stop_on_signals()
     with ExitStack() as stack:
         listener = stack.enter_context(listen(http or "0", None)) if http or browse else None

@@ -16,7 +16,11 @@ def command(
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
-    """Save a stream's spec, state, queue and reports to a file. The stream goes on."""
+    """Save a stream to a file, as a backup or to move it to another server.
+
+    The file has the stream's options, data and reports, and `streamci import` reads it. The stream
+    itself goes on.
+    """
     with Client(url) as client:
         client.export_stream(name, file)
     confirm(as_json, {"stream": name, "file": str(file)}, f"exported {name} to {file}")

@@ -17,7 +17,11 @@ from streamci_cli.options import AsJson, Html, Name, Plot, Url
 from streamci_cli.output import print_json, warn
 from streamci_cli.render import console, table
 
-EXAMPLE = "history waits\nhistory waits --plot waits.png\nhistory waits --html waits.html"
+EXAMPLE = """\
+history waits
+# Save it as a chart, or as a web page to share
+history waits --plot waits.png
+history waits --html waits.html"""
 
 _HEADERS = ("time", "n", "name", "estimate", "low", "high", "status", "decision")
 _TABLE_ROWS = 30

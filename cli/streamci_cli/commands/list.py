@@ -8,11 +8,14 @@ from streamci_cli.options import AsJson, Url
 from streamci_cli.output import print_json, warn
 from streamci_cli.render import console, table
 
-EXAMPLE = "list\nlist --json"
+EXAMPLE = """\
+list
+# For a script to read
+list --json"""
 
 
 def command(url: Url = None, as_json: AsJson = False) -> None:
-    """List the streams on the server, each with its decision and its main estimate."""
+    """List the streams, each with its decision and its main estimate."""
     with Client(url, timeout=1) as client:
         items = overviews(client)
         served = items[0].served if items else bool(client.daemons())

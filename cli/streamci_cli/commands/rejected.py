@@ -9,7 +9,10 @@ EXAMPLE = "rejected waits"
 
 
 def command(name: Name, url: Url = None, as_json: AsJson = False) -> None:
-    """Show the latest observations that were refused, and why."""
+    """Show the latest observations that a stream could not count, and why.
+
+    Use it when a report says that rows were rejected, to find what the sender gets wrong.
+    """
     with Client(url, timeout=1) as client:
         status = client.status(name)
         served = bool(client.daemons()) and not status.error

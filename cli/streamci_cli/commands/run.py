@@ -29,14 +29,19 @@ from streamci_cli.output import warn
 from streamci_cli.read_options import takes_reading
 from streamci_cli.spec_options import SpecOptions, takes_spec
 
-EXAMPLE = """run --relative 0.02 --jobs 4 -- ./simulate --quiet
-run --ess 400 --follow 'output_*.csv' -- ./model sample num_chains=4 num_threads=4
-run --repeat --each nurses=2,3,4 --relative 0.05 --jobs 8 -- ./clinic {nurses} {seed}
-run --best min --repeat --wall-time --command ./old --command ./new
-run --repeat --wall-time --command ./old --command ./new --require 'ratio < 1.02 +- 0.01'"""
+EXAMPLE = """\
+# Stop a simulation once the mean of what it prints is known to within 2%
+run --relative 0.02 --jobs 4 -- ./simulate --quiet
+# Repeat a program that prints one result, until the mean is within ± 0.5
+run --repeat --kind sequential --half-width 0.5 -- ./trial
+# The same for each of three settings
+run --repeat --each nurses=2,3,4 --relative 0.05 -- ./clinic {nurses}
+# Is the new build at most 2% slower, give or take 1%? Exits with 0 if so
+run --repeat --wall-time --command ./old --command ./new \\
+    --require 'ratio < 1.02 +- 0.01'"""
 MAIN = (
-    "--kind --stat --half-width --relative --require --level --max-n --max-time"
-    " --repeat --jobs --each --command --wall-time --column --follow --json"
+    "--stat --half-width --relative --require --level --max-n --max-time --jobs --repeat"
+    " --wall-time --command --each --column --follow --verbose --json"
 )
 
 
@@ -48,40 +53,69 @@ def command(
     reading: ReadOptions,
     display: Display,
     words: Annotated[
-        list[str] | None, typer.Argument(metavar="-- COMMAND", help="The simulator.")
+        list[str] | None,
+        typer.Argument(metavar="-- COMMAND", help="Your program, with its own arguments."),
     ] = None,
     jobs: Annotated[
         int,
-        typer.Option(min=1, max=256, help="Copies at a time, each with its own STREAMCI_SEED."),
+        typer.Option(
+            min=1,
+            max=256,
+            help="Run N copies at a time, each with its own seed in `$STREAMCI_SEED`."
+            "\n\nTheir results are combined. Your program must use that seed or a random"
+            " one, since copies that print the same numbers add no information.",
+            metavar="N",
+        ),
     ] = 1,
     repeat: Annotated[
-        bool, typer.Option("--repeat", help="Run it again and again, for one value a run.")
+        bool,
+        typer.Option(
+            "--repeat",
+            help="Run the program again and again, and take one result from each run."
+            "\n\nThe result is the number that the program prints, unless you give"
+            " `--wall-time` or `--exit-status`. Each run gets a new seed in `$STREAMCI_SEED`."
+            " Something must end the repeats: a target such as `--relative`, a claim,"
+            " `--max-n` or `--max-time`.",
+        ),
     ] = False,
     lines: Annotated[
         list[str] | None,
         typer.Option(
             "--command",
             metavar="TEXT",
-            help="With `--repeat`: a shell command for each arm or sample. Repeatable.",
+            help="With `--repeat`: one of the shell commands to compare. The first is the"
+            " control. Repeatable."
+            "\n\nGive these in place of the command after `--`, as in `--command ./old"
+            " --command ./new`. They take turns, and get the same seed in each round. The"
+            " report names each by its text, or by the `--arm` in the same position.",
         ),
     ] = None,
     exit_status: Annotated[
-        bool, typer.Option("--exit-status", help="With `--repeat`: 1 for a success, 0 otherwise.")
+        bool,
+        typer.Option(
+            "--exit-status",
+            help="With `--repeat`: a run's result is 1 if it exits with status 0, and else 0."
+            "\n\nUse it to measure how often a flaky test passes, with `--kind sequential"
+            " --stat proportion`.",
+        ),
     ] = False,
     wall_time: Annotated[
         bool,
         typer.Option(
             "--wall-time",
-            help="With `--repeat`: a run's value is its seconds. For a `--command`, the time that"
-            " the shell needs to start is taken off.",
+            help="With `--repeat`: a run's result is the time that it took, in seconds."
+            "\n\nUse it for benchmarks. For a `--command`, the time that the shell needs to"
+            " start is measured first and subtracted.",
         ),
     ] = False,
     run_timeout: Annotated[
         str | None,
         typer.Option(
             metavar="TIME",
-            help="With `--repeat`: end a run after this long, such as 30s, 10m or 2h. Under"
-            " `--exit-status` it counts as failed; otherwise it is an error.",
+            help="With `--repeat`: end a single run that takes longer than this, such as `30s` or"
+            " `10m`."
+            "\n\nWith `--exit-status`, that run counts as failed. Otherwise streamci ends"
+            " with an error, since leaving out slow runs would bias the estimate.",
         ),
     ] = None,
     warmup_runs: Annotated[
@@ -89,22 +123,25 @@ def command(
         typer.Option(
             metavar="N",
             min=0,
-            help="With `--repeat`: first run each command this often, and do not count those runs.",
+            help="With `--repeat`: first run each command N times, such as `3`, without counting"
+            " the results."
+            "\n\nUse it to fill caches before a benchmark is timed.",
         ),
     ] = 0,
     max_time: Annotated[
         str | None,
         typer.Option(
             metavar="TIME",
-            help="End everything after this long, such as 10m or 2h, and report what is known.",
+            help="Give up after this long, such as `10m` or `2h`, and report what is known.",
         ),
     ] = None,
     log: Annotated[
         Path | None,
         typer.Option(
             metavar="FILE",
-            help="With `--repeat`: a CSV file with a row for each finished run. The runs that it"
-            " has already are not made again, so the same command resumes.",
+            help="With `--repeat`: record each finished run in this CSV file, such as `runs.csv`."
+            "\n\nRuns that are in the file already are not made again. So the same command"
+            " resumes after an interruption, and a tighter target reuses the earlier runs.",
         ),
     ] = None,
     patterns: Annotated[
@@ -112,24 +149,56 @@ def command(
         typer.Option(
             "--follow",
             metavar="GLOB",
-            help="Read the files that it writes, in place of its output. Repeatable.",
+            help="Read the files that the program writes, such as `'out_*.csv'`, and not what it"
+            " prints. Repeatable."
+            "\n\nEach file is a run or a chain of its own. No row counts until every pattern"
+            " has matched a file and every file has a row. So if some files appear much later"
+            " than others, give each its own `--follow`.",
         ),
     ] = None,
     stream: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Feed this stream, and stop at its decision.")
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="Send the results to the stream of this name on the daemon, and stop when that"
+            " stream does."
+            "\n\nUse it to let several machines work towards one result.",
+        ),
     ] = None,
     polite: Annotated[
-        str, typer.Option("--signal", metavar="NAME", help="How to ask it to end.")
+        str,
+        typer.Option(
+            "--signal",
+            metavar="NAME",
+            help="The signal that asks your program to end at the stop."
+            "\n\nGive `INT` for a program that saves its work on Ctrl-C.",
+        ),
     ] = "TERM",
     grace: Annotated[
-        float, typer.Option(metavar="SECONDS", min=0, help="The time it gets before it is killed.")
+        float,
+        typer.Option(
+            metavar="SECONDS",
+            min=0,
+            help="How long your program gets to end after `--signal`, before it is killed."
+            "\n\nRaise it, say to `60`, if the program needs time to write a checkpoint.",
+        ),
     ] = 5.0,
     terminal: Annotated[
-        bool, typer.Option("--pty/--pipe", help="A pipe is quicker, but programs buffer on it.")
+        bool,
+        typer.Option(
+            "--pty/--pipe",
+            help="Read the program's output through a pseudo-terminal (the default) or a plain"
+            " pipe."
+            "\n\nMost programs hold back their output unless they write to a terminal, which"
+            " would delay the stop. A pipe is quicker for a program that prints a lot.",
+        ),
     ] = True,
     url: Url = None,
 ) -> None:
-    """Read a simulator's output, and end it once the target is met or the claims are decided."""
+    """Run a program, read its results, and end it once they are precise enough.
+
+    It needs no server. Put streamci's options first, then `--`, and then your program.
+    """
     if sys.platform == "win32":
         raise InputError("run needs Linux or macOS; pipe the simulator into `streamci send`")
     from streamci.running.log import RunLog

@@ -20,7 +20,13 @@ from streamci_cli.options import AsJson, Name, Url
 from streamci_cli.output import confirm, warn
 from streamci_cli.read_options import takes_reading
 
-EXAMPLE = "send waits run1.csv --column wait"
+EXAMPLE = """\
+# Send one column of a file
+send waits run1.csv --column wait
+# Keep sending as a job writes more rows
+send waits run2.csv --follow
+# Send what is piped in, as the run called node-7
+send waits --source node-7"""
 MAIN = "--column --where --source --follow --step --finish --keep-repeats --url --json"
 
 
@@ -29,26 +35,58 @@ def command(
     name: Name,
     reading: ReadOptions,
     files: Annotated[
-        list[str] | None, typer.Argument(metavar="[FILE...]", help="Default: standard input.")
+        list[str] | None,
+        typer.Argument(
+            metavar="[FILE...]", help="The data files. Without one, standard input is read."
+        ),
     ] = None,
     follow: Annotated[
-        bool, typer.Option("--follow", help="Go on sending as the files grow, until Ctrl-C.")
+        bool,
+        typer.Option(
+            "--follow",
+            help="Keep sending new rows as the files grow, until Ctrl-C."
+            "\n\nThe server remembers how far each file was read, so you can restart the"
+            " command without counting a row twice.",
+        ),
     ] = False,
     source: Annotated[
-        str | None, typer.Option(help="The replication or chain. Default: each file is one.")
+        str | None,
+        typer.Option(
+            help="The name of the run or chain that these rows belong to, such as `node-7`. By"
+            " default each file is a run of its own."
+            "\n\nGive the same name to files that continue one run. `streamci set"
+            " --drop-source` takes this name too.",
+            metavar="NAME",
+        ),
     ] = None,
     finish: Annotated[
         bool,
         typer.Option(
             "--finish",
-            help="Say afterwards that all units are complete, and that no scenario will follow.",
+            help="Tell the stream that the input is complete after these rows."
+            "\n\nA stream with `--unit` then knows that no unit will get more rows, and one"
+            " with `--each` that no new scenario will come. Until then, such a stream may"
+            " hold back its decision.",
         ),
     ] = False,
-    kind: Annotated[str | None, typer.Option(help="The kind of a stream not yet created.")] = None,
+    kind: Annotated[
+        str | None,
+        typer.Option(
+            help="If the stream is not created yet: the kind that it will have, such as"
+            " `regression`."
+            "\n\nIt says which columns to read. The rows wait on the server until you create"
+            " the stream.",
+            metavar="KIND",
+        ),
+    ] = None,
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
-    """Append observations from files or standard input. Rows that it already has are left out."""
+    """Send observations to a stream, from files or from standard input.
+
+    Rows that the stream already has are recognised and left out, so you can send a file again after
+    it has grown.
+    """
     if follow:
         refuse_shuffle(reading, "--follow")
     with Client(url) as client:

@@ -10,13 +10,16 @@ from streamci_cli.options import Name, Url
 from streamci_cli.output import confirm, warn
 from streamci_cli.spec_options import SpecOptions, takes_spec
 
-EXAMPLE = """set waits --relative 0.01 --max-n none
+EXAMPLE = """\
+# Ask for more precision, and remove the limit on the sample size
+set waits --relative 0.01 --max-n none
+# Leave out the first 500 values of each run
 set waits --warmup 500
-set waits --drop-source node-7
-set shop --trust"""
+# Take out all that a broken machine has sent
+set waits --drop-source node-7"""
 MAIN = (
-    "--half-width --relative --require --level --min-n"
-    " --max-n --warmup --drop-source --trust --url --json"
+    "--half-width --relative --require --level --min-n --max-n --warmup --drop-source --trust"
+    " --url --verbose --json"
 )
 
 
@@ -31,16 +34,29 @@ def command(
         typer.Option(
             "--drop-source",
             metavar="LABEL",
-            help="Take out this source or unit, as if it had never sent, and reject its later rows."
-            " Repeatable.",
+            help="Take out all the data of one run, chain or unit, such as `node-7`. Repeatable."
+            "\n\nUse it when one machine or job turns out to be broken. The result is as if"
+            " it had never sent anything, and its later rows are rejected. This cannot be"
+            " undone.",
         ),
     ] = None,
     trust: Annotated[
-        bool, typer.Option("--trust", help="Withdraw the doubts that past input has raised.")
+        bool,
+        typer.Option(
+            "--trust",
+            help="Accept the input so far, although a check has marked it `unreliable`."
+            "\n\nUse it once you have made sure that the fault named in the note does no"
+            " harm. Later faults are flagged again, and so is a problem in the counted values"
+            " themselves, such as a drift.",
+        ),
     ] = False,
     url: Url = None,
 ) -> None:
-    """Change a stream and keep its data. The value `none` takes an option away."""
+    """Change a stream's target or other options, and keep its data.
+
+    The data are judged again at once, so a stopped stream can go on. The value `none` removes an
+    option. An option that can be repeated is replaced as a whole.
+    """
     if spec.empty and not (sources or trust):
         raise InputError("give something to change, such as --relative 0.01; see --help")
     with Client(url) as client:

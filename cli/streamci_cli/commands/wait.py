@@ -11,19 +11,29 @@ from streamci_cli.display import Display, takes_display
 from streamci_cli.options import Timeout, Url
 from streamci_cli.output import warn
 
-EXAMPLE = "wait waits --timeout 3600\nwait latency errors --timeout 600 --markdown"
+EXAMPLE = """\
+# Wait for up to an hour
+wait waits --timeout 3600
+# Wait for two streams, and print a comment for a pull request
+wait latency errors --timeout 600 --markdown"""
 
 
 @takes_display
 def command(
     names: Annotated[
-        list[str], typer.Argument(metavar="NAME...", help="The streams.", show_default=False)
+        list[str],
+        typer.Argument(metavar="NAME...", help="The streams to wait for.", show_default=False),
     ],
     display: Display,
     timeout: Timeout = None,
     url: Url = None,
 ) -> None:
-    """Block until each decision is final. Exit with 4 if a claim fails, else 3 if one is open."""
+    """Wait until streams have stopped, and then show their reports.
+
+    The exit code is 0 if every target is met and every claim has passed, and 4 if a claim has
+    failed. It is 3 if a stream is still undecided at the timeout, has reached `--max-n`, or has a
+    pass that later data put in doubt.
+    """
     start = time.monotonic()
     with Client(url) as client:
         _check_later_ones(client, names)

@@ -23,7 +23,11 @@ from streamci_cli.output import print_json, warn
 from streamci_cli.render import block_view, console, text
 from streamci_cli.signals import stop_on_signals
 
-EXAMPLE = "watch\nwatch waits --interval 10"
+EXAMPLE = """\
+# All streams
+watch
+# One stream, updated every ten seconds
+watch waits --interval 10"""
 
 _NO_STREAMS = "no streams yet; declare one with `streamci create NAME`"
 _LINES_FOR_A_PANEL = 11
@@ -44,7 +48,10 @@ def command(
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show streams as their data arrive, until Ctrl-C. In a pipe, print a line for each change."""
+    """Show streams live as their data arrive, until Ctrl-C.
+
+    If the output goes to a pipe or a file, it prints a line for each change.
+    """
     stopping = stop_on_signals()
     with Client(url, timeout=0) as client:
         views = _views(client, names or [], None if once or as_json else interval, stopping)

@@ -37,7 +37,7 @@ _AXES = {"own": Axis("means"), "difference": Axis("differences", 0), "ratio": Ax
 
 class ArmsSpec(TabularSpec):
     kind = "arms"
-    purpose = "an A/B test or the best of several variants, valid while it is watched"
+    purpose = "a comparison of two or more variants, such as an A/B test"
     accumulator = "streamci.kinds.arms.accumulator:Arms"
     takes_anytime = True
     compared = "arm"
@@ -45,67 +45,97 @@ class ArmsSpec(TabularSpec):
 
     arms: Annotated[Sequence[str], Repeatable] = option(
         (),
-        "An arm; the first is the control. Repeatable. Without it, the arms are those seen in"
-        " about the first 100 rows, in that order, and a label that appears later is rejected.",
+        "The name of a variant (an arm) to compare, such as `old`. The first is the control."
+        " Repeatable."
+        "\n\nEvery other arm is compared with the control. An arm is a label in the column `arm`,"
+        " or a column, a file or a command of its own. Without this option, the arms are the"
+        " labels seen in about the first 100 rows, and a label that appears later is rejected.",
         flag="--arm",
     )
     stats: Annotated[Sequence[str], Repeatable] = option(
         ("difference",),
-        "What `--half-width` and `--relative` apply to: each arm's `difference` from the control,"
-        " its `ratio` to it, its `mean`, or one interval by name. Ratios are reported only if"
-        " asked for. `quantile:P` or `median` compares that in place of the mean."
-        " `NAME=FORMULA` compares a formula of means, such as"
-        " `ctr=mean(clicks)/mean(views)`. Repeatable.",
+        "What to estimate: each arm's `difference` from the control, its `ratio` to the control,"
+        " or its own `mean`. Repeatable."
+        "\n\n`--half-width` and `--relative` apply to what you name here, which can also be a"
+        " single interval, such as `'mean(B)-mean(A)'`. Ratios are reported only if you ask for"
+        " them."
+        "\n\n`median`, or a quantile such as `quantile:0.95`, compares that in place of the mean."
+        " So does a named formula of means, such as `'ctr=mean(clicks)/mean(views)'`.",
+        metavar="STAT",
         flag="--stat",
         changeable=True,
     )
     stop_on_sign: bool = option(
         False,
-        "Stop once every difference has an interval clear of 0, or meets its target.",
+        "Stop once it is known whether each arm is above or below the control."
+        "\n\nThat is when no difference's confidence interval includes 0. Two equal arms never"
+        " get there, so add `--half-width` or `--max-n`. An arm is then also settled once its"
+        " difference meets the target.",
         changeable=True,
     )
     best: Literal["max", "min"] | None = option(
         None,
-        "Stop once the arm with the largest or smallest mean is known.",
+        "Stop once it is known which arm has the largest (`max`) or the smallest (`min`) mean."
+        "\n\nUse `min` to find the fastest of several programs. An arm is dropped as soon as"
+        " another has beaten it. A tie for first place never ends, unless you give `--tolerance`."
+        " This is a stopping rule of its own, so it does not go with a target or a claim.",
         metavar="max|min",
         changeable=True,
     )
     tolerance: float | str | None = option(
         None,
-        "With `--best`: an arm within D of the best will do. D may be a share, such as `2%`.",
+        "With `--best`: accept any arm that is within D of the best, such as `0.5` or `2%`."
+        "\n\nIt lets the run end when two arms are equally good, or nearly so.",
         metavar="D",
         changeable=True,
     )
     covariate: str | None = option(
         None,
-        "A field that was known before the experiment, such as last month's spending. The noise"
-        " that it explains is taken out of the means.",
+        "A column that was known before the experiment and predicts the outcome, such as"
+        " `last_month`."
+        "\n\nThe noise that it explains is taken out of the means, so the test ends sooner. It"
+        " must not be something that the experiment can change.",
         metavar="FIELD",
     )
     split: Sequence[float] | str = option(
         (),
-        "The planned shares of the arms, such as `50,50`. If the counts clearly differ from them,"
-        " rows are being lost, and the comparison is unreliable.",
+        "The shares of the traffic that you planned for the arms, such as `50,50`."
+        "\n\nIf the arms' counts clearly differ from these shares, one arm is losing rows, and"
+        " the comparison is marked `unreliable`. For unequal shares, name the arms in the same"
+        " order with `--arm`.",
         metavar="A,B,...",
         changeable=True,
     )
     find_control: bool | None = option(
         None,
-        "Without `--arm`: the control is the arm with a label such as `control`, `old` or `A`, and"
-        " else the first to come. Under `--require` such a label is needed, unless you give this"
-        " option either way.",
+        "Without `--arm`: take a label such as `control`, `old` or `A` as the control, and not"
+        " simply the first to come."
+        "\n\nThis is on by default under `--require`, since the wrong control would reverse the"
+        " verdict. If no label looks like a control, the claim is then not judged. Giving this"
+        " option, on or off, allows the first label to be the control in that case.",
     )
     paired: bool = option(
-        False, "Take the row of a wide table, or the row's number in each file, as its `pair`."
+        False,
+        "Treat the values in the same row as a pair, where each arm is a column or a file."
+        "\n\nUse it when those values come from the same subject, question or random seed. What"
+        " they have in common cancels out, so the comparison can need far less data.",
     )
     fixed_split: bool = option(
         True,
-        "Distrust a comparison if the arms' shares of the values drift. Turn it off only if the"
-        " means cannot change with time, as in a simulation.",
+        "Mark a comparison `unreliable` if the arms' shares of the rows change during the run."
+        "\n\nA change with time could then pass for a difference between the arms. Turn it off"
+        " only if the means cannot change with time, as in a simulation.",
         changeable=True,
     )
 
-    joint: bool = option(True, "The level holds for all the variables together.", changeable=True)
+    joint: bool = option(
+        True,
+        "Make the confidence level hold for all the variables together."
+        "\n\nTurn it off to let it hold for each variable by itself. The intervals are then"
+        " narrower, but with many variables one of them is more likely to show a difference by"
+        " chance.",
+        changeable=True,
+    )
 
     @field_validator("arms", mode="before")
     @classmethod

@@ -34,7 +34,7 @@ def _probability(stat: str) -> float:
 
 class GroupedSpec(Spec):
     kind = "grouped"
-    purpose = "quantiles of independent data whose distribution differs by group"
+    purpose = "a quantile over groups that differ from each other, such as hosts"
     accumulator = "streamci.kinds.grouped.accumulator:Grouped"
     fields = (Field("group", "label"), Field("value", "number", takes_infinity=True))
     takes_anytime = True
@@ -44,15 +44,27 @@ class GroupedSpec(Spec):
     }
 
     stats: Annotated[Sequence[str], Repeatable] = option(
-        ("quantile:0.5",), "What to estimate: `quantile:P` or `median`. Repeatable.", flag="--stat"
+        ("quantile:0.5",),
+        "What to estimate: `median`, or a quantile such as `quantile:0.95` (the 95th percentile)."
+        " Repeatable.",
+        metavar="STAT",
+        flag="--stat",
     )
     method: Literal["einmahl-he", "iid"] = option(
-        "einmahl-he", "Whether the variance uses the groups or ignores them.", changeable=True
+        "einmahl-he",
+        "`einmahl-he` uses the groups to narrow the confidence interval. `iid` ignores them, and"
+        " gives the usual interval for independent values."
+        "\n\nChoose `iid` for a comparison, or if a note says that the groups barely overlap.",
+        changeable=True,
+        is_variant=True,
     )
     sizes: Literal["auto", "fixed", "random"] = option(
         "auto",
-        "Whether the groups' sizes are set by design, or each value falls to a group by chance and"
-        " the quantile is that of all the traffic. `auto` goes by the order of the labels.",
+        "Whether you set how many values each group gives (`fixed`), or each value falls to a"
+        " group by chance (`random`). `auto` guesses from the order of the rows."
+        "\n\nOnly fixed sizes allow the narrower confidence interval. With `random`, the result"
+        " is the quantile of all the traffic, including future traffic. Sorting a file by group"
+        " hides how the sizes arose, so give this option for such a file.",
         changeable=True,
     )
 

@@ -55,7 +55,7 @@ def resolves(replicates: int, level: float) -> bool:
 
 class MarkovSpec(Spec):
     kind = "markov"
-    purpose = "policy values from the logged transitions of a controlled Markov chain"
+    purpose = "what a policy is worth, from a log of states, actions and rewards"
     accumulator = "streamci.kinds.markov.accumulator:Markov"
     fields = (
         Field("state", "label"),
@@ -74,65 +74,109 @@ class MarkovSpec(Spec):
 
     model: Model | None = option(
         None,
-        "JSON or TOML file with states, actions, discount, rewards and target policies.",
+        "A JSON or TOML file that describes the policies to evaluate, such as `model.json`."
+        "\n\nIts keys are `states`, `actions`, `discount`, `policies`, `rewards`, `allowed` and"
+        " `terminal`, and each is optional. Without it, the report is about the best policy that"
+        " the log supports, which is called `optimal`. In Python, give a dict.",
         from_file=True,
         metavar="FILE",
     )
     discount: float | None = option(
         None,
-        "Discount factor from 0 to 1; 1 needs episodes that end. Overrides the model's.",
+        "The factor from 0 to 1 by which a reward counts less for each step that it lies ahead,"
+        " such as `0.9`."
+        "\n\nWith 0.9, about the next ten steps matter. 1 gives the total reward of an episode,"
+        " and needs episodes that end. A discount must be given here or in `--model`, and this one"
+        " wins.",
         metavar="G",
         changeable=True,
     )
     terminal: Sequence[str | int] = option(
         (),
-        "A state that ends an episode and is worth 0. Repeatable. With none declared, states"
-        " that are often entered and never left count as terminal.",
+        "A state that ends an episode and earns nothing more, such as `goal`. Repeatable."
+        "\n\nIf you name none, a state counts as terminal when it is often entered and never"
+        " left.",
         metavar="STATE",
     )
     starts: Sequence[str | int] = option(
         (),
-        "A state in which episodes start. Repeatable, for equal shares. Without it, J is over the"
-        " starts in the log.",
+        "A state in which episodes start, such as `home`. Several get equal shares. Repeatable."
+        "\n\nA policy's overall value, `J`, is its average over the starting states. Without this"
+        " option, those are the states in which the log's episodes start. Give it if the log is"
+        " only a sample of rows, which does not show them.",
         flag="--start",
         metavar="STATE",
         changeable=True,
     )
     fixed_starts: bool = option(
         False,
-        "Take the starts in the log as given, and leave their error out of J.",
+        "Treat the mix of starting states in the log as exact, and not as a random sample."
+        "\n\nThe confidence interval of a policy's overall value, `J`, then leaves out the"
+        " uncertainty about how often each start occurs.",
         changeable=True,
+        is_variant=True,
     )
     stats: Annotated[Sequence[str], Repeatable] = option(
         (),
-        "An interval to report: `J[POLICY]` (the value at the start of an episode),"
-        " `V[POLICY](STATE)`, `Q[POLICY](STATE,ACTION)`, `P(STATE,ACTION,NEXT)` or a difference"
-        " such as `J[new]-J[old]`. A part that is left out or is `*` means all. Repeatable.",
+        "What to estimate, such as `'J[new]'`, the value of the policy `new` at the start of an"
+        " episode, or the difference `'J[new]-J[old]'`. Repeatable."
+        "\n\n`V[POLICY](STATE)` is a policy's value from one state, and `Q[POLICY](STATE,ACTION)`"
+        " its value if that action is taken first. `P(STATE,ACTION,NEXT)` is the probability of a"
+        " transition. A part that is left out, or is `*`, means all."
+        "\n\nBy default the report has the values of all policies in all states. Choose among"
+        " them before you set a target, or the least visited state decides when the run stops.",
+        metavar="STAT",
         flag="--stat",
         max_length=MAX_INTERVALS,
         changeable=True,
     )
-    method: Method = option("percentile", "How the interval is formed.", changeable=True)
+    method: Method = option(
+        "percentile",
+        "How the confidence interval is found. Keep the default unless you are comparing with the"
+        " literature."
+        "\n\n`percentile` simulates many logs from the estimated model, and takes the middle"
+        " range of their results. `pivot` mirrors that range about the estimate, and `clt` uses a"
+        " normal approximation; both miss optimal values too often. `episodic` resamples whole"
+        " episodes of the log.",
+        changeable=True,
+        is_variant=True,
+    )
     replicates: int = option(
-        1000, "Number of bootstrap replicates.", ge=10, le=MAX_REPLICATES, changeable=True
+        1000,
+        "The number of simulated logs (bootstrap replicates) behind each confidence interval."
+        "\n\nMore, such as `5000`, take longer but make the result depend less on `--seed`. A"
+        " very high confidence level needs more.",
+        ge=10,
+        le=MAX_REPLICATES,
+        changeable=True,
     )
     min_visits: int = option(
         10,
-        "A state-action pair with fewer visits counts as rarely visited.",
+        "How often an action must have been tried in a state before a result may rely on it."
+        "\n\nA value that depends on actions with fewer visits is marked `unreliable`, and a note"
+        " names them. Raise it, say to `30`, to be more cautious.",
         ge=2,
         le=10**9,
         changeable=True,
     )
     tie_margin: bool = option(
         True,
-        "Widen the intervals of optimal values where the best actions may be tied.",
+        "Widen the confidence interval of an optimal value where several actions may be equally"
+        " good."
+        "\n\nAmong such actions the luckiest in the log looks best, so the estimate tends to be"
+        " too high. Turn it off only to get the interval of Su, Banerjee and Klabjan.",
         changeable=True,
+        is_variant=True,
     )
     linearise: bool = option(
         True,
-        f"Draw replicates to first order past {MAX_SOLVED_STATES} states or {MAX_SOLVED_EDGES:,}"
-        " distinct transitions, which is many times faster.",
+        "In a large model, approximate each simulated log's values with a linear formula, which"
+        " is many times faster."
+        f"\n\nA model is large if it has more than {MAX_SOLVED_STATES} states or"
+        f" {MAX_SOLVED_EDGES:,} distinct transitions. Turn it off to solve the model anew for every"
+        " simulated log.",
         changeable=True,
+        is_variant=True,
     )
 
     @field_validator("model", mode="before")

@@ -44,7 +44,7 @@ def max_rows(width: int) -> int:
 
 class SequentialSpec(TabularSpec, StagedSpec):
     kind = "sequential"
-    purpose = "independent, costly observations, and how many of them are needed"
+    purpose = "independent runs, each of which gives one result"
     accumulator = "streamci.kinds.sequential.location:Sequential"
     former_defaults: ClassVar[Mapping[str, Any]] = {
         "skew_correction": False,
@@ -54,9 +54,12 @@ class SequentialSpec(TabularSpec, StagedSpec):
 
     stats: Annotated[Sequence[str], Repeatable] = option(
         (),
-        "What to estimate: `mean`, `median`, `huber` or `proportion`, of every variable or as"
-        " `median(NAME)` of one; or a formula of means, such as `ctr=mean(clicks)/mean(views)`."
-        " Repeatable.",
+        "What to estimate: `mean` (the default), `median`, `huber` or `proportion`. Repeatable."
+        "\n\n`huber` is an average that limits the pull of far-off values. `proportion` is the"
+        " share of ones among values that are 0 or 1, such as a pass rate."
+        "\n\nA statistic applies to every variable, unless you name one, as in `'median(wait)'`."
+        " It can also be a formula of means, with a name if you like:"
+        " `'ctr=mean(clicks)/mean(views)'`.",
         flag="--stat",
         metavar="STAT",
         changeable=True,
@@ -71,32 +74,60 @@ class SequentialSpec(TabularSpec, StagedSpec):
         "jureckova-sen",
     ] = option(
         "adaptive",
-        "The stopping rule. Without it, an option of the stages (--critical, --replicates, --scale,"
-        " --sigma-floor, --gamma, --k or --allowance) chooses three-stage.",
+        "The stopping rule: `adaptive` asks for values in many small portions, and `three-stage`"
+        " in a few large ones."
+        "\n\nChoose `three-stage` if each portion has a cost of its own, such as a day in the"
+        " lab. It can need more values, its target cannot be changed later, and it takes only one"
+        " number in each row."
+        "\n\n`stein`, `two-stage`, `chow-robbins`, `bootstrap` and `jureckova-sen` are classical"
+        " rules from Hlávka (2000), kept for comparison. The last three miss the true value more"
+        " often than their confidence level says."
+        "\n\nIf you give no procedure, any of `--critical`, `--replicates`, `--scale`,"
+        " `--sigma-floor`, `--gamma`, `--k` and `--allowance` chooses `three-stage`.",
     )
     estimator: Literal["mean", "huber", "median", "proportion"] = option(
         "mean",
-        "What to estimate where `--stat` does not say. A proportion is the share of ones among"
-        " values that are 0 or 1.",
+        "What to estimate for the variables that `--stat` does not name."
+        "\n\nIt takes the same four names as `--stat`: `mean`, `huber`, `median` and"
+        " `proportion`. For a single statistic, the two options do the same.",
         changeable=True,
     )
     side: Literal["both", "lower", "upper"] = option(
-        "both", "Which bounds of a proportion to give.", changeable=True
+        "both",
+        "For a proportion: give `both` confidence bounds, or only the `lower` or the `upper` one."
+        "\n\nOne bound takes fewer runs. Use `upper` to show that a failure rate is below some"
+        " limit.",
+        changeable=True,
     )
     critical: Literal["normal", "standardized", "studentized"] | None = option(
         None,
-        "Critical points: normal theory or a bootstrap. By default studentized for three-stage,"
-        " standardized for the bootstrap rule, and otherwise normal. The adaptive rule has none.",
+        "How a `--procedure` other than `adaptive` finds its critical value, the number of"
+        " standard errors on each side of the estimate."
+        "\n\n`normal` takes it from the normal or Student's t distribution. `standardized` takes"
+        " it from a bootstrap of the estimate's error, and `studentized` from a bootstrap that"
+        " divides each resample's error by its own standard deviation. The default is"
+        " `studentized` for `three-stage`, `standardized` for `bootstrap`, and otherwise `normal`.",
         changeable=True,
+        is_variant=True,
     )
     huber_h: float = option(
-        1.5, "Where Huber's score is clipped, in units of the scale.", gt=0, changeable=True
+        1.5,
+        "For the statistic `huber`: how far from the centre a value may lie before its pull is"
+        " limited, in multiples of `--scale`."
+        "\n\nA larger value, such as `3`, brings the estimate closer to the mean, and a smaller"
+        " one closer to the median.",
+        gt=0,
+        changeable=True,
+        is_variant=True,
     )
     skew_correction: bool = option(
         True,
-        "On skewed data or after an outlier, widen the mean's live interval and prolong the run of"
-        " a mean or a median. Turn it off for Student's interval and a run that ignores skew.",
+        "On skewed data or after an outlier, widen the confidence interval of a mean, and collect"
+        " more before stopping for a mean or a median."
+        "\n\nA small sample that lacks the rare large values looks more precise than it is. Turn"
+        " this off only to get the plain Student's t interval, and a stop that ignores skew.",
         changeable=True,
+        is_variant=True,
     )
 
     @model_validator(mode="before")
@@ -262,33 +293,51 @@ def _named_metric(text: str) -> Metric:
 
 class RegressionSpec(StagedSpec):
     kind = "regression"
-    purpose = "staged experiments for the coefficients of a linear model"
+    purpose = "the coefficients of a linear model, and how many runs they need"
     accumulator = "streamci.kinds.sequential.regression:Regression"
     former_defaults: ClassVar[Mapping[str, Any]] = {"critical": "studentized"}
 
     critical: Literal["wild", "sandwich", "chi-square", "standardized", "studentized"] = option(
         "wild",
-        "Critical points. The first two use sandwich errors, with and without the wild bootstrap;"
-        " the others are the thesis's, which need equal variances.",
+        "How the standard errors and the critical value, which together set the intervals' width,"
+        " are found."
+        "\n\n`wild` and `sandwich` use robust standard errors, which allow the noise to differ"
+        " from row to row. `wild` takes the critical value from a bootstrap, and `sandwich` from"
+        " the chi-square distribution. `chi-square`, `standardized` and `studentized` are the"
+        " methods of Hlávka (2000), and are right only if the noise has the same variance in every"
+        " row.",
         changeable=True,
+        is_variant=True,
     )
     joint: bool = option(
         True,
-        "The level holds for all the intervals together. Off, it holds for each by itself, and"
-        " --half-width is that of each.",
+        "Make the confidence level hold for all the coefficients together."
+        "\n\nTurn it off if you care about one coefficient only: each then gets its own, narrower"
+        " interval. This also changes what `--half-width` means. On, it limits the typical error"
+        " of the model's fitted values. Off, it limits the error of each coefficient.",
         changeable=True,
     )
-    intercept: bool = option(True, "Fit an intercept.")
+    intercept: bool = option(
+        True,
+        "Fit a constant term."
+        "\n\nTurn it off if the response must be 0 where all predictors are 0, or if one of your"
+        " columns is constant already.",
+    )
     names: Annotated[Sequence[str], Repeatable] = option(
         (),
-        "The name of each number in x, in order; otherwise x1, x2 and so on. Repeatable.",
+        "The name of a predictor, such as `dose`. Give one for each number in `x`, in order."
+        " Repeatable."
+        "\n\nWithout it, the names come from a file's header, or else are `x1`, `x2` and so on.",
         flag="--name",
         max_length=MAX_COLUMNS,
     )
     categorical: Annotated[Sequence[str] | Mapping[str, Sequence[Any]], Repeatable] = option(
         (),
-        "A field of labels, with a coefficient for each level but the first. Levels that are not"
-        " listed come in the order of arrival. Repeatable.",
+        "A predictor that holds labels and not numbers, such as `site` or `arm=control,drug`."
+        " Repeatable."
+        "\n\nThe first label is the reference. Each other label gets a coefficient, which is its"
+        " difference from the reference. If you list the labels, any other is rejected. If you do"
+        " not, they are taken in the order in which they arrive.",
         metavar="NAME[=LEVEL,...]",
         max_length=MAX_CATEGORICAL,
     )

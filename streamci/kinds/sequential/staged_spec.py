@@ -21,24 +21,57 @@ class StagedSpec(Spec):
 
     critical: str | None
     replicates: int = option(
-        1000, "Bootstrap replicates.", ge=19, le=MAX_REPLICATES, changeable=True
+        1000,
+        "The number of bootstrap resamples from which the critical value is found."
+        "\n\nMore, such as `5000`, take longer but make the result depend less on `--seed`. A"
+        " very high confidence level needs more.",
+        ge=19,
+        le=MAX_REPLICATES,
+        changeable=True,
+        is_variant=True,
     )
     scale: Literal["mad"] | float = option(
         "mad",
-        "The unit in which the first stage's formula and Huber's h are read: the pilot's MAD, or"
-        " a number in the units of the data.",
+        "The typical spread of the data, from which the size of the first stage is planned."
+        "\n\n`mad` measures it in the pilot sample, as the median absolute deviation. A number,"
+        " such as `2.5`, gives it in the units of the data. The statistic `huber` also uses it to"
+        " tell which values are far off, so give the same number to runs that you want to compare.",
         metavar="mad|X",
         changeable=True,
+        is_variant=True,
     )
     sigma_floor: float | None = option(
-        None, "A known lower bound on sigma, which then sets the first stage.", gt=0
+        None,
+        "A value that the standard deviation is known to be above, such as `2`."
+        "\n\nThe first stage is then as large as that standard deviation would require, so that"
+        " it collects no more than the run needs anyway.",
+        gt=0,
+        is_variant=True,
     )
-    gamma: float = option(1 / 3, "A larger value makes the first stage smaller.", gt=0)
-    k: float = option(0.5, "The second stage's share of the forecast size.", gt=0, lt=1)
+    gamma: float = option(
+        1 / 3,
+        "The constant γ in the size of the first stage, as in Hlávka (2000)."
+        "\n\nA larger value, such as `1`, makes the first stage smaller.",
+        gt=0,
+        is_variant=True,
+    )
+    k: float = option(
+        0.5,
+        "The share of the forecast sample size that is collected by the end of the second of"
+        " three stages."
+        "\n\nA larger share, such as `0.8`, gives a better forecast for the last stage, but is"
+        " more likely to collect too much.",
+        gt=0,
+        lt=1,
+        is_variant=True,
+    )
     allowance: bool = option(
         True,
-        "Add about ten observations to the third stage for the error in sigma, unless the critical"
-        " points are normal or standardized.",
+        "Add about ten observations to the last of three stages, since the standard deviation is"
+        " only an estimate."
+        "\n\nThey are not added if `--critical` is `normal` or `standardized`. Turn it off to get"
+        " the sample sizes of Hlávka (2000).",
+        is_variant=True,
     )
 
     @field_validator("scale", mode="before")

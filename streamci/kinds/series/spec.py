@@ -32,73 +32,146 @@ class SeriesSpec(ColumnsSpec):
     kind = "series"
     takes_anytime = True
     most_variables = MAX_VARIABLES
-    purpose = "dependent, stationary output such as a simulation or a Markov chain sampler"
+    purpose = "one long run, in which each value may depend on those before it"
     accumulator = "streamci.kinds.series.accumulator:Series"
     former_defaults: ClassVar[Mapping[str, Any]] = {"batch_fraction": 0.1, "max_state": 0}
 
     stats: Annotated[Sequence[str | Callable[[Any], Any]], Repeatable] = option(
         ("mean",),
-        "What to estimate: `mean`, `variance`, `median`, `quantile:P`, `cvar:P`, `exceed:X` or"
-        " `ar:K`, of every variable or as `mean(NAME)` of one; or a formula such as"
-        " `mean(a)/mean(b)`, which `NAME=FORMULA` names. Repeatable.",
+        "What to estimate, such as `mean`, `median`, `variance` or `quantile:0.99` (the 99th"
+        " percentile). Repeatable."
+        "\n\nThere are also `exceed:X`, the share of values above X; `cvar:P`, where `cvar:0.95`"
+        " is the mean of the largest 5%; and `ar:K`, the last coefficient of an autoregression of"
+        " order K."
+        "\n\nA statistic applies to every variable, unless you name one, as in `'mean(wait)'`. It"
+        " can also be a formula of means and variances, with a name if you like:"
+        " `'ctr=mean(clicks)/mean(views)'`.",
         flag="--stat",
         metavar="STAT",
         changeable=True,
     )
-    by: str | None = option(None, "The field that says which variable a row's `value` belongs to.")
-    weight: str | None = option(None, "The field of each row's weight, which is 0 or more.")
+    by: str | None = option(
+        None,
+        "For a table with one measurement in each row: the column that says what was measured,"
+        " such as `metric`."
+        "\n\nEach label in that column becomes a variable with its own confidence interval. They"
+        " share one stop. For a separate stop for each label, use `--each`.",
+        metavar="FIELD",
+    )
+    weight: str | None = option(
+        None,
+        "The column that holds each row's weight, such as `w`. A weight is 0 or more."
+        "\n\nUse it for importance sampling, or wherever some rows stand for more than others."
+        " Without it all rows count equally, even if a column is called `weight`.",
+        metavar="FIELD",
+    )
     time_weighted: str | None = option(
-        None, "The field of the time from which a row's values hold, until its source's next row."
+        None,
+        "Average over time, and not over rows, by the times in this column, such as `time`."
+        "\n\nUse it for a level that is logged whenever it changes, such as the length of a"
+        " queue. Each row then counts for as long as it lasted, until the next row of its run. A"
+        " time is a number, or an ISO date and time.",
+        metavar="FIELD",
     )
     interleaved: int | None = option(
-        None, "Rows take turns among K sources.", metavar="K", ge=1, le=limits.MAX_SOURCES
+        None,
+        "The rows come from K runs or chains in turn, such as `4`, with no column to say which."
+        "\n\nChains that are mixed in one sequence look less dependent than they are, which makes"
+        " the confidence interval too narrow. This option separates them again.",
+        metavar="K",
+        ge=1,
+        le=limits.MAX_SOURCES,
     )
     ess: float | None = option(
         None,
-        "Stop once every interval has this effective size.",
+        "Stop once every estimate has an effective sample size of N, such as `400`."
+        "\n\nThe effective sample size is the number of independent values that would be as"
+        " precise as this run. It is the usual target for an MCMC sampler.",
         metavar="N",
         changeable=True,
         gt=0,
         le=1e15,
     )
-    joint: bool = option(False, "The level holds for all the intervals together.", changeable=True)
+    joint: bool = option(
+        False,
+        "Make the confidence level hold for all the intervals together, and not for each by"
+        " itself."
+        "\n\nWithout it, about one in 20 intervals at the level 0.95 misses its true value. With"
+        " it, the intervals are wider, and the chance that any of them misses is at most 5%.",
+        changeable=True,
+    )
     warmup: int | Literal["auto"] = option(
         0,
-        "Values to drop from the start of each source, or `auto` to find them.",
+        "Leave out the first N values of each run, or find N with `auto`."
+        "\n\nA simulation that starts empty, or a chain that starts far from its target, is not"
+        " typical at first, and that biases the estimate. Give a number such as `500` if you know"
+        " one. `auto` leaves out a start that clearly differs from the rest, and at most half of a"
+        " run.",
         metavar="N|auto",
         changeable=True,
     )
     warmup_time: float = option(
         0.0,
-        "With `--time-weighted`, the time to drop from each source.",
+        "With `--time-weighted`: leave out the first T units of time of each run, such as `100`.",
         metavar="T",
         ge=0,
         changeable=True,
     )
-    side: Side = option("both", "Which bounds to give.", changeable=True)
-    method: Method = option("ob1", "How the interval is formed.", changeable=True)
+    side: Side = option(
+        "both",
+        "Give `both` confidence bounds, or only the `lower` or the `upper` one."
+        '\n\nUse one side when only one matters, as in "the mean wait is at most 5". A single'
+        " bound lies closer to the estimate.",
+        changeable=True,
+    )
+    method: Method = option(
+        "ob1",
+        "How the standard error is found from overlapping stretches of the run, called batches."
+        " Keep the default unless you are comparing with the literature."
+        "\n\n`ob1`, `ob2` and `ob3` are the methods OB-I, OB-II and OB-III of Su et al. `ob1`"
+        " measures how far the batches' estimates lie from that of the whole run, `ob2` how far"
+        " they lie from their own mean, and `ob3` how the estimate moves within each batch."
+        " `subsampling` takes the bounds straight from the quantiles of the batches' estimates.",
+        changeable=True,
+        is_variant=True,
+    )
     batch_fraction: Annotated[float, pydantic.Field(ge=0, lt=1)] | Literal["auto"] = option(
         "auto",
-        "Each batch's share of the data: `auto` shortens the batches as the run grows, and 0 means"
-        " small batches of √n values.",
+        "The length of the stretches (batches) that give the standard error, as a share of the"
+        " run."
+        "\n\nstreamci finds the standard error from how much long stretches of the run differ."
+        " `auto` starts with long ones, and makes their share smaller as the run grows. Give a"
+        " share such as `0.2` if a note says that the batches are too short. `0` gives short"
+        " batches of √n values, for a run of n values.",
         metavar="X|auto",
         changeable=True,
     )
     batches: int | None = option(
         None,
-        "Number of batches of a fixed share. Default: 101, or 4096 small ones.",
+        "The number of overlapping stretches (batches) from which the standard error is found,"
+        " such as `51`."
+        "\n\nIf you give it, each batch is a tenth of the run, unless `--batch-fraction` says"
+        " otherwise. Batches with a fixed share number 101 by default, and the short ones of √n"
+        " values up to 4,096.",
         ge=2,
         le=limits.MAX_BATCHES,
         changeable=True,
+        is_variant=True,
     )
     skew_correction: bool = option(
         True,
-        "Widen the interval on skewed output and short runs. Off, it is the paper's.",
+        "Widen the confidence interval where the values are skewed or the run is short."
+        "\n\nWithout that, the interval misses the true value too often. Turn it off only to get"
+        " the uncorrected interval of Su et al.",
         changeable=True,
+        is_variant=True,
     )
     max_state: int = option(
         1000,
-        "The size in MB that sources times variables times statistics may reach, or 0 for any.",
+        "The most memory, in MB, for the summary that is kept of the data. `0` means no limit."
+        "\n\nThe summary grows with the number of runs, variables and statistics, and not with"
+        " the length of a run. Raise it, say to `4000`, if a table with thousands of variables is"
+        " refused.",
         metavar="MB",
         ge=0,
         changeable=True,

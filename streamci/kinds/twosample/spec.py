@@ -54,34 +54,64 @@ FAMILIES = {
 
 class TwoSampleSpec(Spec):
     kind = "two-sample"
-    purpose = "a common mean of two instruments, or a function of two samples; for A/B use arms"
+    purpose = "one estimate from two instruments that measure the same quantity"
     accumulator = "streamci.kinds.twosample.accumulator:TwoSample"
     takes_anytime = True
     former_defaults: ClassVar[Mapping[str, Any]] = {"skew_correction": False}
 
     stats: Annotated[Sequence[str | Function], Repeatable] = option(
         ("graybill-deal",),
-        "What to estimate: a common mean (`graybill-deal`, `nair`, `elfessi-pal`, `chang[:T]`,"
-        " `kubokawa[:A,B,C]`), or the `difference` or `ratio` of the means. Repeatable.",
+        "What to estimate: the mean that both samples share (`graybill-deal`), or the"
+        " `difference` or `ratio` of their means. Repeatable."
+        "\n\n`graybill-deal` gives more weight to the more precise sample. `difference` is the"
+        " first mean minus the second, and `ratio` the first divided by the second. For an A/B"
+        " test, use the `arms` kind."
+        "\n\n`nair`, `elfessi-pal` and `chang[:T]` estimate the shared mean when you know that"
+        " the first sample is the more precise. `kubokawa[:A,B,C]` also takes the distance between"
+        " the two means into account.",
+        metavar="STAT",
         flag="--stat",
         changeable=True,
     )
     variance: Literal["jackknife", "pooled", "paired", "delete-d", "clt", "bootstrap"] = option(
-        "jackknife", "How the standard error is estimated.", changeable=True
+        "jackknife",
+        "How the standard error is estimated: `jackknife` for independent samples, or `paired`"
+        " for values that come in pairs."
+        "\n\nFor a Python function that uses a median or another quantile, choose `bootstrap`, or"
+        " `delete-d` for pairs. `pooled` (one jackknife over both samples) and `clt` (a"
+        " large-sample formula) are for comparison with published results.",
+        changeable=True,
     )
     samples: Sequence[str] | None = option(
         None,
-        "The labels of the first and the second sample. Without it, the order of arrival.",
+        "The labels of the first and the second sample, such as `lab,field`."
+        "\n\nWithout it, the first sample is the one that arrives first. Give it whenever the"
+        " order matters, as it does for a difference.",
         metavar="A,B",
     )
     replicates: int = option(
-        1000, "Resamples for `bootstrap` and `delete-d`.", ge=50, le=MAX_REPLICATES, changeable=True
+        1000,
+        "The number of random resamples, if `--variance` is `bootstrap` or `delete-d`."
+        "\n\nMore, such as `5000`, take longer but make the result depend less on `--seed`.",
+        ge=50,
+        le=MAX_REPLICATES,
+        changeable=True,
+        is_variant=True,
     )
     delete_fraction: float = option(
-        0.5, "The share d/N of the pairs that `delete-d` leaves out.", gt=0, le=0.9, changeable=True
+        0.5,
+        "The share of the pairs that is left out of each resample, if `--variance` is `delete-d`.",
+        gt=0,
+        le=0.9,
+        changeable=True,
+        is_variant=True,
     )
     skew_correction: bool = option(
-        True, "Stretch the interval toward the long tail of skewed values.", changeable=True
+        True,
+        "On skewed data, extend the confidence interval further towards the long tail."
+        "\n\nTurn it off only to get the symmetric interval of Steland and Chang.",
+        changeable=True,
+        is_variant=True,
     )
 
     @field_validator("stats")
