@@ -23,7 +23,7 @@ def test_every_flag_has_one_entry():
     flags = {spec.flag(name) for spec in all_kinds().values() for name in spec.model_fields}
     for command in typer.main.get_command(app).commands.values():
         flags |= {item.opts[0] for item in command.params if item.param_type_name == "option"}
-    assert sorted(f"--{name}" for name in headings("options.md", "###")) == sorted(flags)
+    assert sorted(name.strip("`") for name in headings("options.md", "###")) == sorted(flags)
 
 
 def test_no_two_headings_share_an_anchor():
@@ -33,7 +33,7 @@ def test_no_two_headings_share_an_anchor():
 
 def test_an_entry_has_the_meaning_and_the_keyword_in_each_kind():
     text = re.sub(r"\[(`--[a-z-]+`)\]\(#[a-z-]+\)", r"\1", (FOLDER / "options.md").read_text())
-    entries = {f"--{x.split()[0]}": " ".join(x.split()) for x in text.split("\n### ")}
+    entries = {x.split()[0].strip("`"): " ".join(x.split()) for x in text.split("\n### ")}
     for spec in all_kinds().values():
         for name in spec.model_fields:
             meaning = " ".join(spec.describe(name).split())

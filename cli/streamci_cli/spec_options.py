@@ -29,6 +29,28 @@ class SpecOptions:
         return self.kind is None and not self.given
 
     def parse(self, before_header: bool = False) -> Spec:
+        """Return the spec. If a statistic belongs to another kind, the error names that kind."""
+        try:
+            return self._parsed(before_header)
+        except InputError as error:
+            if not (other := self._kind_of_statistics()):
+                raise
+            cause = error.in_shell.partition("\n")[0]
+            remedy = f"These options go with --kind {other.kind}, which is for {other.purpose}."
+            raise InputError(f"{cause}\n{remedy}") from None
+
+    def _kind_of_statistics(self) -> Spec | None:
+        """Return the spec in a usual kind that takes the statistics, if this kind refuses them."""
+        kind = spec_class(self.kind or kind_for(self.given))
+        # An option that belongs to another kind is refused with that kind's name already.
+        if self.given.keys() - kind.model_fields:
+            return None
+        named = {key: item for key, item in self.given.items() if key in ("stats", "require")}
+        if not named or self.attempt(kind.kind) or SpecOptions(kind.kind, named).attempt():
+            return None
+        return next(filter(None, map(self.attempt, USUAL_KINDS)), None)
+
+    def _parsed(self, before_header: bool) -> Spec:
         spec = spec_class(self.kind or kind_for(self.given))
         given = spec.with_joint_spelt_out(self.given)
         return spec.parse(replace(self, given=dict(given)).options_for(spec), before_header)
@@ -50,7 +72,7 @@ class SpecOptions:
     def attempt(self, kind: str | None = None, **added: Any) -> Spec | None:
         """Return the spec with another kind or more options, if those given allow that."""
         try:
-            return SpecOptions(kind or self.kind, added | self.given).parse(before_header=True)
+            return SpecOptions(kind or self.kind, added | self.given)._parsed(before_header=True)
         except InputError:
             return None
 

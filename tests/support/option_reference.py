@@ -30,10 +30,10 @@ all of them. The [options](options.md) and the [exit codes](output.md#exit-codes
 pages."""
 
 _OPTIONS_OPENING = """\
-Every option is explained here once, under its name. [Commands](commands.md) lists them by command.
+Every option is explained here once. [Commands](commands.md) lists them by command.
 
-- Most runs need only a target ([`--half-width`](#half-width) or [`--relative`](#relative)) or a
-  claim ([`--require`](#require)).
+- Most runs need only a target ([`--half-width`](#--half-width) or [`--relative`](#--relative)) or a
+  claim ([`--require`](#--require)).
 - "Python" gives the keyword of the same option in classes such as `Series`, and in `Client.create`.
 - A *repeatable* option can be given several times. In Python it takes a list.
 - `--[no-]name` is a switch: `--name` turns it on, and `--no-name` off. In Python it takes `True`
@@ -122,7 +122,7 @@ def _sections(commands):
 
 
 def _link(flag, page=""):
-    return f"[`{flag}`]({page}#{flag[2:]})"
+    return f"[`{flag}`]({page}#{flag})"
 
 
 def _linked(text, flags, page=""):
@@ -131,8 +131,7 @@ def _linked(text, flags, page=""):
 
 
 def _entry(flag, uses, flags):
-    # GitHub and MkDocs make different anchors of a heading that begins with dashes.
-    yield f"### {flag[2:]}"
+    yield f"### `{flag}`"
     for use in uses:
         facts = [f"**`{use.typed}`** in " + ", ".join(f"`{name}`" for name in use.commands) + "."]
         if use.kinds:

@@ -15,7 +15,7 @@ from streamci.errors import InputError
 from streamci.fields import Field
 from streamci.readers.base.labels import as_label
 from streamci.readers.base.options import ReadOptions
-from streamci.registry import kind_for
+from streamci.registry import DEFAULT_KIND, kind_for
 from streamci.running.durations import parse_duration
 from streamci.running.sinks import LocalSink, Sink
 from streamci.spec import Spec
@@ -290,6 +290,8 @@ def command(
             has_shell=bool(lines),
             patterns=patterns or (),
         )
+        if repeat and not (stream and spec.empty):
+            _hint_at_sequential(spec, sink.spec)
         conduct(Repeats if repeat else Files if patterns else Copies, options, sink, display)
 
 
@@ -306,6 +308,15 @@ def _completed(spec: SpecOptions, lines: Sequence[str], repeat: bool) -> SpecOpt
     elif repeat and is_judged and not spec.kind and spec.attempt(kind := kind_for(["unit"])):
         return replace(spec, kind=kind)
     return spec
+
+
+def _hint_at_sequential(given: SpecOptions, spec: Spec) -> None:
+    """Say, before the runs are paid for, that a series needs more of them than may be necessary."""
+    if not given.kind and spec.kind == DEFAULT_KIND and given.attempt(kind := kind_for(["unit"])):
+        warn(
+            f"note: if the runs are independent, add --kind {kind}, which can stop after far fewer"
+            f" of them than the default, {DEFAULT_KIND}"
+        )
 
 
 def _what_is_read(spec: Spec, reading: ReadOptions) -> list[str]:
