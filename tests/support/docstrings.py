@@ -22,7 +22,8 @@ from streamci.transport.catalog import StreamStatus
 _OPENING = """# Python reference
 
 This page lists every public class, method and keyword. If you are new to streamci, start with
-[the Python API](../guide/python.md). The [glossary](glossary.md) explains the words.
+[the Python API](../guide/python.md). The [glossary](glossary.md) explains the words. Each keyword
+links to the command line's option of the same meaning, which is explained at more length.
 
 | to do this | use |
 |---|---|
@@ -74,11 +75,12 @@ def _parameters(doc):
 
 def _keywords(spec, names):
     for name in names:
-        text = spec.in_keywords(spec.describe(name))
+        text = spec.in_keywords(spec.describe(name, brief=True))
         for in_shell, in_python in _WORDING.items():
             text = text.replace(in_shell, in_python)
         letter = spec.metavar(name)
         is_named = len(letter) == 1 and re.search(rf"\b{letter}\b", text)
+        text += f" See [`{spec.flag(name)}`](options.md#{spec.flag(name)})."
         yield f"{name}={letter}" if is_named else name, text
 
 

@@ -31,7 +31,7 @@ class Sequential(PlannedLocation):
     """Says how many independent runs you need for a mean, a median or a pass rate.
 
     Give the precision that you want, such as ``half_width``, and add values until the decision is
-    final. ``report().details["collect"]`` says how many to add before the next look. The final
+    final. ``report().details["collect"]`` says how many to add before the next check. The final
     interval is the estimate ± that precision, or narrower if the values are clearly more precise.
     For values that depend on their predecessors, use ``Series``.
 
