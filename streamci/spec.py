@@ -151,7 +151,7 @@ class Spec(pydantic.BaseModel):
 
     level: float = option(
         0.95,
-        "The confidence level of the intervals."
+        "The confidence level."
         "\n\nAt 0.95, about 95 of 100 intervals contain the true value. A higher level, such as"
         " 0.99, gives wider intervals, and so needs more data for the same precision.",
         gt=0,

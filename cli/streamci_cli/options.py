@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-JSON = "Print everything as one JSON document, for a program to read."
+JSON = "Print everything as JSON, for a program to read."
 
 Name = Annotated[
     str,
@@ -37,7 +37,7 @@ Html = Annotated[
     Path | None,
     typer.Option(
         metavar="FILE",
-        help="Save the report with its charts as a web page, such as `report.html`."
+        help="Save the report with its charts as a web page."
         "\n\nThe page is one file that needs no server and no network, so you can send it to"
         " someone.",
     ),

@@ -197,7 +197,7 @@ def command(
 ) -> None:
     """Run a program, read its results, and end it once they are precise enough.
 
-    It needs no server. Put streamci's options first, then `--`, and then your program.
+    Put streamci's options first, then `--` and your program. It needs no server.
     """
     if sys.platform == "win32":
         raise InputError("run needs Linux or macOS; pipe the simulator into `streamci send`")

@@ -37,7 +37,7 @@ _AXES = {"own": Axis("means"), "difference": Axis("differences", 0), "ratio": Ax
 
 class ArmsSpec(TabularSpec):
     kind = "arms"
-    purpose = "a comparison of two or more variants, such as an A/B test"
+    purpose = "a comparison of variants, such as an A/B test"
     accumulator = "streamci.kinds.arms.accumulator:Arms"
     takes_anytime = True
     compared = "arm"

@@ -32,7 +32,7 @@ class SeriesSpec(ColumnsSpec):
     kind = "series"
     takes_anytime = True
     most_variables = MAX_VARIABLES
-    purpose = "one long run, in which each value may depend on those before it"
+    purpose = "one long run, whose values may depend on earlier ones"
     accumulator = "streamci.kinds.series.accumulator:Series"
     former_defaults: ClassVar[Mapping[str, Any]] = {"batch_fraction": 0.1, "max_state": 0}
 
