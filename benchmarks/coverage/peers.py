@@ -22,6 +22,8 @@ with warnings.catch_warnings(action="ignore"):
     import kim_convergence
 
 INTERVAL_RUNS = 2000
+# A coverage among fewer runs than this says too little to print.
+FEWEST_OK = 30
 # kim-convergence takes seconds for each run.
 STOP_RUNS = 200
 LONGEST_RUN = 3_000_000
@@ -39,14 +41,17 @@ def arviz_interval(values, stat):
 
 
 def interval_row(model, n, stat):
-    truth, rows = model.truth(stat), []
+    truth, rows, is_ok = model.truth(stat), [], []
     for rng in generators(INTERVAL_RUNS, "count", model.name, n):
         values = model.sample(rng, n)
         ours = report_of(values, stats=stat).intervals[0]
         estimate, width = arviz_interval(values, stat)
         rows.append((covers(ours, truth), ours.half_width, abs(estimate - truth) <= width, width))
-    means = np.nanmean(np.array(rows, float), axis=0)
-    return f"{stat}, {model.name}, n {n:,}", *(f"{x:.3f}" for x in means)
+        is_ok.append(ours.status == "ok")
+    found = np.array(rows, float)
+    means = (f"{x:.3f}" for x in (*np.nanmean(found, axis=0), np.mean(is_ok)))
+    if_ok = (f"{found[is_ok, at].mean():.3f}" if sum(is_ok) >= FEWEST_OK else "-" for at in (0, 2))
+    return f"{stat}, {model.name}, n {n:,}", *means, *if_ok
 
 
 def kim_stop(values, half_width):
@@ -100,6 +105,7 @@ def intervals():
         (MM1(), 50_000, "quantile:0.95"),
     ]
     headers = ("case", "streamci covers", "half-width", "arviz covers", "half-width")
+    headers += ("share `ok`", "streamci covers if `ok`", "arviz covers in those runs")
     print_table("Intervals", headers, (interval_row(*cell) for cell in cells))
 
 
