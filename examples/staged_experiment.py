@@ -29,7 +29,7 @@ def main() -> None:
             report = client.query(STREAM)
             if report.stale or report.decision is None:
                 sys.exit("no daemon is running; start one with `streamci serve`")
-            print(report.decision.reason)
+            print(f"stage {report.details['stage']} of 3: {report.decision.reason}")
             if report.decision.final:
                 break
             for run in range(report.n, report.n + report.details["collect"]):

@@ -35,7 +35,7 @@ def test_nulls_are_rejected(columns):
 def test_a_report_shows_as_a_table_with_its_labels_as_text():
     interval = Interval(HOSTILE, 4.0234, 3.6123, 4.5512, 0.95, "ob1", "unreliable", ("<b>",))
     report = Report(None, "series", 1234, 0, (interval,), None)
-    assert repr(report).splitlines()[2].split()[-6:-3] == ["4.02", "3.61", "4.55"]
+    assert repr(report).splitlines()[2].split()[-4:-1] == ["4.02", "3.61", "4.55"]
     assert "\x1b" not in repr(report)
     html = report._repr_html_()
     assert "<td>3.61</td>" in html

@@ -42,7 +42,7 @@ def test_run_exits_with_the_verdict(times, claim, verdict, code):
 def test_a_pass_that_the_rest_of_the_file_discredits_is_no_pass(times):
     np.savetxt(times, np.append(np.loadtxt(times), np.random.default_rng(1).normal(15, 1, 4000)))
     printed = streamci("analyze", times, "--kind=sequential", "--require", "mean < 11", code=3)
-    assert printed.stdout.splitlines()[1].startswith("IN DOUBT")
+    assert printed.stdout.startswith("Passed, but later data disagree")
 
 
 def test_a_name_that_the_file_does_not_give_lists_the_nearest(tmp_path):

@@ -25,7 +25,8 @@ USES = {
 
 
 def test_every_extra_for_users_is_tried():
-    assert PROJECT["optional-dependencies"].keys() - {"bench", "dev", "test", "tools"} == {*USES}
+    for_developers = {"bench", "dev", "site", "test", "tools"}
+    assert PROJECT["optional-dependencies"].keys() - for_developers == {*USES}
 
 
 @pytest.mark.long

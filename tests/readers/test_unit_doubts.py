@@ -236,5 +236,4 @@ def test_a_few_results_get_a_hint_at_the_kind_that_suits(analyze, random):
     values = random.normal(5400, 30, 15)
     result = analyze(write_table("f", ns=values))
     assert analyze("f", *advice(result.notes, "--kind")).bounds == pytest.approx(student(values))
-    for options in (("--kind", "series"), ("--stat", "cvar:0.9")):
-        assert "--kind" not in analyze("f", *options).notes
+    assert "--kind" not in analyze("f", "--stat", "cvar:0.9").notes

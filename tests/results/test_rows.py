@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from streamci import Arms, InputError, Interval, Report, Sequential, Series
+from streamci.results.layout import Layout
 from streamci.results.markdown import as_markdown
 from streamci.results.rows import columns, leading_row
 from studies.cases import first_cases, over
@@ -57,8 +58,8 @@ def test_a_doubt_marks_only_its_own_scenario():
     assert table["status"][3:7] == ["ok", "unreliable", "ok", "ok"]
     assert table["verdict"][3:] == ["fail", "pass, in doubt", "pass", "pass", None]
     assert "IN DOUBT: at nurses=4, rate=0.8" in repr(report)
-    markdown = as_markdown(report)
-    assert markdown.startswith("**Fail**, while") and "- in doubt: at nurses=4" in markdown
+    markdown = as_markdown(report, Layout())
+    assert markdown.startswith("**Fail, while") and "- in doubt: at nurses=4" in markdown
 
 
 def test_a_discredited_stop_does_not_read_ok():
@@ -97,7 +98,7 @@ def test_another_kind_may_mean_something_else_by_the_same_details():
     interval = Interval("x", 1, 0, 2, 0.95, "own", details={"scenario": "storm", "n": None})
     report = Report(None, "own", 7, 0, (interval,), None, details={"scenarios": 3})
     assert (list(table := columns([report])), table["n"]) == (FIXED, [7])
-    assert repr(report).splitlines()[1].split()[-3:] == ["level", "method", "status"]
+    assert repr(report).splitlines()[1].split()[-3:] == ["low", "high", "status"]
 
 
 def test_a_frame_without_pandas_names_the_extra(monkeypatch):
@@ -108,18 +109,18 @@ def test_a_frame_without_pandas_names_the_extra(monkeypatch):
 
 def test_scenarios_print_as_one_table_with_few_claims():
     lines = repr(clinic().report()).splitlines()
-    assert lines[0].endswith("7 of 8 scenarios done (3 passed, 4 failed)")
+    assert lines[0].startswith("Fail, while other scenarios go on")
+    assert "7 of 8 scenarios done, and 4 failed" in lines[0]
     (header,) = (line.split() for line in lines if line.startswith("name"))
     assert header[-3:] == ["n", "status", "decision"]
-    assert [x.split()[-1] for x in lines[3:11]] == ["fail"] * 4 + ["pass"] * 3 + ["continue"]
+    assert [x.split()[-1] for x in lines[2:10]] == ["fail"] * 4 + ["pass"] * 3 + ["continue"]
     assert sum("mean < 2.9" in line for line in lines) == 3
-    assert lines[-1].startswith("fail, while other scenarios continue")
 
 
 def test_a_long_table_keeps_the_scenario_that_failed():
     report = made_up(x=range(50))
     report.details["scenarios"][40].update(action="stop", verdict="fail")
-    for text in (repr(report), as_markdown(report)):
+    for text in (repr(report), as_markdown(report, Layout())):
         assert "x=40 " in text and "x=23 " not in text and "26 more, 0 not ok" in text
 
 

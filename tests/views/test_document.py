@@ -64,8 +64,9 @@ def test_live_and_final_intervals_are_labelled_and_a_contradicted_stop_is_not_gr
     captions = [(table["label"], table["caption"]) for table in shown["tables"]]
     assert captions == [("final", f"at the stop, n = {stop.n:,}"), ("live", "at n = 5,000")]
     assert shown["tables"][0]["rows"][0]["numbers"][1] == stop.intervals[0].low
-    assert re.search(r"(?s)live intervals, at n = 5,000:.*stop at.*final intervals", repr(report))
-    at_stop = repr(replace(report, n=stop.n, intervals=stop.intervals))
+    verbose = report.to_text(verbose=True)
+    assert re.search(r"(?s)can stop.*final intervals.*live intervals, at n = 5,000:", verbose)
+    at_stop = replace(report, n=stop.n, intervals=stop.intervals).to_text(verbose=True)
     assert "final intervals" in at_stop and "live" not in at_stop
     series.update_many(normal(50_000) + 5)
     verdict = view(series.report(), series.spec, "")["verdict"]

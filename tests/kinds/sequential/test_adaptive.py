@@ -67,7 +67,7 @@ def test_a_loop_on_collect_stops_where_single_values_do(estimator, relative):
     keys, rounds = set(test_procedures.run(x, estimator=estimator, **target).details), 0
     while not looping.decision.final:
         more, rounds = looping.report().details["collect"], rounds + 1
-        assert looping.decision.reason.endswith(f"collect {more} more")
+        assert f"; collect {more} more" in looping.decision.reason
         looping.update_many(x[looping.n : looping.n + more])
         looping = Accumulator.restore(looping.snapshot().to_bytes())
         assert set(looping.report().details) == keys

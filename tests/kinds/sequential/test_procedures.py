@@ -94,18 +94,20 @@ def test_units_do_not_change_the_sizes(procedure, estimator):
 
 
 def test_each_stage_is_announced_and_survives_a_restart():
-    experiment, reasons = Sequential(procedure="three-stage", half_width=0.2), []
+    experiment, stages = Sequential(procedure="three-stage", half_width=0.2), []
     while not experiment.decision.final:
         more = experiment.report().details["collect"]
-        reasons.append(experiment.decision.reason)
-        assert reasons[-1].endswith(f"collect {more} more")
+        stages.append(experiment.report().details["stage"])
+        assert experiment.decision.reason.endswith(
+            f"n = {experiment.n + more}: collect {more} more"
+        )
         experiment.update_many(X[experiment.n : experiment.n + more - 1])
         experiment = Accumulator.restore(experiment.snapshot().to_bytes())
         assert experiment.decision.reason.endswith("collect 1 more")
         (interval,) = experiment.report().intervals
         assert interval.method == "provisional" and interval.notes[0].startswith("provisional")
         experiment.update(X[experiment.n])
-    assert [text[:12] for text in reasons] == ["the pilot of", *(f"stage {i} of 3" for i in "123")]
+    assert stages == [1, 1, 2, 3]
     report = experiment.report()
     assert report.decision == run(half_width=0.2).decision
     assert report.intervals == report.decision.intervals

@@ -93,7 +93,7 @@ def test_bad_names_are_refused(options, message):
 def test_a_rank_deficient_design_is_named_and_can_recover(column):
     experiment = run(np.column_stack([X, column])[:60], Y[:60], half_width=0.3)
     assert {item.status for item in experiment.report().intervals} == {"insufficient"}
-    assert "rank-deficient: x3" in experiment.decision.reason
+    assert experiment.decision.reason.startswith("x3 is constant or a combination")
     assert experiment.ellipsoid() is None
     extra = np.random.default_rng(1).normal(size=len(X))
     experiment.update_many(x=np.column_stack([X, extra])[60:], y=Y[60:])
