@@ -11,7 +11,13 @@ from studies.rigs.processes import Server, closing_client, daemon_threads  # noq
 
 
 def pytest_collection_modifyitems(items):
+    seen = set()
     for item in items:
+        if item.get_closest_marker("broad"):
+            test = item.nodeid.partition("[")[0]
+            if test in seen:
+                item.add_marker(pytest.mark.long)
+            seen.add(test)
         if "server" in getattr(item, "fixturenames", ()):
             item.add_marker(pytest.mark.server)
         if "coverage" in item.path.name:

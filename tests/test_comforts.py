@@ -7,6 +7,7 @@ from streamci.results.formatting import rounded
 from studies.cases import HOSTILE, assert_same_report, first_cases, over
 
 
+@pytest.mark.broad
 @over(first_cases())
 @pytest.mark.parametrize("library", [pd, pl])
 def test_data_frames_and_their_columns_are_input(case, library):

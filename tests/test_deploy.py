@@ -51,6 +51,7 @@ def test_the_alert_rules():
     assert "11 rules found" in check("promtool", "check", "rules", DEPLOY / "alerts.yaml")
 
 
+@pytest.mark.long
 def test_the_backlog_alert_lasts_as_long_as_the_growth(tmp_path):
     rng, minutes = np.random.default_rng(0), np.arange(0, 240, 0.25)
     backlogs = {
@@ -97,6 +98,7 @@ def test_the_kubernetes_manifests():
     assert check(validator, "--strict", DEPLOY / "kubernetes.yaml").count("passed for") == 4
 
 
+@pytest.mark.long
 @pytest.mark.server
 def test_the_command_that_the_deployments_share_starts_on_the_shipped_configuration():
     compose = yaml.safe_load((DEPLOY / "compose.yaml").read_text())

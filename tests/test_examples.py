@@ -21,6 +21,7 @@ def test_the_simpy_model(server, daemon):
     assert float(words[2]) == pytest.approx(8 / 3, rel=0.1)
 
 
+@pytest.mark.long
 @pytest.mark.skipif(not shutil.which("redis-cli"), reason="needs redis-cli")
 def test_the_plain_producer(server, client, daemon):
     client.create("dice", half_width=0.05)
@@ -35,6 +36,7 @@ def test_the_packed_producer(server, client, daemon):
     assert (report.n, report["mean"].estimate) == (2, pytest.approx(3.5))
 
 
+@pytest.mark.long
 def test_the_unchanged_simulator():
     command = (sys.executable, EXAMPLES / "queue_waits.py")
     report = streamci_json("run", "--relative", 0.05, "--jobs", 2, "--", *command)

@@ -40,6 +40,7 @@ def imported(path):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
+@pytest.mark.broad
 @pytest.mark.parametrize("folder", sorted(FORBIDDEN))
 def test_no_import_runs_the_wrong_way(folder):
     paths = list((ROOT / folder).rglob("*.py"))

@@ -17,6 +17,7 @@ def append(path, values, header=""):
         file.write(header + "".join(f"{value:.4f}\n" for value in values))
 
 
+@pytest.mark.long
 def test_old_rows_grown_files_and_new_ones_all_count_until_the_stop(tmp_path):
     append(tmp_path / "a.csv", VALUES[0, :500], "wait\n")
     (tmp_path / "empty.csv").touch()

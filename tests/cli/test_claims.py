@@ -24,6 +24,7 @@ def test_analyze_exits_with_the_verdict(times, claim, verdict, code):
     assert decision["verdict"] == decision["claims"][0]["verdict"] == verdict
 
 
+@pytest.mark.broad
 @VERDICTS
 def test_wait_exits_with_the_verdict(times, claim, verdict, code, server, daemon):
     url = "--url", server.url
@@ -33,6 +34,7 @@ def test_wait_exits_with_the_verdict(times, claim, verdict, code, server, daemon
     assert (verdict or "exhausted") in streamci("list", *url).stdout
 
 
+@pytest.mark.broad
 @VERDICTS
 def test_run_exits_with_the_verdict(times, claim, verdict, code):
     report = streamci_json("run", "--require", claim, "--", "cat", times, code=code)
@@ -50,6 +52,7 @@ def test_a_name_that_the_file_does_not_give_lists_the_nearest(tmp_path):
     assert "wait" in streamci("analyze", path, "--require", "mean(wiat) < 3", code=2).stderr
 
 
+@pytest.mark.broad
 @pytest.mark.parametrize(("new", "opening", "code"), [(990, "**Pass**", 0), (2000, "**Fail**", 4)])
 def test_the_gate_prints_a_sentence_and_then_the_table(new, opening, code):
     commands = [f"--command=echo $(({x} + STREAMCI_SEED % {y}))" for x, y in ((1000, 7), (new, 11))]

@@ -66,6 +66,7 @@ def test_a_stan_chain_gives_the_same_interval_by_either_route(server, daemon):
     assert_same_report(report, analysed(path, "--column", "theta"))
 
 
+@pytest.mark.long
 def test_wait_ends_with_3_without_the_precision(server, client, daemon):
     client.create("s", half_width=1e-6, max_n=500)
     env = {"STREAMCI_URL": server.url}
@@ -105,6 +106,7 @@ def test_list_shows_a_queue_that_has_no_spec(server, client):
     assert not queues_without_spec(client.connection)
 
 
+@pytest.mark.broad
 @pytest.mark.parametrize(
     ("arguments", "code", "message"),
     [
@@ -126,6 +128,7 @@ def test_an_error_is_short_and_names_the_remedy(arguments, code, message):
     assert not result.stdout
 
 
+@pytest.mark.broad
 @pytest.mark.parametrize("command", ["query s", "wait s", "list"])
 def test_the_quick_commands_import_no_numerics(command, server, client, daemon):
     client.create("s", half_width=1)

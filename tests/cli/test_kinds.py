@@ -14,6 +14,7 @@ def files(tmp_path):
     return paths
 
 
+@pytest.mark.broad
 @pytest.mark.parametrize(
     ("options", "kind"),
     [

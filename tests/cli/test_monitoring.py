@@ -134,6 +134,7 @@ def test_a_bad_config_is_explained(text, message, tmp_path):
         read_config(tmp_path / "f")
 
 
+@pytest.mark.long
 def test_version_completion_and_an_option_of_another_kind():
     assert re.fullmatch(r"streamci \d+\.\d+\.\d+\n", streamci("--version").stdout)
     request = {"_STREAMCI_COMPLETE": "complete_bash", "COMP_CWORD": 2}

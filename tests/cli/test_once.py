@@ -31,6 +31,7 @@ def send(server, daemon):
     return send
 
 
+@pytest.mark.broad
 @pytest.mark.parametrize("options", [{}, {"kind": "sequential"}, {"unit": "source"}])
 def test_a_known_file_adds_nothing_and_a_grown_one_only_its_new_rows(
     client, send, tmp_path, options
@@ -143,6 +144,7 @@ def test_requeued_jobs_with_a_fixed_seed_make_no_stop(client, server, daemon, ki
     assert (report.n, report["mean"].status, report.decision.action) == (1500, "ok", "continue")
 
 
+@pytest.mark.broad
 @pytest.mark.parametrize(
     "rows", [VALUES[0, 1:], VALUES[:2].ravel(), [*VALUES[0, :500], 9, *VALUES[0, 501:]]]
 )

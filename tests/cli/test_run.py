@@ -30,6 +30,7 @@ def started(folder):
     return [line.split() for line in (folder / "started").read_text().splitlines()]
 
 
+@pytest.mark.long
 def test_the_whole_group_is_asked_to_end_and_then_killed(tmp_path):
     code = """
 import signal, subprocess, sys

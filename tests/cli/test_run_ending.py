@@ -65,6 +65,7 @@ def report_in(folder):
     return json.loads((folder / "report").read_text())
 
 
+@pytest.mark.broad
 @pytest.mark.parametrize("wrapper", WRAPPERS)
 def test_a_stop_ends_every_descendant_and_no_other_process(wrapper, folder):
     with subprocess.Popen(["cat"], stdin=subprocess.PIPE) as bystander:
@@ -186,6 +187,7 @@ def test_a_run_that_times_out_is_an_error_where_it_has_no_value(measure, folder)
     assert not is_running(pid_in(folder))
 
 
+@pytest.mark.long
 def test_a_run_that_times_out_has_failed_even_if_it_then_exits_with_0(folder):
     script = "trap 'exit 0' TERM; setsid sh sim & wait"
     after = "[ $STREAMCI_SOURCE != run-3 ] || ! kill -0 $(cat pid) 2> /dev/null"

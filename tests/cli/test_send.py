@@ -37,6 +37,7 @@ def test_follow_resumes_after_being_killed(server, client, daemon, tmp_path):
     assert (second.returncode, report.n, report.intervals[0].estimate) == (0, 4, 3)
 
 
+@pytest.mark.long
 def test_a_slow_pipe_is_forwarded_at_once(server, client, daemon):
     client.create("s")
     with start("send", "s", "--url", server.url) as sender:
@@ -48,6 +49,7 @@ def test_a_slow_pipe_is_forwarded_at_once(server, client, daemon):
     assert client.query("s").intervals[0].estimate == 2
 
 
+@pytest.mark.long
 def test_what_is_sent_before_create_keeps_the_fields_of_its_kind(server, client, daemon):
     processes.streamci("send", "s", "--url", server.url, input="group,value\na,1\nb,2\n")
     client.create("s", "grouped")
@@ -78,6 +80,7 @@ def test_analyze_tells_what_it_left_out_and_refuses_an_empty_input(tmp_path):
     assert "sample='c'" in streamci_json("analyze", path, "--kind", "two-sample")["notes"][-1]
 
 
+@pytest.mark.broad
 @pytest.mark.parametrize("way", ["send", "run"])
 def test_a_stream_does_not_stop_on_pooled_groups_unless_meant(
     server, client, daemon, tmp_path, way

@@ -23,6 +23,7 @@ def test_create_like_a_file_and_send_by_name(server, client, daemon, tmp_path):
     assert found == pytest.approx({"mean(a)": a.mean(), "mean(b)": b.mean() + 1})
 
 
+@pytest.mark.long
 def test_a_quick_job_does_not_stop_the_run_before_a_slow_one_is_seen():
     code = """
 import os, random, time

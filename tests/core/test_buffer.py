@@ -46,6 +46,7 @@ RUNS = {
 }
 
 
+@pytest.mark.broad
 @pytest.mark.parametrize("name", RUNS)
 def test_single_rows_count_as_if_each_were_screened_at_once(name, monkeypatch):
     monkeypatch.setattr("streamci.kinds.grouped.accumulator.MAX_GROUPS", 5)

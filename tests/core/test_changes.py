@@ -172,6 +172,7 @@ def test_a_higher_warmup_cuts_blocks_at_their_edges_and_leaves_the_quantile_shar
     assert 64_000 <= changed.report().details["warmup"]["dropped"] <= 64_000 + 4 * 256
 
 
+@pytest.mark.broad
 @pytest.mark.parametrize("size", [4000, 300_000])
 @pytest.mark.parametrize("fault", [lambda x: x + 1e4, lambda x: 0 * x, lambda x: x * np.inf])
 @pytest.mark.parametrize("stats", [["mean", "variance", "ar:1"], ["median", "cvar:0.95"]])
@@ -253,6 +254,7 @@ def test_trust_withdraws_past_doubts_but_not_later_ones():
     assert series.report()["mean"].status == "unreliable"
 
 
+@pytest.mark.broad
 @pytest.mark.parametrize(("slips", "status"), [(2, "ok"), (40, "unreliable")])
 @pytest.mark.parametrize("chunk", [777, 20_000])
 def test_a_handful_of_rejected_rows_is_a_note_and_more_are_a_doubt(slips, status, chunk):

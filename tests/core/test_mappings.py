@@ -19,6 +19,7 @@ ROWS = [{"a": a, "note": "text", "b": b} for a, b in VALUES.tolist()]
 NAMED = {"variables": ["a", "b"], "relative": 0.05}
 
 
+@pytest.mark.broad
 @over(first_cases())
 def test_every_kind_takes_mappings_and_ignores_their_other_keys(case):
     rows = [MappingProxyType({**case.row(at), "other": 1, 7: None}) for at in range(case.size)]

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from streamci import Accumulator, Decision, Snapshot
 from streamci.fields import Field
@@ -69,6 +70,7 @@ class Twice(Accumulator):
         self.sides = list(map(Accumulator.restore, state.held()))
 
 
+@pytest.mark.broad
 @over(first_cases())
 def test_each_side_gets_what_it_would_alone_through_chunks_and_restores(case):
     columns = {key: item.repeat(2, axis=0) for key, item in case.columns.items()}

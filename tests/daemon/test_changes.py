@@ -173,6 +173,7 @@ def test_the_commands_that_the_notes_give_work(client, server, daemon):
     assert client.query("s").decision.action == "stop" and interval.low < 0 < interval.high
 
 
+@pytest.mark.long
 def test_the_command_takes_an_option_away_and_refuses_what_is_fixed(client, server, daemon):
     client.create("s", half_width=0.001, max_n=1000)
     client.send_many("s", VALUES[0])

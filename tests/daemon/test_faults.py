@@ -205,6 +205,7 @@ def flip_a_byte(redis):
     redis.hset(STATE, key, page[:-1] + bytes([page[-1] ^ 1]))
 
 
+@pytest.mark.broad
 @pytest.mark.parametrize(
     ("harm", "message"),
     [
@@ -276,6 +277,7 @@ def test_an_input_key_of_another_type_spoils_only_its_stream(server, client, dae
     eventually(lambda: client.status("other").report.n == 1)
 
 
+@pytest.mark.broad
 @over(first_cases())
 def test_a_stream_created_again_starts_clean(case, client, daemon):
     client.create("s")

@@ -20,6 +20,7 @@ def ensemble(dimensions=2, **options):
     return sampler, emcee.State(start, random_state=np.random.RandomState(0).get_state())
 
 
+@pytest.mark.long
 def test_sampling_ends_at_the_decision_and_leaves_the_chain():
     sampler, start = ensemble()
     report = Watch(sampler, ["a", "b"], ess=200).run(start, 20_000)

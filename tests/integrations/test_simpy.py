@@ -31,6 +31,7 @@ def clinic(seed=1, watches_queue=True, **options):
     return env, watch, waits
 
 
+@pytest.mark.long
 def test_the_run_ends_at_the_verdict():
     env, watch, _ = clinic(require="mean(wait) < 2")
     env.run(until=watch.stop)

@@ -96,6 +96,7 @@ def test_a_transition_probability_stays_within_0_and_1(rng):
     assert (min(ends), max(ends)) == (0, 1)
 
 
+@pytest.mark.broad
 @pytest.mark.parametrize(("share", "side"), [(0.02, "both"), (0.5, "lower"), (0.01, "upper")])
 def test_the_exact_chance_that_a_share_is_ever_left_out_is_below_the_error_rate(share, side):
     alive = np.ones(1)

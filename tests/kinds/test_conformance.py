@@ -26,7 +26,7 @@ def test_every_kind_has_a_first_case_that_stops_before_its_data_ends(kind):
     assert case.expected.decision.n < case.expected.n == case.size
 
 
-@every_case
+@every_case_slowly
 def test_any_chunking_gives_the_same_report(case):
     accumulator = case.new()
     for start, end in pieces(case, 30, 1):
@@ -48,7 +48,7 @@ def test_single_updates_give_the_same_report_and_a_current_decision(case):
     assert_same_report(accumulator.report(), case.expected)
 
 
-@every_case
+@every_case_slowly
 def test_restoring_and_continuing_equals_an_unbroken_run(case):
     accumulator = case.new()
     for start, end in pieces(case, 4, 2):

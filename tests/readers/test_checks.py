@@ -87,6 +87,7 @@ def test_weights_and_event_times_are_pointed_out(analyze, random):
     assert "--time-weighted" not in analyze("h").notes
 
 
+@pytest.mark.broad
 @pytest.mark.parametrize("draw", ["normal", "poisson", "binomial"])
 def test_rows_given_twice_do_not_narrow_the_interval(analyze, random, draw):
     once = getattr(random, draw)(*{"binomial": (1, 0.5)}.get(draw, (3,)), size=2000)

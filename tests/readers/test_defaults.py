@@ -54,6 +54,7 @@ def test_rows_that_begin_with_empty_cells_are_data(random, delimiter, first):
         assert (found["value"], tally.notes()) == (values, [])
 
 
+@pytest.mark.broad
 @pytest.mark.parametrize("gap", ["\t", " "])
 @pytest.mark.parametrize("more", [False, True])
 def test_a_number_with_a_unit_outweighs_a_count_of_loops(analyze, random, gap, more):
@@ -177,6 +178,7 @@ def test_like_columns_are_arms_beside_a_category(analyze, random):
     assert analyze("f", "--kind", "arms").estimates["mean(new)"] == pytest.approx(new.mean())
 
 
+@pytest.mark.broad
 @pytest.mark.parametrize(
     "options",
     [

@@ -55,6 +55,7 @@ def test_every_shape_is_read_with_no_option(shape, count):
     assert not {"step", "Step", "NSTEP", "TIME(PS)", "Row", "id"} & set(names)
 
 
+@pytest.mark.broad
 @pytest.mark.parametrize("shape", ["csv", "json_lines", "widening_early", "colons"])
 @settings(max_examples=6, **QUICK)
 @given(seed=st.integers(0, 1000), bad=st.sets(st.integers(1, 399), max_size=20))

@@ -28,6 +28,7 @@ def is_doubted(result):
     return result.statuses == {"unreliable"} and result.action != "stop"
 
 
+@pytest.mark.broad
 @pytest.mark.parametrize(
     ("name", "order", "count"),
     [
@@ -51,6 +52,7 @@ def test_launches_are_doubted_until_each_counts_once(analyze, random, name, orde
     assert f"--unit {name}" not in analyze("f", "--column", "ns", *SEQUENTIAL, "--pool").notes
 
 
+@pytest.mark.broad
 @pytest.mark.parametrize("name", ["user", "who"])
 def test_equal_arms_with_many_rows_a_user_get_no_winner(analyze, random, name):
     users, z = unit_rows(random, 40, (5, 25), "shuffled", 0.6)

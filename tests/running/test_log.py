@@ -21,6 +21,7 @@ def counting(calls, function=clinic):
     return lambda **given: calls.append(given) or function(**given)
 
 
+@pytest.mark.long
 def test_the_same_call_makes_no_run_and_a_tighter_target_only_the_new_ones(tmp_path):
     log, calls, tighter = tmp_path / "runs.csv", [], SWEEP | {"relative": 0.1}
     first = replicate(clinic, log=log, **SWEEP)
@@ -35,6 +36,7 @@ def test_the_same_call_makes_no_run_and_a_tighter_target_only_the_new_ones(tmp_p
     assert replicate(clinic, log=log, **SWEEP) == first
 
 
+@pytest.mark.broad
 @pytest.mark.parametrize("kept", [0, 5, 60, 700])
 def test_a_log_that_was_cut_anywhere_ends_with_the_unbroken_report(tmp_path, kept):
     log = tmp_path / "runs.csv"
@@ -44,6 +46,7 @@ def test_a_log_that_was_cut_anywhere_ends_with_the_unbroken_report(tmp_path, kep
     assert sorted(log.read_text().splitlines()) == sorted(whole.splitlines())
 
 
+@pytest.mark.long
 def test_a_run_of_many_rows_and_of_arms_has_one_row(tmp_path):
     def waits(seed, arm):
         return {"wait": np.random.default_rng(seed).exponential(len(arm), 20_000)}
@@ -56,6 +59,7 @@ def test_a_run_of_many_rows_and_of_arms_has_one_row(tmp_path):
     assert (calls, csv.field_size_limit()) == ([], 131072)
 
 
+@pytest.mark.broad
 @pytest.mark.parametrize(
     ("changed", "message"),
     [
@@ -169,6 +173,7 @@ def test_objects_that_print_alike_are_told_apart_by_their_content(tmp_path, make
         replicate(run, each={"model": [make(1), make(3)]}, **options)
 
 
+@pytest.mark.long
 def test_a_function_that_returns_its_seed_and_its_settings_resumes(tmp_path):
     def run(**given):
         return clinic(**given) | given

@@ -308,6 +308,7 @@ def test_the_time_limit_ends_a_call_that_has_no_other_goal():
     assert (report.decision, report.n > 0) == (None, True)
 
 
+@pytest.mark.long
 def test_progress_is_shown_on_request_and_else_only_in_a_terminal(capsys):
     replicate(clinic, **SWEEP)
     assert not sys.stderr.isatty()

@@ -68,6 +68,7 @@ def test_the_arms_take_turns_at_being_first():
     assert [number for _, number in counted[:6]] == [1, 1, 1, 2, 2, 2]
 
 
+@pytest.mark.long
 def test_a_losing_arm_is_dropped_at_a_round_that_depends_on_neither_jobs_nor_timing():
     (alone, made), *others = (
         drive(three_arms(), list(MEANS), *way) for way in [(1,), (3, 1), (8, 2), (2, 3, 40)]

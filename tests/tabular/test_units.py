@@ -263,6 +263,7 @@ class TestSums:
         runs.finish(withdraw=True)
         assert runs.decision.intervals[0].estimate == pytest.approx(columns["value"].sum() / 250)
 
+    @pytest.mark.long
     def test_arms_side_by_side_are_compared_while_they_grow(self):
         columns = self.purchases(14, 3000)
         columns["arm"] = columns["user"] % 2

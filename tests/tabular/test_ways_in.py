@@ -111,6 +111,7 @@ def test_repeated_runs_feed_a_stream(server, client, daemon):
     assert (decision["action"], decision["n"]) == ("exhausted", 3)
 
 
+@pytest.mark.broad
 @pytest.mark.parametrize("way", ["client", "send", "xadd", "http"])
 def test_a_stream_is_told_that_its_input_has_ended(
     way, visits, finished, server, client, daemon, tmp_path

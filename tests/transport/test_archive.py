@@ -17,6 +17,7 @@ from studies.rigs.proxy import Proxy
 from studies.rigs.topologies import as_user, shipped_server
 
 
+@pytest.mark.broad
 @over(first_cases())
 def test_a_stream_moves_with_its_state_and_its_queue(case, server, client, tmp_path):
     third = case.size // 3
@@ -33,6 +34,7 @@ def test_a_stream_moves_with_its_state_and_its_queue(case, server, client, tmp_p
         assert moved.history("t")[0] == client.history("s")[0]
 
 
+@pytest.mark.long
 def test_the_commands_keep_losses_and_never_overwrite_a_stream(server, client, tmp_path):
     env, file = {"STREAMCI_URL": server.url}, tmp_path / "file"
     client.create("s")
@@ -85,6 +87,7 @@ def test_a_long_queue_moves_in_pages_and_flat_memory(server, client, tmp_path):
         assert client.query("t").n == sent
 
 
+@pytest.mark.broad
 @pytest.mark.server
 @pytest.mark.parametrize("rights", ["+hkeys", ""])
 def test_a_reader_exports_one_moment_of_a_busy_stream(rights, tmp_path):

@@ -172,6 +172,7 @@ def test_rows_that_fit_only_one_at_a_time_are_all_sent(server):
     assert queued(server) == [0, 1, 2]
 
 
+@pytest.mark.long
 def test_forgotten_clients_send_their_rows_and_leave_no_thread_or_socket(server):
     threads = set(threading.enumerate())
     for value in range(20):

@@ -112,6 +112,7 @@ def test_analyze_saves_the_history_of_the_worst_and_the_named(tmp_path):
     assert str(tmp_path) not in (tmp_path / "a.html").read_text()
 
 
+@pytest.mark.long
 def test_the_page_says_that_it_counts_units(tmp_path):
     rows = np.column_stack([np.arange(600) // 10, normal(600)])
     np.savetxt(tmp_path / "d.csv", rows, delimiter=",", header="launch,ns", comments="")

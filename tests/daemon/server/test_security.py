@@ -30,6 +30,7 @@ def guarded(tmp_path):
         yield lambda user, password=QUOTED: as_user(server.url, user, password)
 
 
+@pytest.mark.long
 def test_each_shipped_user_can_do_its_job_and_no_more(guarded, tmp_path):
     with (
         Serve("--url", guarded("daemon"), "--http", 0, "--ingest") as serve,
@@ -64,6 +65,7 @@ def test_each_shipped_user_can_do_its_job_and_no_more(guarded, tmp_path):
         assert "s3cr" not in serve.log
 
 
+@pytest.mark.long
 def test_a_wrong_password_is_named_and_never_shown(guarded):
     for words in (["serve"], ["query", "s"]):
         error = streamci(*words, "--url", guarded("daemon", "hunter2"), code=1).stderr
@@ -138,6 +140,7 @@ def test_an_unknown_option_in_a_url_is_named(url, server):
         Client(url.format(f"127.0.0.1:{server.port}") + "?colour=red").streams()
 
 
+@pytest.mark.long
 def test_the_embedded_server_can_sync_every_write():
     with Serve("--fsync", "always"), Connection().use() as embedded:
         assert embedded.config_get("appendfsync") == {"appendfsync": "always"}

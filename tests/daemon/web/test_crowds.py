@@ -54,6 +54,7 @@ def page_with(server, client, monkeypatch):
         yield start
 
 
+@pytest.mark.long
 def test_a_client_that_stalls_anywhere_loses_its_connection(page_with, client):
     page = page_with(read_seconds=0.3, idle_seconds=0.5)
     _, in_headers, after_a_request, refused = links = [connected(page) for _ in range(4)]

@@ -25,6 +25,7 @@ def test_every_kind_gives_the_librarys_report_across_a_restart(case, server, cli
     assert server.redis.xlen(INPUT) == 0
 
 
+@pytest.mark.broad
 @over(first_cases())
 def test_every_kind_takes_plain_entries_sent_before_create(case, server, client, daemon):
     pipeline, plain = server.redis.pipeline(transaction=False), min(case.size - 1, 2000)

@@ -58,6 +58,7 @@ def test_pairs_too_far_apart_are_flagged_and_shuffling_matches_them(rng):
     assert gap.details["standard_error"] == pytest.approx(2 / 30_000**0.5, rel=0.02)
 
 
+@pytest.mark.broad
 @pytest.mark.parametrize("is_named", [True, False])
 def test_common_random_numbers_are_no_dependence(rng, is_named):
     reports = [reported(data.common_numbers(rng, 50, is_named)) for _ in range(60)]
@@ -161,6 +162,7 @@ def test_a_bad_option_is_named(options, message):
         Arms(**options)
 
 
+@pytest.mark.long
 def test_only_a_verdict_that_an_outlier_could_move_says_what_was_missed(rng):
     times, marks = data.latencies(rng, 600, 2), data.lossy(rng, 0, 600, 0.5)
     cases = (times, "difference > 0"), (times, "ratio of median > 1"), (marks, "difference < 0.2")

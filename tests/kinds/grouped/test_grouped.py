@@ -157,6 +157,7 @@ def test_only_quantiles_with_a_target_hold_up_the_stop():
     assert decision.intervals[1].status == "insufficient"
 
 
+@pytest.mark.broad
 @pytest.mark.parametrize("scale", [0, 5e-324, 1e-300, 1e300, 1.7e308])
 def test_any_values_give_a_report_at_any_count(scale):
     grouped = Grouped(stats=["median", "quantile:0.9"], relative=0.1)

@@ -29,6 +29,7 @@ def hosts(shape="steady", size=SIZE):
     return group, value.round() if shape == "whole" else value
 
 
+@pytest.mark.broad
 @pytest.mark.parametrize("shape", ["steady", "one after another", "whole", "time-outs"])
 def test_the_interval_holds_the_exact_one_and_is_hardly_wider(shape):
     group, value = hosts(shape)
@@ -69,6 +70,7 @@ def test_chunks_and_checkpoints_change_nothing():
     assert grouped.decision.n > 4096
 
 
+@pytest.mark.long
 def test_the_state_hardly_grows():
     small, large = (len(fed(*hosts(size=n)).snapshot().to_bytes()) for n in (40_960, 409_600))
     assert large < 1.5 * small

@@ -12,6 +12,7 @@ from tests.kinds.markov.support import fitted, logged
 COIN = "a go a 0, a go a 1"
 
 
+@pytest.mark.broad
 @pytest.mark.parametrize("method", ["percentile", "pivot", "clt", "episodic"])
 def test_an_action_never_taken_is_named_and_prevents_a_stop(rng, method):
     columns = river_swim().log(rng, 6000)
@@ -86,6 +87,7 @@ def test_the_last_state_of_a_log_is_not_taken_for_terminal():
     assert report.details["terminal"] == []
 
 
+@pytest.mark.long
 def test_tied_actions_are_allowed_for_or_else_flagged(rng):
     world = random_world(20, 3, spread=0)
     options = {"discount": 0.9, "stats": "J", "half_width": 1.5, "replicates": 100}
@@ -111,6 +113,7 @@ def test_a_constant_value_stops_no_run_alone_and_holds_up_none():
     assert decision.intervals[1].low < 0 < decision.intervals[1].high
 
 
+@pytest.mark.long
 def test_the_target_applies_to_the_selection_or_to_the_interval_named(rng):
     columns, options = (
         river_swim().log(rng, 8000),

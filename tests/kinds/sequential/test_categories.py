@@ -126,6 +126,7 @@ def test_a_plain_xadd_gives_a_level(client, daemon):
     assert (report.n, [item.name for item in report.intervals]) == (60, ["intercept", "arm[a]"])
 
 
+@pytest.mark.long
 def test_a_text_column_of_a_file_gives_a_level(tmp_path):
     rows = (f"{X[at, 0]},{ARM[at]},{SHIFTED[at]}\n" for at in range(100))
     (path := tmp_path / "runs.csv").write_text("dose,arm,y\n" + "".join(rows))

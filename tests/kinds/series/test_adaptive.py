@@ -37,6 +37,7 @@ def test_every_statistic_gets_the_error_that_its_runs_show(stat):
     )
 
 
+@pytest.mark.long
 def test_one_more_value_never_makes_a_bound_jump():
     series, values, widths = Series(), SlowMode(0.99, 1).sample(np.random.default_rng(0), 9300), []
     series.update_many(values[:9000])

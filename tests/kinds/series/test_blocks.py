@@ -69,6 +69,7 @@ def test_a_dropped_transient_does_not_blur_the_tail(length, height):
         assert abs(interval.estimate - exact) < 0.05 * interval.half_width
 
 
+@pytest.mark.broad
 @pytest.mark.parametrize(("warmup", "count"), [(30, 30), ("auto", 30), (0, 1)])
 def test_chunks_and_restarts_change_nothing_across_doublings(warmup, count):
     rng = np.random.default_rng(0)

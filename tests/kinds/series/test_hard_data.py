@@ -35,6 +35,7 @@ def weighted(columns, **options):
     return series.report().intervals[0]
 
 
+@pytest.mark.broad
 @pytest.mark.parametrize(
     ("trial", "most", "trusted"),
     [
@@ -161,6 +162,7 @@ def test_a_cycle_is_never_blamed_on_the_start_and_a_start_is_no_cycle():
         assert "level-cycles" not in interval_of(Settling(3, 200).sample(rng, 3500)).codes
 
 
+@pytest.mark.broad
 @both_forms
 def test_a_chain_with_another_spread_is_named_and_holds_up_the_stop(rng, n):
     values = rng.normal(size=(4, n // 4)) * [[1], [1], [0.2], [1]]

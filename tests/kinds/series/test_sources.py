@@ -138,6 +138,7 @@ def test_sound_sources_are_rarely_told_to_use_units(name):
     assert_rate_at_least(300 * (1 - shares(name, 300).names_unit), 300, 0.99)
 
 
+@pytest.mark.long
 def test_sources_that_agree_are_rarely_flagged():
     intervals = [
         interval_of(*interleaved(rng, [AR1(0.8).sample(rng, n) for n in (2000, 700, 1500, 50)]))
@@ -171,6 +172,7 @@ def test_the_automatic_warmup_drops_a_transient_from_its_source_alone(n):
     assert report.intervals[0].status == "ok"
 
 
+@pytest.mark.long
 def test_the_automatic_warmup_rarely_trims_stationary_output():
     reports = [report_of(MM1().sample(rng, 20_000), warmup="auto") for rng in generators(200)]
     untouched = sum(report.details["warmup"]["dropped"] == 0 for report in reports)

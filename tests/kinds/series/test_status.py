@@ -182,6 +182,7 @@ def flattened(rng, walkers, steps, phi=0.98):
     return np.column_stack([AR1(phi).sample(rng, steps) for _ in range(walkers)]).ravel()
 
 
+@pytest.mark.broad
 @pytest.mark.parametrize(("walkers", "steps"), [(32, 100), (32, 3000), (5, 300), (100, 50)])
 def test_a_flattened_ensemble_is_named_and_never_stops(walkers, steps):
     values = flattened(np.random.default_rng(0), walkers, steps)

@@ -33,6 +33,7 @@ def test_intervals_cover_and_are_narrow(model, stat, n, runs, coverage, half_wid
     assert_mean_at_most(found.half_width, half_width)
 
 
+@pytest.mark.long
 def test_warnings_come_where_they_should():
     assert_rate_at_least(at_count(AR1(0.9), 100_000, 100).ok.sum(), 100, 0.95)
     assert_rate_at_least((~at_count(AR1(0.99), 200, 100).ok).sum(), 100, 0.9)

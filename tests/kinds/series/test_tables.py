@@ -46,6 +46,7 @@ def test_a_variable_in_a_table_has_its_interval_alone(n, options):
             assert found.status == alone.status
 
 
+@pytest.mark.long
 def test_a_wide_table_is_summarised_sooner_and_stays_within_a_twentieth():
     values = table(12_000, 600)
     whole = report_of(values, variables=names(600), stats=["mean", "median(v1)", "ar:1(v0)"])
@@ -140,6 +141,7 @@ def test_rhat_is_the_split_statistic(length, tolerance):
     assert "rhat" not in report_of(chains[0]).intervals[0].details
 
 
+@pytest.mark.long
 def test_a_shifted_chain_among_a_thousand_variables_leads_and_holds_up_the_stop():
     values, source = np.random.default_rng(0).normal(size=(4000, 1000)), np.arange(4000) % 4
     values[source == 3, 617] += 1
@@ -255,6 +257,7 @@ def test_the_state_of_a_thousand_means_stays_small():
     assert max(sizes) < 64e6
 
 
+@pytest.mark.long
 def test_chunks_and_restarts_change_nothing_in_a_wide_table_with_gaps():
     values = table(17_000, 260)
     values[np.random.default_rng(1).random(17_000) < 0.2, 1] = values[:9000, 2] = np.nan

@@ -69,6 +69,7 @@ def test_of_many_sources_the_extreme_ones_are_shown():
     assert {"17", "31"} < {line["source"] for line in trace["lines"]}
 
 
+@pytest.mark.broad
 @over([case for case in all_cases() if case.kind == "series"])
 def test_a_trace_is_strict_json_at_any_count_and_changes_nothing(case):
     series, names = case.new(), [interval.name for interval in case.expected.intervals]

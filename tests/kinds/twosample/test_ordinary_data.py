@@ -16,6 +16,7 @@ def fed(columns, **options):
     return both
 
 
+@pytest.mark.long
 def test_skewed_revenue_in_an_uneven_split_is_covered():
     rng, name = np.random.default_rng(1), "5% buy, lognormal(1.2)"
     found = [fed(models.revenue(rng, name, 3000)[0]).report().intervals[0] for _ in range(400)]
