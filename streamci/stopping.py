@@ -4,6 +4,7 @@ This is also the public name of what a kind needs from ``streamci.goal``.
 """
 
 import math
+import re
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
@@ -21,6 +22,8 @@ _FEW = 1000
 """More values than this would have met an outlier that makes up 0.3% of all."""
 _BY_COUNTING = {"beta-binomial", "anytime-ranks", "sign-test", "einmahl-he", "random-sizes", "iid"}
 """The methods whose bounds no outlier can move."""
+_BY_RANK = re.compile(r"(median|quantile|exceed)\b[^(]*(\([^()]*\))?")
+"""The names of the statistics that no outlier can move, whatever the method."""
 
 
 def next_look(n: int, first: int, growth: float = 1.05) -> int:
@@ -93,7 +96,8 @@ def with_unseen_note(notes: Sequence[str], stop: Decision, level: float) -> Sequ
     count = min((item.details.get("n") or stop.n for item in usable), default=stop.n)
     binary = {x.details.get("variable") for x in stop.intervals if x.method == "beta-binomial"}
     judged = (item for item in stop.intervals if item.name in claimed or not claimed)
-    methods = {item.method for item in judged if item.details.get("variable") not in binary}
+    movable = (item for item in judged if not _BY_RANK.fullmatch(item.name))
+    methods = {item.method for item in movable if item.details.get("variable") not in binary}
     if count > _FEW or methods <= _BY_COUNTING:
         return notes
     others = (

@@ -153,6 +153,14 @@ def test_a_verdict_or_a_pick_on_few_values_says_what_could_have_been_missed():
         assert "--min-n" in report.notes[report.codes.index("outliers-unseen")]
 
 
+@pytest.mark.parametrize("claim", ["median < 3", "quantile:0.75 < 3", "exceed:1 < 0.9"])
+def test_a_verdict_that_no_outlier_could_move_does_not_speak_of_them(claim):
+    report = judged(claim, kind=Series).report()
+    assert report.decision.verdict == "pass"
+    assert report.decision.n <= 1000
+    assert "outliers-unseen" not in report.codes
+
+
 @pytest.mark.parametrize(("shift", "is_doubted"), [(0, False), (3, True)])
 def test_later_data_discredit_a_pass_only_from_where_it_ruled_the_truth_out(shift, is_doubted):
     rng = np.random.default_rng(0)

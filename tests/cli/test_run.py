@@ -80,6 +80,7 @@ def test_a_staged_experiment_by_repeated_runs():
     ("script", "options", "code", "message", "n"),
     [
         ("seq 5", (), 3, "ended before the precision was reached", 5),
+        ("echo 5", (), 3, "add --repeat", 1),
         ("seq 5; printf 6; exit 7", (), 1, "exit status 7", 5),
         ("seq 5; sleep 600 & kill -9 $$", (), 1, "signal 9", 5),
         ("echo usage: sim; echo try again; exit 2", (), 1, "exit status 2", 0),

@@ -12,6 +12,7 @@ from streamci_cli.display import Display
 from streamci_cli.inputs import rejection_notes, with_notes
 from streamci_cli.once import OnceSink
 from streamci_cli.output import warn
+from streamci_cli.running.copies import Copies
 from streamci_cli.running.launcher import CommandFailed
 from streamci_cli.running.runner import Runner, RunOptions
 from streamci_cli.signals import stop_on_signals
@@ -56,5 +57,7 @@ def conduct(
         ended = "interrupted" if stopping.is_set() else ended
         awaited = "there was a verdict" if decision.claims else "the precision was reached"
         awaited += " in every scenario" * bool(sink.spec.each)
-        warn(f"{ended} before {awaited}")
+        is_trial = isinstance(runner, Copies) and report.n == options.jobs
+        remedy = "; to run it again and again, add --repeat" * is_trial
+        warn(f"{ended} before {awaited}{remedy}")
     raise typer.Exit(report.exit_code)
