@@ -52,7 +52,7 @@ def test_every_kind_works_from_the_shell(case, server, daemon, tmp_path, monkeyp
     assert_same_report(analysed(*reading, *flags), case.expected)
     streamci("create", "s", *flags, "--url", server.url)
     assert streamci_json("send", "s", *reading, "--url", server.url)["sent"] == case.size
-    assert "stop at n" in streamci("wait", "s", "--url", server.url).stdout
+    assert streamci("wait", "s", "--url", server.url).stdout.startswith("You can stop (at ")
     assert_same_report(streamci_json("query", "s", "--url", server.url), case.expected)
 
 

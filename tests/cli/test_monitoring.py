@@ -42,7 +42,7 @@ def test_watch_on_a_terminal(env, client, daemon):
     assert re.search(r"mean +{} +{} +{}".format(*rounded(report.intervals[0])), plain)
     assert re.search(r"\[#+\.+\] \d+% .* a second, backlog 0, about .* left", plain)
     assert re.search(r"\|[: ]*\*+", plain)
-    assert f"live intervals, at n = {report.n:,}" in plain
+    assert f"Keep going ({report.n:,} observations" in plain
     assert "[red]" in plain
     assert "\x1b[2J" not in output
     assert not re.search(r"\x1b\[[0-9;]*3\d[;m]", output)

@@ -37,7 +37,7 @@ def test_csv_is_the_frame_and_the_words_go_to_standard_error(tmp_path):
     result = streamci("analyze", tmp_path / "d.csv", *OPTIONS, "--csv", code=4)
     printed = pd.read_csv(io.StringIO(result.stdout))
     pd.testing.assert_frame_equal(printed, clinic().report().to_frame(), rtol=1e-12)
-    assert result.stderr.splitlines()[-1].startswith("fail, while other scenarios continue")
+    assert result.stderr.startswith("Fail, while other scenarios go on")
     assert "give one" in streamci("analyze", tmp_path / "d.csv", "--csv", "--json", code=2).stderr
 
 

@@ -106,7 +106,7 @@ def test_a_buffering_program_shows_progress_and_ctrl_c_leaves_nothing(tmp_path):
         terminal.wait_for("n = 50  mean")
         terminal.process.send_signal(signal.SIGINT)
         assert terminal.exit_code() == 3
-        assert "series: n = 50" in terminal.output
+        assert "(50 observations)" in terminal.output
         assert "interrupted" in terminal.output
     assert not is_running((tmp_path / "pid").read_text().strip())
 

@@ -166,7 +166,7 @@ def test_a_slow_run_is_named_once_and_still_counts(folder, monkeypatch):
 
 @pytest.mark.long
 def test_a_hung_run_is_named_and_so_is_its_effect_on_an_interrupted_report(folder):
-    options = ("--repeat", "--jobs", 2, "--max-n", 500, *hanging(3))
+    options = ("--kind", "series", "--repeat", "--jobs", 2, "--max-n", 500, *hanging(3))
     with running(folder, *options, stderr=subprocess.PIPE, text=True) as process:
         told = process.stderr.readline()
         process.send_signal(signal.SIGINT)

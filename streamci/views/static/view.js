@@ -128,7 +128,7 @@ class View {
     this.drawScenarios();
     this.details.hidden = !this.row;
     if (!this.row) return;
-    const { name, texts, status, method, notes, scenario } = this.row;
+    const { name, texts, status, level, method, notes, scenario } = this.row;
     refill(this.about, [this.row, table.label], () => [
       element(
         "h3",
@@ -136,7 +136,7 @@ class View {
         element("span", {}, name),
         element("span", { class: "value" }, `${texts[0]} [${texts[1]}, ${texts[2]}]`),
         badge(status, status),
-        element("span", { class: "aside" }, `${scenario?.moment ?? table.label}, ${method}`),
+        element("span", { class: "aside", title: `method: ${method}` }, `${scenario?.moment ?? table.label}, ${level} confidence`),
       ),
       scenario?.outcome && element("p", { class: "note" }, badge(scenario.style, scenario.outcome), ` ${scenario.reason}`),
       ...notes.map((text) => element("p", { class: `note ${status}` }, text)),
