@@ -52,6 +52,12 @@ def test_a_bad_cell_costs_only_its_variable(analyze):
     assert all(f"line {number}" in result.notes for number in (3, 4, 5))
 
 
+def test_a_field_of_another_kind_is_not_taken_for_a_misspelt_column(analyze, normal):
+    write_table("f", ms=normal(size=50), variant=np.arange(50) % 2)
+    with pytest.raises(InputError, match=r"no field arm to read variant into.*--kind arms"):
+        analyze("f", "--column", "arm=variant")
+
+
 def test_later_files_are_matched_by_name(analyze, normal):
     write_table("f", a=normal(0, 1, 50), b=normal(100, 1, 50))
     write_table("g", c=normal(size=50), b=normal(100, 1, 50), a=normal(0, 1, 50))

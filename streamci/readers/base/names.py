@@ -70,6 +70,12 @@ class Names:
     def locate(self, wanted: str) -> int:
         if (found := self.place(wanted)) is not None:
             return found
+        field, equals, column = wanted.partition("=")
+        if equals and self.has([column]):
+            raise InputError(
+                f"there is no column {wanted}, and this kind of analysis has no field {field} to"
+                f" read {column} into; choose the kind, such as --kind arms for a comparison"
+            )
         close = get_close_matches(wanted, self._names, 1)
         hint = f"did you mean {close[0]}?" if close else self.describe()
         raise InputError(f"there is no column {wanted}; {hint}")
