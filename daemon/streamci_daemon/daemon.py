@@ -154,7 +154,8 @@ class Daemon:
             return False
         share = fair_share(self.id, daemons, len(tokens))
         self._dismiss(mine[share:])
-        others = set(daemons) - {self.id}
+        # Asked again, or a daemon that joined just before the tokens were read would pass for dead.
+        others = set(live_daemons(connection)) - {self.id}
         for name, token in tokens.items():
             free = lease_owner(token) not in others and self._scheduler.get(name) is None
             # A token of ours with no worker is a claim whose reply was lost; nobody else takes it.

@@ -1,11 +1,13 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from unittest.mock import Mock
 
 import pytest
 
 from streamci import Series
 from streamci.kinds.markov import analysis
+from streamci_daemon.state import lease
 from studies.rigs.processes import daemon_threads, eventually
 
 
@@ -57,6 +59,24 @@ def test_a_slow_bootstrap_holds_up_no_stream_of_its_own_kind(client, daemon, mon
         assert client.query("quick", timeout=20).n == 2
     finally:
         released.set()
+
+
+def test_a_daemon_that_joins_during_a_review_keeps_what_it_claims(server, client, monkeypatch):
+    client.create("s")
+    reads, read_tokens = [], lease.read_tokens
+
+    def read_after_a_claim(connection, names):
+        if not reads:
+            lease.renew(connection, "newcomer", 60, True)
+            lease.claim(connection, "newcomer", "s", None)
+        reads.append(names)
+        return read_tokens(connection, names)
+
+    monkeypatch.setattr(lease, "read_tokens", read_after_a_claim)
+    monkeypatch.setattr(lease, "claim", claim := Mock(wraps=lease.claim))
+    with daemon_threads(server.url):
+        eventually(lambda: len(reads) > 1)
+    assert [call.args[1] for call in claim.call_args_list] == ["newcomer"]
 
 
 def test_daemons_share_the_streams_evenly_as_they_come_and_go(server, client):
