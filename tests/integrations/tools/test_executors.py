@@ -112,7 +112,7 @@ def test_a_notebooks_function_runs_in_processes_with_progress_and_can_be_interru
     lines = [item["data"]["text/plain"] for item in shown["update_display_data"]]
     assert len(shown["display_data"]) == 1
     assert any("of 2 scenarios done" in line and " left" in line for line in lines)
-    assert "2 of 2 scenarios done" in shown["execute_result"][0]["data"]["text/html"]
+    assert "2 scenarios, and each has met" in shown["execute_result"][0]["data"]["text/html"]
 
     shown = kernel("report.plot()")
     pictures = [x for kind in ("execute_result", "display_data") for x in shown.get(kind, ())]
