@@ -1,5 +1,6 @@
 """A connection to a server of any topology, with errors that say what to do."""
 
+import codecs
 import hashlib
 import os
 import threading
@@ -15,6 +16,10 @@ from redis import VERSION, exceptions
 from streamci.errors import ForeignKey, ServerError, ServerUnavailable, StreamciError
 from streamci.transport.address import Address
 from streamci.transport.home import embedded_url, home_folder
+
+# A first connection would import this codec, and a signal handler that closes a client in the
+# middle of that import would find it half loaded.
+codecs.lookup("idna")
 
 T = TypeVar("T")
 
